@@ -1,0 +1,1 @@
+"""Unit groups, correlation and extended precision. Nothing here knows about weights."""

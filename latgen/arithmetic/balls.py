@@ -1,0 +1,69 @@
+"""Helpers around Arb's ball arithmetic.
+
+Arb's working precision is global, so balls are only touched by the thread that runs the job.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb, ctx, fmpq
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+ZERO, ONE = arb(0), arb(1)
+
+
+@contextmanager
+def precision(bits: int) -> Iterator[None]:
+    """Work with `bits` bits, and leave the caller's precision as it was."""
+    before, ctx.prec = ctx.prec, bits
+    try:
+        yield
+    finally:
+        ctx.prec = before
+
+
+def ball(number: Fraction) -> arb:
+    """A ball around a fraction."""
+    return arb(fmpq(number.numerator, number.denominator))
+
+
+def vector(entries: Iterable[arb]) -> Array:
+    """An object array of balls."""
+    return np.fromiter(entries, dtype=object)
+
+
+def two_to(power: int) -> arb:
+    """2^power, exactly."""
+    return arb((1, power))
+
+
+def ceil_log2(x: arb) -> int:
+    """The least e with |midpoint of x| <= 2^e, and 0 for zero."""
+    mantissa, exponent = x.mid().man_exp()
+    return int(exponent) + (abs(int(mantissa)) - 1).bit_length() if mantissa else 0
+
+
+def log(x: arb) -> float:
+    """The natural logarithm of a nonnegative ball's midpoint, whatever its size."""
+    return -math.inf if x.mid().is_zero() else float(x.mid().log())
+
+
+def widened(x: arb, radius: arb | float) -> arb:
+    """`x` with `radius` added to its radius."""
+    return x + arb(0, 1) * radius
+
+
+def lower(x: arb) -> float:
+    """A float that is at most `x`, and at least 0."""
+    return max(0.0, math.nextafter(float(x.lower()), 0.0))
+
+
+def upper(x: arb) -> float:
+    """A float that is at least a nonnegative `x`."""
+    return 0.0 if x.is_zero() else math.nextafter(float(x.upper()), math.inf)

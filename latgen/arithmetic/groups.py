@@ -1,0 +1,202 @@
+"""The points and candidates of a lattice, ordered by the unit groups modulo +-1.
+
+The points k with gcd(k, n) = n/m form one orbit, a copy of U(m)/{+-1}, for each divisor m of n. With a
+basis g of that group, place t holds the point k = (n/m) g^-t and stands for the candidate z = g^t.
+Multiplying every point by the candidate at place s then rolls the orbit by s.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from latgen.arithmetic.balls import Array
+from latgen.arithmetic.primes import divisors, factors, is_fast, primitive_root
+
+# From this length on, two passes of short transforms beat one long transform.
+FOLD_FROM = 2**13
+
+
+def _basis(m: int) -> list[tuple[int, int]]:
+    """(order, generator) of cyclic groups whose product is U(m)/{+-1}, the largest last."""
+    signed: list[tuple[int, int]] = []  # the factors of U(m) in which -1 has a part
+    others: list[tuple[int, int]] = []
+    for p, e in factors(m).items():
+        q = p**e
+        one = (m // q) * pow(m // q, -1, q)  # 1 modulo q, 0 modulo the rest
+        if p > 2:
+            signed.append((q - q // p, (1 + (primitive_root(p) - 1) * one) % m))
+        elif e >= 2:
+            signed.append((2, (1 - 2 * one) % m))
+            others.append((q // 4, (1 + 4 * one) % m))
+    if signed:
+        # Change the basis so that -1 lies in one factor alone, then halve that factor.
+        (order, generator), *rest = sorted(signed, key=lambda factor: factor[0] & -factor[0])
+        for other_order, other in rest:
+            generator = generator * pow(other, other_order // (order & -order), m) % m
+        others += [*rest, (order // 2, generator)]
+    return sorted(factor for factor in others if factor[0] > 1) or [(1, 1)]
+
+
+def _outer(x: Array, y: Array, m: int) -> Array:
+    product = np.multiply.outer(x, y).ravel()
+    product -= product // np.uint64(m) * np.uint64(m)  # several times as fast as %
+    return product
+
+
+def _powers(g: int, count: int, m: int) -> Array:
+    if count <= 64:
+        return np.array([pow(g, i, m) for i in range(count)], np.uint64)
+    step = math.isqrt(count)
+    return _outer(_powers(pow(g, step, m), -(-count // step), m), _powers(g, step, m), m)[:count]
+
+
+def fold(residues: Array, m: int) -> Array:
+    """The smaller of r and m - r for each residue."""
+    return np.minimum(residues, m - residues)
+
+
+def fold_rows(length: int) -> int:
+    """Into how many rows a cycle of this fast length is folded."""
+    if length < FOLD_FROM:
+        return 1
+    return min(divisors(length), key=lambda rows: abs(math.log(rows * rows / length) - 0.1))
+
+
+@dataclass(frozen=True, eq=False)
+class Orbit:
+    """One orbit and its layout.
+
+    A long cyclic orbit is stored folded into `rows` rows, with place t at [t % rows, t // rows], so
+    that the first pass of its FFT reads contiguous memory. Any other is stored in C order.
+    """
+
+    modulus: int
+    shape: tuple[int, ...]
+    generators: tuple[int, ...]
+    rows: int
+    start: int
+
+    @cached_property
+    def size(self) -> int:
+        """The number of places."""
+        return math.prod(self.shape)
+
+    @cached_property
+    def span(self) -> slice:
+        """Where the orbit lies in an array over all places."""
+        return slice(self.start, self.start + self.size)
+
+    @property
+    def multiplicity(self) -> int:
+        """How many points each place stands for: k and n - k, unless they are the same."""
+        return 2 if self.modulus > 2 else 1
+
+    def residues(self, sign: int) -> Array:
+        """g^(sign t) modulo +-modulus at every place t."""
+        m = self.modulus
+        axes = [(order, pow(g, sign, m)) for order, g in zip(self.shape, self.generators, strict=True)]
+        if self.rows > 1:
+            axes = [(self.rows, axes[0][1]), (self.size // self.rows, pow(axes[0][1], self.rows, m))]
+        found = _powers(axes[0][1], axes[0][0], m)
+        for order, g in axes[1:]:
+            found = _outer(found, _powers(g, order, m), m)
+        return fold(found.view(np.int64), m)
+
+    def roll(self, table: Array, place: int, out: Array) -> None:
+        """out[..., t] = table[..., t - place], in the group."""
+        lead = table.shape[:-1]
+        if len(self.shape) > 1:
+            axes = tuple(range(-len(self.shape), 0))
+            rolled = np.roll(table.reshape(*lead, *self.shape), np.unravel_index(place, self.shape), axes)
+            out[...] = rolled.reshape(table.shape)
+        elif self.rows == 1:
+            _roll_last(table, place, out)
+        else:
+            length = self.size // self.rows
+            row, column = divmod(place, length)
+            table, out = table.reshape(*lead, self.rows, length), out.reshape(*lead, self.rows, length)
+            _roll_last(table[..., : self.rows - row, :], column, out[..., row:, :])
+            _roll_last(table[..., self.rows - row :, :], column + 1, out[..., :row, :])
+
+
+def _roll_last(table: Array, shift: int, out: Array) -> None:
+    kept = table.shape[-1] - shift
+    out[..., shift:] = table[..., :kept]
+    out[..., :shift] = table[..., kept:]
+
+
+class Orbits:
+    """All orbits of n, by rising modulus: k = 0 comes first, and the units of n last.
+
+    They form a tree: the parent of the modulus m is m p, for the least prime p of n/m.
+    """
+
+    def __init__(self, n: int) -> None:
+        self.n = n
+        self.all: list[Orbit] = []
+        self.size = 0
+        top_rows = fold_rows(_basis(n)[-1][0])
+        for m in divisors(n):
+            shape, generators = zip(*_basis(m), strict=True)
+            rows = 1
+            if len(shape) == 1 and shape[0] >= FOLD_FROM and is_fast(shape[0]):
+                # Folding like the parent makes lifting a plain broadcast.
+                rows = top_rows if shape[0] % top_rows == 0 else fold_rows(shape[0])
+            self.all.append(Orbit(m, shape, generators, rows, self.size))
+            self.size += self.all[-1].size
+        self.top = self.all[-1]
+        self.candidates = self.top.residues(1).astype(np.uint32)
+        self.by_modulus = {orbit.modulus: orbit for orbit in self.all}
+        self.parent = {o: self.by_modulus[o.modulus * min(factors(n // o.modulus))] for o in self.all[:-1]}
+        self._maps = {orbit: self._map(orbit) for orbit in self.all[:-1]}
+
+    def _map(self, orbit: Orbit) -> Array | None:
+        """For each place of the parent its place in `orbit`, or None if each row just repeats."""
+        parent, m = self.parent[orbit], orbit.modulus
+        if orbit.size == 1:
+            return None
+        cyclic = len(parent.shape) == len(orbit.shape) == 1
+        if cyclic and parent.rows == orbit.rows and parent.generators[0] % m == orbit.generators[0]:
+            return None
+        places = np.zeros(m // 2 + 1, np.int32)
+        places[orbit.residues(1)] = np.arange(orbit.size)
+        return places[fold(parent.residues(1) % m, m)]
+
+    def lift(self, orbit: Orbit, values: Array, combine: np.ufunc = np.add) -> None:
+        """Combine the part of `values` over the candidates of `orbit` into the part over its parent's."""
+        own, onto = values[..., orbit.span], values[..., self.parent[orbit].span]
+        if (places := self._maps[orbit]) is not None:
+            own = own.take(places, axis=-1)
+        else:
+            lead, length = values.shape[:-1], orbit.size // orbit.rows
+            own, onto = own.reshape(*lead, orbit.rows, 1, length), onto.reshape(*lead, orbit.rows, -1, length)
+        combine(onto, own, out=onto)
+
+    def place(self, z: int) -> int:
+        """The place of a unit `z` in the top orbit."""
+        return int((self.candidates == min(z % self.n, -z % self.n)).argmax())
+
+    def descend(self, places: Any) -> dict[Orbit, Any]:
+        """The places in every orbit that go with a place, or an array of places, in the top orbit."""
+        found = {self.top: places}
+        for orbit in reversed(self.all[:-1]):
+            parent = self.parent[orbit]
+            if (table := self._maps[orbit]) is not None:
+                found[orbit] = table[found[parent]]
+            else:
+                length = orbit.size // orbit.rows
+                row, column = divmod(found[parent], parent.size // orbit.rows)
+                found[orbit] = row * length + column % length
+        return found
+
+    def multiples(self, orbit: Orbit, z: int) -> Array:
+        """k z modulo +-n at the points k of `orbit`."""
+        residues = orbit.residues(-1)
+        if z != 1:
+            factor = np.array([z % orbit.modulus], np.uint64)
+            residues = fold(_outer(residues.view(np.uint64), factor, orbit.modulus).view(np.int64), orbit.modulus)
+        residues *= self.n // orbit.modulus
+        return residues

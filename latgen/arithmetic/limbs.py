@@ -1,0 +1,175 @@
+"""Fixed-point arrays of any precision, made of doubles.
+
+A value is the sum of its limbs. With width B, limb i is a multiple of 2^(-B (i+1)), at most
+2^(-B i - 1) in size for i > 0, so products of limbs and short sums of such products are exact. The
+last limb is an ordinary double that takes the rest. One limb is plain double precision.
+docs/accuracy.md derives the error bounds.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from latgen.arithmetic.balls import Array
+
+Limbs = Sequence[Array] | Array
+Product = Callable[[Any, Array], Array]
+
+ROUNDOFF = 2.0**-53
+UNDERFLOW = 2.0**-1000  # covers, many times over, whatever falls below the normal doubles
+
+
+def to_grid(x: Array, bits: int) -> Array:
+    """`x` rounded to multiples of 2^-bits, for |x| below 2^(51 - bits)."""
+    shifter = math.ldexp(1.5, 52 - bits)
+    rounded = x + shifter
+    rounded -= shifter
+    return rounded
+
+
+def add(total: Array | None, term: Array | None) -> Array | None:
+    """total + term, in place; None stands for zero."""
+    if total is None or term is None:
+        return term if total is None else total
+    total += term
+    return total
+
+
+def levels(x: Sequence[Any], y: Limbs, product: Product) -> list[Array | None]:
+    """Level l of x y, the sum of x_i y_(l-i), for each l. The last level takes all higher ones too.
+
+    A limb of `x` may be None for zero. `product` returns a new array.
+    """
+    last = len(y) - 1
+    sums: list[Array | None] = [None] * (last + 1)
+    rest = y[last]
+    for i, limb in enumerate(x):
+        if i:
+            rest = rest + y[last - i]
+        if limb is not None:
+            for j in range(last - i):
+                sums[i + j] = add(sums[i + j], product(limb, y[j]))
+            sums[last] = add(sums[last], product(limb, rest))
+    return sums
+
+
+def split(x: Limbs, old_width: int, width: int, count: int) -> list[Array]:
+    """The same values as `count` limbs of `width` bits. Only the last limb is rounded.
+
+    Exact limbs must reach as far in `x` as in the result, unless `x` is a single limb.
+    """
+    rest, merged = x[0], 1
+    pieces = []
+    for i in range(1, count):
+        while merged < len(x) - 1 and old_width * merged < width * i + 4:
+            rest = rest + x[merged]
+            merged += 1
+        pieces.append(to_grid(rest, width * i))
+        rest = rest - pieces[-1]
+    if merged < len(x):
+        rest = rest + join(x[merged:])
+    return [*pieces, rest]
+
+
+def join(x: Limbs) -> Array:
+    """The values as doubles."""
+    total = x[-1]
+    for i in range(len(x) - 2, -1, -1):
+        total = total + x[i]
+    return total
+
+
+@dataclass(frozen=True)
+class Format:
+    """A number of limbs and their width, for values of size at most 2."""
+
+    limbs: int
+    width: int
+
+    @classmethod
+    def of(cls, limbs: int, terms: int) -> "Format":
+        """The widest limbs for which a sum of `terms` products is exact."""
+        return cls(limbs, int((52 - math.log2(terms * (4 + limbs / 4))) / 2))
+
+    @classmethod
+    def reaching(cls, bits: float, terms: int, least: int = 1) -> "Format":
+        """The fewest limbs, from `least` up, that round a sum of `terms` products by under 2^-bits."""
+        while (chosen := cls.of(least, terms)).rounding(terms) > 2.0**-bits:
+            least += 1
+        return chosen
+
+    @property
+    def bits(self) -> int:
+        """The position of the last bit of the last limb."""
+        return self.width * (self.limbs - 1) + 53
+
+    @property
+    def epsilon(self) -> float:
+        """A bound on the error of storing a value."""
+        return 2.0 ** (1 - self.bits)
+
+    def rounding(self, terms: int = 1, size: Any = 1.0) -> Any:
+        """A bound on the error of `multiply` with sums of `terms` products, whose sizes add up to `size`."""
+        if self.limbs == 1:
+            return 1.01 * terms * ROUNDOFF * size + UNDERFLOW
+        return (terms + 2 * self.limbs + 2) * (terms * (self.limbs / 4 + 2) + 2) * 2.0**-self.bits
+
+    def multiply(
+        self, x: Sequence[Any] | Array, y: Limbs, product: Product = np.multiply, plus: Limbs | None = None
+    ) -> list[Array]:
+        """product(x, y) + plus, for a bilinear `product`. At least one limb of `x` is not None."""
+        found = levels(list(x), y, product)
+        tail = found.pop()
+        assert tail is not None
+        if plus is not None:
+            tail += plus[-1]
+        if not found:
+            return [tail]
+        # Level l lies on the grid of limb l + 1.
+        slots = [np.zeros_like(tail) if level is None else level for level in found]
+        carry = to_grid(slots[-1] + tail, self.width * len(slots))
+        slots[-1] -= carry
+        tail += slots.pop()
+        result = [tail]
+        for i in range(len(slots), 0, -1):
+            slot = slots[i - 1]
+            slot += carry
+            if plus is not None:
+                slot += plus[i]
+            carry = to_grid(slot, self.width * i)
+            slot -= carry
+            result.append(slot)
+        if plus is not None:
+            carry += plus[0]
+        return [carry, *reversed(result)]
+
+    def from_doubles(self, x: Array) -> list[Array]:
+        """Doubles as limbs, exactly."""
+        return split([x], 0, self.width, self.limbs)
+
+    def from_balls(self, balls: Iterable[arb]) -> Array:
+        """The midpoints of `balls` as limbs, of shape (limbs, count), each within `epsilon`."""
+        if self.limbs == 1:
+            return np.fromiter(map(float, balls), float)[None]
+        bits = self.bits + 2
+        columns = []
+        for entry in balls:
+            mantissa, exponent = map(int, entry.mid().man_exp())
+            rest = mantissa << (exponent + bits) if exponent + bits >= 0 else mantissa >> -(exponent + bits)
+            for i in range(1, self.limbs):
+                shift = bits - self.width * i
+                digit = (rest + (1 << (shift - 1))) >> shift
+                rest -= digit << shift
+                columns.append(math.ldexp(digit, -self.width * i))
+            columns.append(math.ldexp(rest, -bits))
+        return np.array(columns).reshape(-1, self.limbs).T.copy()
+
+    def total(self, x: Limbs) -> Fraction:
+        """The sum of at most 2^20 values, within `epsilon` / 64 for each, in any order of addition."""
+        head = to_grid(x[-1], self.bits - 53 + 28)
+        return sum((Fraction(float(part.sum())) for part in (*x[:-1], head, x[-1] - head)), Fraction(0))

@@ -1,0 +1,70 @@
+"""Threads for numpy work. The work is cut up in the same way whatever their number."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from latgen import limits
+from latgen.errors import InputError, quoted
+from latgen.resources import available_cpus
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Doubles per array in one task. Smaller blocks stay in the second-level cache, but numpy then returns
+# so often that the threads queue for the interpreter lock.
+BLOCK = 2**16
+
+
+def blocks(count: int, width: int = 1, start: int = 0) -> list[slice]:
+    """Equal slices that cover `count` items from `start`, where an item is `width` doubles."""
+    pieces = min(count, max(1, round(count * width / BLOCK)))
+    return [slice(start + count * i // pieces, start + count * (i + 1) // pieces) for i in range(pieces)]
+
+
+class Pool:
+    """Maps a function over tasks. The calling thread works too."""
+
+    def __init__(self, threads: int, executor: ThreadPoolExecutor) -> None:
+        self.threads = threads
+        self._executor = executor
+
+    def map(self, work: Callable[[Item], Result], tasks: Sequence[Item], size: int = BLOCK) -> list[Result]:
+        """The results in the order of `tasks`. Below a block of doubles in all (`size`) no thread wakes."""
+        if len(tasks) < 2 or self.threads == 1 or size < BLOCK:
+            return [work(task) for task in tasks]
+        results: list[Any] = [None] * len(tasks)
+        tickets = itertools.count()
+        failed: list[bool] = []
+
+        def drain() -> None:
+            try:
+                while not failed and (i := next(tickets)) < len(tasks):
+                    results[i] = work(tasks[i])
+            except BaseException:
+                failed.append(True)
+                raise
+
+        helpers = [self._executor.submit(drain) for _ in range(min(self.threads, len(tasks)) - 1)]
+        drain()
+        for helper in helpers:
+            helper.result()
+        return results
+
+
+@contextmanager
+def open_pool(threads: int | None) -> Iterator[Pool]:
+    """A pool of `threads`, by default the job's CPUs. BLAS keeps to one thread while it is open."""
+    count = available_cpus() if threads is None else threads
+    if not 1 <= count <= limits.THREADS:
+        raise InputError(f"threads is {quoted(count)}: give a whole number from 1 to {limits.THREADS}")
+    # Freeing one large array teaches glibc to reuse blocks below its size instead of mapping
+    # fresh pages for every temporary.
+    np.empty(2**23, np.uint8)
+    with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(count) as executor:
+        yield Pool(count, executor)

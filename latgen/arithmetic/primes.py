@@ -1,0 +1,57 @@
+"""Factors, primes and lengths that the FFT is fast for."""
+
+from flint import fmpz
+
+# numpy's FFT has a hand-written pass for these radices. The list also defines "~n": never change it.
+FAST_PRIMES = (2, 3, 5, 7, 11)
+
+
+def factors(n: int) -> dict[int, int]:
+    """The primes of `n`, in order, with their exponents."""
+    return dict(sorted((int(p), int(e)) for p, e in fmpz(n).factor()))
+
+
+def is_prime(n: int) -> bool:
+    """Whether `n` is prime."""
+    return bool(fmpz(n).is_prime())
+
+
+def divisors(n: int) -> list[int]:
+    """The divisors of `n`, in order."""
+    found = [1]
+    for p, e in factors(n).items():
+        found = [m * p**i for m in found for i in range(e + 1)]
+    return sorted(found)
+
+
+def is_fast(length: int) -> bool:
+    """Whether a transform of this length needs no padding."""
+    return all(p in FAST_PRIMES for p in factors(length))
+
+
+def _smooth(primes: tuple[int, ...], most: int) -> list[int]:
+    found = [1]
+    for p in primes:
+        for m in found:  # the list grows as it is read
+            if m * p <= most:
+                found.append(m * p)
+    return found
+
+
+def fast_length(least: int) -> int:
+    """The shortest fast length from `least` up."""
+    return min(m for m in _smooth(FAST_PRIMES[:3], 2 * least) if m >= least)
+
+
+def nearby_prime(n: int) -> int:
+    """The prime p nearest to `n`, the smaller of two, for which p - 1 has no prime factor above 11."""
+    ranked = sorted((m + 1 for m in _smooth(FAST_PRIMES, 2 * n)), key=lambda p: (abs(p - n), p))
+    return next(p for p in ranked if is_prime(p))
+
+
+def primitive_root(p: int) -> int:
+    """The least generator of the units modulo every power of the odd prime `p`."""
+    exponents = [(p - 1) // q for q in factors(p - 1)]
+    return next(
+        g for g in range(2, 2 * p) if g % p and pow(g, p - 1, p * p) != 1 and all(pow(g, e, p) != 1 for e in exponents)
+    )

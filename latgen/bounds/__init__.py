@@ -1,0 +1,1 @@
+"""The criteria of a given vector, and the error bounds."""

@@ -1,0 +1,175 @@
+"""Enclosures of e^2, S and their terms for a given vector, in O(n d) time and fixed memory."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from flint import arb
+
+from latgen import limits
+from latgen.arithmetic.balls import ZERO, Array, ball, precision, two_to, widened
+from latgen.arithmetic.limbs import Limbs
+from latgen.arithmetic.pool import Pool
+from latgen.bounds.stream import Block, Stream
+from latgen.figures import Figure, digit_bits, out_of_reach, settle
+from latgen.kernel import square_mean
+from latgen.problem import APPROXIMATION, INTEGRATION, Arithmetic, Problem, peak, weights_of
+from latgen.weights.recurrence import Move, linear_form, moves
+from latgen.weights.steps import Closer, Step, futures, half_sum
+
+# Double precision leaves about this many bits, relative to the values at k = 0.
+DOUBLE_BITS = 46
+
+
+@dataclass(frozen=True)
+class KernelValues:
+    """K(k z / n) = scale * (limbs +- error) over the points of a block."""
+
+    block: Block
+    limbs: Limbs
+    scale: arb
+    error: arb
+
+
+def kernel_values(stream: Stream, z: Sequence[int]) -> Iterator[KernelValues]:
+    """The reproducing kernel at k = 0..n/2, block by block."""
+    chain, form = stream.arithmetic.chain, stream.arithmetic.form
+    last: list[Move] = []
+
+    def work(block: Block, batch: list[tuple[int, int, Move]]) -> None:
+        for _, component, move in batch:
+            block.state = move(block.state, stream.omega(component, block))
+        last[:] = [move]
+
+    for stretch in stream.run(lambda: moves(chain, form), z, work):
+        with precision(stream.arithmetic.ball_bits):
+            operator, scale, error = linear_form(chain.end, last[0].after, form)
+            radius = error + chain.dropped(None) / scale
+        for block in stretch:
+            yield KernelValues(block, [limb[0] for limb in operator(block.state)], scale, radius)
+
+
+def _squared_weights(problem: Problem, arithmetic: Arithmetic) -> arb:
+    """The sum of gamma_u^2 (2 zeta(2 alpha))^|u|, which is the integral of K^2."""
+    weights, c = weights_of(problem), square_mean(problem.alpha)
+    if weights.exact_moments:
+        return 1 + weights.moments(arb(2), c * peak(problem) ** 2)[0]
+    first = next(futures(arithmetic.chain, c, exact=True))
+    start = first.reach * arithmetic.chain.start
+    return start @ (first.gram @ start)
+
+
+def totals(problem: Problem, z: Sequence[int], stream: Stream, criteria: Sequence[str]) -> dict[str, arb]:
+    """e^2 = mean of K - 1 and S = mean of K^2 - integral of K^2, or those of them in `criteria`."""
+    form = stream.arithmetic.form
+    first = second = Fraction(0)
+    for values in kernel_values(stream, z):
+        first += half_sum(form, values.limbs, values.block.singles)
+        if APPROXIMATION in criteria:
+            second += half_sum(form, form.multiply(values.limbs, values.limbs), values.block.singles)
+    with precision(stream.arithmetic.ball_bits):
+        error = values.error + form.epsilon
+        found = {INTEGRATION: values.scale * widened(ball(2 * first / stream.n), error) - 1}
+        if APPROXIMATION in criteria:
+            squares = widened(ball(2 * second / stream.n), error * (1 + error) + form.rounding())
+            found[APPROXIMATION] = values.scale**2 * squares - _squared_weights(problem, stream.arithmetic)
+    return {name: found[name] for name in criteria}
+
+
+def terms(problem: Problem, z: Sequence[int], stream: Stream, criterion: str, exact: bool) -> list[arb]:
+    """The term of each component of `z`, which may be the start of a vector."""
+    sums = [Fraction(0)] * len(z)
+    closers = [Closer(ZERO, 0.0, 0.0)] * len(z)
+    parts: list[tuple[int, Fraction]] = []
+
+    def work(block: Block, batch: list[tuple[int, int, Step]]) -> None:
+        for j, component, step in batch:
+            omega = stream.omega(component, block)
+            parts.append((j, step.half_sum(step.densities(block.state), omega, block.singles)))
+            closers[j] = step.closer
+            if j + 1 < len(z):
+                block.state = step.move(block.state, omega)
+
+    for _ in stream.run(lambda: stream.arithmetic.steps(problem, criterion, exact), z, work):
+        while parts:
+            j, part = parts.pop()
+            sums[j] += part
+    with precision(stream.arithmetic.ball_bits):
+        return [closer(2 * total / stream.n) for closer, total in zip(closers, sums, strict=True)]
+
+
+def ladder(problem: Problem, first: float, least: int = 0) -> Iterator[Arithmetic]:
+    """Ever finer arithmetic, from `first` bits, or `least` if that is more, up to the cap."""
+    bits = min(max(math.ceil(first), least), limits.BITS)
+    if bits <= DOUBLE_BITS:
+        yield Arithmetic.of(problem, None)
+        bits = DOUBLE_BITS + 8
+    while True:
+        arithmetic = Arithmetic.of(problem, bits)
+        yield arithmetic
+        if bits >= limits.BITS:
+            return
+        bits = min(max(arithmetic.bits + 16, bits * 4 // 3), limits.BITS)
+
+
+def decay_bits(problem: Problem, n: int | None = None) -> float:
+    """Both criteria are about 2^-this in one dimension, and seldom smaller in more."""
+    return float(problem.alpha) * math.log2(n or problem.points)
+
+
+def is_exact(arithmetic: Arithmetic, digits: int) -> bool:
+    """Whether G must be carried in balls: doubles give about 12 digits, and nothing below 2^-250."""
+    return digits > 8 or arithmetic.form.limbs > 6
+
+
+def total_enclosures(
+    problem: Problem,
+    z: Sequence[int],
+    criteria: Sequence[str],
+    digits: int,
+    pool: Pool,
+    least_bits: int = 0,
+    table_points: int = 0,
+) -> Iterator[tuple[dict[str, arb], int]]:
+    """Ever narrower enclosures of the criteria, each with the bits that it was computed with."""
+    with precision(64):
+        faint = weights_of(problem).moments(arb(1), peak(problem))[0] < two_to(-100)
+    # In many dimensions the criteria fall at about half the rate of one dimension.
+    first = digit_bits(digits) + decay_bits(problem) * (0.6 if len(z) > 3 else 1)
+    for arithmetic in ladder(problem, first, least_bits):
+        stream = Stream(problem, arithmetic, pool, table_points)
+        if faint:
+            # K - 1 would be lost against 1, while each term has its own scale.
+            exact = is_exact(arithmetic, digits)
+            with precision(arithmetic.ball_bits):
+                found = {name: sum(terms(problem, z, stream, name, exact), ZERO) for name in criteria}
+        else:
+            found = totals(problem, z, stream, criteria)
+        yield found, arithmetic.form.bits
+
+
+def term_figures(
+    problem: Problem, z: Sequence[int], digits: int, pool: Pool, least_bits: int = 0
+) -> tuple[Figure, ...]:
+    """Each component's term. Every further pass stops at the last one that is still open."""
+    figures: list[Figure | None] = [None] * len(z)
+    count = len(z)
+    for arithmetic in ladder(problem, digit_bits(digits) + 0.7 * decay_bits(problem), least_bits):
+        stream = Stream(problem, arithmetic, pool)
+        found = terms(problem, z[:count], stream, problem.criterion, is_exact(arithmetic, digits))
+        figures[:count] = [old or settle(new, digits) for old, new in zip(figures, found, strict=False)]
+        if not (count := max((j + 1 for j, figure in enumerate(figures) if figure is None), default=0)):
+            return tuple(filter(None, figures))
+    raise out_of_reach(f"the term of component {count} to {digits} digits")
+
+
+def kernel_table(problem: Problem, z: Sequence[int], arithmetic: Arithmetic, pool: Pool) -> tuple[Array, arb, arb]:
+    """(limbs, scale, error) with K(k z / n) = scale * (limbs +- error) for every k = 0..n-1."""
+    n = problem.points
+    table = np.empty((arithmetic.form.limbs, n))
+    for values in kernel_values(Stream(problem, arithmetic, pool, table_points=n), z):
+        table[:, values.block.points] = values.limbs
+    table[:, n // 2 + 1 :] = table[:, (n - 1) // 2 : 0 : -1]
+    return table, values.scale, values.error

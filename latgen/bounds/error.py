@@ -1,0 +1,34 @@
+"""The bound (1/M + M S)^(1/2) on the worst-case L2 error of the lattice algorithm."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from flint import arb
+
+from latgen import limits
+from latgen.arithmetic.balls import ball, precision
+from latgen.figures import UP, Figure, settle
+
+
+@dataclass(frozen=True)
+class ErrorBound:
+    """S, the threshold M, and the bound there. With S = 0 there is no best M."""
+
+    S: Figure
+    M: Figure | None
+    error_bound: Figure
+
+
+def error_bound(criterion: arb, threshold: Fraction | None, digits: int) -> ErrorBound | None:
+    """The figures at M = `threshold`, or at the best M = S^(-1/2). None if the ball is too wide."""
+    if (value := settle(criterion, digits)) is None:
+        return None
+    if criterion.is_zero() and threshold is None:
+        return ErrorBound(value, None, value)
+    with precision(limits.BITS):
+        if threshold is None:
+            m, square = criterion.rsqrt(), 2 * criterion.sqrt()
+        else:
+            m, square = ball(threshold), ball(1 / threshold) + ball(threshold) * criterion
+        shown, bound = settle(m, digits), settle(square.sqrt(), digits, UP)
+    return ErrorBound(value, shown, bound) if shown and bound else None

@@ -1,0 +1,1 @@
+"""Reading and writing: specs, formulas, vectors, reports, checkpoints and models."""

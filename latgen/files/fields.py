@@ -1,0 +1,101 @@
+"""Checking single values of a spec or of a flag."""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+from flint import fmpq
+
+from latgen import limits
+from latgen.arithmetic.balls import precision
+from latgen.arithmetic.primes import nearby_prime
+from latgen.errors import InputError, quoted
+from latgen.files.formula import suggestion
+from latgen.files.scope import Scope, node_of
+from latgen.files.text import plain
+
+# What people write for a key, where the spelling gives no clue.
+_SYNONYMS = {"n": "points", "size": "points", "modulus": "points", "d": "dimension", "s": "dimension"}
+
+
+def check_keys(table: Any, allowed: Iterable[str], where: str) -> None:
+    """Refuse anything but a table with these keys."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"{where} must be a table, not {quoted(table)}")
+    allowed = list(allowed)
+    for key in table:
+        if key not in allowed:
+            raise InputError(f"unknown key {quoted(key)} in {where}. {suggestion(_SYNONYMS.get(key, key), allowed)}")
+
+
+def choice(key: str, value: Any, choices: Iterable[str], aliases: Mapping[str, str] | None = None) -> str:
+    """One of `choices`, in any case."""
+    word = "-".join(plain(str(value)).lower().replace("_", " ").replace("-", " ").split())
+    if (word := (aliases or {}).get(word, word)) not in choices:
+        raise InputError(f"{key} = {quoted(value)} is not known. {suggestion(word, choices)}")
+    return word
+
+
+def rational(key: str, value: Any) -> Fraction:
+    """An exact number, which may be written as a formula without names, such as "2^20" or "3/2"."""
+    if isinstance(value, Fraction):
+        return value
+    try:
+        with precision(64):
+            found = Scope({}, {}).value(node_of(Decimal(repr(float(value))) if isinstance(value, float) else value), {})
+    except InputError as error:
+        raise InputError(f"{key} = {quoted(value)}: {error}") from None
+    if not isinstance(found, fmpq):
+        raise InputError(f"{key} = {quoted(value)} is out of range, or not a fraction. Write it as a decimal")
+    return Fraction(int(found.p), int(found.q))
+
+
+def integer(key: str, value: Any, least: int, most: int) -> int:
+    """A whole number in a range."""
+    if type(value) is int and least <= value <= most:
+        return value
+    found = rational(key, int(value) if hasattr(value, "__index__") and not isinstance(value, bool) else value)
+    if found.denominator != 1 or not least <= found <= most:
+        limit = f"2^{most.bit_length() - 1}" if most > 2**20 and not most & (most - 1) else most
+        raise InputError(f"{key} = {quoted(value)}: give a whole number from {least} to the limit of {limit}")
+    return int(found)
+
+
+def point_count(key: str, value: Any) -> int:
+    """n, where "~n" is a nearby prime that is quick to search."""
+    if isinstance(value, str) and value.strip().startswith("~"):
+        return nearby_prime(integer(key, value.strip()[1:], 2, limits.POINTS))
+    return integer(key, value, 2, limits.POINTS)
+
+
+def smoothness(value: Any) -> Fraction:
+    """alpha."""
+    alpha = rational("alpha", value)
+    if alpha <= 1:
+        raise InputError(
+            f"alpha = {quoted(value)} must be above 1. Here r(h) = prod |h_j|^alpha / gamma_u. Papers and "
+            "programs that write |h_j|^(2 alpha) use the other convention: double their alpha"
+        )
+    if alpha > limits.ALPHA or alpha.denominator > 10**limits.DIGITS:
+        raise InputError(f"alpha = {quoted(value)}: the limit is {limits.ALPHA}, with {limits.DIGITS} decimals")
+    return alpha
+
+
+def threshold(value: Any) -> Fraction | None:
+    """M, if it is given."""
+    if value is None:
+        return None
+    if not 1e-300 < (found := rational("M", value)) < 1e300:
+        raise InputError(f"M = {quoted(value)}: give a positive number below 1e300")
+    return found
+
+
+def exact_text(number: Fraction) -> int | Decimal | str:
+    """A fraction as a spec writes it: an integer, a decimal, or failing that "p/q"."""
+    if number.denominator == 1:
+        return number.numerator
+    for places in range(1, 4 * limits.DIGITS):
+        if 10**places % number.denominator == 0:
+            return Decimal(f"{number.numerator * 10**places // number.denominator}e-{places}")
+    return str(number)

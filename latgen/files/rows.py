@@ -1,0 +1,118 @@
+"""Rows of numbers in text: comments, titles, separators and decimal marks."""
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from decimal import Decimal
+from itertools import chain
+
+from latgen import limits
+from latgen.errors import InputError, quoted
+
+_COMMENT = re.compile(r"(?:[#%!]|//).*")
+_NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([+-]?[0-9]+)|([+-][0-9]{3}))?")
+_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity|na|n/a|null)", re.IGNORECASE)
+_WITH_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+)?([eEdD][+-]?[0-9]+)?")
+_EMPTY_FIELD = re.compile(r"^[ \t]*;|;[ \t]*;", re.MULTILINE)
+_MOST_TITLES = 3
+_SAMPLE_LINES = 2000
+_LONGEST_NUMBER = 1000
+
+
+def to_decimal(token: str) -> Decimal | None:
+    """The number that `token` spells, also in Fortran's forms `1.0D-3` and `1.0-100`; or None."""
+    if len(token) > _LONGEST_NUMBER or not (match := _NUMBER.fullmatch(token)):
+        return None
+    exponent = int(match[2] or match[3] or 0)
+    return Decimal(f"{match[1]}e{exponent}") if abs(exponent) <= limits.DECIMAL_EXPONENT else None
+
+
+def _is_title(line: str) -> bool:
+    """Words, and not a row of numbers with a slip in it."""
+    first = re.split(r"[\s,;]+", line.strip(" \t,;\"'"))[0].strip("\"'")
+    if _NUMBER.fullmatch(first) or _NOT_FINITE.fullmatch(first):
+        return False
+    return bool(re.search(r"[^\W\d_]{3}|^[^\W\d_](?![.\d]*\.\d)|^=+$|^--+$|[\udc80-\udcff]", first))
+
+
+def _has_decimal_commas(lines: list[str], name: str, columns: int | None, whole: bool) -> bool:
+    if any(";" in line.rstrip("; \t") for line in lines):
+        return True
+    rows = [line.replace('"', " ").replace(";", " ").split() for line in lines]
+    matches = [_WITH_COMMA.fullmatch(token) for row in rows for token in row]
+    fractions = [match[1] for match in matches if match]
+    if not all(matches) or not any(fractions):
+        return False
+    # Every line looks like 0,25. That is one number or two.
+    if any(len(row) > 1 for row in rows) or not all(fractions) or any(re.match(",0.", f) for f in fractions):
+        return True
+    if whole:
+        return len(rows) > 1 and all(fraction == ",0" for fraction in fractions)
+    counted = len(rows) > 2 and all(row[0].startswith(f"{i},") for i, row in enumerate(rows, 1))
+    if columns is not None and not counted:
+        return columns == 1
+    raise InputError(
+        f"{name}: cannot tell whether {quoted(lines[0].strip())} is one number with a decimal comma or two "
+        "numbers. Write decimal points, or separate columns by semicolons or spaces"
+    )
+
+
+@dataclass
+class Rows:
+    """Cleans the text of a table of numbers.
+
+    `columns` is how many numbers a row should have, if that is known, and `whole` says that they are
+    integers. Both only serve to tell a decimal comma from a separator.
+    """
+
+    name: str
+    columns: int | None = None
+    whole: bool = False
+    titles: list[str] = field(default_factory=list)
+
+    def pieces(self, text: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
+        """(number of the first line, lines), with numbers between spaces, decimal points and no comments."""
+        source = (_COMMENT.sub("", piece) for piece in text)
+        head = ""
+        for piece in source:
+            if (head := head + piece).strip():
+                break
+        lines = head.split("\n", _SAMPLE_LINES)
+        sample = []
+        for i, line in enumerate(lines[:_SAMPLE_LINES]):
+            if not sample and len(self.titles) < _MOST_TITLES and _is_title(line):
+                self.titles.append(line)
+                lines[i] = ""
+            elif line.strip():
+                sample.append(line)
+        commas = _has_decimal_commas(sample, self.name, self.columns, self.whole)
+        number = 1
+        for piece in chain(["\n".join(lines)], source):
+            marked = piece.replace(",", "." if commas else ";")
+            if ";" in marked and (gap := _EMPTY_FIELD.search(re.sub(r"(?m)[; \t]+$", "", marked))):
+                line_number = number + gap.string.count("\n", 0, gap.start())
+                raise InputError(f"{self.name}, line {line_number}: a field is empty. Fill it or remove it")
+            cleaned = marked.replace(";", " ").replace('"', " ").split("\n")
+            if piece and not piece.endswith("\n"):
+                self._check_last(cleaned[-1], sample[:-1], number + len(cleaned) - 1)
+            yield number, cleaned
+            number += len(cleaned) - 1
+
+    def _check_last(self, line: str, earlier: list[str], number: int) -> None:
+        """A last line with no line end is cut short if all others end in an exponent and it does not."""
+        exponent = re.compile(r"\.[0-9]{4,}[eEdD][+-][0-9]{2,}\s*$")
+        uniform = bool(earlier) and all(exponent.search(other) for other in earlier)
+        if uniform and line.strip() and not exponent.search(line):
+            raise InputError(f"{self.name}, line {number}: the file is cut short in the middle of a number")
+
+    def tokens(self, text: Iterable[str]) -> list[tuple[int, list[str]]]:
+        """(line number, fields) of each row."""
+        numbered = (pair for first, lines in self.pieces(text) for pair in enumerate(lines, first))
+        return [(number, fields) for number, line in numbered if (fields := line.split())]
+
+    def number(self, token: str, line: int, row: str = "") -> Decimal:
+        """The value of a field."""
+        if (value := to_decimal(token)) is None:
+            what = "a finite number" if _NOT_FINITE.fullmatch(token) else "a number"
+            raise InputError(f"{self.name}, line {line}{row}: {quoted(token)} is not {what}")
+        return value

@@ -1,0 +1,171 @@
+"""Evaluating formulas among a spec's parameters."""
+
+import re
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from flint import arb, ctx, fmpq
+
+from latgen import limits
+from latgen.arithmetic.balls import Array, precision, vector
+from latgen.errors import InputError, quoted
+from latgen.files import functions
+from latgen.files.formula import NAME, Node, parse, suggestion
+from latgen.files.functions import CONSTANTS, FUNCTIONS, Unclear, Value
+
+Variables = Mapping[str, int]
+
+INDICES = ("j", "l", "nu")
+RESERVED = (*INDICES, "d", "alpha", *CONSTANTS, *FUNCTIONS)
+
+# Parameters that use each other at changing indices can cost exponential time.
+_LOOKUPS_PER_VALUE = 2000
+_FIRST_BITS, _LAST_BITS = 256, 2**14
+
+
+def node_of(entry: Any) -> Node:
+    """The tree of a number or a formula from a spec."""
+    if isinstance(entry, str):
+        return parse(entry)
+    if isinstance(entry, bool) or not isinstance(entry, int | Decimal):
+        raise InputError("expected a number or a formula")
+    number = Decimal(entry)
+    if not number.is_finite() or abs(number.adjusted()) > limits.DECIMAL_EXPONENT:
+        raise InputError(f"expected a finite number within 10^(+-{limits.DECIMAL_EXPONENT})")
+    return Node("number", value=number)
+
+
+class Scope:
+    """The names that formulas may use: `fixed` values such as d, and the parameters."""
+
+    def __init__(self, fixed: Mapping[str, fmpq], parameters: Mapping[str, Any]) -> None:
+        self._fixed = fixed
+        self._parameters: dict[str, Node | list[Node]] = {}
+        for name, entry in parameters.items():
+            if name in RESERVED or not re.fullmatch(NAME, name):
+                raise InputError(f"parameters: {quoted(name)} is a built-in name, or not a name. Rename it")
+            try:
+                self._parameters[name] = list(map(node_of, entry)) if isinstance(entry, list) else node_of(entry)
+            except InputError as error:
+                raise InputError(f"parameters.{name} = {quoted(entry)}: {error}") from None
+        self._known: dict[tuple[Any, ...], Value] = {}
+        self._open: list[str] = []
+
+    def value(self, node: Node, variables: Variables) -> Value:
+        """The value of a formula at the working precision."""
+        self._known.clear()
+        self._open.clear()
+        try:
+            return self._evaluate(node, variables)
+        except RecursionError:
+            raise InputError("its parameters are nested too deeply") from None
+
+    def _evaluate(self, node: Node, variables: Variables) -> Value:
+        if node.value is not None:
+            return functions.from_decimal(node.value)
+        if node.kind == "name":
+            return self._lookup(node.text, variables)
+        if node.kind == "call" and node.text not in FUNCTIONS:
+            hint = f"Write {node.text}[j]" if node.text in self._parameters else suggestion(node.text, FUNCTIONS)
+            raise InputError(f"there is no function {quoted(node.text)}. {hint}")
+        values = [self._evaluate(child, variables) for child in node.children]
+        if node.kind == "run":
+            result = values[0]
+            for symbol, value in zip(node.text, values[1:], strict=True):
+                result = functions.combine(symbol, result, value)
+            return result
+        if node.kind == "call":
+            function, count = FUNCTIONS[node.text]
+            if count not in (None, len(values)):
+                raise InputError(f"{node.text} takes {count} argument{'s' * (count != 1)}, not {len(values)}")
+            return function(*values)
+        if node.kind == "index":
+            return self._entry(node.text, values[0], variables)
+        return functions.power(*values) if node.kind == "power" else -values[0]
+
+    def _lookup(self, name: str, variables: Variables) -> Value:
+        if name in variables:
+            return fmpq(variables[name])
+        if name in self._fixed:
+            return self._fixed[name]
+        if name in CONSTANTS:
+            return CONSTANTS[name]()
+        known = [*variables, *self._fixed, *self._parameters]
+        if name in RESERVED:
+            raise InputError(f"{name!r} has no value here. This key knows {', '.join(known) or 'no names'}")
+        if (definition := self._parameters.get(name)) is None:
+            raise InputError(f"the name {quoted(name)} is not in [parameters]. {suggestion(name, known)}")
+        if isinstance(definition, list):
+            raise InputError(f"{name!r} is a sequence: write {name}[j]")
+        return self._parameter(name, definition, variables)
+
+    def _entry(self, name: str, position: Value, variables: Variables) -> Value:
+        if (definition := self._parameters.get(name)) is None:
+            raise InputError(f"{quoted(name)} is not in [parameters]. {suggestion(name, self._parameters)}")
+        if (index := functions.whole(position)) is None or index < 1:
+            raise InputError(f"the index of {name} must be a whole number from 1 up")
+        if isinstance(definition, list):
+            if index > len(definition):
+                raise InputError(f"{name} has {len(definition)} entries, and {name}[{quoted(index)}] is needed")
+            definition = definition[index - 1]
+        # The index stands for j, or for l in a formula that has no j.
+        used = set(definition.names())
+        return self._parameter(name, definition, {**variables, "l" if used & {"j", "l"} == {"l"} else "j": index})
+
+    def _parameter(self, name: str, definition: Node, variables: Variables) -> Value:
+        key = (name, *variables.items())
+        if key not in self._known:
+            if name in self._open:
+                raise InputError(f"the parameter {name!r} depends on itself")
+            if len(self._open) >= limits.FORMULA_DEPTH or len(self._known) > _LOOKUPS_PER_VALUE:
+                raise InputError("its parameters are nested too deeply")
+            self._open.append(name)
+            self._known[key] = self._evaluate(definition, variables)
+            self._open.pop()
+        return self._known[key]
+
+    def weight(self, node: Node, variables: Variables, bits: int) -> arb:
+        """A nonnegative ball of `bits` bits: exactly zero, or clear of it."""
+        working = bits + 48
+        while True:
+            try:
+                with precision(working):
+                    value = self.value(node, variables)
+                    if functions.sign(value) < 0:
+                        raise InputError(f"it gives {arb(value).str(6, radius=False)}, and weights must be >= 0")
+                    if (found := arb(value)).is_finite() and found.rel_accuracy_bits() >= bits:
+                        return found
+                    raise Unclear("too many digits cancel in it. Simplify the formula")
+            except Unclear:
+                if (working := 2 * working) > _LAST_BITS:
+                    raise
+
+
+class SpecNumbers:
+    """The values of one key of a spec, as balls at the working precision or better.
+
+    `entries` pairs each number or formula with its variables. All are evaluated at once, so that a
+    wrong one is found when the spec is read.
+    """
+
+    def __init__(self, key: str, scope: Scope, entries: Sequence[tuple[Any, Variables]]) -> None:
+        self._key, self._scope, self._entries = key, scope, entries
+        self._evaluate(_FIRST_BITS)
+
+    def _evaluate(self, bits: int) -> None:
+        values, last, node = [], None, Node("")
+        for entry, variables in self._entries:
+            try:
+                if entry is not last:
+                    last, node = entry, node_of(entry)
+                values.append(self._scope.weight(node, variables, bits))
+            except InputError as error:
+                at = "".join(f", at {name} = {value}" for name, value in variables.items())
+                raise InputError(f"{self._key} = {quoted(entry)}{at}: {error}") from None
+        self._values, self._bits = vector(values), bits
+
+    def __call__(self) -> Array:
+        if ctx.prec > self._bits:
+            self._evaluate(max(ctx.prec, 2 * self._bits))
+        return self._values

@@ -1,0 +1,133 @@
+"""From the data of a spec, and the flags that override it, to a `Problem`."""
+
+import re
+from collections.abc import Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from flint import fmpq
+
+from latgen import limits
+from latgen.arithmetic.primes import factors
+from latgen.errors import InputError, quoted
+from latgen.files import fields
+from latgen.files.formula import NAME, suggestion
+from latgen.files.scope import Scope
+from latgen.files.specfile import plain_data, read_spec
+from latgen.files.text import StrPath, name_of
+from latgen.files.vectors import Vector
+from latgen.files.weightspec import parse_weights
+from latgen.problem import APPROXIMATION, INTEGRATION, KOROBOV, SOBOLEV, Problem
+
+_KEYS = ("points", "dimension", "alpha", "criterion", "space", "prefix", "embedded_from", "parameters", "weights")
+
+Number = int | float | str | Fraction
+
+
+def _required(data: Mapping[str, Any], key: str, override: Any, remedy: str) -> Any:
+    if override is None and key not in data:
+        raise InputError(f"{key} is missing. {remedy}")
+    return data[key] if override is None else override
+
+
+def _parameters(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    given = data.get("parameters", {})
+    if not isinstance(given, dict):
+        raise InputError(f"parameters must be a table, not {quoted(given)}")
+    for name in changes:
+        if name not in given and name not in re.findall(NAME, str([data.get("weights"), *given.values()])):
+            raise InputError(f"the spec has no parameter {quoted(name)} to set. {suggestion(name, given)}")
+    return dict(sorted((given | plain_data(changes, Path(), "parameters")).items()))
+
+
+def _embedded_from(value: Any, n: int) -> int:
+    first = fields.integer("embedded_from", value, 2, limits.POINTS)
+    if len(primes := factors(n)) > 1:
+        raise InputError(f"embedded_from needs points to be a power of a prime, such as 2^20, not {n}")
+    if n % first:
+        raise InputError(f"embedded_from = {first} must be a power of {min(primes)}, up to points = {n}")
+    return first
+
+
+def _prefix(value: Any, n: int, full_dimension: int) -> list[int]:
+    if not isinstance(value, list):
+        raise InputError(f"prefix must be a list of components, such as [1, 433], not {quoted(value)}")
+    if len(value) > full_dimension:
+        raise InputError(f"prefix has {len(value)} components, and dimension is {full_dimension}. Shorten it")
+    return [fields.integer(f"prefix[{j}] (points is {n})", z, 0, n - 1) for j, z in enumerate(value, 1)]
+
+
+def _space(data: Mapping[str, Any], alpha: Number | None) -> tuple[str, str, Fraction]:
+    criterion = fields.choice("criterion", data.get("criterion", APPROXIMATION), (APPROXIMATION, INTEGRATION))
+    space = fields.choice("space", data.get("space", KOROBOV), (KOROBOV, SOBOLEV))
+    if space == KOROBOV:
+        return criterion, space, fields.smoothness(_required(data, "alpha", alpha, "Add alpha = 2, or give --alpha"))
+    if criterion != INTEGRATION:
+        raise InputError('space = "sobolev" is for integration only. Add criterion = "integration"')
+    if alpha is not None or "alpha" in data:
+        raise InputError('space = "sobolev" has no alpha. Remove alpha, or use space = "korobov"')
+    return criterion, space, Fraction(2)
+
+
+def parse_spec(
+    spec: Mapping[str, Any],
+    *,
+    points: Number | None = None,
+    dimension: Number | None = None,
+    alpha: Number | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    vector: Vector | None = None,
+) -> Problem:
+    """The problem that a spec, given as a mapping, describes. The other arguments override it.
+
+    With a `vector` the problem is fitted to it as the commands do: n is the vector's if it has one, d is
+    the smaller of the two, and `prefix` and `embedded_from` are left out.
+    """
+    data = plain_data(spec, Path())
+    fields.check_keys(data, _KEYS, "the spec")
+    own = fields.integer("dimension", data["dimension"], 1, limits.DIMENSION) if "dimension" in data else None
+    if vector is not None:
+        points = vector.points if points is None else points
+        dimension = min(own or len(vector.z), len(vector.z)) if dimension is None else dimension
+        data = {key: value for key, value in data.items() if key not in ("prefix", "embedded_from")}
+    n = fields.point_count("points", _required(data, "points", points, 'Add points = "2^20", or give -n'))
+    d = _required(data, "dimension", dimension, "Add dimension = 100, or give -d")
+    d = fields.integer("dimension", d, 1, limits.DIMENSION)
+    if vector is not None:
+        vector.reduced(n, d)
+    full_dimension = max(d, own or limits.DIMENSION)
+    criterion, space, smoothness = _space(data, alpha)
+
+    resolved: dict[str, Any] = {"points": n, "dimension": d}
+    fixed = {"d": fmpq(d)}
+    if space == KOROBOV:
+        resolved["alpha"] = fields.exact_text(smoothness)
+        fixed["alpha"] = fmpq(smoothness.numerator, smoothness.denominator)
+    resolved |= {"criterion": criterion, "space": space}
+    if prefix := _prefix(data.get("prefix", []), n, full_dimension)[:d]:
+        resolved["prefix"] = prefix
+    if "embedded_from" in data:
+        resolved["embedded_from"] = _embedded_from(data["embedded_from"], n)
+    if names := _parameters(data, parameters or {}):
+        resolved["parameters"] = names
+    tables = _required(data, "weights", None, 'Add [weights] with type = "product" and gamma = "j^-2"')
+    weights, resolved["weights"] = parse_weights(tables, Scope(fixed, names), d, full_dimension)
+    return Problem(n, d, smoothness, criterion, space, tuple(prefix), resolved.get("embedded_from"), resolved, weights)
+
+
+def load_spec(
+    path: StrPath,
+    *,
+    points: Number | None = None,
+    dimension: Number | None = None,
+    alpha: Number | None = None,
+    parameters: Mapping[str, Any] | None = None,
+    vector: Vector | None = None,
+) -> Problem:
+    """The problem in a spec file or a report. The other arguments are those of `parse_spec`."""
+    data = read_spec(path)
+    try:
+        return parse_spec(data, points=points, dimension=dimension, alpha=alpha, parameters=parameters, vector=vector)
+    except InputError as error:
+        raise InputError(f"{name_of(path)}: {error}") from None

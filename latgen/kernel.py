@@ -1,0 +1,168 @@
+"""omega(x) = sum over h != 0 of exp(2 pi i h x) / |h|^alpha, divided by omega(0), to any precision.
+
+On [0, 1/2], omega(x) = C x^(alpha-1) + sum_j a_j x^(2j), with
+C = (2 pi)^alpha / (2 Gamma(alpha) cos(pi alpha/2)) and a_j = 2 (-1)^j zeta(alpha-2j) (2 pi)^(2j) / (2j)!.
+For even alpha this is a Bernoulli polynomial. Otherwise it is expanded, in ball arithmetic, on pieces
+that shrink towards the singularity at 0.
+"""
+
+import math
+from fractions import Fraction
+from functools import lru_cache
+
+import numpy as np
+from flint import arb, arb_poly, ctx
+
+from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, two_to
+from latgen.arithmetic.limbs import Format, split
+from latgen.arithmetic.pool import Pool, blocks
+
+# Each octave has 2^4 pieces, so every term of an expansion gains five bits. More pieces would cost
+# more to prepare than they save.
+_OCTAVE_BITS = 4
+
+# Real arguments are rounded to this grid. It is coarser than the error of x - y for doubles in
+# [0, 1), so a lattice point meets the cusp of omega exactly.
+_REAL_GRID = 2**50
+
+
+def zeta(x: Fraction) -> arb:
+    """zeta(x), with full relative accuracy also next to the pole."""
+    with precision(ctx.prec + x.denominator.bit_length()):
+        return ball(x).zeta()
+
+
+def square_mean(alpha: Fraction) -> arb:
+    """The mean of (omega / omega(0))^2, which is 2 zeta(2 alpha) / (2 zeta(alpha))^2."""
+    return zeta(2 * alpha) / (2 * zeta(alpha) ** 2)
+
+
+def _series(alpha: Fraction, bits: int) -> tuple[arb, list[arb]]:
+    """C and the coefficients of x^0, x^1, ..., over omega(0), which leave an error below 2^-bits."""
+    a, turn, peak = ball(alpha), 2 * arb.pi(), 2 * zeta(alpha)
+    # For 2j >= alpha + 1, |a_j| <= 8 (2 pi)^(alpha-1), by the functional equation of zeta.
+    count = alpha.numerator // 2 + 1 if alpha % 2 == 0 else math.ceil(bits / 2 + 1.4 * alpha) + 2
+    coefficients = []
+    for j in range(count):
+        size = 2 * zeta(alpha - 2 * j) * turn ** (2 * j) / arb.fac_ui(2 * j)
+        coefficients += [(-1) ** j * size / peak, ZERO]
+    return turn**a / (2 * a.gamma() * (a / 2).cos_pi() * peak), coefficients[:-1]
+
+
+def _piece(alpha: arb, singular: arb, regular: arb_poly, centre: arb, radius: arb, bits: int) -> list[arb]:
+    """The coefficients in t of omega(centre + radius t), for |t| <= 1, to within 2^-bits."""
+    if radius.is_zero():
+        return [ONE if centre.is_zero() else regular(centre) + singular * centre ** (alpha - 1)]
+    coefficients = regular(arb_poly([centre, radius])).coeffs()
+    term, ratio = singular * centre ** (alpha - 1), radius / centre
+    j, tolerance = 0, two_to(-bits - 2)
+    # Once j > alpha / 8, each term of the binomial series is under half the one before.
+    while not (abs(term) < tolerance and 8 * j > alpha):
+        if j == len(coefficients):
+            coefficients.append(ZERO)
+        coefficients[j] += term
+        j += 1
+        term *= ratio * (alpha - j) / j
+    dropped = ZERO
+    while len(coefficients) > 1 and (dropped := dropped + abs(coefficients[-1])) < tolerance:
+        coefficients.pop()
+    return coefficients
+
+
+def _expansions(alpha: Fraction, n: int, bits: int) -> list[list[arb]]:
+    """One polynomial for each piece of 0..n/2, or a single one for even alpha."""
+    if alpha % 2 == 1:
+        # Two terms have poles here that cancel. A step aside moves omega / omega(0) by less than itself.
+        alpha += Fraction(1, 2 ** (bits + 2))
+    nearest_odd = 2 * (alpha // 2) + 1
+    cancelled = math.ceil(1 / abs(alpha - nearest_odd)).bit_length()
+    with precision(bits + 2 * cancelled + 3 * math.ceil(alpha) + 64):
+        singular, regular = _series(alpha, bits + 2)
+        if alpha % 2 == 0:
+            regular[int(alpha) - 1] = singular
+            stretch = two_to((n // 2).bit_length()) / n
+            return [[coefficient * stretch**j for j, coefficient in enumerate(regular)]]
+        polynomial, pieces = arb_poly(regular), []
+        for index in range(int(_locate(np.array([n // 2]))[0][0]) + 1):
+            shift = max(0, (index >> _OCTAVE_BITS) - 1)
+            half = (1 << shift) // 2
+            centre = ((index - (shift << _OCTAVE_BITS)) << shift) + half
+            pieces.append(_piece(ball(alpha), singular, polynomial, arb(centre) / n, arb(half) / n, bits))
+        return pieces
+
+
+def _locate(m: Array) -> tuple[Array, Array]:
+    """The piece of each argument, and its position there, in [-1, 1)."""
+    shift = np.maximum(np.frexp(m.astype(float))[1] - (_OCTAVE_BITS + 1), 0)
+    top = m >> shift
+    position = np.ldexp((m - (top << shift)).astype(float), 1 - shift) - 1
+    return top + (shift << _OCTAVE_BITS), position
+
+
+class Omega:
+    """omega(m/n) / omega(0) for integers 0 <= m <= n/2, as limbs that are within `form.epsilon`."""
+
+    def __init__(self, alpha: Fraction, n: int, form: Format) -> None:
+        self.n, self.form = n, form
+        bits = form.bits + 5
+        pieces = _expansions(alpha, n, bits)
+        if not all(entry.rad() < two_to(-bits - 12) for piece in pieces for entry in piece):
+            raise AssertionError("the expansion of omega lost its accuracy")
+        length = max(map(len, pieces))
+        size = max(sum(abs(float(entry)) for entry in piece) for piece in pieces)
+        # Partial sums of Horner's rule reach `size`, which costs as much as a sum of so many terms.
+        self._work = Format.reaching(bits + math.log2(length), math.ceil(size), least=2)
+        padded = (piece[j] if j < len(piece) else ZERO for j in range(length) for piece in pieces)
+        self._coefficients = self._work.from_balls(padded).reshape(self._work.limbs, length, len(pieces))
+        self._doubles = self._coefficients[::-1].sum(axis=0)
+
+    def _arguments(self, m: Array) -> tuple[Array | slice, Array]:
+        if self._doubles.shape[1] == 1:
+            return slice(None), m * 2.0 ** -(self.n // 2).bit_length()
+        return _locate(m)
+
+    def __call__(self, m: Array) -> list[Array]:
+        piece, position = self._arguments(m)
+        head, *rest = self._work.from_doubles(position)
+        argument = [head, *(limb if limb.any() else None for limb in rest)]
+        value: list[Array] = [np.broadcast_to(limb, m.shape) for limb in self._coefficients[:, -1, piece]]
+        for j in range(self._coefficients.shape[1] - 2, -1, -1):
+            value = self._work.multiply(argument, value, plus=self._coefficients[:, j, piece])
+        return split(value, self._work.width, self.form.width, self.form.limbs)
+
+    def fill(self, m: Array, out: Array, pool: Pool) -> None:
+        """Write the values at `m` into `out`, of shape (limbs, len(m))."""
+
+        def work(block: slice) -> None:
+            for row, limb in zip(out, self(m[block]), strict=True):
+                row[block] = limb
+
+        pool.map(work, blocks(len(m), 2))
+
+    def rough(self, m: Array) -> Array:
+        """The values at whole numbers `m` by Horner's rule in plain double precision."""
+        piece, position = self._arguments(m)
+        value = np.zeros(m.shape) + self._doubles[-1, piece]
+        for row in self._doubles[-2::-1]:
+            value *= position
+            value += row[piece]
+        return value
+
+
+@lru_cache(maxsize=32)
+def omega(alpha: Fraction, n: int, form: Format) -> Omega:
+    """The evaluator for these arguments. Preparing one takes up to a second for fractional alpha."""
+    return Omega(alpha, n, form)
+
+
+def real_omega(alpha: Fraction) -> Omega:
+    """The evaluator to use with `real_arguments`."""
+    return omega(alpha, _REAL_GRID, Format.of(1, 1))
+
+
+def real_arguments(x: Array) -> Array:
+    """The distance from each `x` to the nearest integer, on the grid of `real_omega`."""
+    distance = np.abs(x - np.rint(x))
+    distance *= _REAL_GRID
+    distance += 0.5
+    return distance.astype(np.int64)

@@ -1,0 +1,91 @@
+"""The CPUs and the memory that this job really has."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from latgen.errors import ComputeError
+
+CGROUP_ROOT = Path("/sys/fs/cgroup")
+PROC = Path("/proc")
+
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except OSError:
+        return []
+
+
+def _cgroups(controller: str) -> Iterator[Path]:
+    """This process's cgroup folders and their ancestors, for versions 1 and 2."""
+    for line in _words(PROC / "self/cgroup"):
+        _, _, rest = line.partition(":")
+        names, _, where = rest.partition(":")
+        if not names or controller in names.split(","):
+            own = Path(where.lstrip("/"))
+            for folder in (own, *own.parents):
+                yield CGROUP_ROOT / names / folder
+
+
+def _variable(name: str) -> int | None:
+    first = os.environ.get(name, "").split(",")[0].strip()
+    return int(first) if first.isdecimal() and int(first) > 0 else None
+
+
+def available_cpus() -> int:
+    """The least of the affinity mask, the cgroup quota, SLURM_CPUS_PER_TASK and OMP_NUM_THREADS."""
+    counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
+    counts += filter(None, map(_variable, ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS")))
+    for folder in _cgroups("cpu"):
+        quota = _words(folder / "cpu.max") or (
+            _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
+        )
+        if len(quota) == 2 and all(word.isdecimal() for word in quota):
+            counts.append(math.ceil(int(quota[0]) / int(quota[1])))
+    return max(1, min(counts))
+
+
+def _field(path: Path, name: str) -> int | None:
+    words = _words(path)
+    return int(words[words.index(name) + 1]) if name in words else None
+
+
+def available_memory() -> int:
+    """Bytes still to be had: the least of free memory, the cgroup limit, ulimit and Slurm's grant."""
+    room = [2**62]
+    resident = 1024 * (_field(PROC / "self/status", "VmRSS:") or 0)
+    if (free := _field(PROC / "meminfo", "MemAvailable:")) is not None:
+        room.append(1024 * free)
+    else:
+        with suppress(AttributeError, ValueError, OSError):
+            room.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
+    for folder in _cgroups("memory"):
+        for name in ("memory.max", "memory.limit_in_bytes"):
+            room += [int(word) - resident for word in _words(folder / name) if word.isdecimal()]
+    if granted := _variable("SLURM_MEM_PER_NODE"):
+        room.append(granted * 2**20 - resident)
+    with suppress(ImportError):
+        import resource
+
+        for kind, used in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                room.append(limit - 1024 * (_field(PROC / "self/status", used) or 0))
+    return max(0, min(room))
+
+
+def format_bytes(count: float) -> str:
+    """A size such as `1.5 GiB`."""
+    power = min(5, max(2, int(math.log2(max(count, 1))) // 10))
+    return f"{count / 1024**power:.4g} {'MGTP'[power - 2]}iB"
+
+
+def require_memory(needed: float, job: str, remedy: str) -> None:
+    """Refuse `job` unless `needed` bytes can be had."""
+    if needed > 2**24 and needed > (available := available_memory()):
+        raise ComputeError(
+            f"{job} needs about {format_bytes(needed)} of memory, "
+            f"and this job has {format_bytes(available)}. {remedy}"
+        )

@@ -1,0 +1,153 @@
+"""Choosing one component after another, at whatever precision settles each choice."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from flint import arb
+
+from latgen import limits
+from latgen.arithmetic.balls import precision
+from latgen.arithmetic.pool import Pool
+from latgen.bounds.criteria import DOUBLE_BITS, decay_bits
+from latgen.figures import out_of_reach
+from latgen.problem import Arithmetic, Problem
+from latgen.resources import require_memory
+from latgen.search.cost import scorer_bytes
+from latgen.search.general import GeneralScorer
+from latgen.search.grid import Grid
+from latgen.search.scalar import ScalarScorer
+from latgen.search.scores import Scores, apply_tie_rule
+
+BALL_BITS = limits.BITS + 128
+
+# An error of 2^-10 of the best term usually leaves one candidate, and seldom more than three.
+SELECTION_MARGIN = 10
+# An exact tie is certain once the error is well under 1e-9 = 2^-30 of the term.
+TIE_MARGIN = 34
+# A direct sum costs about a tenth of scoring all candidates with the same precision.
+_SHORT_LIST = 12
+# In the first components it is cheaper to rebuild the state with fewer limbs than to carry spare ones.
+_REBUILD_UNTIL = 16
+# From here on G is carried in balls, as its rounding may be what keeps a choice open.
+_EXACT_BITS = 150
+
+
+@dataclass
+class Trail:
+    """What a search has done so far: enough to carry on from there."""
+
+    z: list[int]
+    next_bits: int = 0  # the precision to try first for the next component
+    most_bits: int = 53  # the longest format that was used
+
+
+class Search:
+    """The search on one lattice. Call its methods at the precision BALL_BITS."""
+
+    def __init__(self, problem: Problem, moduli: Sequence[int], trail: Trail, pool: Pool, least_bits: int) -> None:
+        self.problem, self.trail, self._least_bits = problem, trail, least_bits
+        self.grid = Grid(problem.alpha, moduli, pool)
+        self._double: ScalarScorer | GeneralScorer | None = None
+        self._long: GeneralScorer | None = None
+
+    def first_bits(self) -> int:
+        """The precision to start the next component with."""
+        guess = self.trail.next_bits or round(decay_bits(self.problem, self.grid.n)) + 4
+        return min(max(guess, self._least_bits), limits.BITS)
+
+    def _reserve(self, arithmetic: Arithmetic) -> None:
+        if self.grid.lean:
+            self._double = self._long = None
+        require_memory(
+            scorer_bytes(self.problem, self.grid.n, arithmetic.chain.rank, arithmetic.form.limbs),
+            f"component {len(self.trail.z) + 1}, at {arithmetic.form.bits} bits,",
+            "Ask for more memory or lower n.",
+        )
+        self.trail.most_bits = max(self.trail.most_bits, arithmetic.form.bits)
+
+    def _long_scorer(self, bits: int) -> GeneralScorer:
+        enough = self._long is not None and self._long.arithmetic.bits >= bits
+        if self._long is not None and enough and len(self.trail.z) > _REBUILD_UNTIL:
+            return self._long
+        arithmetic = Arithmetic.of(self.problem, bits)
+        if self._long is None or not enough or arithmetic.form.limbs < self._long.arithmetic.form.limbs:
+            self._long = None
+            self._reserve(arithmetic)
+            self._long = GeneralScorer(self.problem, arithmetic, self.grid, arithmetic.bits >= _EXACT_BITS)
+        return self._long
+
+    def scorer(self, bits: int) -> ScalarScorer | GeneralScorer:
+        """A scorer that reaches `bits`."""
+        if bits > DOUBLE_BITS:
+            return self._long_scorer(bits)
+        if self._double is None:
+            arithmetic = Arithmetic.of(self.problem, None)
+            self._reserve(arithmetic)
+            if arithmetic.chain.rank == 1:
+                self._double = ScalarScorer(self.problem, arithmetic, self.grid)
+            else:
+                self._double = GeneralScorer(self.problem, arithmetic, self.grid, exact=False)
+        return self._double
+
+    def has_no_choice(self) -> bool:
+        """Whether every candidate for the next component is known to have the same term."""
+        return self.grid.orbits.top.size == 1 or self.scorer(self.first_bits()).is_constant(self.trail.z)
+
+    def terms(self, candidates: Sequence[int], bits: int) -> list[arb]:
+        """The terms of a few candidates for the next component, to at least `bits` bits."""
+        return self._long_scorer(min(max(bits, DOUBLE_BITS + 8), limits.BITS)).terms(self.trail.z, candidates)
+
+    def raised(self, bits: int, needed: int | None) -> int:
+        """The precision to try after `bits` has failed. `needed` is what a term's size asks for, if known."""
+        if bits >= limits.BITS:
+            raise out_of_reach(f"the choice of component {len(self.trail.z) + 1}")
+        margins = () if needed is None else (needed + SELECTION_MARGIN, needed + TIE_MARGIN)
+        bits = max(bits, DOUBLE_BITS)
+        return min(next((wanted for wanted in margins if wanted > bits + 4), bits * 3 // 2), limits.BITS)
+
+    def remember(self, bits: int, needed: int | None) -> None:
+        """Set the precision for the next component from this one's."""
+        if bits <= DOUBLE_BITS or needed is None:
+            self.trail.next_bits = min(bits, DOUBLE_BITS)
+        else:
+            self.trail.next_bits = max(1, needed + SELECTION_MARGIN)
+
+    def choose(self) -> tuple[int, arb | None]:
+        """The next component by the tie rule, and an enclosure of its term if one was computed."""
+        if self.has_no_choice():
+            return 1, None
+        z, candidates, bits = self.trail.z, self.grid.orbits.candidates, self.first_bits()
+        while True:
+            (scores,) = self.scorer(bits).scores(z, bits)
+            least, spread = scores.extremes()
+            needed = scores.bits_for(least.min(spread))
+            places, winner = apply_tie_rule(scores, candidates, least.min(spread))
+            found = None if winner is None else (int(candidates[winner]), scores.term(winner))
+            scale = scores.scale
+            del scores  # its buffer may be large, and the next scorer needs the room
+            if found is None and needed is not None and len(places) <= _SHORT_LIST:
+                found = self._rescore(candidates[places].tolist(), spread, scale, needed)
+            if found is None and bits >= limits.BITS and not spread > 0 and self._all_tie():
+                found = 1, least
+            if found is not None:
+                self.remember(bits, needed)
+                return found
+            bits = self.raised(bits, needed)
+
+    def _rescore(self, short: list[int], spread: arb, scale: arb, needed: int) -> tuple[int, arb] | None:
+        """Settle a short list, which holds the best candidate, by direct sums."""
+        # The first components tie exactly, by symmetry, more often than not.
+        margins = [TIE_MARGIN] if len(self.trail.z) < 3 else [2 * SELECTION_MARGIN, TIE_MARGIN]
+        for margin in margins:
+            terms = self.terms(short, needed + margin)
+            scores = Scores.of_terms(terms, scale)
+            _, winner = apply_tie_rule(scores, np.array(short), scores.extremes()[0].min(spread))
+            if winner is not None:
+                return short[winner], terms[winner]
+        return None
+
+    def _all_tie(self) -> bool:
+        """Whether terms that agree at the cap do so by symmetry, and not because all detail is lost."""
+        with precision(BALL_BITS):
+            return self._long_scorer(limits.BITS).variation(self.trail.z) > 2.0 ** (-limits.BITS / 2)

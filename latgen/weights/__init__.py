@@ -1,0 +1,1 @@
+"""Weight families, and the one recurrence that serves them all."""

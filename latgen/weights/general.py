@@ -1,0 +1,92 @@
+"""General weights: the listed subsets have the listed weights, and all others weigh 0."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from flint import arb
+
+from latgen.arithmetic.balls import ONE, ZERO, Array, log, vector
+from latgen.arithmetic.sparse import Sparse
+from latgen.weights.base import Chain, Numbers, Weights
+
+_UNSTARTED, _FINISHED = 0, 1
+
+
+class GeneralWeights(Weights):
+    """A state of the chain is what is left of a subset that has begun; equal remainders share one.
+
+    All pairs of d coordinates therefore need rank d, not d^2 / 2.
+    """
+
+    def __init__(self, dimension: int, subsets: Sequence[tuple[int, ...]], values: Numbers) -> None:
+        self.dimension, self._values = dimension, values
+        self._subsets = {u: i for i, u in enumerate(subsets)}
+
+    @cached_property
+    def _graph(self) -> tuple[Array, Array, Array]:
+        """For each state the first and last link that it enters; edges (link, from, to, subset or -1)."""
+        states: dict[tuple[int, int], int] = {}
+        first, last = [0, self.dimension], [self.dimension, self.dimension]
+        edges = []
+        for u, index in self._subsets.items():
+            state = _FINISHED
+            for j in u[:0:-1]:
+                first[state] = min(first[state], j + 1)
+                if (j, state) not in states:
+                    states[j, state] = len(first)
+                    edges.append((j, len(first), state, -1))
+                    first.append(j)
+                    last.append(j)
+                state = states[j, state]
+            first[state] = min(first[state], u[0] + 1)
+            edges.append((u[0], _UNSTARTED, state, index))
+        return np.array(first), np.array(last), np.array(sorted(edges), int).reshape(-1, 4)
+
+    def chain(self, peak: arb, bits: int, empty: bool = True) -> Chain:
+        first, last, edges = self._graph
+        values = vector([*self._values(), ONE]) * peak
+        bounds = np.searchsorted(edges[:, 0], np.arange(self.dimension + 1))
+
+        def link(j: int) -> tuple[Sparse, Sparse]:
+            old, new = (np.flatnonzero((first <= i) & (i <= last)) for i in (j, j + 1))
+            shape, staying = (len(new), len(old)), np.flatnonzero(last[old] > j)
+            keep = Sparse(shape, np.searchsorted(new, old[staying]), staying, np.full(len(staying), ONE))
+            _, sources, targets, index = edges[bounds[j] : bounds[j + 1]].T
+            return keep, Sparse.of(shape, np.searchsorted(new, targets), np.searchsorted(old, sources), values[index])
+
+        size = self.dimension + 2
+        rank = int(np.cumsum(np.bincount(first, minlength=size) - np.bincount(last + 1, minlength=size)).max())
+        return Chain(self.dimension, rank, vector([ONE]), vector([ONE if empty else ZERO, ONE]), link)
+
+    def weight(self, u: Sequence[int]) -> arb:
+        index = self._subsets.get(tuple(u))
+        return ZERO if index is None else self._values()[index]
+
+    def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
+        sizes = [len(u) for u in self._subsets]
+        terms = [value**power * x**size for value, size in zip(self._values(), sizes, strict=True)]
+        return sum(terms, ZERO), sum((term * size for term, size in zip(terms, sizes, strict=True)), ZERO)
+
+    @cached_property
+    def _growth(self) -> dict[int, tuple[float, tuple[int, ...]]] | None:
+        """For each size of w: the log of the largest gamma_(u+w) / gamma_u, and that u + w."""
+        logs = {u: log(value) for u, value in zip(self._subsets, self._values(), strict=True)}
+        logs = {u: value for u, value in logs.items() if value > -np.inf} | {(): 0.0}
+        best: dict[int, tuple[float, tuple[int, ...]]] = {}
+        for whole, value in logs.items():
+            for size in range(1 if whole[:1] == (0,) else 0, len(whole)):
+                if whole[:size] not in logs:
+                    return None
+                found = (value - logs[whole[:size]], whole)
+                best[len(whole) - size] = max(found, best.get(len(whole) - size, found))
+        return best
+
+    def xi(self, power: arb, x: arb) -> arb | None:
+        if self._growth is None:
+            return None
+        largest = ONE
+        for count, (_, whole) in self._growth.items():
+            ratio = self.weight(whole) / (self.weight(whole[:-count]) if count < len(whole) else ONE)
+            largest = largest.max(ratio**power * x**count)
+        return largest

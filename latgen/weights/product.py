@@ -1,0 +1,42 @@
+"""Product weights: gamma_u is the product of gamma_j over u."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from flint import arb
+
+from latgen.arithmetic.balls import ONE, ZERO, vector
+from latgen.arithmetic.sparse import Sparse
+from latgen.weights.base import Chain, Numbers, Weights
+
+
+class ProductWeights(Weights):
+    """A chain of rank 1, or of rank 2 when the empty set must be told apart."""
+
+    def __init__(self, dimension: int, gamma: Numbers) -> None:
+        self.dimension, self._gamma = dimension, gamma
+
+    def chain(self, peak: arb, bits: int, empty: bool = True) -> Chain:
+        gamma = self._gamma() * peak
+        rank = 1 if empty else 2
+        states = np.arange(rank)
+        keep = Sparse((rank, rank), states, states, vector([ONE] * rank))
+        take = Sparse((rank, rank), np.full(rank, rank - 1), states, keep.values)
+        start = vector([ONE, ZERO][:rank])
+        return Chain(
+            self.dimension, rank, start, start[::-1], lambda j: (keep, take.with_values(gamma[[j] * rank]))
+        )
+
+    def weight(self, u: Sequence[int]) -> arb:
+        return math.prod(self._gamma()[list(u)], start=ONE)
+
+    def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
+        plain = counted = ZERO
+        for factor in self._gamma() ** power * x:
+            counted += (counted + plain + 1) * factor
+            plain += (plain + 1) * factor
+        return plain, counted
+
+    def xi(self, power: arb, x: arb) -> arb | None:
+        return math.prod((ONE.max(factor) for factor in self._gamma()[1:] ** power * x), start=ONE)
