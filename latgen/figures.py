@@ -92,12 +92,12 @@ def settle(ball: arb, digits: int, rounding: str = NEAREST) -> Figure | None:
     return None if shown is None or value is None else Figure(shown, value)
 
 
-def certify(name: str, enclose: Callable[[int], arb], digits: int, rounding: str = NEAREST) -> Figure:
-    """Call `enclose(bits)` with ever more bits until its ball settles a figure."""
+def certify(name: str, enclose: Callable[[], arb], digits: int, rounding: str = NEAREST) -> Figure:
+    """Call `enclose` at ever higher precision until its ball settles a figure."""
     bits = digit_bits(digits) + 32
     while bits <= 2 * limits.BITS:
         with precision(bits + 32):
-            if figure := settle(enclose(bits), digits, rounding):
+            if figure := settle(enclose(), digits, rounding):
                 return figure
         bits *= 2
     raise out_of_reach(f"{name} to {digits} digits")

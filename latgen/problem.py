@@ -1,7 +1,8 @@
 """The immutable description of a job."""
 
 import math
-from collections.abc import Iterator, Mapping
+import operator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -105,3 +106,23 @@ def check_searchable(problem: Problem) -> None:
     """Refuse an n that can be bounded but not searched."""
     if problem.points > limits.SEARCH_POINTS:
         raise InputError(f"points is {problem.points}, and a search takes at most 2^32: lower n")
+
+
+def components(problem: Problem, z: Sequence[int]) -> tuple[int, ...]:
+    """The first d components of `z`, modulo n."""
+    try:
+        found = tuple(operator.index(component) % problem.points for component in z[: problem.dimension])
+    except TypeError:
+        raise InputError("z must be a sequence of integers") from None
+    if len(found) < problem.dimension:
+        raise InputError(f"dimension is {problem.dimension}, and z has {len(found)} components")
+    return found
+
+
+def check_threshold(threshold: float | Fraction | None) -> Fraction | None:
+    """M as a fraction. A float stands for the decimal that it prints as."""
+    if threshold is None:
+        return None
+    if not 1e-250 < threshold < 1e250:
+        raise InputError("M must be a positive number between 1e-250 and 1e250")
+    return threshold if isinstance(threshold, Fraction) else Fraction(str(threshold))

@@ -1,9 +1,11 @@
 """Helpers around Arb's ball arithmetic.
 
-Arb's working precision is global, so balls are only touched by the thread that runs the job.
+Arb's working precision is global. So the pool's threads never touch balls, and jobs that a caller runs
+in several threads take turns.
 """
 
 import math
+import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
@@ -17,15 +19,18 @@ Array = NDArray[Any]
 
 ZERO, ONE = arb(0), arb(1)
 
+_TURN = threading.RLock()
+
 
 @contextmanager
 def precision(bits: int) -> Iterator[None]:
     """Work with `bits` bits, and leave the caller's precision as it was."""
-    before, ctx.prec = ctx.prec, bits
-    try:
-        yield
-    finally:
-        ctx.prec = before
+    with _TURN:
+        before, ctx.prec = ctx.prec, bits
+        try:
+            yield
+        finally:
+            ctx.prec = before
 
 
 def ball(number: Fraction) -> arb:
@@ -36,6 +41,11 @@ def ball(number: Fraction) -> arb:
 def vector(entries: Iterable[arb]) -> Array:
     """An object array of balls."""
     return np.fromiter(entries, dtype=object)
+
+
+def reciprocals(values: Array) -> Array:
+    """1 / x for each ball, and 0 for 0."""
+    return vector(ZERO if value.is_zero() else 1 / value for value in values)
 
 
 def two_to(power: int) -> arb:

@@ -22,7 +22,10 @@ Mix = Callable[[list[Array], int], Sequence[Array | None]]
 
 def fft_error(length: int) -> float:
     """The assumed relative error, in the 2-norm, of one transform. See docs/accuracy.md."""
-    passes = sum(e * (2.7 if p == 2 else p + 4) for p, e in factors(length).items())
+    primes = factors(length)
+    if max(primes, default=1) > max(1000, math.sqrt(length)):
+        return 8 * fft_error(1 << (2 * length).bit_length())  # numpy takes Bluestein's route
+    passes = sum(e * (2.7 if p == 2 else p + 4) for p, e in primes.items())
     return (passes + 12) * ROUNDOFF
 
 

@@ -197,6 +197,8 @@ class Orbits:
         residues = orbit.residues(-1)
         if z != 1:
             factor = np.array([z % orbit.modulus], np.uint64)
-            residues = fold(_outer(residues.view(np.uint64), factor, orbit.modulus).view(np.int64), orbit.modulus)
+            residues = fold(
+                _outer(residues.view(np.uint64), factor, orbit.modulus).view(np.int64), orbit.modulus
+            )
         residues *= self.n // orbit.modulus
         return residues

@@ -44,7 +44,9 @@ class Sparse:
     def T(self) -> "Sparse":
         """The transpose."""
         order = np.argsort(self.columns, kind="stable")
-        return Sparse((self.shape[1], self.shape[0]), self.columns[order], self.rows[order], self.values[order])
+        return Sparse(
+            (self.shape[1], self.shape[0]), self.columns[order], self.rows[order], self.values[order]
+        )
 
     def with_values(self, values: Array) -> "Sparse":
         """The same pattern with other entries."""

@@ -165,7 +165,9 @@ def term_figures(
     raise out_of_reach(f"the term of component {count} to {digits} digits")
 
 
-def kernel_table(problem: Problem, z: Sequence[int], arithmetic: Arithmetic, pool: Pool) -> tuple[Array, arb, arb]:
+def kernel_table(
+    problem: Problem, z: Sequence[int], arithmetic: Arithmetic, pool: Pool
+) -> tuple[Array, arb, arb]:
     """(limbs, scale, error) with K(k z / n) = scale * (limbs +- error) for every k = 0..n-1."""
     n = problem.points
     table = np.empty((arithmetic.form.limbs, n))

@@ -4,34 +4,18 @@ import io
 import os
 import warnings
 from collections.abc import Iterable, Iterator
-from typing import IO
 
 import numpy as np
 
 from latgen import limits
+from latgen.approximation.points import real_array
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError
+from latgen.files.output import writing
 from latgen.files.rows import Rows
 from latgen.files.text import StrPath, decode, name_of, open_bytes
 
 _NPY_MAGIC = b"\x93NUMPY"
-
-
-def real_array(values: object, name: str) -> Array:
-    """`values` as doubles with one or two axes. Refuses anything else, and names the row of a NaN."""
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name} must be an array with rows of equal length") from None
-    if array.dtype.kind == "c":
-        raise InputError(f"{name} holds complex numbers: give real and imaginary parts as two outputs")
-    if array.dtype.kind not in "fiub" or array.ndim not in (1, 2) or 0 in array.shape[1:]:
-        raise InputError(f"{name} must be numbers in one or two axes, not {array.dtype} of shape {array.shape}")
-    array = array.astype(float, copy=False)
-    if not (finite := np.isfinite(array)).all():
-        where = np.unravel_index(finite.argmin(), array.shape)
-        raise InputError(f"{name}: row {where[0] + 1} (k = {where[0]}) holds {array[where]}, not a finite number")
-    return array
 
 
 def _parse(rows: Rows, first: int, lines: list[str], width: int | None, before: int) -> Array:
@@ -89,11 +73,14 @@ def text_rows(blocks: Iterable[Array], separator: str = " ") -> Iterator[bytes]:
         yield "".join([separator.join(map(repr, row)) + "\n" for row in rows]).encode()
 
 
-def write_array(out: IO[bytes], path: StrPath, shape: tuple[int, ...], blocks: Iterable[Array]) -> None:
+def write_array(path: StrPath, shape: tuple[int, ...], blocks: Iterable[Array]) -> None:
     """Write blocks of rows as .npy, CSV or text, as the suffix of `path` says."""
     suffix = os.path.splitext(path)[1].lower()
-    if suffix == ".npy":
-        np.lib.format.write_array_header_1_0(out, {"descr": "<f8", "fortran_order": False, "shape": shape})
-        out.writelines(block.astype("<f8", copy=False).tobytes() for block in blocks)
-    else:
-        out.writelines(text_rows(blocks, "," if suffix == ".csv" else " "))
+    with writing(path) as out:
+        if suffix == ".npy":
+            np.lib.format.write_array_header_1_0(
+                out, {"descr": "<f8", "fortran_order": False, "shape": shape}
+            )
+            out.writelines(block.astype("<f8", copy=False).tobytes() for block in blocks)
+        else:
+            out.writelines(text_rows(blocks, "," if suffix == ".csv" else " "))

@@ -12,6 +12,7 @@ from latgen.arithmetic.balls import precision
 from latgen.arithmetic.primes import nearby_prime
 from latgen.errors import InputError, quoted
 from latgen.files.formula import suggestion
+from latgen.files.rows import to_decimal
 from latgen.files.scope import Scope, node_of
 from latgen.files.text import plain
 
@@ -26,7 +27,9 @@ def check_keys(table: Any, allowed: Iterable[str], where: str) -> None:
     allowed = list(allowed)
     for key in table:
         if key not in allowed:
-            raise InputError(f"unknown key {quoted(key)} in {where}. {suggestion(_SYNONYMS.get(key, key), allowed)}")
+            raise InputError(
+                f"unknown key {quoted(key)} in {where}. {suggestion(_SYNONYMS.get(key, key), allowed)}"
+            )
 
 
 def choice(key: str, value: Any, choices: Iterable[str], aliases: Mapping[str, str] | None = None) -> str:
@@ -43,7 +46,9 @@ def rational(key: str, value: Any) -> Fraction:
         return value
     try:
         with precision(64):
-            found = Scope({}, {}).value(node_of(Decimal(repr(float(value))) if isinstance(value, float) else value), {})
+            found = Scope({}, {}).value(
+                node_of(Decimal(repr(float(value))) if isinstance(value, float) else value), {}
+            )
     except InputError as error:
         raise InputError(f"{key} = {quoted(value)}: {error}") from None
     if not isinstance(found, fmpq):
@@ -55,7 +60,9 @@ def integer(key: str, value: Any, least: int, most: int) -> int:
     """A whole number in a range."""
     if type(value) is int and least <= value <= most:
         return value
-    found = rational(key, int(value) if hasattr(value, "__index__") and not isinstance(value, bool) else value)
+    found = rational(
+        key, int(value) if hasattr(value, "__index__") and not isinstance(value, bool) else value
+    )
     if found.denominator != 1 or not least <= found <= most:
         limit = f"2^{most.bit_length() - 1}" if most > 2**20 and not most & (most - 1) else most
         raise InputError(f"{key} = {quoted(value)}: give a whole number from {least} to the limit of {limit}")
@@ -78,17 +85,10 @@ def smoothness(value: Any) -> Fraction:
             "programs that write |h_j|^(2 alpha) use the other convention: double their alpha"
         )
     if alpha > limits.ALPHA or alpha.denominator > 10**limits.DIGITS:
-        raise InputError(f"alpha = {quoted(value)}: the limit is {limits.ALPHA}, with {limits.DIGITS} decimals")
+        raise InputError(
+            f"alpha = {quoted(value)}: the limit is {limits.ALPHA}, with {limits.DIGITS} decimals"
+        )
     return alpha
-
-
-def threshold(value: Any) -> Fraction | None:
-    """M, if it is given."""
-    if value is None:
-        return None
-    if not 1e-300 < (found := rational("M", value)) < 1e300:
-        raise InputError(f"M = {quoted(value)}: give a positive number below 1e300")
-    return found
 
 
 def exact_text(number: Fraction) -> int | Decimal | str:
@@ -99,3 +99,12 @@ def exact_text(number: Fraction) -> int | Decimal | str:
         if 10**places % number.denominator == 0:
             return Decimal(f"{number.numerator * 10**places // number.denominator}e-{places}")
     return str(number)
+
+
+def settings(changes: Mapping[str, str]) -> dict[str, Any]:
+    """Values from `--set` as a spec would hold them: numbers as numbers, anything else as a formula."""
+    found: dict[str, Any] = {}
+    for name, text in changes.items():
+        number = to_decimal(text := plain(text).strip())
+        found[name] = text if number is None else int(number) if text.lstrip("+-").isdigit() else number
+    return found

@@ -55,7 +55,9 @@ class _Parser:
         token = self._tokens[-1]
         hints = {",": " Write decimals with a point.", "!": " Write factorial(l) for l!."}
         hint = hints.get(token, " Write * between factors." if re.match(r"[\w(]", token) else "")
-        return InputError(f"expected {wanted}, found {quoted(token) if token else 'the end'}.{hint}".rstrip("."))
+        return InputError(
+            f"expected {wanted}, found {quoted(token) if token else 'the end'}.{hint}".rstrip(".")
+        )
 
     def close(self, token: str) -> None:
         if self._accept(token) is None:

@@ -46,7 +46,9 @@ class Scope:
             if name in RESERVED or not re.fullmatch(NAME, name):
                 raise InputError(f"parameters: {quoted(name)} is a built-in name, or not a name. Rename it")
             try:
-                self._parameters[name] = list(map(node_of, entry)) if isinstance(entry, list) else node_of(entry)
+                self._parameters[name] = (
+                    list(map(node_of, entry)) if isinstance(entry, list) else node_of(entry)
+                )
             except InputError as error:
                 raise InputError(f"parameters.{name} = {quoted(entry)}: {error}") from None
         self._known: dict[tuple[Any, ...], Value] = {}
@@ -67,7 +69,9 @@ class Scope:
         if node.kind == "name":
             return self._lookup(node.text, variables)
         if node.kind == "call" and node.text not in FUNCTIONS:
-            hint = f"Write {node.text}[j]" if node.text in self._parameters else suggestion(node.text, FUNCTIONS)
+            hint = (
+                f"Write {node.text}[j]" if node.text in self._parameters else suggestion(node.text, FUNCTIONS)
+            )
             raise InputError(f"there is no function {quoted(node.text)}. {hint}")
         values = [self._evaluate(child, variables) for child in node.children]
         if node.kind == "run":
@@ -107,11 +111,15 @@ class Scope:
             raise InputError(f"the index of {name} must be a whole number from 1 up")
         if isinstance(definition, list):
             if index > len(definition):
-                raise InputError(f"{name} has {len(definition)} entries, and {name}[{quoted(index)}] is needed")
+                raise InputError(
+                    f"{name} has {len(definition)} entries, and {name}[{quoted(index)}] is needed"
+                )
             definition = definition[index - 1]
         # The index stands for j, or for l in a formula that has no j.
         used = set(definition.names())
-        return self._parameter(name, definition, {**variables, "l" if used & {"j", "l"} == {"l"} else "j": index})
+        return self._parameter(
+            name, definition, {**variables, "l" if used & {"j", "l"} == {"l"} else "j": index}
+        )
 
     def _parameter(self, name: str, definition: Node, variables: Variables) -> Value:
         key = (name, *variables.items())
@@ -133,7 +141,9 @@ class Scope:
                 with precision(working):
                     value = self.value(node, variables)
                     if functions.sign(value) < 0:
-                        raise InputError(f"it gives {arb(value).str(6, radius=False)}, and weights must be >= 0")
+                        raise InputError(
+                            f"it gives {arb(value).str(6, radius=False)}, and weights must be >= 0"
+                        )
                     if (found := arb(value)).is_finite() and found.rel_accuracy_bits() >= bits:
                         return found
                     raise Unclear("too many digits cancel in it. Simplify the formula")

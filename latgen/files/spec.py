@@ -20,7 +20,17 @@ from latgen.files.vectors import Vector
 from latgen.files.weightspec import parse_weights
 from latgen.problem import APPROXIMATION, INTEGRATION, KOROBOV, SOBOLEV, Problem
 
-_KEYS = ("points", "dimension", "alpha", "criterion", "space", "prefix", "embedded_from", "parameters", "weights")
+_KEYS = (
+    "points",
+    "dimension",
+    "alpha",
+    "criterion",
+    "space",
+    "prefix",
+    "embedded_from",
+    "parameters",
+    "weights",
+)
 
 Number = int | float | str | Fraction
 
@@ -38,7 +48,7 @@ def _parameters(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
     for name in changes:
         if name not in given and name not in re.findall(NAME, str([data.get("weights"), *given.values()])):
             raise InputError(f"the spec has no parameter {quoted(name)} to set. {suggestion(name, given)}")
-    return dict(sorted((given | plain_data(changes, Path(), "parameters")).items()))
+    return dict(sorted((given | plain_data(changes, None, "parameters")).items()))
 
 
 def _embedded_from(value: Any, n: int) -> int:
@@ -62,7 +72,11 @@ def _space(data: Mapping[str, Any], alpha: Number | None) -> tuple[str, str, Fra
     criterion = fields.choice("criterion", data.get("criterion", APPROXIMATION), (APPROXIMATION, INTEGRATION))
     space = fields.choice("space", data.get("space", KOROBOV), (KOROBOV, SOBOLEV))
     if space == KOROBOV:
-        return criterion, space, fields.smoothness(_required(data, "alpha", alpha, "Add alpha = 2, or give --alpha"))
+        return (
+            criterion,
+            space,
+            fields.smoothness(_required(data, "alpha", alpha, "Add alpha = 2, or give --alpha")),
+        )
     if criterion != INTEGRATION:
         raise InputError('space = "sobolev" is for integration only. Add criterion = "integration"')
     if alpha is not None or "alpha" in data:
@@ -78,13 +92,15 @@ def parse_spec(
     alpha: Number | None = None,
     parameters: Mapping[str, Any] | None = None,
     vector: Vector | None = None,
+    folder: StrPath | None = ".",
 ) -> Problem:
     """The problem that a spec, given as a mapping, describes. The other arguments override it.
 
     With a `vector` the problem is fitted to it as the commands do: n is the vector's if it has one, d is
-    the smaller of the two, and `prefix` and `embedded_from` are left out.
+    the smaller of the two, and `prefix` and `embedded_from` are left out. Files that the spec names are
+    looked for in `folder`; None forbids them.
     """
-    data = plain_data(spec, Path())
+    data = plain_data(spec, None if folder is None else Path(folder))
     fields.check_keys(data, _KEYS, "the spec")
     own = fields.integer("dimension", data["dimension"], 1, limits.DIMENSION) if "dimension" in data else None
     if vector is not None:
@@ -113,7 +129,9 @@ def parse_spec(
         resolved["parameters"] = names
     tables = _required(data, "weights", None, 'Add [weights] with type = "product" and gamma = "j^-2"')
     weights, resolved["weights"] = parse_weights(tables, Scope(fixed, names), d, full_dimension)
-    return Problem(n, d, smoothness, criterion, space, tuple(prefix), resolved.get("embedded_from"), resolved, weights)
+    return Problem(
+        n, d, smoothness, criterion, space, tuple(prefix), resolved.get("embedded_from"), resolved, weights
+    )
 
 
 def load_spec(
@@ -128,6 +146,8 @@ def load_spec(
     """The problem in a spec file or a report. The other arguments are those of `parse_spec`."""
     data = read_spec(path)
     try:
-        return parse_spec(data, points=points, dimension=dimension, alpha=alpha, parameters=parameters, vector=vector)
+        return parse_spec(
+            data, points=points, dimension=dimension, alpha=alpha, parameters=parameters, vector=vector
+        )
     except InputError as error:
         raise InputError(f"{name_of(path)}: {error}") from None

@@ -23,13 +23,16 @@ _BARE_POWER = re.compile(
 _TITLE = re.compile(r"\A(\s*)[^\s=\[#][^=\n]*$", re.MULTILINE)
 
 
-def _parse_toml(text: str, name: str) -> dict[str, Any]:
+def parse_toml(text: str, name: str) -> dict[str, Any]:
+    """TOML with exact decimals. A title line, curly quotes, `1.0D-3` and a bare `2^20` are let through."""
     text = re.sub("[\u201c\u201d\udc93\udc94]", '"', text)
     text = _TITLE.sub(r"\1", _BARE_POWER.sub(r'\1"\2"', text))
     if re.search("[0-9][dD]", text):
         text = _FORTRAN.sub(lambda match: match[1] or "e", text)
     try:
-        return tomllib.loads(text, parse_float=lambda token: to_decimal(token.replace("_", "")) or Decimal(token))
+        return tomllib.loads(
+            text, parse_float=lambda token: to_decimal(token.replace("_", "")) or Decimal(token)
+        )
     except tomllib.TOMLDecodeError as error:
         where = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(where[1]) - 1].strip() if where else ""
@@ -38,9 +41,13 @@ def _parse_toml(text: str, name: str) -> dict[str, Any]:
             hint = "The file may be cut short"
         elif re.search(r"[0-9],[0-9]|;", line):
             hint = "Write decimals with a point, and separate list entries by commas"
-        raise InputError(f"{name} is not valid TOML: {error}{line and ', in ' + quoted(line)}. {hint}") from None
+        raise InputError(
+            f"{name} is not valid TOML: {error}{line and ', in ' + quoted(line)}. {hint}"
+        ) from None
     except (RecursionError, ValueError, ArithmeticError):
-        raise InputError(f"{name} holds a number that is too long, or lists that are nested too deeply") from None
+        raise InputError(
+            f"{name} holds a number that is too long, or lists that are nested too deeply"
+        ) from None
 
 
 def _read_numbers(path: Path, columns: int) -> list[Any]:
@@ -55,18 +62,23 @@ def _read_numbers(path: Path, columns: int) -> list[Any]:
         return rows[0]
     for (line, _), row in zip(numbered, rows, strict=True):
         if len(row) != len(rows[0]):
-            raise InputError(f"{path}, line {line}: {len(row)} numbers, where earlier rows have {len(rows[0])}")
+            raise InputError(
+                f"{path}, line {line}: {len(row)} numbers, where earlier rows have {len(rows[0])}"
+            )
     if len(rows[0]) == columns + 1 and len(rows) > 1 and all(row[0] == j for j, row in enumerate(rows, 1)):
         rows = [row[1:] for row in rows]
     return [row[0] for row in rows] if len(rows[0]) == 1 else rows
 
 
-def plain_data(value: Any, folder: Path, key: str = "", columns: int = 1, depth: int = 0) -> Any:
-    """A copy of spec data made of dict, list, str, int and Decimal, with each `{file = ...}` read in."""
+def plain_data(value: Any, folder: Path | None, key: str = "", columns: int = 1, depth: int = 0) -> Any:
+    """A copy of spec data made of dict, list, str, int and Decimal, with each `{file = ...}` read in.
+
+    Without a `folder`, no file is read.
+    """
     if depth > 8:
         raise InputError(f"{key} is nested too deeply")
     if isinstance(value, Mapping):
-        if "file" in value and key not in ("", "parameters"):
+        if "file" in value and folder is not None and key not in ("", "parameters"):
             if set(value) != {"file"} or not isinstance(value["file"], str):
                 raise InputError(f'{key}: write {{file = "name.txt"}}, with no other key')
             try:
@@ -75,7 +87,9 @@ def plain_data(value: Any, folder: Path, key: str = "", columns: int = 1, depth:
                 raise InputError(f"{key}: {error}") from None
         degree = value["degree"] if isinstance(value.get("degree"), int) else 1
         return {
-            str(name): plain_data(entry, folder, f"{key}.{name}".lstrip("."), degree if name == "gamma" else 1, depth + 1)
+            str(name): plain_data(
+                entry, folder, f"{key}.{name}".lstrip("."), degree if name == "gamma" else 1, depth + 1
+            )
             for name, entry in value.items()
         }
     if isinstance(value, np.ndarray | np.generic):
@@ -87,7 +101,7 @@ def plain_data(value: Any, folder: Path, key: str = "", columns: int = 1, depth:
 
 def read_spec(path: StrPath) -> dict[str, Any]:
     """The data of a spec, or of a report used as one. It is not checked yet."""
-    data = _parse_toml(read_text(path, limits.SPEC_BYTES), name_of(path))
+    data = parse_toml(read_text(path, limits.SPEC_BYTES), name_of(path))
     data.pop("result", None)
     try:
         return plain_data(data, Path(path).parent)  # type: ignore[no-any-return]

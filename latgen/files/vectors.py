@@ -11,7 +11,9 @@ from latgen.files.rows import Rows
 from latgen.files.text import StrPath, name_of, read_text
 
 _LATTICE_LINE = re.compile(r"^\s*#\s*lattice\s*$", re.IGNORECASE | re.MULTILINE)
-_LABELLED_HEADER = re.compile(r"^[ \t]*[0-9]+[ \t]*#.*(?:dimension|modulus|points)", re.IGNORECASE | re.MULTILINE)
+_LABELLED_HEADER = re.compile(
+    r"^[ \t]*[0-9]+[ \t]*#.*(?:dimension|modulus|points)", re.IGNORECASE | re.MULTILINE
+)
 _OTHER_KIND = re.compile(r"\A\s*#\s*(plattice|dnet|sobol|soboljk|shiftmod1|dshift)\s*$", re.MULTILINE)
 _LIST = re.compile(r"\[\s*([+-]?[0-9][^\[\]]*)(\]?)")
 _COLUMN_NAMES = {"z", "z_j", "zj", "z_d", "z_s", "component", "generating_vector", "vector"}
@@ -64,9 +66,13 @@ def _unlabelled(values: list[int], name: str) -> Vector:
     if first != 1 and could_be_n and third == 1:
         return _with_header(values, name)
     looks_like_header = could_be_n and first == len(values) - 2 and (first != 1 or third == 1)
-    starts_with_n = first != 1 and 1 in (second, third) and (first > max(values[1:]) or first == len(values) - 1)
+    starts_with_n = (
+        first != 1 and 1 in (second, third) and (first > max(values[1:]) or first == len(values) - 1)
+    )
     if looks_like_header or starts_with_n:
-        raise InputError(f"{name}: cannot tell whether it starts with components or with d and n. {_BE_PLAIN}")
+        raise InputError(
+            f"{name}: cannot tell whether it starts with components or with d and n. {_BE_PLAIN}"
+        )
     return Vector(tuple(values))
 
 
@@ -130,7 +136,9 @@ def parse_vector(text: str, name: str) -> Vector:
         return _unlabelled(values, name)
     vector = _with_header(values, name)
     if re.search(r"^# .*\blatgen ", text, re.MULTILINE) and not text.endswith("\n"):
-        raise InputError(f"{name} may be cut short in its last component: latgen ends that line with a newline")
+        raise InputError(
+            f"{name} may be cut short in its last component: latgen ends that line with a newline"
+        )
     return vector
 
 

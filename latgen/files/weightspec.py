@@ -22,7 +22,12 @@ _KEYS = {
     "general": (("subsets",), ()),
 }
 _ALIASES = {"order-dependent": "order", "product-and-order-dependent": "pod"}
-_EXAMPLES = {"gamma": '"j^-2"', "order": '"factorial(l)"', "degree": "2", "subsets": "[{u = [1, 3], weight = 0.5}]"}
+_EXAMPLES = {
+    "gamma": '"j^-2"',
+    "order": '"factorial(l)"',
+    "degree": "2",
+    "subsets": "[{u = [1, 3], weight = 0.5}]",
+}
 _MOST_VALUES = 4 * limits.DIMENSION
 
 
@@ -31,7 +36,9 @@ def _spread(key: str, value: Any, count: int, why: str) -> list[Any]:
     if not isinstance(value, list):
         return [value] * count
     if len(value) < count:
-        raise InputError(f"{key} has {len(value)} entries, and {why} needs {count}. Extend it or use a formula")
+        raise InputError(
+            f"{key} has {len(value)} entries, and {why} needs {count}. Extend it or use a formula"
+        )
     return value[:count]
 
 
@@ -42,7 +49,9 @@ def _gamma(key: str, value: Any, scope: Scope, dimension: int, degree: int | Non
             entries.append((row, {"j": j}))
             continue
         if degree > 1 and isinstance(value, list) and not isinstance(row, list | str):
-            raise InputError(f"{key}: with degree {degree}, give a formula in j and nu, or one list for each j")
+            raise InputError(
+                f"{key}: with degree {degree}, give a formula in j and nu, or one list for each j"
+            )
         values = _spread(f"{key} at j = {j}", row, degree, f"degree {degree}")
         entries += [(entry, {"j": j, "nu": nu}) for nu, entry in enumerate(values, 1)]
     return SpecNumbers(key, scope, entries)
@@ -63,7 +72,9 @@ def _subsets(key: str, listed: Any, full_dimension: int) -> dict[tuple[int, ...]
         if not u:
             raise InputError(f"{where}.u is empty. The empty set always has weight 1: leave it out")
         if u in found or len(set(u)) < len(u):
-            raise InputError(f"{where}.u = {quoted(entry['u'])} repeats a subset or a coordinate. List each once")
+            raise InputError(
+                f"{where}.u = {quoted(entry['u'])} repeats a subset or a coordinate. List each once"
+            )
         found[u] = entry["weight"]
     return found
 
@@ -76,11 +87,15 @@ def _kind(table: Any, where: str) -> str:
     required, optional = _KEYS[kind]
     for key in required:
         if key not in table:
-            raise InputError(f"{where}.{key} is missing. {kind} weights need it, as in {key} = {_EXAMPLES[key]}")
+            raise InputError(
+                f"{where}.{key} is missing. {kind} weights need it, as in {key} = {_EXAMPLES[key]}"
+            )
     for key in table:
         if key not in ("type", *required, *optional):
             users = [name for name, keys in _KEYS.items() if key in keys[0] + keys[1]]
-            raise InputError(f"{where}.{key} does not apply to {kind} weights. Remove it, or use {' or '.join(users)}")
+            raise InputError(
+                f"{where}.{key} does not apply to {kind} weights. Remove it, or use {' or '.join(users)}"
+            )
     return kind
 
 
@@ -95,7 +110,9 @@ def _family(table: Mapping[str, Any], where: str, scope: Scope, dimension: int) 
         return ProductWeights(dimension, gamma)
     why = f"dimension {dimension}" + (f" at degree {degree}" if degree else " without a lower max_order")
     orders = _spread(f"{where}.order", table.get("order", 1), top, why)
-    order = SpecNumbers(f"{where}.order", scope, [(entry, {"l": size}) for size, entry in enumerate(orders, 1)])
+    order = SpecNumbers(
+        f"{where}.order", scope, [(entry, {"l": size}) for size, entry in enumerate(orders, 1)]
+    )
     return OrderWeights(dimension, degree or 1, gamma, order)
 
 
@@ -113,7 +130,9 @@ def parse_weights(value: Any, scope: Scope, dimension: int, full_dimension: int)
             listed = _subsets(f"{where}.subsets", table["subsets"], full_dimension)
             kept = {u: weight for u, weight in listed.items() if u[-1] < dimension}
             table["subsets"] = [{"u": [j + 1 for j in u], "weight": weight} for u, weight in kept.items()]
-            values = SpecNumbers(f"{where}.subsets: weight", scope, [(w, {"l": len(u)}) for u, w in kept.items()])
+            values = SpecNumbers(
+                f"{where}.subsets: weight", scope, [(w, {"l": len(u)}) for u, w in kept.items()]
+            )
             parts.append(GeneralWeights(dimension, list(kept), values))
         else:
             parts.append(_family(table, where, scope, dimension))

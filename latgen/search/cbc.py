@@ -45,7 +45,9 @@ class Trail:
 class Search:
     """The search on one lattice. Call its methods at the precision BALL_BITS."""
 
-    def __init__(self, problem: Problem, moduli: Sequence[int], trail: Trail, pool: Pool, least_bits: int) -> None:
+    def __init__(
+        self, problem: Problem, moduli: Sequence[int], trail: Trail, pool: Pool, least_bits: int
+    ) -> None:
         self.problem, self.trail, self._least_bits = problem, trail, least_bits
         self.grid = Grid(problem.alpha, moduli, pool)
         self._double: ScalarScorer | GeneralScorer | None = None

@@ -70,7 +70,9 @@ def _search(
     if known == problem.dimension:
         return found, found_own
     search = Search(problem, moduli, trails[0], pool, least_bits)
-    own = [Search(problem, [n], trail, pool, least_bits) for n, trail in zip(moduli, trails[1:], strict=False)]
+    own = [
+        Search(problem, [n], trail, pool, least_bits) for n, trail in zip(moduli, trails[1:], strict=False)
+    ]
     for _ in range(known, problem.dimension):
         with precision(BALL_BITS):
             if own:
@@ -107,7 +109,9 @@ def _enclosures(
         with precision(BALL_BITS):
             total = sum(early, rest)
         yield total
-    for found, _ in total_enclosures(problem, z, [problem.criterion], digits, pool, least_bits, problem.points):
+    for found, _ in total_enclosures(
+        problem, z, [problem.criterion], digits, pool, least_bits, problem.points
+    ):
         yield found[problem.criterion]
 
 
@@ -176,5 +180,11 @@ def construct(
     that precision everywhere. Neither it nor `threads` changes the vector or a digit.
     """
     return run(
-        problem, new_trails(problem), lambda: None, digits=digits, threads=threads, with_terms=terms, min_bits=min_bits
+        problem,
+        new_trails(problem),
+        lambda: None,
+        digits=digits,
+        threads=threads,
+        with_terms=terms,
+        min_bits=min_bits,
     )

@@ -32,7 +32,10 @@ def _winner(grid: Grid, scores: Sequence[Scores], references: Sequence[arb]) -> 
     if not all(reference.rel_accuracy_bits() > 8 for reference in references):
         return None
     worst = np.empty(grid.size)
-    errors = [_ratios(*pair, worst[level.span]) for level, *pair in zip(grid.levels, scores, references, strict=True)]
+    errors = [
+        _ratios(*pair, worst[level.span])
+        for level, *pair in zip(grid.levels, scores, references, strict=True)
+    ]
     own = worst.copy()
     for level in grid.levels[:-1]:
         grid.orbits.lift(level, worst, np.maximum)
@@ -56,13 +59,18 @@ def _winner(grid: Grid, scores: Sequence[Scores], references: Sequence[arb]) -> 
     return int(places[first]) if fine.all() else None
 
 
-def choose(search: Search, own: Sequence[Search]) -> tuple[int, list[arb | None], list[tuple[int, arb | None]]]:
+def choose(
+    search: Search, own: Sequence[Search]
+) -> tuple[int, list[arb | None], list[tuple[int, arb | None]]]:
     """The next component, its term on each level, and each level's own component with its term."""
     chosen = [level.choose() for level in own]
     if search.has_no_choice():
         return 1, [None] * len(own), chosen
     grid, bits = search.grid, search.first_bits()
-    references = [level.terms([z], bits)[0] if term is None else term for level, (z, term) in zip(own, chosen, strict=True)]
+    references = [
+        level.terms([z], bits)[0] if term is None else term
+        for level, (z, term) in zip(own, chosen, strict=True)
+    ]
     while True:
         scores = search.scorer(bits).scores(search.trail.z, bits)
         needed = scores[-1].bits_for(references[-1])

@@ -91,7 +91,9 @@ class GeneralScorer:
         """How far W and V vary over the points that a candidate moves."""
         self._catch_up(z)
         moving = np.concatenate([np.full(orbit.size, orbit.size > 1) for orbit in self._grid.orbits.all])
-        densities = np.concatenate([self._step.densities(state) for state in self._state], axis=-1)[..., moving]
+        densities = np.concatenate([self._step.densities(state) for state in self._state], axis=-1)[
+            ..., moving
+        ]
         return max(float(np.abs(join(limbs - limbs[:, :1])).max()) for limbs in densities)
 
     def terms(self, z: Sequence[int], candidates: Sequence[int]) -> list[arb]:
@@ -143,7 +145,9 @@ class GeneralScorer:
                 sums = [add(old, new) for old, new in zip(sums, parts, strict=True)]
             return sums
 
-        inputs = [piece for pieces, flags in zip(data, used, strict=True) for piece in compress(pieces, flags)]
+        inputs = [
+            piece for pieces, flags in zip(data, used, strict=True) for piece in compress(pieces, flags)
+        ]
         work = [transform.workspace() for _ in range(max(len(inputs), count))]
         return Job(transform, inputs, mix, data[0], work)
 

@@ -79,7 +79,9 @@ class ScalarScorer:
         return Job(transform, [data[orbit.span]], mix, [self._values[orbit.span]], [transform.workspace()])
 
     def _fixed_omega(self, orbit: Orbit, table: Array) -> arb:
-        return ONE if orbit.modulus == 1 else widened(arb(table[0, orbit.start]), self.arithmetic.form.epsilon)
+        return (
+            ONE if orbit.modulus == 1 else widened(arb(table[0, orbit.start]), self.arithmetic.form.epsilon)
+        )
 
     def _advance(self, z: int) -> None:
         gamma, omega = self._gamma[self._done], self._grid.rolled(self._table, self.arithmetic.form, z)
@@ -112,7 +114,9 @@ class ScalarScorer:
                 state, error = np.multiply(state, state, out=self._values[block]), fresh
             return state @ state, error @ error
 
-        self._norms = self._grid.level_norms(self._blocks, self._grid.pool.map(work, self._blocks, omega.size))
+        self._norms = self._grid.level_norms(
+            self._blocks, self._grid.pool.map(work, self._blocks, omega.size)
+        )
         self._error[self._holes] = 0
         self._unit *= divisor
         self._done += 1

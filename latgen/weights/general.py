@@ -53,10 +53,14 @@ class GeneralWeights(Weights):
             shape, staying = (len(new), len(old)), np.flatnonzero(last[old] > j)
             keep = Sparse(shape, np.searchsorted(new, old[staying]), staying, np.full(len(staying), ONE))
             _, sources, targets, index = edges[bounds[j] : bounds[j + 1]].T
-            return keep, Sparse.of(shape, np.searchsorted(new, targets), np.searchsorted(old, sources), values[index])
+            return keep, Sparse.of(
+                shape, np.searchsorted(new, targets), np.searchsorted(old, sources), values[index]
+            )
 
         size = self.dimension + 2
-        rank = int(np.cumsum(np.bincount(first, minlength=size) - np.bincount(last + 1, minlength=size)).max())
+        rank = int(
+            np.cumsum(np.bincount(first, minlength=size) - np.bincount(last + 1, minlength=size)).max()
+        )
         return Chain(self.dimension, rank, vector([ONE]), vector([ONE if empty else ZERO, ONE]), link)
 
     def weight(self, u: Sequence[int]) -> arb:

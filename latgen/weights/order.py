@@ -155,5 +155,7 @@ class OrderWeights(Weights):
         best, sizes = self._growth
         count = int(np.argmax(float(power) * best + log(x) * np.arange(len(best))))
         size, order = sizes[count], [ONE, *self._order()]
-        ratio = math.prod(self._gamma()[self._later(size)[:count], 0], start=order[size + count] / order[size])
+        ratio = math.prod(
+            self._gamma()[self._later(size)[:count], 0], start=order[size + count] / order[size]
+        )
         return ONE.max(ratio**power * x**count)

@@ -15,7 +15,7 @@ from itertools import islice
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ONE, ZERO, Array, ball, upper, vector, widened
+from latgen.arithmetic.balls import ONE, ZERO, Array, ball, reciprocals, upper, vector, widened
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs
 from latgen.arithmetic.operators import FLOOR, Matrix, Operator, as_doubles
 from latgen.arithmetic.sparse import Sparse
@@ -134,10 +134,6 @@ class Future:
     roundings: int  # how many roundings an entry of `gram` has seen, if it is made of doubles
 
 
-def _reciprocals(values: Array) -> Array:
-    return vector(ZERO if value.is_zero() else 1 / value for value in values)
-
-
 def _sandwich(left: Sparse, gram: Matrix, right: Sparse) -> Matrix:
     """left @ gram @ right', for a symmetric `gram`."""
     return left @ (right @ gram).T
@@ -159,7 +155,7 @@ def futures(chain: Chain, c: arb, exact: bool) -> Iterator[Future]:
         keep, take = (matrix.T for matrix in chain.link(j))
         take = take * root
         reach = keep @ later.reach + take @ later.reach
-        inverse = _reciprocals(reach)
+        inverse = reciprocals(reach)
         keep, take = (_entries(matrix.scaled(inverse, later.reach), exact) for matrix in (keep, take))
         gram = _sandwich(keep, later.gram, keep) + _sandwich(take, later.gram, take)  # type: ignore[operator]
         return Future(reach, gram if exact else as_doubles(gram), later.roundings + 2 * take.longest_row + 4)
@@ -184,7 +180,7 @@ def approximation_steps(chain: Chain, form: Format, c: arb, exact: bool) -> Iter
         a, b = masses = [future.reach @ (matrix @ state.peak) for matrix in move.link]
         keep, take = (
             _entries(matrix.scaled(future.reach * inverse, state.unit), exact).T
-            for matrix, inverse in zip(move.link, _reciprocals(vector(masses)), strict=True)
+            for matrix, inverse in zip(move.link, reciprocals(vector(masses)), strict=True)
         )
         shapes = [_sandwich(keep, future.gram, take), _sandwich(take, future.gram, take)]
         doubles = [as_doubles(shape) for shape in shapes]

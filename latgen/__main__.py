@@ -1,0 +1,5 @@
+"""`python -m latgen`."""
+
+from latgen.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Approximating a function from its values at the lattice points."""

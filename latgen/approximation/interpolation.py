@@ -1,0 +1,136 @@
+"""Kernel interpolation: the sum of c_k K(x - t_k) that takes the sampled values at the points t_k.
+
+Its matrix is circulant, so the solve is a division by the DFT of the kernel at the points.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from latgen.approximation.model import Model, random_shifts
+from latgen.arithmetic.balls import Array, precision
+from latgen.arithmetic.limbs import ROUNDOFF
+from latgen.arithmetic.pool import Pool, blocks, open_pool
+from latgen.bounds.criteria import kernel_table
+from latgen.bounds.stream import multiples
+from latgen.kernel import real_arguments, real_omega
+from latgen.problem import Arithmetic, Problem
+from latgen.weights.recurrence import first_state, linear_form, moves
+
+_VARIANCE_SHIFTS = 2
+
+
+def eigenvalues(problem: Problem, z: tuple[int, ...], pool: Pool) -> tuple[Array, float]:
+    """The eigenvalues m = 0..n/2 of the matrix K(t_k - t_l) / K(0), and the level at which they are noise."""
+    table, _, _ = kernel_table(problem, z, Arithmetic.of(problem, None), pool)
+    kernel = table[0] / table[0, 0]
+    # Rounding errors in the kernel add up like a random walk, over the coordinates and over the points.
+    noise = 16 * ROUNDOFF * math.sqrt((problem.dimension + 16) * (kernel @ kernel))
+    return np.fft.rfft(kernel).real, noise
+
+
+class _RealKernel:
+    """K(x) / K(0) at any real x, in double precision."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._arithmetic = arithmetic = Arithmetic.of(problem, None)
+        self._omega = real_omega(problem.alpha)
+        self.rank = arithmetic.chain.rank
+        with precision(arithmetic.ball_bits):
+            self._moves = list(moves(arithmetic.chain, arithmetic.form))
+            self._end, scale, _ = linear_form(arithmetic.chain.end, self._moves[-1].after, arithmetic.form)
+            self._peak = float((self._end.doubles @ self._moves[-1].after.size)[0])
+            self.integral = float(1 / (scale * self._peak))
+
+    def __call__(self, coordinate: Callable[[int], Array], count: int) -> Array:
+        state = first_state(self._arithmetic.chain, self._arithmetic.form, count)
+        for j, move in enumerate(self._moves):
+            state = move(state, [self._omega.rough(real_arguments(coordinate(j)))])
+        return self._end(state)[0][0] / self._peak  # type: ignore[no-any-return]
+
+
+class KernelModel(Model):
+    """The interpolant of least norm.
+
+    An eigenvalue below the rounding level is raised to it, which damps that mode of the samples instead
+    of dividing it by noise. `damped_modes` counts these, and `residual` is what that costs.
+    """
+
+    method = "kernel"
+
+    def __init__(
+        self, problem: Problem, z: tuple[int, ...], spectrum: Array, values: Array, noise: float
+    ) -> None:
+        super().__init__(problem, z, spectrum)
+        self._eigenvalues, self._noise = values, noise
+        self._divisors = np.maximum(values, noise)
+        # How often each row of the spectrum occurs among m = 0..n-1.
+        self._counts = np.where(2 * np.arange(len(values)) % problem.points == 0, 1, 2)
+
+    @property
+    def damped_modes(self) -> int:
+        """How many of the n eigenvalues are below the rounding level."""
+        return int(self._counts[self._eigenvalues < self._noise].sum())
+
+    @property
+    def residual(self) -> float:
+        """The root mean square of model minus samples, over the points and outputs, due to damping."""
+        lost = self._counts * (1 - self._eigenvalues / self._divisors) ** 2
+        return math.sqrt((lost @ np.abs(self._spectrum) ** 2).mean())
+
+    @cached_property
+    def _kernel(self) -> _RealKernel:
+        return _RealKernel(self.problem)
+
+    @cached_property
+    def _coefficients(self) -> Array:
+        return np.fft.irfft(
+            self._spectrum / self._divisors[:, None], self.problem.points, axis=0, norm="forward"
+        )
+
+    def _sections(self, points: Array, nodes: slice) -> Array:
+        """K(x - t_k) / K(0), of shape (points, nodes)."""
+        n = self.problem.points
+
+        def coordinate(j: int) -> Array:
+            return (points[:, j, None] - multiples(self.z[j], n, nodes) * (1 / n)).ravel()
+
+        return self._kernel(coordinate, len(points) * (nodes.stop - nodes.start)).reshape(len(points), -1)
+
+    def _values(self, points: Array, pool: Pool) -> Array:
+        n, rank, coefficients = self.problem.points, self._kernel.rank, self._coefficients
+
+        def work(rows: slice) -> Array:
+            stretches = blocks(n, rank * (rows.stop - rows.start))
+            return sum(self._sections(points[rows], nodes) @ coefficients[nodes] for nodes in stretches)  # type: ignore[return-value]
+
+        return np.concatenate(pool.map(work, blocks(len(points), min(n * rank, 4096))))
+
+    def _response(self, shift: Array, pool: Pool) -> Array:
+        stretches = blocks(self.problem.points, self._kernel.rank)
+        # K is even, so K(t_k + shift) = K(-shift - t_k).
+        kernel = np.concatenate(pool.map(lambda nodes: self._sections(-shift[None], nodes)[0], stretches))
+        return np.fft.rfft(kernel) / self._divisors
+
+    @property
+    def _mean_response(self) -> float:
+        return float(self.problem.points * self._kernel.integral / self._divisors[0])
+
+    @property
+    def mean(self) -> Any:
+        return self._shaped(self._spectrum[0].real * self._mean_response)
+
+    @property
+    def variance(self) -> Any:
+        """An estimate of the variance of the model, from two shifted copies of the lattice."""
+        return self._variance(None)
+
+    def _variance(self, threads: int | None) -> Any:
+        with open_pool(threads) as pool:
+            shifts = random_shifts(_VARIANCE_SHIFTS, len(self.z))
+            centred = np.array([self._response(shift, pool) for shift in shifts])
+        centred[:, 0] -= self._mean_response
+        return self._shaped(self._counts * (np.abs(centred) ** 2).mean(axis=0) @ np.abs(self._spectrum) ** 2)

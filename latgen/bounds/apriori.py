@@ -1,0 +1,95 @@
+"""Bounds that depend on the weights and n alone: the paper's main theorem and its lemma on |A_d(M)|."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cache
+
+from flint import arb, ctx
+
+from latgen.arithmetic.balls import ball, log, precision
+from latgen.figures import UP, Figure, certify
+from latgen.kernel import zeta
+from latgen.problem import Problem, weights_of
+from latgen.weights.supports import TooMany, largest_weight
+
+# Exponents are multiples of 1/10000. The bounds are flat at their minimum, so a finer grid would move
+# them by about 1e-6, and on a grid the exponent can be printed exactly.
+_STEPS = 10_000
+_SEARCH_BITS = 53
+_LARGEST_LEMMA_POWER = 4
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """An L2 error bound that every CBC vector meets at prime n, with its lambda and, if used, its xi."""
+
+    bound: Figure
+    exponent: float
+    xi: Figure | None = None
+
+
+def _minimise(bound: Callable[[Fraction], arb], alpha: Fraction, most: int) -> Fraction:
+    """The best exponent in (1/alpha, most], by golden sections. Any exponent gives a valid bound."""
+
+    @cache
+    def height(step: int) -> float:
+        with precision(_SEARCH_BITS):
+            return log(bound(Fraction(step, _STEPS)))
+
+    low, high = math.floor(_STEPS / alpha) + 1, most * _STEPS
+    best = low + round(0.618 * (high - low))
+    while high - low > 2:
+        side = low if best - low > high - best else high
+        trial = best + round(0.382 * (side - best))
+        if height(trial) < height(best):
+            low, high, best = (best, high, trial) if trial > best else (low, best, trial)
+        else:
+            low, high = (low, trial) if trial > best else (trial, high)
+    return Fraction(min(range(low, high + 1), key=height), _STEPS)
+
+
+def guarantees(problem: Problem, digits: int) -> tuple[Guarantee, Guarantee | None]:
+    """The main theorem's bound, and its xi variant if xi is known. Both are sqrt(2) (bound on S)^(1/4)."""
+    weights = weights_of(problem)
+
+    @cache
+    def moments(exponent: Fraction, bits: int) -> tuple[arb, arb]:
+        return weights.moments(ball(exponent), 2 * zeta(problem.alpha * exponent))
+
+    def xi(exponent: Fraction) -> arb | None:
+        return weights.xi(ball(exponent), 2 * zeta(problem.alpha * exponent))
+
+    def bound(exponent: Fraction, with_xi: bool) -> arb:
+        plain, counted = moments(exponent, ctx.prec)
+        tau = arb(6).max(2.5 + 2 ** ball(2 * problem.alpha * exponent + 1))
+        base = tau / problem.points * (xi(exponent) * plain if with_xi else counted) * (1 + plain)
+        return arb(2).sqrt() * base ** ball(1 / (4 * exponent))
+
+    def best(with_xi: bool) -> Guarantee:
+        exponent = _minimise(lambda trial: bound(trial, with_xi), problem.alpha, 1)
+        figure = certify("the theorem's bound", lambda: bound(exponent, with_xi), digits, UP)
+        constant = certify("xi", lambda: xi(exponent), digits, UP) if with_xi else None
+        return Guarantee(figure, float(exponent), constant)
+
+    return best(False), None if xi(Fraction(1)) is None else best(True)
+
+
+def index_bound(problem: Problem, threshold: Fraction, digits: int) -> Figure:
+    """The least, over q > 1/alpha, of M^q sum_u gamma_u^q (2 zeta(alpha q))^|u|, which bounds |A_d(M)|."""
+    weights = weights_of(problem)
+
+    def bound(q: Fraction) -> arb:
+        return ball(threshold) ** ball(q) * (1 + weights.moments(ball(q), 2 * zeta(problem.alpha * q))[0])
+
+    q = _minimise(bound, problem.alpha, _LARGEST_LEMMA_POWER if weights.exact_moments else 1)
+    return certify("the bound on the index set", lambda: bound(q), digits, UP)
+
+
+def initial_error(problem: Problem, digits: int) -> Figure | None:
+    """The worst-case L2 error of approximating by 0: max_u gamma_u^(1/2). None if that is out of reach."""
+    try:
+        return certify("the initial error", lambda: largest_weight(weights_of(problem)).sqrt(), digits)
+    except TooMany:
+        return None

@@ -1,0 +1,107 @@
+"""Everything that is known about the error of one vector."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+from flint import arb
+
+from latgen import limits
+from latgen.arithmetic.balls import precision
+from latgen.arithmetic.pool import open_pool
+from latgen.arithmetic.primes import is_prime
+from latgen.bounds.apriori import Guarantee, guarantees, index_bound, initial_error
+from latgen.bounds.criteria import total_enclosures
+from latgen.bounds.error import error_bound
+from latgen.bounds.sharp import Sharp
+from latgen.bounds.sharp import sharp as sharp_bounds
+from latgen.errors import InputError
+from latgen.figures import Figure, check_digits, out_of_reach, settle
+from latgen.problem import APPROXIMATION, INTEGRATION, SOBOLEV, Problem, check_threshold, components
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """The errors of a vector. In the Sobolev space only the two integration errors are set.
+
+    `theorem` and `theorem_with_xi` say nothing about this vector unless the CBC search made it. They
+    are set for prime n only. Everything else holds for any vector.
+    """
+
+    problem: Problem
+    z: tuple[int, ...]
+    digits: int
+    bits: int
+    integration_error_squared: Figure
+    integration_error: Figure
+    S: Figure | None = None
+    M: Figure | None = None
+    error_bound: Figure | None = None
+    initial_error: Figure | None = None
+    index_bound: Figure | None = None
+    theorem: Guarantee | None = None
+    theorem_with_xi: Guarantee | None = None
+    sharp: Sharp | None = None
+
+
+def _settled(
+    problem: Problem,
+    z: tuple[int, ...],
+    found: dict[str, arb],
+    bits: int,
+    threshold: Fraction | None,
+    digits: int,
+) -> Bounds | None:
+    with precision(limits.BITS):
+        squared, root = (settle(value, digits) for value in (found[INTEGRATION], found[INTEGRATION].sqrt()))
+    if not (squared and root):
+        return None
+    result = Bounds(problem, z, digits, bits, squared, root)
+    if APPROXIMATION not in found:
+        return result
+    figures = error_bound(found[APPROXIMATION], threshold, digits)
+    return figures and replace(result, S=figures.S, M=figures.M, error_bound=figures.error_bound)
+
+
+def bound(
+    problem: Problem,
+    z: Sequence[int],
+    *,
+    M: float | Fraction | None = None,
+    sharp: bool = False,
+    digits: int = 6,
+    threads: int | None = None,
+    min_bits: int = 0,
+) -> Bounds:
+    """The errors of the first d components of `z`, modulo n, in O(d n) time and fixed memory.
+
+    `M` is the threshold of the index set, by default S^(-1/2). `sharp` adds the true worst-case errors,
+    which take O(n) memory. `min_bits` forces at least that precision, and changes no digit.
+    """
+    check_digits(digits)
+    vector, threshold = components(problem, z), check_threshold(M)
+    if problem.space == SOBOLEV and (sharp or threshold):
+        raise InputError(
+            '-M and --sharp are about approximation, and space = "sobolev" is for integration only'
+        )
+    criteria = [INTEGRATION] if problem.space == SOBOLEV else [INTEGRATION, APPROXIMATION]
+    with open_pool(threads) as pool:
+        attempts = total_enclosures(problem, vector, criteria, digits, pool, min_bits)
+        settled = (_settled(problem, vector, found, bits, threshold, digits) for found, bits in attempts)
+        if (result := next(filter(None, settled), None)) is None:
+            raise out_of_reach(f"the errors to {digits} digits")
+        if problem.space == SOBOLEV:
+            return result
+        result = replace(result, initial_error=initial_error(problem, digits))
+        if threshold := threshold or (result.M and Fraction(result.M.value)):
+            result = replace(result, index_bound=index_bound(problem, threshold, digits))
+        if is_prime(problem.points):
+            theorem, with_xi = guarantees(problem, digits)
+            result = replace(result, theorem=theorem, theorem_with_xi=with_xi)
+        if sharp:
+            if not (threshold and result.S and 1e-250 < result.S.value < 1e250):
+                raise InputError(
+                    f"--sharp needs an S between 1e-250 and 1e250, not {result.S}. Rescale the weights"
+                )
+            result = replace(result, sharp=sharp_bounds(problem, vector, threshold, digits, pool))
+    return result

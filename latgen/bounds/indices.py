@@ -1,0 +1,110 @@
+"""The index set A_d(M) = {h : r(h) <= M}, kept as supports and tuples of magnitudes."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from flint import arb
+
+from latgen.arithmetic.balls import ZERO, Array, ball, precision
+from latgen.arithmetic.pool import blocks
+from latgen.arithmetic.sparse import expand
+from latgen.problem import Problem, weights_of
+from latgen.weights.supports import SLACK, Supports, TooMany, supports
+
+# An r(h) that agrees with M to this many bits counts as equal to it.
+_BOUNDARY_BITS = 192
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Indices with supports of one size, up to the signs of their entries."""
+
+    coordinates: Array  # (count, size)
+    magnitudes: Array  # (count, size): |h_j|
+    rho: Array  # 1 / r(h)
+    inside: Array  # whether r(h) is within the inner threshold
+
+    def signs(self) -> Array:
+        """One of each pair h, -h: all rows of signs that start with +1."""
+        size = self.coordinates.shape[1]
+        return 1 - 2 * (2 * np.arange(2 ** (size - 1))[:, None] >> np.arange(size) & 1)
+
+    def residues(self, z: Array, n: int) -> Array:
+        """h . z mod n, of shape (count, rows of signs)."""
+        return (self.magnitudes * z[self.coordinates] % n) @ self.signs().T % n
+
+
+def _tuples(size: int, largest: int, most: int) -> tuple[Array, Array]:
+    """All rows of `size` positive integers with a product up to `largest`, by rising product."""
+    rows, products = np.ones((1, 0), int), np.ones(1, int)
+    for _ in range(size):
+        if (counts := largest // products).sum() > most:
+            raise TooMany
+        owners, offsets = expand(counts)
+        rows, products = np.column_stack([rows[owners], offsets + 1]), products[owners] * (offsets + 1)
+    order = np.argsort(products, kind="stable")
+    return rows[order], products[order]
+
+
+class IndexSet:
+    """A_d(M), counted before any index is built. Raises TooMany beyond `most` indices."""
+
+    def __init__(self, problem: Problem, threshold: Fraction, most: int) -> None:
+        self._problem, self.threshold = problem, threshold
+        self.size = int(threshold >= 1)
+        self._groups: list[tuple[Supports, Array, Array, Array]] = []
+        with precision(96):
+            groups = supports(weights_of(problem), ball(threshold), most)
+        for group in groups:
+            size = group.coordinates.shape[1]
+            if size > 60 or group.weights.max() ** (1 / problem.alpha) > most:
+                raise TooMany
+            reach = self._reach(group, threshold)
+            tuples, products = _tuples(size, int(reach.max()), (most - self.size) >> size)
+            counts = np.searchsorted(products, reach, side="right")
+            self.size += int(counts.sum()) << size
+            if self.size > most:
+                raise TooMany
+            self._groups.append((group, tuples, products, counts))
+
+    def _reach(self, group: Supports, threshold: Fraction) -> Array:
+        """For each support, the largest product of the |h_j| with r(h) <= threshold."""
+        roots = (group.weights * float(threshold / self.threshold)) ** (1 / float(self._problem.alpha))
+        reach = np.floor(roots * (1 + SLACK)).astype(int)
+        with precision(_BOUNDARY_BITS):
+            weights, factor, alpha = weights_of(self._problem), ball(threshold), ball(self._problem.alpha)
+            for i in np.flatnonzero(reach > roots * (1 - SLACK)):
+                while arb(int(reach[i])) ** alpha > factor * weights.weight(group.coordinates[i]):
+                    reach[i] -= 1
+        return reach
+
+    def chunks(self, inner: Fraction | None = None) -> Iterator[Chunk]:
+        """All indices but h = 0. `inner` is a smaller threshold to mark them by."""
+        alpha = float(self._problem.alpha)
+        for group, tuples, products, counts in self._groups:
+            owners, rows = expand(counts)
+            reach = self._reach(group, inner) if inner else np.zeros(len(counts), int)
+            for block in blocks(len(owners), 2 ** tuples.shape[1] // 4 + 1):
+                owner, row = owners[block], rows[block]
+                rho = group.weights[owner] / products[row].astype(float) ** alpha / float(self.threshold)
+                yield Chunk(group.coordinates[owner], tuples[row], rho, products[row] <= reach[owner])
+
+    def mass(self) -> arb:
+        """The sum of 1 / r(h) over the set, at the working precision."""
+        weights, alpha = weights_of(self._problem), ball(self._problem.alpha)
+        total = arb(int(self.threshold >= 1))
+        for group, tuples, products, counts in self._groups:
+            partial = np.cumsum([ZERO, *(arb(product) ** -alpha for product in products.tolist())])
+            pairs = zip(group.coordinates, counts, strict=True)
+            total += 2 ** tuples.shape[1] * sum(
+                (weights.weight(u) * partial[count] for u, count in pairs), ZERO
+            )
+        return total
+
+
+def exact_rho(problem: Problem, coordinates: Sequence[int], magnitudes: Sequence[int]) -> arb:
+    """1 / r(h) as a ball."""
+    return weights_of(problem).weight(coordinates) / arb(math.prod(magnitudes)) ** ball(problem.alpha)

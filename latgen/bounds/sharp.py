@@ -1,0 +1,176 @@
+"""The true worst-case L2 error of both methods, and the paper's E_d(z)."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+from flint import arb
+
+from latgen import limits
+from latgen.arithmetic.balls import Array, ball, precision
+from latgen.arithmetic.groups import fold
+from latgen.arithmetic.limbs import ROUNDOFF
+from latgen.arithmetic.pool import Pool
+from latgen.bounds import secular
+from latgen.bounds.classes import Masses, class_masses
+from latgen.bounds.indices import IndexSet, exact_rho
+from latgen.errors import ComputeError
+from latgen.figures import DOWN, UP, Figure, certify, digit_bits, out_of_reach, settle
+from latgen.problem import Problem
+from latgen.resources import available_memory, require_memory
+from latgen.weights.supports import SLACK, TooMany
+
+WIDTH = 1.01
+
+# The search aims lower, to leave room for rounding the ends outwards to this many digits.
+_AIM = 1.008
+_END_DIGITS = 5
+_BYTES_PER_INDEX = 60
+# A class's unlisted mass must be known to this share of the cut.
+_TAIL_ACCURACY = 1e-3
+
+
+@dataclass(frozen=True)
+class Sharp:
+    """Enclosures (lower, upper) of the true worst-case errors, and exact facts about A_d(M)."""
+
+    kernel_error: tuple[Figure, Figure]
+    lattice_error: tuple[Figure, Figure]
+    within_one_percent: bool
+    indices_used: int
+    index_count: int
+    reconstructs: bool
+    E: Figure
+    E_bound: Figure
+
+
+class _Ladder:
+    """The most accurate masses so far, and the way to better ones."""
+
+    def __init__(self, source: Iterator[Masses]) -> None:
+        self._source = source
+        self.masses = next(source)
+
+    def climb(self, what: str) -> None:
+        if (better := next(self._source, None)) is None:
+            raise out_of_reach(what)
+        self.masses = better
+
+
+def _labels(residues: Array, n: int) -> tuple[Array, Array]:
+    """For the pairs h, -h: the class in 0..n/2, and how many of the two lie in it."""
+    labels = fold(residues, n)
+    return labels, 1 + (2 * labels % n == 0)
+
+
+def _aliasing(
+    problem: Problem, z: Array, indices: IndexSet, ladder: _Ladder, digits: int
+) -> tuple[bool, Figure, Figure]:
+    """Whether no two indices share a class, E_d = sum over them of a(h . z) - 1/r(h), and its bound."""
+    n = problem.points
+    pairs = np.zeros(n // 2 + 1, int)
+    for chunk in indices.chunks():
+        np.add.at(pairs, fold(chunk.residues(z, n), n).ravel(), 1)
+    counts = 2 * pairs
+    counts[0] += indices.threshold >= 1
+    own_mirror = counts[[0, n // 2] if n % 2 == 0 else [0]]
+    reconstructs = bool(pairs.max() <= 1 and own_mirror.max() <= 1)
+    while True:
+        with precision(max(ladder.masses.bits, digit_bits(digits)) + 64):
+            value = ladder.masses.dot(counts) - indices.mass()
+            bound = (ball(1 / indices.threshold) + value).sqrt()
+        if (figure := settle(value, digits)) and (rounded := settle(bound, digits, UP)):
+            return reconstructs, figure, rounded
+        ladder.climb(f"E_d to {digits} digits")
+
+
+def _classes(
+    problem: Problem, z: Array, indices: IndexSet, inner: Fraction, ladder: _Ladder
+) -> tuple[secular.Classes, Array]:
+    """The listed indices with the tails of their classes, and a bound on the error of each tail."""
+    n, accuracy = problem.points, _TAIL_ACCURACY / float(indices.threshold)
+    relative = 16 * (problem.dimension + float(problem.alpha) + 8) * ROUNDOFF  # of a rho in doubles
+    while ladder.masses.error > accuracy:
+        ladder.climb("the worst-case error")
+    # An index whose rho is too large to subtract in doubles is subtracted as a ball.
+    heavy = accuracy / relative / 16
+    tails = ladder.masses.values.copy()
+    parts = [(np.zeros(1, int), np.ones(1), np.full(1, inner >= 1), np.zeros(1))]
+    with precision(ladder.masses.bits + 64):
+        tails[0] -= 1
+        for chunk in indices.chunks(inner):
+            labels, copies = _labels(chunk.residues(z, n), n)
+            light = chunk.rho.copy()
+            for i in np.flatnonzero(chunk.rho > heavy) if tails.dtype == object else ():
+                rho, light[i] = exact_rho(problem, chunk.coordinates[i], chunk.magnitudes[i].tolist()), 0
+                for label, count in zip(labels[i], copies[i].tolist(), strict=True):
+                    tails[label] -= rho * count
+            repeats = copies.sum(axis=1)
+            spread = (np.repeat(column, repeats) for column in (chunk.rho, chunk.inside, light))
+            parts.append((np.repeat(labels.ravel(), copies.ravel()), *spread))  # type: ignore[arg-type]
+    labels, rho, inside, light = map(np.concatenate, zip(*parts, strict=True))
+    listed, rounded = np.bincount(labels, light, len(tails)), tails.astype(float)
+    additions = np.bincount(labels, minlength=len(tails)) + 2
+    errors = (
+        1.01 * ladder.masses.error + listed * relative + (listed + np.abs(rounded)) * additions * ROUNDOFF
+    )
+    if tails.dtype != object and errors.max() > 4 * accuracy:
+        ladder.climb("the worst-case error")
+        return _classes(problem, z, indices, inner, ladder)
+    return secular.Classes(labels, rho, inside, rounded - listed), errors
+
+
+def _ends(interval: tuple[float, float]) -> tuple[Figure, Figure]:
+    low, high = interval
+    return certify("", lambda: arb(low), _END_DIGITS - 1, DOWN), certify(
+        "", lambda: arb(high), _END_DIGITS - 1, UP
+    )
+
+
+def sharp(problem: Problem, z: Sequence[int], threshold: Fraction, digits: int, pool: Pool) -> Sharp:
+    """List ever more indices until both enclosures are within 1%, or the limit on indices is met."""
+    require_memory(80 * problem.points, f"--sharp at n = {problem.points}", "Lower n.")
+    if problem.points > limits.MODEL_POINTS:
+        raise ComputeError("--sharp takes at most 2^31 points. Lower n")
+    most = min(limits.SHARP_INDICES, available_memory() // _BYTES_PER_INDEX)
+    components, ladder = np.array(z), _Ladder(class_masses(problem, z, pool))
+    try:
+        kept = IndexSet(problem, threshold, most)
+        indices = kept if threshold >= 1 else IndexSet(problem, Fraction(1), most)
+    except TooMany:
+        raise ComputeError(
+            f"A_d(M) has more than the {most} indices that --sharp can list. Lower -M"
+        ) from None
+    facts = _aliasing(problem, components, kept, ladder, digits)
+    at_limit = False
+    while True:
+        classes, errors = _classes(problem, components, indices, threshold, ladder)
+        lighter = replace(classes, tails=np.maximum(classes.tails - errors, 0))
+        heavier = replace(classes, tails=classes.tails + errors)
+        cut = (1 + SLACK) / float(indices.threshold)
+        kernel, lattice = (
+            secular.enclose(test, lighter, heavier, cut)
+            for test in (secular.kernel_exceeds, secular.lattice_exceeds)
+        )
+        if at_limit or all(high <= _AIM * low for low, high in (kernel, lattice)):
+            break
+        growth = max(2.0, min(2 * cut / max(kernel[0] ** 2, cut * 1e-12), 4 ** float(problem.alpha)))
+        larger, at_limit = _grown(problem, indices, growth, most)
+        if larger is indices:
+            break
+        indices = larger
+    narrow = all(high <= WIDTH * low * (1 - 1e-3) for low, high in (kernel, lattice))
+    return Sharp(_ends(kernel), _ends(lattice), narrow, indices.size, kept.size, *facts)
+
+
+def _grown(problem: Problem, indices: IndexSet, growth: float, most: int) -> tuple[IndexSet, bool]:
+    """The set at up to `growth` times the threshold, and whether it is about as large as is allowed."""
+    while growth > 1.2 and indices.threshold * growth < 1e250:
+        try:
+            # A factor that is not round keeps the threshold clear of the many r(h) that are.
+            larger = IndexSet(problem, Fraction(float(indices.threshold) * growth * 1.0123457), most)
+            return larger, 3 * larger.size > 2 * most
+        except TooMany:
+            growth **= 0.5
+    return indices, True

@@ -1,0 +1,65 @@
+"""`latgen bound`."""
+
+from typing import Any
+
+import click
+
+from latgen.cli import options
+from latgen.cli.console import aligned, warn
+
+
+@click.command(short_help="Compute the errors and error bounds of a vector.")
+@options.spec
+@options.vector
+@options.overrides
+@click.option("-M", "threshold", metavar="M", help="Threshold of the index set A_d(M). Default: S^(-1/2).")
+@click.option("--sharp", is_flag=True, help="Also enclose the true worst-case L2 error of both methods.")
+@options.report
+@options.as_json
+@options.digits
+@options.threads
+@options.min_bits
+def bound(
+    spec: str,
+    vector: str,
+    threshold: str | None,
+    report: str | None,
+    as_json: bool,
+    sharp: bool,
+    digits: int,
+    threads: int | None,
+    min_bits: int,
+    **overrides: Any,
+) -> None:
+    """Compute the errors of any VECTOR in the space that SPEC describes.
+
+    \b
+    Example:
+      latgen bound spec.toml z.txt --sharp
+    """
+    from latgen.bounds.bound import bound as compute
+    from latgen.cli import describe
+    from latgen.files import records
+    from latgen.files.fields import rational
+    from latgen.files.output import write_text
+
+    printed = as_json or report != "-"
+    options.check_files(
+        {"the spec": spec, "the vector": vector}, {"--report": report, "--json": "-" if printed else None}
+    )
+    problem, z = options.load(spec, vector, **overrides)
+    given = None if threshold is None else rational("-M", threshold)
+    result = compute(problem, z, M=given, sharp=sharp, digits=digits, threads=threads, min_bits=min_bits)
+    record = records.bounds_record(result)
+    if report is not None:
+        write_text(report, records.to_report(problem, "bound", record | {"bits": result.bits}))
+    if as_json:
+        write_text("-", records.to_json(records.problem_record(problem) | record))
+    elif printed:
+        write_text("-", "\n".join(aligned(describe.bounds_rows(result))) + "\n")
+    if result.sharp and not result.sharp.within_one_percent:
+        warn(
+            f"the enclosures hold, but are wider than 1%: the limit on indices was met at {result.sharp.indices_used}"
+        )
+    if result.initial_error and not sharp:
+        describe.warn_if_useless(problem, result.error_bound, result.initial_error)

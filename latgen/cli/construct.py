@@ -1,0 +1,142 @@
+"""`latgen construct`."""
+
+import time
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from latgen.cli import options
+from latgen.cli.console import aligned, progress, say, warn
+from latgen.errors import InputError
+
+if TYPE_CHECKING:
+    from latgen.problem import Problem
+    from latgen.search.construct import Construction
+
+
+@click.command(short_help="Search for a generating vector.")
+@options.spec
+@options.overrides
+@options.output("Write the vector here instead of to stdout.")
+@options.vector_format
+@options.report
+@options.as_json
+@options.digits
+@options.threads
+@click.option(
+    "--checkpoint", type=options.FILE, metavar="FILE", help="Save progress here, and resume from it."
+)
+@click.option("--dry-run", is_flag=True, help="Show the problem and its estimated cost, and do not search.")
+@options.min_bits
+@options.quiet
+def construct(
+    spec: str,
+    output: str | None,
+    vector_format: str,
+    report: str | None,
+    as_json: bool,
+    digits: int,
+    threads: int | None,
+    checkpoint: str | None,
+    dry_run: bool,
+    min_bits: int,
+    quiet: bool,
+    **overrides: Any,
+) -> None:
+    """Construct the generating vector of SPEC by the component-by-component search.
+
+    \b
+    Example:
+      latgen construct spec.toml -n 2^16 -o z.txt --report z.toml
+    """
+    from latgen.cli import describe
+    from latgen.files import records
+    from latgen.files.output import is_stream, write_text
+    from latgen.files.vectortext import write_vector
+    from latgen.problem import check_searchable
+
+    problem, _ = options.load(spec, None, **overrides)
+    check_searchable(problem)
+    if checkpoint is not None and is_stream(checkpoint):
+        raise InputError("--checkpoint must be a regular file")
+    output = "-" if output is None and not as_json else output
+    outputs = {
+        "the vector": output,
+        "--report": report,
+        "--checkpoint": checkpoint,
+        "--json": "-" if as_json else None,
+    }
+    options.check_files({"the spec": spec}, outputs)
+    if dry_run:
+        return _show_plan(problem, threads, as_json)
+
+    start = time.monotonic()
+    result = _search(
+        problem, checkpoint, quiet, digits=digits, threads=threads, with_terms=bool(report), min_bits=min_bits
+    )
+    record = records.construction_record(result)
+    if output is not None:
+        write_vector(result, output, format=vector_format)
+    if report is not None:
+        details = {"search_bits": result.search_bits, "terms": result.terms}
+        write_text(report, records.to_report(problem, "construct", record | details))
+    if as_json:
+        write_text("-", records.to_json(records.problem_record(problem) | record))
+    if not quiet:
+        say(*aligned(describe.construction_rows(result, time.monotonic() - start)))
+    describe.warn_if_useless(problem, result.error_bound)
+
+
+def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) -> "Construction":
+    from latgen.errors import LatgenError
+    from latgen.files.checkpoints import Checkpoint
+    from latgen.search.construct import new_trails, run
+
+    checkpoint = None if path is None else Checkpoint(path, problem)
+    trails = new_trails(problem) if checkpoint is None else checkpoint.trails
+    if checkpoint and checkpoint.resumed and not quiet:
+        say(f"Resuming from {path}, which has {checkpoint.count} of {problem.dimension} components")
+    try:
+        with progress("components", len(trails[0].z), problem.dimension, quiet) as show:
+
+            def advanced() -> None:
+                show(len(trails[0].z))
+                if checkpoint:
+                    checkpoint.advanced()
+
+            if checkpoint and not checkpoint.resumed:
+                checkpoint.save()
+            return run(problem, trails, advanced, **settings)
+    except BaseException:
+        if checkpoint:
+            try:
+                checkpoint.save()
+                say(
+                    f"{path} has {checkpoint.count} of {problem.dimension} components. The same command resumes"
+                )
+            except LatgenError as error:
+                warn(str(error))
+        raise
+
+
+def _show_plan(problem: "Problem", threads: int | None, as_json: bool) -> None:
+    from latgen.cli import describe
+    from latgen.files import records
+    from latgen.files.output import write_text
+    from latgen.resources import available_cpus, available_memory
+    from latgen.search import cost
+
+    threads, needs = threads or available_cpus(), cost.estimate(problem)
+    seconds = cost.seconds(problem, needs, threads)
+    if as_json:
+        plan = {
+            "spec": problem.spec,
+            "first_weights": [{"u": u, "weight": weight} for u, weight in describe.first_weights(problem)],
+            "estimated_bytes": round(needs.memory),
+            "estimated_seconds": round(seconds, 1),
+        }
+        write_text("-", records.to_json(records.problem_record(problem) | plan))
+    else:
+        write_text("-", "\n".join(aligned(describe.plan_rows(problem, needs, seconds, threads))) + "\n")
+    if needs.memory > available_memory():
+        warn("the search would not fit in the memory that this job has")

@@ -1,0 +1,132 @@
+"""Results in words."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+from latgen.arithmetic.balls import precision
+from latgen.arithmetic.primes import is_prime
+from latgen.bounds.apriori import initial_error
+from latgen.bounds.bound import Bounds
+from latgen.bounds.sharp import Sharp
+from latgen.cli.console import duration, warn
+from latgen.figures import Figure, certify
+from latgen.files.vectortext import weight_lines
+from latgen.problem import Problem, weights_of
+from latgen.resources import available_memory, format_bytes
+from latgen.search.construct import Construction
+from latgen.search.cost import Cost
+
+Rows = list[Sequence[object]]
+
+_SHOWN_COMPONENTS = 8
+
+
+def title(problem: Problem) -> str:
+    """The problem on one line."""
+    smoothness = f"alpha = {problem.spec['alpha']}" if "alpha" in problem.spec else "Sobolev space"
+    return f"n = {problem.points}, d = {problem.dimension}, {smoothness}"
+
+
+def warn_if_useless(problem: Problem, bound: Figure | None, initial: Figure | None = None) -> None:
+    """Warn when the bound says no more than approximating by 0 does. The initial error is at least 1."""
+    if (
+        bound
+        and bound.value >= 1
+        and (initial := initial or initial_error(problem, 6))
+        and bound.value >= initial.value
+    ):
+        warn(
+            f"the error bound {bound} is no better than the initial error {initial}. More points, smaller or "
+            "faster-decaying weights, or fewer coordinates would help. The true error may be far lower: "
+            "`latgen bound --sharp` encloses it"
+        )
+
+
+def construction_rows(result: Construction, seconds: float) -> Rows:
+    """The summary of a search."""
+    problem = result.problem
+    shown = ", ".join(map(str, result.z[:_SHOWN_COMPONENTS])) + (
+        ", ..." if len(result.z) > _SHOWN_COMPONENTS else ""
+    )
+    rows: Rows = [[f"Constructed for {problem.criterion}: {title(problem)}"], ["z", shown]]
+    if result.S:
+        at = f" at M = {result.M}" if result.M else ""
+        rows += [["S", result.S], ["L2 error", f"at most {result.error_bound}{at}"]]
+    else:
+        rows.append(["e^2", result.integration_error_squared])
+    rows += [
+        [f"at n = {level.points}", f"{level.value}, {level.ratio.shown:f} times its own search"]
+        for level in result.levels
+    ]
+    rows.append(["search", f"{duration(seconds)}, with up to {result.search_bits} bits"])
+    if problem.points & (problem.points - 1):
+        rows.append(["note", "n is not a power of 2: QMCPy misreads such a file. Use `latgen points`"])
+    return rows
+
+
+def _sharp_rows(sharp: Sharp) -> Rows:
+    return [
+        ["True worst-case L2 error of this vector"],
+        ["kernel interpolation", "{} to {}".format(*sharp.kernel_error)],
+        ["lattice algorithm at M", "{} to {}".format(*sharp.lattice_error)],
+        ["|A_d(M)|", f"{sharp.index_count}, {'' if sharp.reconstructs else 'not '}reconstructed exactly"],
+        ["E_d", sharp.E],
+        ["(1/M + E_d)^(1/2)", f"at most {sharp.E_bound}"],
+    ]
+
+
+def bounds_rows(result: Bounds) -> Rows:
+    """The output of `bound`, sorted by what each figure holds for."""
+    rows: Rows = [[title(result.problem)], ["For this vector"]]
+    if result.S:
+        at = f" at M = {result.M}" if result.M else ""
+        rows += [["S", result.S], ["L2 error", f"at most {result.error_bound}{at}"]]
+    rows += [["integration error e", result.integration_error], ["e^2", result.integration_error_squared]]
+    if not result.S:
+        return rows
+    rows += _sharp_rows(result.sharp) if result.sharp else []
+    rows += [
+        ["For any vector"],
+        ["initial L2 error", result.initial_error or "not computed: too many sets come close"],
+    ]
+    rows += [["|A_d(M)|", f"at most {result.index_bound}"]] if result.index_bound else []
+    if not is_prime(result.problem.points):
+        return [*rows, ["The theorem's guarantee for CBC vectors needs a prime n."]]
+    rows.append(["Guaranteed for the CBC vector at this prime n, and not for others"])
+    for name, found in (
+        ("L2 error, main theorem", result.theorem),
+        ("L2 error, xi variant", result.theorem_with_xi),
+    ):
+        text = (
+            f"at most {found.bound} at lambda = {found.exponent}"
+            if found
+            else "xi is not known for these weights"
+        )
+        rows.append([name, f"{text}, xi = {found.xi}" if found and found.xi else text])
+    return rows
+
+
+def first_weights(problem: Problem) -> list[tuple[list[int], Figure]]:
+    """(u, gamma_u) for the first few sets, with coordinates from 1."""
+    weights, first = weights_of(problem), range(problem.dimension)
+    sets = [*combinations(first[:5], 1), *combinations(first[:3], 2), *combinations(first[:3], 3)]
+    with precision(64):
+        return [([j + 1 for j in u], certify("a weight", lambda u=u: weights.weight(u), 6)) for u in sets]  # type: ignore[misc]
+
+
+def plan_rows(problem: Problem, cost: Cost, seconds: float, threads: int) -> Rows:
+    """The output of a dry run."""
+    rows: Rows = [[f"Would construct for {problem.criterion}: {title(problem)}"], *weight_lines(problem.spec)]
+    rows += [["prefix", f"{len(problem.prefix)} components"]] if problem.prefix else []
+    rows += [["embedded from", problem.embedded_from]] if problem.embedded_from else []
+    rows += [
+        ["First weights"],
+        *([f"u = {{{', '.join(map(str, u))}}}", value] for u, value in first_weights(problem)),
+    ]
+    return [
+        *rows,
+        ["Estimates"],
+        ["memory", f"{format_bytes(cost.memory)}, of {format_bytes(available_memory())} available"],
+        ["time", f"{duration(seconds)} on {threads} thread{'s' * (threads > 1)}"],
+        ["state", f"rank {cost.rank}, with {cost.first_bits} bits at first and {cost.later_bits} later"],
+    ]

@@ -1,0 +1,120 @@
+"""The arguments and flags that several commands share."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from latgen import limits
+from latgen.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from latgen.problem import Problem
+
+Decorator = Callable[[Any], Any]
+
+# Files are checked where they are opened. This type only gives shells their completion.
+FILE = click.Path(allow_dash=True, readable=False)
+
+spec = click.argument("spec", type=FILE)
+vector = click.argument("vector", type=FILE)
+points = click.option(
+    "-n", "--points", metavar="N", help="Number of points: 1009, 2^20, or ~2^20 for a prime nearby."
+)
+dimension = click.option("-d", "--dimension", metavar="D", help="Number of coordinates.")
+alpha = click.option("--alpha", metavar="A", help="Smoothness above 1, in r(h) = prod |h_j|^alpha / gamma_u.")
+changes = click.option(
+    "--set", "changes", metavar="NAME=VALUE", multiple=True, help="Set a parameter. Repeatable."
+)
+report = click.option(
+    "--report", type=FILE, metavar="FILE.toml", help="Write the resolved spec and the results."
+)
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object, and nothing else, on stdout."
+)
+quiet = click.option("-q", "--quiet", is_flag=True, help="Print only warnings and errors on stderr.")
+digits = click.option(
+    "--digits",
+    type=click.IntRange(1, limits.DIGITS),
+    default=6,
+    metavar="K",
+    help="Certified digits (default 6).",
+)
+threads = click.option(
+    "--threads",
+    type=click.IntRange(1, limits.THREADS),
+    metavar="T",
+    help="Default: the CPUs that the job has.",
+)
+min_bits = click.option(
+    "--min-bits",
+    type=click.IntRange(0, limits.BITS),
+    default=0,
+    metavar="B",
+    help="Force at least this precision, as a check. It changes no result.",
+)
+vector_format = click.option(
+    "--format",
+    "vector_format",
+    type=click.Choice(["lattice", "column", "indexed"], case_sensitive=False),
+    default="lattice",
+    help="Layout of the vector (default lattice, the LDData format).",
+)
+
+
+def output(what: str, metavar: str = "FILE") -> Decorator:
+    """The flag -o."""
+    return click.option("-o", "--output", type=FILE, metavar=metavar, help=what)
+
+
+def overrides(command: Any) -> Any:
+    """The flags that override a spec."""
+    return points(dimension(alpha(changes(command))))
+
+
+def assignments(texts: Sequence[str]) -> dict[str, str]:
+    """The values of --set, by name."""
+    found = {}
+    for text in texts:
+        name, _, value = text.partition("=")
+        if not (name.strip() and value.strip()):
+            raise InputError(f"--set {quoted(text)}: write NAME=VALUE")
+        found[name.strip()] = value
+    return found
+
+
+def load(
+    spec: str,
+    vector: str | None,
+    points: str | None,
+    dimension: str | None,
+    alpha: str | None,
+    changes: Sequence[str],
+) -> tuple["Problem", tuple[int, ...]]:
+    """The problem, and the components of the vector file if there is one."""
+    from latgen.files.fields import settings
+    from latgen.files.spec import load_spec
+    from latgen.files.vectors import read_vector
+
+    given = None if vector is None else read_vector(vector)
+    parameters = settings(assignments(changes))
+    problem = load_spec(
+        spec, points=points, dimension=dimension, alpha=alpha, parameters=parameters, vector=given
+    )
+    return problem, () if given is None else given.reduced(problem.points, problem.dimension)
+
+
+def check_files(inputs: Mapping[str, str | None], outputs: Mapping[str, str | None]) -> None:
+    """Fail before the work if an output cannot be written, or would overwrite another file of the job."""
+    from latgen.files.output import check_writable, is_stream
+
+    for group, stream in ((inputs, "input"), (outputs, "output")):
+        if len(users := [name for name, path in group.items() if path == "-"]) > 1:
+            raise InputError(f"{' and '.join(users)} would share standard {stream}. Give one of them a file")
+    taken = {os.path.realpath(path): name for name, path in inputs.items() if path}
+    for name, path in outputs.items():
+        if path is not None and not is_stream(path):
+            if (other := taken.setdefault(os.path.realpath(path), name)) != name:
+                raise InputError(f"{name} and {other} are the same file, {path}. Choose another name")
+            check_writable(path)

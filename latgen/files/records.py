@@ -1,0 +1,92 @@
+"""Results as plain records, and records as JSON and TOML with every digit kept."""
+
+import json
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+import tomli_w
+
+from latgen.bounds.bound import Bounds
+from latgen.figures import Figure, scientific
+from latgen.problem import SOBOLEV, Problem
+from latgen.search.construct import Construction
+from latgen.version import __version__
+
+REPORT_FORMAT = 1
+
+Record = dict[str, Any]
+
+
+def problem_record(problem: Problem) -> Record:
+    """The keys that every result starts with."""
+    alpha = problem.alpha.numerator if problem.alpha.denominator == 1 else float(problem.alpha)
+    return {
+        "points": problem.points,
+        "dimension": problem.dimension,
+        "alpha": None if problem.space == SOBOLEV else alpha,
+        "criterion": problem.criterion,
+        "space": problem.space,
+    }
+
+
+def _present(source: object, *names: str) -> Record:
+    return {name: value for name in names if (value := getattr(source, name)) is not None}
+
+
+def construction_record(result: Construction) -> Record:
+    """The values of a construction, without the problem."""
+    record = _present(result, "z", "digits", "S", "M", "error_bound", "integration_error_squared")
+    if result.levels:
+        record["levels"] = [vars(level) for level in result.levels]
+    return record
+
+
+def bounds_record(result: Bounds) -> Record:
+    """The values of `bound`, without the problem."""
+    record = _present(result, "z", "digits", "S", "M", "error_bound", "integration_error_squared")
+    record |= _present(result, "integration_error", "initial_error", "index_bound")
+    if theorem := result.theorem:
+        record |= {"theorem_bound": theorem.bound, "lambda": theorem.exponent}
+    if variant := result.theorem_with_xi:
+        record |= {"xi_bound": variant.bound, "xi_lambda": variant.exponent, "xi": variant.xi}
+    return record | (vars(result.sharp) if result.sharp else {})
+
+
+def _fits_a_double(number: Decimal) -> bool:
+    return not number or abs(number.adjusted()) < 307
+
+
+def _plain(value: Any) -> Any:
+    """Figures as decimals. One that a reader would turn into infinity or zero becomes a string."""
+    if isinstance(value, Figure):
+        return value.value if _fits_a_double(value.value) else scientific(value.value)
+    if isinstance(value, Mapping):
+        return {key: _plain(entry) for key, entry in value.items()}
+    return [_plain(entry) for entry in value] if isinstance(value, list | tuple) else value
+
+
+def _json(value: Any) -> str:
+    if isinstance(value, Decimal):
+        return str(value).lower() if len(value.as_tuple().digits) < 2 else scientific(value)
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{json.dumps(key)}: {_json(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_json, value)) + "]"
+    return json.dumps(value, allow_nan=False)
+
+
+def to_json(record: Mapping[str, Any]) -> str:
+    """One line of JSON."""
+    return _json(_plain(record)) + "\n"
+
+
+def spec_text(problem: Problem) -> str:
+    """The resolved spec as TOML."""
+    return tomli_w.dumps(dict(problem.spec))
+
+
+def to_report(problem: Problem, command: str, record: Record) -> str:
+    """The resolved spec, then the table `result`, which is passed over when the report is read as a spec."""
+    result = {"format": REPORT_FORMAT, "latgen": __version__, "command": command} | _plain(record)
+    return spec_text(problem) + "\n" + tomli_w.dumps({"result": result})

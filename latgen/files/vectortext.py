@@ -1,0 +1,77 @@
+"""Writing generating vectors."""
+
+import hashlib
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from latgen.errors import InputError, quoted
+from latgen.files.output import write_text
+from latgen.files.records import to_json
+from latgen.files.text import StrPath, plain
+from latgen.search.construct import Construction
+from latgen.version import __version__
+
+FORMATS = ("lattice", "column", "indexed")
+
+_LISTED = 6
+
+
+def describe(value: Any) -> str:
+    """Spec data on one line of printable ASCII. A long list gives its start, length and checksum."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{describe(key)} = {describe(entry)}" for key, entry in value.items()) + "}"
+    if isinstance(value, list):
+        shown = [describe(entry) for entry in value[:_LISTED]]
+        if len(value) > _LISTED:
+            checksum = hashlib.sha256(to_json({"": value}).encode()).hexdigest()[:12]
+            shown.append(f"... {len(value)} entries, sha256 {checksum}")
+        return "[" + ", ".join(shown) + "]"
+    return re.sub(r"[^ -~]", "?", " ".join(plain(str(value)).split()))
+
+
+def weight_lines(spec: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """(label, text) for each weights table of a resolved spec, and for its parameters."""
+    tables = spec["weights"] if isinstance(spec["weights"], list) else [spec["weights"]]
+    labelled = [("weights" if i == 0 else "plus", table) for i, table in enumerate(tables)]
+    if "parameters" in spec:
+        labelled.append(("parameters", spec["parameters"]))
+    return [(label, describe(table)[1:-1]) for label, table in labelled]
+
+
+def _header(result: Construction) -> list[str]:
+    problem = result.problem
+    lines = [f"Rank-1 lattice from the CBC search of latgen {__version__}"]
+    lines.append(f"criterion: {problem.criterion}, {problem.space} space")
+    if "alpha" in problem.spec:
+        lines.append(f"alpha: {problem.spec['alpha']}, in r(h) = prod |h_j|^alpha / gamma_u")
+    lines += [f"{label}: {text}" for label, text in weight_lines(problem.spec)]
+    if problem.prefix:
+        lines.append(f"prefix: the first {len(problem.prefix)} components were given")
+    if problem.embedded_from:
+        lines.append(f"embedded: from {problem.embedded_from} to {problem.points} points")
+    if result.S:
+        lines.append(f"S: {result.S}")
+        lines.append(
+            f"worst-case L2 error: at most {result.error_bound}"
+            + (f", at M = {result.M}" if result.M else "")
+        )
+    else:
+        lines.append(f"squared worst-case integration error: {result.integration_error_squared}")
+    return [*lines, "Below: the dimension, the number of points, and the components"]
+
+
+def vector_text(result: Construction, format: str) -> str:
+    """The vector in one of FORMATS."""
+    if format not in FORMATS:
+        raise InputError(f"format = {quoted(format)} is not known. Choose from {', '.join(FORMATS)}")
+    lines = [f"{j} {z}" if format == "indexed" else str(z) for j, z in enumerate(result.z, 1)]
+    if format == "lattice":
+        sizes = [str(result.problem.dimension), str(result.problem.points)]
+        lines = ["# lattice", *(f"# {line}" for line in _header(result)), *sizes, *lines]
+    return "\n".join(lines) + "\n"
+
+
+def write_vector(result: Construction, path: StrPath, *, format: str = "lattice") -> None:
+    """Write the vector as "lattice" (LDData), "column" or "indexed", whole or not at all."""
+    write_text(path, vector_text(result, format))

@@ -1,0 +1,55 @@
+"""A table's folder: one vector file for each case, and under `results/` what it was made from."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from latgen.errors import InputError
+from latgen.files.output import check_writable, write_text
+from latgen.tables.sweep import Case
+from latgen.tables.worker import Outcome
+
+FORMAT = 1
+
+
+class Folder:
+    """Every file is replaced whole, and belongs to one case, so several runs can write here at once."""
+
+    def __init__(self, path: str, digits: int, vector_format: str) -> None:
+        self.path, self._settings = Path(path), {"digits": digits, "vector_format": vector_format}
+        try:
+            (self.path / "results").mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
+        check_writable(self.path / "summary.csv")
+
+    def _files(self, case: Case) -> tuple[Path, Path]:
+        return self.path / f"{case.name}.txt", self.path / "results" / f"{case.name}.json"
+
+    def _stamp(self, case: Case, vector: bytes) -> dict[str, Any]:
+        checksum = hashlib.sha256(vector).hexdigest()
+        return {
+            "format": FORMAT,
+            "fingerprint": case.fingerprint,
+            **self._settings,
+            "vector_sha256": checksum,
+        }
+
+    def finished(self, case: Case) -> dict[str, str] | None:
+        """The figures of a case, if its files are whole and were made from the same problem."""
+        vector, record = self._files(case)
+        try:
+            stored = json.loads(record.read_bytes())
+            current = self._stamp(case, vector.read_bytes()).items() <= stored.items()
+            return dict(stored["shown"]) if current else None
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            return None
+
+    def store(self, case: Case, outcome: Outcome) -> None:
+        """Write a case's vector, then the record that marks it as finished."""
+        vector, record = self._files(case)
+        write_text(vector, outcome["vector"])
+        head = json.dumps(self._stamp(case, outcome["vector"].encode()) | {"shown": outcome["shown"]})
+        # The result is spliced in as text, as its numbers may have more digits than a float.
+        write_text(record, f'{head[:-1]}, "result": {outcome["result"].strip()}}}\n')

@@ -1,0 +1,83 @@
+"""Where the cases of a table run: on this machine, or on a Dask cluster."""
+
+import logging
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import Any
+
+from latgen.errors import ComputeError, InputError, quoted
+from latgen.resources import available_cpus, available_memory
+from latgen.tables import worker
+from latgen.tables.sweep import Case
+from latgen.tables.worker import Outcome, Task
+
+Outcomes = Generator[tuple[Case, Outcome], None, None]
+
+_CONNECT_SECONDS = 10
+
+
+def run_locally(cases: Sequence[Case], common: Task, jobs: int | None) -> Outcomes:
+    """Up to `jobs` processes at a time, the largest cases first, as many as fit in memory together."""
+    cpus, memory = available_cpus(), available_memory()
+    jobs = max(1, min(jobs or cpus, len(cases)))
+    waiting = sorted(cases, key=lambda case: -case.work)
+    running: dict[Future[Outcome], tuple[Case, Any]] = {}
+    with ThreadPoolExecutor(jobs) as executor:
+        try:
+            while waiting or running:
+                room = memory - sum(case.memory for case, _ in running.values())
+                fitting = (case for case in waiting if case.memory <= room or not running)
+                if len(running) < jobs and (case := next(fitting, None)):
+                    waiting.remove(case)
+                    beside = min(jobs, max(1, int(memory // case.memory)))
+                    task = common | {
+                        "spec": case.spec,
+                        "threads": common["threads"] or max(1, cpus // beside),
+                    }
+                    process = worker.start()
+                    running[executor.submit(worker.finish, process, task)] = case, process
+                    continue
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future)[0], future.result()
+        finally:
+            for _, process in running.values():
+                process.kill()
+
+
+def run_on_dask(cases: Sequence[Case], common: Task, address: str) -> Outcomes:
+    """One Dask task for each case. Specs and results travel in the messages, so no disk is shared."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. In latgen's folder, run: pip install '.[cluster]'"
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError, AssertionError) as error:
+        raise InputError(
+            f"--scheduler {quoted(address)} is not an address such as tcp://host:8786: {error}"
+        ) from None
+    except OSError:
+        raise ComputeError(
+            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`"
+        ) from None
+    with client:
+        futures = {
+            client.submit(
+                worker.solve_apart,
+                common | {"spec": case.spec, "threads": common["threads"] or 1},
+                pure=False,
+                priority=case.work,
+            ): case
+            for case in cases
+        }
+        for future in as_completed(list(futures), loop=client.loop):
+            try:
+                outcome = future.result()
+            except (
+                Exception
+            ) as error:  # its workers kept dying, or they lack latgen, or the scheduler is gone
+                outcome = {"error": f"the cluster reports {type(error).__name__}: {error}"}
+            yield futures.pop(future), outcome

@@ -1,0 +1,78 @@
+"""Solving one case in a process of its own, so that a crash or a lack of memory loses no other."""
+
+import json
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from latgen.errors import LatgenError
+from latgen.files.records import construction_record, problem_record, to_json
+from latgen.files.spec import parse_spec
+from latgen.files.specfile import parse_toml
+from latgen.files.vectortext import vector_text
+from latgen.search.construct import construct
+from latgen.version import __version__
+
+# A task has the keys spec, digits, format, threads and version. An outcome has either `error`, or
+# `vector` (the file's text), `shown` (the figures for the summary) and `result` (JSON text).
+Task = dict[str, Any]
+Outcome = dict[str, Any]
+
+_PROGRAM = "import sys; sys.path.append(sys.argv[1]); from latgen.tables.worker import serve; serve()"
+
+
+def _solve(task: Task) -> Outcome:
+    if task["version"] != __version__:
+        return {
+            "error": f"the worker has latgen {__version__}, not {task['version']}. Install the same release"
+        }
+    try:
+        problem = parse_spec(parse_toml(task["spec"], "the spec"), folder=None)
+        result = construct(problem, digits=task["digits"], threads=task["threads"])
+    except (LatgenError, MemoryError) as error:
+        return {"error": str(error) or "it ran out of memory"}
+    record = construction_record(result)
+    shown = {
+        key: str(record[key]) for key in ("S", "error_bound", "integration_error_squared") if key in record
+    }
+    return {
+        "vector": vector_text(result, task["format"]),
+        "shown": shown,
+        "result": to_json(problem_record(problem) | record),
+    }
+
+
+def serve() -> None:
+    """Read a task from standard input and write its outcome to standard output."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    outcome = _solve(json.load(sys.stdin))
+    with suppress(BrokenPipeError):
+        print(json.dumps(outcome), flush=True)
+
+
+def start() -> "subprocess.Popen[str]":
+    """A process that waits for a task."""
+    command = [sys.executable, "-P", "-c", _PROGRAM, str(Path(__file__).parents[2])]
+    return subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
+
+
+def finish(process: "subprocess.Popen[str]", task: Task) -> Outcome:
+    """Hand `task` to a process from `start`, and wait for the outcome."""
+    out, errors = process.communicate(json.dumps(task))
+    if process.returncode == 0:
+        return json.loads(out)  # type: ignore[no-any-return]
+    if process.returncode < 0:
+        return {
+            "error": f"its process was killed by signal {-process.returncode}, perhaps for lack of memory"
+        }
+    return {"error": f"its process failed: {errors.strip().rpartition(chr(10))[2]}"}
+
+
+def solve_apart(task: Task) -> Outcome:
+    """The outcome of `task`, from a new process."""
+    return finish(start(), task)
