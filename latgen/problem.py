@@ -1,5 +1,6 @@
 """The immutable description of a job."""
 
+import itertools
 import math
 import operator
 from collections.abc import Iterator, Mapping, Sequence
@@ -71,14 +72,17 @@ class Arithmetic:
     def of(cls, problem: Problem, bits: int | None) -> "Arithmetic":
         """At least `bits` bits, on two limbs or more; or plain double precision for None."""
         # Orders are cut a little below the rounding error. The limbs usually offer more than was asked.
-        cut = 56 if bits is None else bits + 12
+        cut = 54 if bits is None else bits + 12
         with precision(cut + 160):
             chain = weights_of(problem).chain(peak(problem), cut)
         if bits is None:
             return cls(chain, Format.of(1, chain.rank), 53)
-        growth = math.log2(4 * (problem.dimension + chain.rank))
-        form = Format.reaching(bits + growth, chain.rank, least=2)
-        offered = int(-math.log2(form.rounding(chain.rank)) - growth)
+        for limbs in itertools.count(2):
+            form = Format.of(limbs, chain.rank)
+            # The steps of the recurrence, then the forms over the whole state.
+            error = 3 * problem.dimension * form.rounding(2) + 2 * chain.rank * form.rounding(chain.rank)
+            if (offered := int(-math.log2(error))) >= bits:
+                break
         return cls(chain, form, offered if chain.dropped(None).is_zero() else min(offered, bits + 8))
 
     @property

@@ -7,6 +7,7 @@ the columns. For a folded cycle they are joined by twiddle factors (Bailey's fou
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -26,7 +27,7 @@ def fft_error(length: int) -> float:
     if max(primes, default=1) > max(1000, math.sqrt(length)):
         return 8 * fft_error(1 << (2 * length).bit_length())  # numpy takes Bluestein's route
     passes = sum(e * (2.7 if p == 2 else p + 4) for p, e in primes.items())
-    return (passes + 12) * ROUNDOFF
+    return (passes + 14) * ROUNDOFF
 
 
 def _roots(numerators: Array, denominator: int) -> Array:
@@ -39,28 +40,36 @@ def _roots(numerators: Array, denominator: int) -> Array:
 class Transform:
     """The real FFT over one orbit. Its last axis is padded if that has a large prime factor."""
 
-    def __init__(self, orbit: Orbit) -> None:
+    def __init__(self, orbit: Orbit, top: "Transform | None" = None) -> None:
+        """With `top`, a longer cycle that is folded alike, the bands are those that fall into its bands."""
         self.size = orbit.size
         *self._axes, self._cycle = orbit.shape
-        padded = self._cycle if is_fast(self._cycle) else fast_length(2 * self._cycle - 1)
-        self._padded = padded > self._cycle
-        folds = 1 if self._axes else fold_rows(padded) if self._padded else orbit.rows
-        self._refold = self._padded and folds > 1  # stored in order, transformed folded
+        self._padded = not is_fast(self._cycle)
+        padded = orbit.rows * fast_length(2 * self._cycle // orbit.rows) if self._padded else self._cycle
+        # A cycle with no fast divisor to fold by is stored in order, and folded as it is padded.
+        folds = fold_rows(padded) if self._padded and not self._axes and orbit.rows == 1 else orbit.rows
+        self._stored_rows, self._refold = orbit.rows, folds != orbit.rows
         self._axes = self._axes or [folds]
         self.rows, self._length = math.prod(self._axes), padded // folds
         self.row_blocks = blocks(self.rows, self._length)
-        self.bands = blocks(self._length // 2 + 1, 2 * self.rows)
-        self._twiddles = [self._twiddle(band, padded) for band in self.bands] if folds > 1 else []
+        self.bands: list[slice] = blocks(self._length // 2 + 1, 4 * self.rows)
+        self._twiddles = self._twiddle_table(padded) if folds > 1 else None
+        if top is not None:
+            ratio = top.size // self.size
+            self.bands = [slice(-(-band.start // ratio), -(-band.stop // ratio)) for band in top.bands]
         # |error of a correlation| <= error * |data|_2 * |kernel|_2: three transforms, and a padded
         # kernel holds each value twice.
         self.error = 3 * fft_error(self.rows * self._length) * (math.sqrt(2) if self._padded else 1)
 
-    def _twiddle(self, band: slice, length: int) -> Array:
-        step = math.isqrt(self.rows)
-        columns = np.arange(band.start, band.stop)
-        coarse = _roots(np.arange(0, self.rows, step)[:, None, None] * columns, length)
+    def _twiddle_table(self, length: int) -> Array:
+        """exp(-2 pi i row column / length), with one row more than the transform has.
+
+        Read upwards it gives the conjugates, but for a factor in each column that the kernel takes.
+        """
+        step, columns = math.isqrt(self.rows), np.arange(self._length // 2 + 1)
+        coarse = _roots(np.arange(0, self.rows + 1, step)[:, None, None] * columns, length)
         fine = _roots(np.arange(step)[:, None] * columns, length)
-        return (coarse * fine).reshape(-1, len(columns))[: self.rows]
+        return (coarse * fine).reshape(-1, len(columns))[: self.rows + 1]
 
     def workspace(self) -> Array:
         """An array for a half-transformed input or output."""
@@ -77,31 +86,34 @@ class Transform:
         else:
             block = data.reshape(self.rows, -1)[rows]
         np.fft.rfft(block, self._length, out=work[rows])
+        if self._twiddles is not None:
+            work[rows] *= self._twiddles[rows]
 
     def second_pass(self, work: Array, band: int) -> Array:
         """The spectrum over one band of columns."""
         spectrum = work[:, self.bands[band]]
         if self.rows == 1:
             return spectrum
-        spectrum = spectrum * self._twiddles[band] if self._twiddles else spectrum.copy()
-        view = spectrum.reshape(*self._axes, -1)
+        shaped = spectrum.reshape(*self._axes, spectrum.shape[1])
         for axis in range(len(self._axes)):
-            np.fft.fft(view, axis=axis, out=view)
-        return spectrum
+            shaped = np.fft.fft(shaped, axis=axis, out=np.empty(shaped.shape, complex))
+        return shaped.reshape(spectrum.shape)
 
     def undo_second_pass(self, spectrum: Array, band: int, work: Array) -> None:
-        """The inverse of `second_pass`, without the factor 1/length. Overwrites `spectrum`."""
-        if self.rows > 1:
-            view = spectrum.reshape(*self._axes, -1)
-            for axis in range(len(self._axes)):
-                np.fft.ifft(view, axis=axis, out=view, norm="forward")
-        if self._twiddles:
-            np.multiply(spectrum, self._twiddles[band].conj(), out=work[:, self.bands[band]])
+        """The inverse of `second_pass`, without the factor 1/length."""
+        out = work[:, self.bands[band]]
+        if self.rows == 1:
+            out[...] = spectrum
+        elif len(self._axes) == 1:
+            np.fft.ifft(spectrum, axis=0, out=out, norm="forward")
         else:
-            work[:, self.bands[band]] = spectrum
+            shaped, axes = spectrum.reshape(*self._axes, -1), range(len(self._axes))
+            out[...] = np.fft.ifftn(shaped, axes=axes, norm="forward").reshape(out.shape)
 
     def undo_first_pass(self, work: Array, rows: slice, out: Array) -> None:
         """The inverse of `first_pass`, without the factor 1/length."""
+        if self._twiddles is not None:
+            work[rows] *= self._twiddles[::-1][rows]
         if not self._padded:
             np.fft.irfft(work[rows], self._length, norm="forward", out=out.reshape(self.rows, -1)[rows])
             return
@@ -112,20 +124,25 @@ class Transform:
             last = out[len(out) - rest :][rows]
             last[:] = block[: len(last), whole]
         else:
-            out.reshape(self.rows, -1)[rows] = block[:, : self._cycle]
+            out.reshape(self.rows, -1)[rows] = block[:, : self._cycle // self._stored_rows]
 
     def kernel_spectrum(self, kernel: Array, pool: Pool) -> list[Array]:
         """What a spectrum is multiplied by, band by band, to correlate with `kernel`."""
         if self._padded:
-            cycles = kernel.reshape(-1, self._cycle)
+            cycles = kernel.reshape(self._stored_rows, -1).T.reshape(-1, self._cycle)
             extended = np.zeros((len(cycles), self.rows * self._length // len(cycles)))
             extended[:, : self._cycle] = cycles
             extended[:, 1 - self._cycle :] = cycles[:, 1:]
-            kernel = extended.ravel()
+            kernel = extended.reshape(-1, self._stored_rows).T.ravel()
         work = self.workspace()
         pool.map(lambda rows: self.first_pass(kernel, rows, work), self.row_blocks)
-        scale = 1 / (self.rows * self._length)
-        return pool.map(lambda band: self.second_pass(work, band).conj() * scale, range(len(self.bands)))
+        columns = np.arange(work.shape[1]) * (self._twiddles is not None)
+        factors = _roots(columns, self._length) / (self.rows * self._length)
+        return pool.map(
+            lambda band: (self.second_pass(work, band) * factors[self.bands[band]]).conj(),
+            range(len(self.bands)),
+            self.size,
+        )
 
 
 @dataclass(frozen=True)
@@ -133,7 +150,8 @@ class Job:
     """Correlations over one orbit: `inputs` are transformed, mixed, and transformed back into `outputs`.
 
     An output may be the same array as an input. `work` holds a workspace for each input or output,
-    whichever are more.
+    whichever are more. The results of the `guests`, shorter cycles that are folded alike, are added to
+    the spectra, which saves their inverse transforms.
     """
 
     transform: Transform
@@ -141,18 +159,29 @@ class Job:
     mix: Mix
     outputs: Sequence[Array] | Array
     work: Sequence[Array]
+    guests: Sequence["Job"] = ()
 
     def forward(self, rows: slice) -> None:
         """The first pass over some rows."""
         for data, work in zip(self.inputs, self.work, strict=False):
             self.transform.first_pass(data, rows, work)
 
+    def _mixed(self, band: int) -> Sequence[Array | None]:
+        return self.mix(
+            [self.transform.second_pass(work, band) for work in self.work[: len(self.inputs)]], band
+        )
+
     def middle(self, band: int) -> None:
         """The second pass, the mix and its inverse over one band, while it is in the cache."""
-        spectra = [self.transform.second_pass(work, band) for work in self.work[: len(self.inputs)]]
-        for spectrum, work in zip(self.mix(spectra, band), self.work, strict=False):
+        columns, spectra = self.transform.bands[band], self._mixed(band)
+        for guest in self.guests:
+            ratio = self.transform.size // guest.transform.size
+            for spectrum, part in zip(spectra, guest._mixed(band), strict=True):
+                if spectrum is not None and part is not None:
+                    spectrum[:, -columns.start % ratio :: ratio] += part
+        for spectrum, work in zip(spectra, self.work, strict=False):
             if spectrum is None:
-                work[:, self.transform.bands[band]] = 0
+                work[:, columns] = 0
             else:
                 self.transform.undo_second_pass(spectrum, band, work)
 
@@ -164,10 +193,11 @@ class Job:
 
 def correlate(jobs: Sequence[Job], pool: Pool) -> None:
     """Run `jobs` side by side, in O(size log size) each."""
-    jobs = sorted(jobs, key=lambda job: -job.transform.size)
-    size = sum(job.transform.size * len(job.work) for job in jobs)
-    rows = [(job, block) for job in jobs for block in job.transform.row_blocks]
-    bands = [(job, band) for job in jobs for band in range(len(job.transform.bands))]
-    pool.map(lambda task: task[0].forward(task[1]), rows, size)
-    pool.map(lambda task: task[0].middle(task[1]), bands, size)
-    pool.map(lambda task: task[0].backward(task[1]), rows, size)
+    everyone = sorted(
+        (job for host in jobs for job in (host, *host.guests)), key=lambda job: -job.transform.size
+    )
+    size = sum(job.transform.size * len(job.work) for job in everyone)
+    hosts = sorted(jobs, key=lambda job: -job.transform.size)
+    pool.run([partial(job.forward, rows) for job in everyone for rows in job.transform.row_blocks], size)
+    pool.run([partial(job.middle, band) for job in hosts for band in range(len(job.transform.bands))], size)
+    pool.run([partial(job.backward, rows) for job in hosts for rows in job.transform.row_blocks], size)

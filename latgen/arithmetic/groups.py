@@ -16,7 +16,7 @@ from latgen.arithmetic.balls import Array
 from latgen.arithmetic.primes import divisors, factors, is_fast, primitive_root
 
 # From this length on, two passes of short transforms beat one long transform.
-FOLD_FROM = 2**13
+FOLD_FROM = 2**12
 
 
 def _basis(m: int) -> list[tuple[int, int]]:
@@ -59,10 +59,9 @@ def fold(residues: Array, m: int) -> Array:
 
 
 def fold_rows(length: int) -> int:
-    """Into how many rows a cycle of this fast length is folded."""
-    if length < FOLD_FROM:
-        return 1
-    return min(divisors(length), key=lambda rows: abs(math.log(rows * rows / length) - 0.1))
+    """Into how many rows a cycle is folded: a fast divisor near the square root of its length, or 1."""
+    rows = min(filter(is_fast, divisors(length)), key=lambda rows: abs(math.log(rows * rows / length) - 0.1))
+    return rows if length >= FOLD_FROM and 64 * rows * rows >= length else 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,27 +104,36 @@ class Orbit:
             found = _outer(found, _powers(g, order, m), m)
         return fold(found.view(np.int64), m)
 
-    def roll(self, table: Array, place: int, out: Array) -> None:
-        """out[..., t] = table[..., t - place], in the group."""
+    def roll(self, table: Array, place: int, out: Array, start: int = 0) -> None:
+        """out[..., t] = table[..., t - place], in the group.
+
+        For a cycle, `out` may cover only part of the orbit, from `start`: whole rows, if it is folded.
+        """
         lead = table.shape[:-1]
         if len(self.shape) > 1:
             axes = tuple(range(-len(self.shape), 0))
             rolled = np.roll(table.reshape(*lead, *self.shape), np.unravel_index(place, self.shape), axes)
             out[...] = rolled.reshape(table.shape)
         elif self.rows == 1:
-            _roll_last(table, place, out)
+            _copy_around(table, start - place, out)
         else:
             length = self.size // self.rows
             row, column = divmod(place, length)
-            table, out = table.reshape(*lead, self.rows, length), out.reshape(*lead, self.rows, length)
-            _roll_last(table[..., : self.rows - row, :], column, out[..., row:, :])
-            _roll_last(table[..., self.rows - row :, :], column + 1, out[..., :row, :])
+            table, out = table.reshape(*lead, self.rows, length), out.reshape(*lead, -1, length)
+            first, count = start // length - row, out.shape[-2]
+            wrapped = min(count, max(0, -first))
+            if wrapped:
+                _copy_around(table[..., first:, :][..., :wrapped, :], -column - 1, out[..., :wrapped, :])
+            if wrapped < count:
+                _copy_around(table[..., first + wrapped : first + count, :], -column, out[..., wrapped:, :])
 
 
-def _roll_last(table: Array, shift: int, out: Array) -> None:
-    kept = table.shape[-1] - shift
-    out[..., shift:] = table[..., :kept]
-    out[..., :shift] = table[..., kept:]
+def _copy_around(table: Array, start: int, out: Array) -> None:
+    """Fill the last axis of `out` from `table`, beginning at `start` and going round its end."""
+    start %= table.shape[-1]
+    count = min(out.shape[-1], table.shape[-1] - start)
+    out[..., :count] = table[..., start : start + count]
+    out[..., count:] = table[..., : out.shape[-1] - count]
 
 
 class Orbits:
@@ -142,9 +150,9 @@ class Orbits:
         for m in divisors(n):
             shape, generators = zip(*_basis(m), strict=True)
             rows = 1
-            if len(shape) == 1 and shape[0] >= FOLD_FROM and is_fast(shape[0]):
+            if len(shape) == 1 and shape[0] >= FOLD_FROM:
                 # Folding like the parent makes lifting a plain broadcast.
-                rows = top_rows if shape[0] % top_rows == 0 else fold_rows(shape[0])
+                rows = top_rows if top_rows > 1 and shape[0] % top_rows == 0 else fold_rows(shape[0])
             self.all.append(Orbit(m, shape, generators, rows, self.size))
             self.size += self.all[-1].size
         self.top = self.all[-1]
@@ -165,9 +173,18 @@ class Orbits:
         places[orbit.residues(1)] = np.arange(orbit.size)
         return places[fold(parent.residues(1) % m, m)]
 
-    def lift(self, orbit: Orbit, values: Array, combine: np.ufunc = np.add) -> None:
-        """Combine the part of `values` over the candidates of `orbit` into the part over its parent's."""
-        own, onto = values[..., orbit.span], values[..., self.parent[orbit].span]
+    def repeats(self, orbit: Orbit) -> bool:
+        """Whether each row of the parent runs through the same row of `orbit` again and again."""
+        return self._maps[orbit] is None
+
+    def lift(
+        self, orbit: Orbit, values: Array, combine: np.ufunc = np.add, parent: Orbit | None = None
+    ) -> None:
+        """Combine the part of `values` over the candidates of `orbit` into the part over its parent's.
+
+        `parent` may name a further ancestor, if all orbits on the way repeat.
+        """
+        own, onto = values[..., orbit.span], values[..., (parent or self.parent[orbit]).span]
         if (places := self._maps[orbit]) is not None:
             own = own.take(places, axis=-1)
         else:

@@ -110,8 +110,8 @@ class Format:
 
     @property
     def epsilon(self) -> float:
-        """A bound on the error of storing a value."""
-        return 2.0 ** (1 - self.bits)
+        """A bound on the error of storing a value of size up to 2, or of omega."""
+        return ROUNDOFF if self.limbs == 1 else 2.0 ** (1 - self.bits)
 
     def rounding(self, terms: int = 1, size: Any = 1.0) -> Any:
         """A bound on the error of `multiply` with sums of `terms` products, whose sizes add up to `size`."""

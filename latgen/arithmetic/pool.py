@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 
 # Doubles per array in one task. Smaller blocks stay in the second-level cache, but numpy then returns
 # so often that the threads queue for the interpreter lock.
-BLOCK = 2**16
+BLOCK = 2**17
 
 
 def blocks(count: int, width: int = 1, start: int = 0) -> list[slice]:
@@ -55,6 +55,10 @@ class Pool:
         for helper in helpers:
             helper.result()
         return results
+
+    def run(self, tasks: Sequence[Callable[[], None]], size: int) -> None:
+        """Call each of `tasks`."""
+        self.map(lambda task: task(), tasks, size)
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import numpy as np
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import ZERO, Array, ball, precision, two_to, widened
+from latgen.arithmetic.balls import ZERO, Array, ball, ceil_log2, precision, two_to, widened
 from latgen.arithmetic.limbs import Limbs
 from latgen.arithmetic.pool import Pool
 from latgen.bounds.stream import Block, Stream
@@ -124,6 +124,22 @@ def is_exact(arithmetic: Arithmetic, digits: int) -> bool:
     return digits > 8 or arithmetic.form.limbs > 6
 
 
+def _kernel_mass(problem: Problem) -> arb:
+    """K(0) - 1."""
+    with precision(53):
+        return weights_of(problem).moments(arb(1), peak(problem))[0]
+
+
+def first_bits(problem: Problem, criteria: Sequence[str], digits: int, rough: arb | None) -> float:
+    """The precision that is likely to give the digits, judged by a `rough` value if there is one."""
+    if rough is None or not rough > 0:
+        # In many dimensions the criteria fall at about half the rate of one dimension.
+        return digit_bits(digits) + decay_bits(problem) * (0.6 if problem.dimension > 3 else 1)
+    mass = _kernel_mass(problem)
+    size = mass * (2 + mass) if APPROXIMATION in criteria else mass
+    return max(digit_bits(digits) + ceil_log2(size / rough), DOUBLE_BITS + 1)
+
+
 def total_enclosures(
     problem: Problem,
     z: Sequence[int],
@@ -132,13 +148,14 @@ def total_enclosures(
     pool: Pool,
     least_bits: int = 0,
     table_points: int = 0,
+    rough: arb | None = None,
 ) -> Iterator[tuple[dict[str, arb], int]]:
-    """Ever narrower enclosures of the criteria, each with the bits that it was computed with."""
-    with precision(64):
-        faint = weights_of(problem).moments(arb(1), peak(problem))[0] < two_to(-100)
-    # In many dimensions the criteria fall at about half the rate of one dimension.
-    first = digit_bits(digits) + decay_bits(problem) * (0.6 if len(z) > 3 else 1)
-    for arithmetic in ladder(problem, first, least_bits):
+    """Ever narrower enclosures of the criteria, each with the bits that it was computed with.
+
+    `rough` is an enclosure that was too wide, and tells what precision to begin with.
+    """
+    faint = _kernel_mass(problem) < two_to(-100)
+    for arithmetic in ladder(problem, first_bits(problem, criteria, digits, rough), least_bits):
         stream = Stream(problem, arithmetic, pool, table_points)
         if faint:
             # K - 1 would be lost against 1, while each term has its own scale.

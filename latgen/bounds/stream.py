@@ -57,15 +57,17 @@ class Stream:
         self._omega = omega(problem.alpha, self.n, arithmetic.form)
         self._table = None
         if self.n <= max(TABLE_POINTS, table_points):
-            self._table = np.empty((arithmetic.form.limbs, self.n // 2 + 1))
-            self._omega.fill(np.arange(self.n // 2 + 1), self._table, pool)
+            self._table = np.empty(
+                (self.n // 2 + 1, arithmetic.form.limbs)
+            )  # a value's limbs share a cache line
+            self._omega.fill(np.arange(self.n // 2 + 1), self._table.T, pool)
 
     def omega(self, z: int, block: Block) -> Limbs:
         """omega(k z / n) / omega(0) over a block."""
         arguments = fold(multiples(z, self.n, block.points), self.n)
         if self._table is None:
             return self._omega(arguments)
-        return [limb.take(arguments, mode="clip") for limb in self._table]
+        return np.ascontiguousarray(self._table.take(arguments, axis=0, mode="clip").T)
 
     def _block(self, points: slice) -> Block:
         ends = [0, self.n // 2] if self.n % 2 == 0 else [0]
@@ -84,7 +86,8 @@ class Stream:
         Yields the blocks of each stretch once they have seen every component.
         """
         rank, total = self.arithmetic.chain.rank, self.n // 2 + 1
-        each = blocks(2**18, 2 * rank)[0].stop
+        width = max(2, rank // 2)  # the state is shorter than the rank at most components
+        each = blocks(2**18, width)[0].stop
         stretch = max(each * _STRETCH_BLOCKS, 2**10)
         kept: list[Item] | None = None
         if total > stretch and len(z) * (rank**2 + 500) <= _KEPT_ENTRIES:
@@ -92,7 +95,7 @@ class Stream:
                 kept = list(islice(source(), len(z)))
         for start in range(0, total, stretch):
             count = min(stretch, total - start)
-            alive = [self._block(points) for points in blocks(count, 2 * rank, start)]
+            alive = [self._block(points) for points in blocks(count, width, start)]
             items = zip(range(len(z)), z, source() if kept is None else kept, strict=False)
             while True:
                 with precision(self.arithmetic.ball_bits):

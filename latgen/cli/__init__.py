@@ -1,5 +1,6 @@
 """The `latgen` command. Each subcommand imports numpy only when it runs, so that help is quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -69,9 +70,11 @@ def main() -> NoReturn:
     """Run the command line and exit."""
     if "_LATGEN_COMPLETE" in os.environ:
         latgen.main(prog_name="latgen")
+    gc.set_threshold(100_000)  # loading numpy makes many objects and no garbage
     stopping.install()
     if status := _run():
         # What is still buffered cannot be written, and Python would say so at exit.
         with suppress(OSError, AttributeError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    gc.freeze()  # spares the collection at exit
     sys.exit(status)

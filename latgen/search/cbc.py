@@ -1,17 +1,19 @@
 """Choosing one component after another, at whatever precision settles each choice."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import precision
+from latgen.arithmetic.balls import ZERO, Array, precision
 from latgen.arithmetic.pool import Pool
 from latgen.bounds.criteria import DOUBLE_BITS, decay_bits
 from latgen.figures import out_of_reach
-from latgen.problem import Arithmetic, Problem
+from latgen.problem import INTEGRATION, Arithmetic, Problem
 from latgen.resources import require_memory
 from latgen.search.cost import scorer_bytes
 from latgen.search.general import GeneralScorer
@@ -31,6 +33,8 @@ _SHORT_LIST = 12
 _REBUILD_UNTIL = 16
 # From here on G is carried in balls, as its rounding may be what keeps a choice open.
 _EXACT_BITS = 150
+# Beyond this many given components, one pass over the finished vector costs less than their terms.
+_SUMMED_PREFIX = 16
 
 
 @dataclass
@@ -46,12 +50,24 @@ class Search:
     """The search on one lattice. Call its methods at the precision BALL_BITS."""
 
     def __init__(
-        self, problem: Problem, moduli: Sequence[int], trail: Trail, pool: Pool, least_bits: int
+        self, problem: Problem, moduli: Sequence[int], trail: Trail, pool: Pool, least_bits: int, digits: int
     ) -> None:
         self.problem, self.trail, self._least_bits = problem, trail, least_bits
         self.grid = Grid(problem.alpha, moduli, pool)
         self._double: ScalarScorer | GeneralScorer | None = None
         self._long: GeneralScorer | None = None
+        self._arithmetic = cache(partial(Arithmetic.of, problem))
+        self._last_bits, self._tolerance = self.first_bits(), arb(10) ** -(digits + 3) / 3
+        # Each component's term on each level, unless the search begins with many components given.
+        self.found_terms: list[Sequence[arb]] = []
+        self._sums = [ZERO] * len(moduli)
+        if len(given := trail.z) <= _SUMMED_PREFIX:
+            for j, z in enumerate(given):
+                self._record(self.scorer(self._last_bits).level_terms(given[:j], z))
+
+    def _record(self, terms: Sequence[arb]) -> None:
+        self.found_terms.append(terms)
+        self._sums = [total + term for total, term in zip(self._sums, terms, strict=True)]
 
     def first_bits(self) -> int:
         """The precision to start the next component with."""
@@ -70,9 +86,13 @@ class Search:
 
     def _long_scorer(self, bits: int) -> GeneralScorer:
         enough = self._long is not None and self._long.arithmetic.bits >= bits
-        if self._long is not None and enough and len(self.trail.z) > _REBUILD_UNTIL:
+        if (
+            self._long
+            and enough
+            and (len(self.trail.z) > _REBUILD_UNTIL or self._long.arithmetic.form.limbs == 2)
+        ):
             return self._long
-        arithmetic = Arithmetic.of(self.problem, bits)
+        arithmetic = self._arithmetic(bits)
         if self._long is None or not enough or arithmetic.form.limbs < self._long.arithmetic.form.limbs:
             self._long = None
             self._reserve(arithmetic)
@@ -84,7 +104,7 @@ class Search:
         if bits > DOUBLE_BITS:
             return self._long_scorer(bits)
         if self._double is None:
-            arithmetic = Arithmetic.of(self.problem, None)
+            arithmetic = self._arithmetic(None)
             self._reserve(arithmetic)
             if arithmetic.chain.rank == 1:
                 self._double = ScalarScorer(self.problem, arithmetic, self.grid)
@@ -98,7 +118,24 @@ class Search:
 
     def terms(self, candidates: Sequence[int], bits: int) -> list[arb]:
         """The terms of a few candidates for the next component, to at least `bits` bits."""
-        return self._long_scorer(min(max(bits, DOUBLE_BITS + 8), limits.BITS)).terms(self.trail.z, candidates)
+        scorer = self._long_scorer(min(max(bits, DOUBLE_BITS + 8), limits.BITS))
+        return [scorer.level_terms(self.trail.z, candidate)[-1] for candidate in candidates]
+
+    def append(self, z: int, terms: Sequence[arb] | None) -> None:
+        """Add a component, with its term on each level if the scores gave one.
+
+        The terms add up to the criterion. Where the FFT's error would show in its digits, a direct sum
+        replaces the term. That is cheaper than another pass over the whole vector.
+        """
+        if self.found_terms:
+            if terms is None or not all(
+                term.rad() < (total + term).mid() * self._tolerance
+                for total, term in zip(self._sums, terms, strict=True)
+            ):
+                scorer = self._long if self.grid.lean and self._long else self.scorer(self._last_bits)
+                terms = scorer.level_terms(self.trail.z, z)
+            self._record(terms)
+        self.trail.z.append(z)
 
     def raised(self, bits: int, needed: int | None) -> int:
         """The precision to try after `bits` has failed. `needed` is what a term's size asks for, if known."""
@@ -110,6 +147,7 @@ class Search:
 
     def remember(self, bits: int, needed: int | None) -> None:
         """Set the precision for the next component from this one's."""
+        self._last_bits = bits
         if bits <= DOUBLE_BITS or needed is None:
             self.trail.next_bits = min(bits, DOUBLE_BITS)
         else:
@@ -125,6 +163,7 @@ class Search:
             least, spread = scores.extremes()
             needed = scores.bits_for(least.min(spread))
             places, winner = apply_tie_rule(scores, candidates, least.min(spread))
+            winner = self._of_twins(places) if winner is None else winner
             found = None if winner is None else (int(candidates[winner]), scores.term(winner))
             scale = scores.scale
             del scores  # its buffer may be large, and the next scorer needs the room
@@ -137,11 +176,17 @@ class Search:
                 return found
             bits = self.raised(bits, needed)
 
+    def _of_twins(self, places: Array) -> int | None:
+        """For integration after z_1 = 1, a candidate and its inverse tie exactly. Are they all that is left?"""
+        pair, n = self.grid.orbits.candidates[places[:3]].tolist(), self.grid.n
+        twins = len(pair) == 2 and math.prod(pair) % n in (1, n - 1)
+        if twins and self.problem.criterion == INTEGRATION and self.trail.z == [1]:
+            return int(places[pair.index(min(pair))])
+        return None
+
     def _rescore(self, short: list[int], spread: arb, scale: arb, needed: int) -> tuple[int, arb] | None:
         """Settle a short list, which holds the best candidate, by direct sums."""
-        # The first components tie exactly, by symmetry, more often than not.
-        margins = [TIE_MARGIN] if len(self.trail.z) < 3 else [2 * SELECTION_MARGIN, TIE_MARGIN]
-        for margin in margins:
+        for margin in (SELECTION_MARGIN + 4, TIE_MARGIN):
             terms = self.terms(short, needed + margin)
             scores = Scores.of_terms(terms, scale)
             _, winner = apply_tie_rule(scores, np.array(short), scores.extremes()[0].min(spread))

@@ -5,23 +5,17 @@ from dataclasses import dataclass, replace
 
 from flint import arb
 
-from latgen.arithmetic.balls import ZERO, precision
+from latgen.arithmetic.balls import precision
 from latgen.arithmetic.pool import Pool, open_pool
-from latgen.bounds.criteria import decay_bits, is_exact, ladder, term_figures, terms, total_enclosures
+from latgen.bounds.criteria import term_figures
 from latgen.bounds.error import ErrorBound, error_bound
-from latgen.bounds.stream import Stream
-from latgen.figures import Figure, check_digits, digit_bits, out_of_reach, settle
+from latgen.figures import Figure, check_digits, out_of_reach, settle
 from latgen.problem import APPROXIMATION, Problem, check_searchable, levels
 from latgen.resources import require_memory
 from latgen.search import embedded
 from latgen.search.cbc import BALL_BITS, Search, Trail
 from latgen.search.cost import BASE_BYTES, estimate
-
-Terms = list[arb | None]
-
-# The first terms carry most of the sum's error, as they have the largest weights. Up to this many are
-# computed again before the whole vector is.
-_REFINED_TERMS = 12
+from latgen.search.value import enclosures_from
 
 
 @dataclass(frozen=True)
@@ -61,58 +55,31 @@ def new_trails(problem: Problem) -> list[Trail]:
 
 
 def _search(
-    problem: Problem, trails: list[Trail], pool: Pool, least_bits: int, advanced: Callable[[], None]
-) -> tuple[list[Terms], list[Terms]]:
-    """Extend the trails to the full dimension. Returns the terms on each level, and of its own search."""
-    moduli, known = levels(problem), len(trails[0].z)
-    found: list[Terms] = [[None] * known for _ in moduli]
-    found_own: list[Terms] = [[None] * known for _ in trails[1:]]
-    if known == problem.dimension:
-        return found, found_own
-    search = Search(problem, moduli, trails[0], pool, least_bits)
-    own = [
-        Search(problem, [n], trail, pool, least_bits) for n, trail in zip(moduli, trails[1:], strict=False)
-    ]
-    for _ in range(known, problem.dimension):
+    problem: Problem,
+    trails: list[Trail],
+    advanced: Callable[[], None],
+    pool: Pool,
+    least_bits: int,
+    digits: int,
+) -> list[list[Sequence[arb]]]:
+    """Extend the trails to the full dimension. Returns the terms that each search has found."""
+    if len(trails[0].z) == problem.dimension:
+        return [[] for _ in trails]
+    with precision(BALL_BITS):
+        lattices = [levels(problem), *([n] for n in levels(problem))]
+        search, *own = (
+            Search(problem, moduli, trail, pool, least_bits, digits)
+            for moduli, trail in zip(lattices, trails, strict=False)
+        )
+    while len(trails[0].z) < problem.dimension:
         with precision(BALL_BITS):
             if own:
-                z, values, chosen = embedded.choose(search, own)
+                embedded.advance(search, own)
             else:
-                z, value = search.choose()
-                values, chosen = [value], []
-        trails[0].z.append(z)
-        for column, value in zip(found, values, strict=True):
-            column.append(value)
-        for trail, column, (z, value) in zip(trails[1:], found_own, chosen, strict=True):
-            trail.z.append(z)
-            column.append(value)
+                z, term = search.choose()
+                search.append(z, None if term is None else [term])
         advanced()
-    return found, found_own
-
-
-def _enclosures(
-    problem: Problem, z: Sequence[int], known: Terms, digits: int, pool: Pool, least_bits: int
-) -> Iterator[arb]:
-    """Ever narrower enclosures of the criterion: first from the terms that the search has left."""
-    unknown = max(j + 1 for j, term in enumerate(known) if term is None)
-    for count in sorted({max(unknown, 3), _REFINED_TERMS}) if unknown <= _REFINED_TERMS else ():
-        with precision(BALL_BITS):
-            rest = sum((term for term in known[count:] if term is not None), ZERO)
-            rough = sum((term for term in known if term is not None), ZERO)
-        if count < len(z) and not rest.rad() < rough.mid() * 10.0 ** -(digits + 1) / 4:
-            continue
-        first = digit_bits(digits) + decay_bits(problem) * 0.6
-        arithmetic = next(ladder(problem, first, least_bits))
-        stream = Stream(problem, arithmetic, pool, table_points=problem.points)
-        early = terms(problem, z[:count], stream, problem.criterion, is_exact(arithmetic, digits))
-        del stream
-        with precision(BALL_BITS):
-            total = sum(early, rest)
-        yield total
-    for found, _ in total_enclosures(
-        problem, z, [problem.criterion], digits, pool, least_bits, problem.points
-    ):
-        yield found[problem.criterion]
+    return [each.found_terms for each in (search, *own)]
 
 
 def _level(n: int, mine: Iterator[arb], own: Iterator[arb], digits: int) -> Level:
@@ -142,19 +109,20 @@ def run(
         needed = estimate(problem).memory - BASE_BYTES
         require_memory(needed, f"the search at n = {problem.points}", "Ask for more memory or lower n.")
     with open_pool(threads) as pool:
-        found, found_own = _search(problem, trails, pool, min_bits, advanced)
+        known = _search(problem, trails, advanced, pool, min_bits, digits)
         z = tuple(trails[0].z)
 
-        def enclosures(n: int, vector: Sequence[int], known: Terms) -> Iterator[arb]:
-            return _enclosures(replace(problem, points=n), vector, known, digits, pool, min_bits)
+        def enclosures(n: int, search: int, level: int) -> Iterator[arb]:
+            found = [terms[level] for terms in known[search]]
+            return enclosures_from(
+                replace(problem, points=n), trails[search].z, found, digits, pool, min_bits
+            )
 
-        result = _valued(
-            Construction(problem, z, digits, max(trail.most_bits for trail in trails)),
-            enclosures(problem.points, z, found[-1]),
-        )
+        bits = max(trail.most_bits for trail in trails)
+        result = _valued(Construction(problem, z, digits, bits), enclosures(problem.points, 0, -1))
         embedded_levels = tuple(
-            _level(n, enclosures(n, z, mine), enclosures(n, trail.z, own), digits)
-            for n, mine, trail, own in zip(levels(problem), found, trails[1:], found_own, strict=False)
+            _level(n, enclosures(n, 0, i), enclosures(n, i + 1, 0), digits)
+            for i, n in enumerate(levels(problem) if problem.embedded_from else [])
         )
         figures = term_figures(problem, z, digits, pool, min_bits) if with_terms else None
     return replace(result, terms=figures, levels=embedded_levels)

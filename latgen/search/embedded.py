@@ -59,13 +59,17 @@ def _winner(grid: Grid, scores: Sequence[Scores], references: Sequence[arb]) -> 
     return int(places[first]) if fine.all() else None
 
 
-def choose(
-    search: Search, own: Sequence[Search]
-) -> tuple[int, list[arb | None], list[tuple[int, arb | None]]]:
-    """The next component, its term on each level, and each level's own component with its term."""
+def advance(search: Search, own: Sequence[Search]) -> None:
+    """Add the next component to the embedded vector, and to each level's own."""
     chosen = [level.choose() for level in own]
-    if search.has_no_choice():
-        return 1, [None] * len(own), chosen
+    search.append(*((1, None) if search.has_no_choice() else _choose(search, own, chosen)))
+    for level, (z, term) in zip(own, chosen, strict=True):
+        level.append(z, None if term is None else [term])
+
+
+def _choose(
+    search: Search, own: Sequence[Search], chosen: Sequence[tuple[int, arb | None]]
+) -> tuple[int, list[arb]]:
     grid, bits = search.grid, search.first_bits()
     references = [
         level.terms([z], bits)[0] if term is None else term
@@ -78,7 +82,7 @@ def choose(
             search.remember(bits, needed)
             places = grid.orbits.descend(place)
             terms = [part.term(places[level]) for part, level in zip(scores, grid.levels, strict=True)]
-            return int(grid.orbits.candidates[place]), [*terms], chosen
+            return int(grid.orbits.candidates[place]), terms
         bits = search.raised(bits, needed)
         for i, (level, (z, _)) in enumerate(zip(own, chosen, strict=True)):
             if needed is None or references[i].rel_accuracy_bits() < max(bits - needed, TIE_MARGIN):

@@ -13,7 +13,7 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array, precision, upper
-from latgen.arithmetic.correlation import Job, correlate
+from latgen.arithmetic.correlation import Job
 from latgen.arithmetic.groups import Orbit
 from latgen.arithmetic.limbs import ROUNDOFF, Limbs, add, join, levels, split, to_grid
 from latgen.arithmetic.pool import blocks
@@ -28,12 +28,11 @@ KernelSpectra = list[list[list[Array]]]
 
 def cut_for(grid: Grid, bits: int, reach: int) -> tuple[int, int]:
     """(depth, width) of the exact pieces for `bits` bits. Together they cover at most `reach` bits."""
-    largest = max(orbit.size for orbit in grid.orbits.all)
     chosen = (0, 0)
     while _piece_error(grid, *chosen) > 2.0**-bits:
         depth = chosen[0] + 1
         # The error of an exact level must stay under half a step of its grid.
-        width = int(-math.log2(2 * largest * _piece_error(grid, depth, 0) / 3) / 2)
+        width = int(-math.log2(2 * grid.size * _piece_error(grid, depth, 0) / 3) / 2)
         if depth * width > reach:
             break
         chosen = (depth, width)
@@ -54,13 +53,14 @@ class GeneralScorer:
         self._step, self._done = next(self._steps), 0
         orbits = grid.orbits.all
         self._batches = [orbits[:-1], orbits[-1:]] if grid.lean else [orbits]
-        width = arithmetic.chain.rank * min(self._form.limbs, 2)
+        width = max(1, arithmetic.chain.rank // 2)
         self._blocks = grid.blocks(width, [batch[0].start for batch in self._batches])
         self._state: list[Limbs] = [
             first_state(arithmetic.chain, self._form, block.stop - block.start) for block in self._blocks
         ]
-        self._load = grid.size * width
+        self._load, self._hosted = grid.size * width, False
         self._table = grid.table(self._form)
+        self._kept: dict[int, list[list[Array]]] = {}
         self._spectra: dict[tuple[int, Orbit], KernelSpectra] = {}
         self._kernel_norms = grid.level_norms(self._blocks, [self._kernel_squares(b) for b in self._blocks])
 
@@ -74,6 +74,7 @@ class GeneralScorer:
 
     def _catch_up(self, z: Sequence[int]) -> None:
         while self._done < len(z):
+            self._kept.clear()
             omega = self._grid.rolled(self._table, self._form, z[self._done])
 
             def work(i: int, omega: Array = omega) -> None:
@@ -96,25 +97,30 @@ class GeneralScorer:
         ]
         return max(float(np.abs(join(limbs - limbs[:, :1])).max()) for limbs in densities)
 
-    def terms(self, z: Sequence[int], candidates: Sequence[int]) -> list[arb]:
-        """The terms of a few candidates after `z`, by direct sums in O(n) each."""
+    def level_terms(self, z: Sequence[int], candidate: int) -> list[arb]:
+        """The term of any `candidate` after `z` on each level, by a direct sum in O(n)."""
         self._catch_up(z)
         grid, step = self._grid, self._step
-        indices = range(len(self._blocks))
-        densities = grid.pool.map(lambda i: step.densities(self._state[i]), indices, self._load)
+        omega = grid.rolled(self._table, self._form, candidate)
         singles = [orbit.start for orbit in grid.orbits.all if orbit.multiplicity == 1]
 
-        def total(omega: Array) -> Fraction:
-            def work(i: int) -> Fraction:
-                block = self._blocks[i]
-                own = [place - block.start for place in singles if block.start <= place < block.stop]
-                return step.half_sum(densities[i], omega[:, block], own)
+        def work(i: int) -> Fraction:
+            block = self._blocks[i]
+            own = [place - block.start for place in singles if block.start <= place < block.stop]
+            return step.half_sum(self._densities(i), omega[:, block], own)
 
-            return sum(grid.pool.map(work, indices, self._load), Fraction(0))
-
-        sums = [total(grid.rolled(self._table, self._form, candidate)) for candidate in candidates]
+        sums = grid.level_sums(self._blocks, grid.pool.map(work, range(len(self._blocks)), self._load))
         with precision(self.arithmetic.ball_bits):
-            return [step.closer(2 * part / grid.n) for part in sums]
+            return [
+                step.closer(2 * part / level.modulus) for part, level in zip(sums, grid.levels, strict=True)
+            ]
+
+    def _densities(self, i: int) -> list[list[Array]]:
+        """W and V over one block. They are kept until the state moves on, unless memory is short."""
+        found = self._kept.get(i) or self._step.densities(self._state[i])
+        if not self._grid.lean:
+            self._kept[i] = found
+        return found
 
     def _kernel_spectra(self, orbit: Orbit, depth: int, width: int) -> KernelSpectra:
         if found := self._spectra.get((depth, orbit)):
@@ -163,7 +169,7 @@ class GeneralScorer:
 
         def work(i: int) -> list[float]:
             span = slice(self._blocks[i].start - start, self._blocks[i].stop - start)
-            densities = step.densities(self._state[i])
+            densities = self._densities(i)
             for which, density in enumerate(densities):
                 for level, piece in enumerate(split(density, self._form.width, width, depth + 1)):
                     data[which][level, span] = piece
@@ -174,11 +180,11 @@ class GeneralScorer:
         mine = [i for i, block in enumerate(self._blocks) if start <= block.start < stop]
         squares = grid.pool.map(work, mine, self._load)
         spans = [slice(orbit.start - start, orbit.span.stop - start) for orbit in batch]
-        jobs = [
-            self._job(orbit, kernel, [pieces[:, span] for pieces in data], used)
+        jobs = {
+            orbit: self._job(orbit, kernel, [pieces[:, span] for pieces in data], used)
             for orbit, kernel, span in zip(batch, kernels, spans, strict=True)
-        ]
-        correlate(jobs, grid.pool)
+        }
+        self._hosted = grid.correlate(jobs)
 
         def make_exact(i: int) -> None:
             for level in range(depth):
@@ -196,7 +202,7 @@ class GeneralScorer:
         out = np.empty((depth + 1, grid.size))
         squares = [square for batch in self._batches for square in self._correlate(batch, out, width)]
         out[:, [orbit.start for orbit in grid.orbits.all if orbit.multiplicity == 1]] /= 2
-        grid.cascade(out)
+        grid.cascade(out, self._hosted)
         found = []
         data_norms = grid.level_norms(self._blocks, squares)
         for level, data, kernels in zip(grid.levels, data_norms, self._kernel_norms, strict=True):

@@ -1,7 +1,6 @@
-"""Scores in double precision for a chain of rank 1, where the state is one number at each point.
+"""Scores in double precision for a chain of rank 1.
 
-V and W are then multiples of one array, so one transform serves both. The state also carries its own
-error bound at each point. With many weights near 1 that is far below any bound taken from k = 0.
+V and W are then multiples of one array, the state or its square, so one transform serves both.
 """
 
 import math
@@ -10,153 +9,118 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ONE, ZERO, Array, two_to, widened
-from latgen.arithmetic.correlation import Job, correlate
+from latgen.arithmetic.balls import ONE, ZERO, Array, ball, widened
+from latgen.arithmetic.correlation import Job
 from latgen.arithmetic.groups import Orbit
-from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
+from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.kernel import square_mean
 from latgen.problem import APPROXIMATION, Arithmetic, Problem
 from latgen.search.grid import Grid
+from latgen.search.product import Product
 from latgen.search.scores import Scores
-
-# The error of omega, of psi, and of mixing the two, at any point.
-_KERNEL_ERROR = 12 * ROUNDOFF
-
-# The state is rescaled when its norm leaves this range, which keeps its fourth power finite.
-_RANGE = 2.0**100
 
 
 class ScalarScorer:
-    """Holds the product of 1 + gamma_j omega(k z_j / n) over the components so far."""
+    """The term is scale * mean of (a omega + b psi) state^power, with a + b = 1."""
 
     def __init__(self, problem: Problem, arithmetic: Arithmetic, grid: Grid) -> None:
         self.arithmetic, self._grid = arithmetic, grid
         self._power = 2 if problem.criterion == APPROXIMATION else 1
         self._c = square_mean(problem.alpha)
         self._gamma = [arithmetic.chain.link(j)[1].values[0] for j in range(problem.dimension)]
+        self._first_active = next(
+            (j for j, g in enumerate(self._gamma) if not g.is_zero()), problem.dimension
+        )
         self._future = [ONE]
         for gamma in self._gamma[:0:-1]:
             self._future.append(self._future[-1] * (1 + self._c * gamma**2) if self._power == 2 else ONE)
         self._future.reverse()
-
-        # The orbits of one place do not depend on z, and can swamp the rest. They are kept as balls.
-        self._fixed = {orbit: ONE for orbit in grid.orbits.all if orbit.size == 1}
-        self._moving = [orbit for orbit in grid.orbits.all if orbit.size > 1]
-        self._state, self._error = np.ones(grid.size), np.zeros(grid.size)
-        self._holes = [orbit.start for orbit in self._fixed]
-        self._state[self._holes] = 0
-        self._unit, self._done = ONE, 0
-        self._blocks = grid.blocks(1)
-        self._table = grid.table(arithmetic.form)
-        self._values = np.zeros(grid.size)
-        self._spectra: list[dict[Orbit, list[Array]]] = []
-        squares = []
-        for index in range(self._power):
-            kernel = self._table[0] ** 2 - float(self._c) if index else self._table[0]
-            squares.append([kernel[block] @ kernel[block] for block in self._blocks])
-            self._spectra.append(
-                {o: grid.transforms[o].kernel_spectrum(kernel[o.span], grid.pool) for o in self._moving}
-            )
-        self._kernel_norms = grid.level_norms(self._blocks, np.transpose(squares))
-        self._norms = np.zeros((len(grid.levels), 2))
         # The square of the state is written where its scores will go.
-        data = self._values if self._power == 2 else self._state
+        self._values = np.zeros(grid.size)
+        self._state = Product(grid, arithmetic.form, self._gamma, self._power, self._values)
         self._mixture = [1.0, 0.0]
-        self._jobs = [self._job(orbit, data) for orbit in self._moving]
+        moving = [orbit for orbit in grid.orbits.all if orbit.size > 1]
+        spans, spectra, squares = grid.blocks(1), [], []
+        for index in range(self._power):
+            kernel = self._state.table[0] ** 2 - float(self._c) if index else self._state.table[0]
+            squares.append([kernel[span] @ kernel[span] for span in spans])
+            spectra.append([grid.transforms[o].kernel_spectrum(kernel[o.span], grid.pool) for o in moving])
+        self._kernel_norms = grid.level_norms(spans, np.transpose(squares))
+        self._jobs = {
+            orbit: self._job(orbit, kernels) for orbit, *kernels in zip(moving, *spectra, strict=True)
+        }
 
-    def _job(self, orbit: Orbit, data: Array) -> Job:
+    def _job(self, orbit: Orbit, kernels: list[list[Array]]) -> Job:
         transform, mixture = self._grid.transforms[orbit], self._mixture
-        kernels = [spectra[orbit] for spectra in self._spectra]
 
         def mix(spectra: list[Array], band: int) -> list[Array]:
             kernel = kernels[0][band]
             if len(kernels) == 2:
-                kernel = kernel * mixture[0]
-                kernel += kernels[1][band] * mixture[1]
+                kernel = (kernel.view(float) * mixture[0] + kernels[1][band].view(float) * mixture[1]).view(
+                    complex
+                )
             spectra[0] *= kernel
             return spectra
 
-        return Job(transform, [data[orbit.span]], mix, [self._values[orbit.span]], [transform.workspace()])
-
-    def _fixed_omega(self, orbit: Orbit, table: Array) -> arb:
-        return (
-            ONE if orbit.modulus == 1 else widened(arb(table[0, orbit.start]), self.arithmetic.form.epsilon)
-        )
-
-    def _advance(self, z: int) -> None:
-        gamma, omega = self._gamma[self._done], self._grid.rolled(self._table, self.arithmetic.form, z)
-        for orbit in self._fixed:
-            self._fixed[orbit] *= 1 + gamma * self._fixed_omega(orbit, omega)
-        size = self._norms[-1, 0] ** (1 / self._power) if self._done else 1.0
-        shift = 0 if 1 / _RANGE < size < _RANGE else -math.frexp(size)[1]
-        divisor = ONE.max(gamma).mid() * two_to(-shift)
-        constant, slope = float(1 / divisor), float(gamma / divisor)
-        # Rounding of the coefficients (1 is exact), of omega, of two products and of one sum.
-        rounding = 1.01 * ROUNDOFF * ((2 if divisor == 1 else 3) * constant + 6 * slope)
-
-        def work(block: slice) -> tuple[float, float]:
-            state, error = self._state[block], self._error[block]
-            factor = omega[0, block] * slope
-            factor += constant
-            fresh = np.abs(state)
-            fresh *= rounding
-            fresh += UNDERFLOW
-            state *= factor
-            np.abs(factor, out=factor)
-            factor += rounding
-            error *= factor
-            error += fresh
-            if self._power == 2:
-                # |p^2 - q^2| <= 2 |p| error + error^2
-                np.abs(state, out=fresh)
-                fresh += error
-                fresh *= error
-                state, error = np.multiply(state, state, out=self._values[block]), fresh
-            return state @ state, error @ error
-
-        self._norms = self._grid.level_norms(
-            self._blocks, self._grid.pool.map(work, self._blocks, omega.size)
-        )
-        self._error[self._holes] = 0
-        self._unit *= divisor
-        self._done += 1
+        inputs, outputs = [self._state.data[orbit.span]], [self._values[orbit.span]]
+        return Job(transform, inputs, mix, outputs, [transform.workspace()])
 
     def is_constant(self, z: Sequence[int]) -> bool:
         """Whether all candidates after `z` have the same term."""
-        return self._gamma[len(z)].is_zero() or all(gamma.is_zero() for gamma in self._gamma[: len(z)])
+        return self._gamma[len(z)].is_zero() or len(z) <= self._first_active
+
+    def _prepare(self, z: Sequence[int], candidate: int) -> tuple[arb, list[tuple[arb, arb]]]:
+        """Catch up with `z`. Returns the scale, and on each level (offset, unit) for a sum over the places."""
+        state, gamma = self._state, self._gamma[len(z)]
+        while state.count < len(z):
+            state.advance(z[state.count])
+        total = 2 + gamma if self._power == 2 else ONE
+        a, b = (2 / total, gamma / total) if self._power == 2 else (ONE, ZERO)
+        scale, self._mixture[:] = self._future[len(z)] * gamma * total, (float(a), float(b))
+        fixed = {}
+        for orbit, value in state.fixed.items():
+            omega = state.omega_at(orbit.modulus, candidate)
+            weight = value * value if self._power == 2 else value
+            fixed[orbit.modulus] = orbit.multiplicity * (a * omega + b * (omega * omega - self._c)) * weight
+        unit, found = 2 * state.unit**self._power, []
+        for level in self._grid.levels:
+            offset = sum((part for modulus, part in fixed.items() if modulus <= level.modulus), ZERO)
+            found.append((scale * offset / level.modulus, scale * unit / level.modulus))
+        return scale * 2 * state.fixed[self._grid.orbits.all[0]] ** self._power, found
+
+    def _errors(self, summation: float, kernel_norms: Array) -> list[float]:
+        """On each level, the error of a sum over the places whose own relative error is `summation`."""
+        # The error of omega; for approximation also that of psi, and of mixing the two.
+        kernel_error = ROUNDOFF * (1 if self._power == 1 else 9)
+        blur = kernel_error * np.sqrt([level.span.stop for level in self._grid.levels])
+        norms = self._state.norms
+        return ((summation * norms + self._state.errors) * (kernel_norms + blur) + blur * norms).tolist()  # type: ignore[no-any-return]
+
+    def _mixed_norms(self) -> Array:
+        return self._kernel_norms @ self._mixture[: self._power]  # type: ignore[no-any-return]
 
     def scores(self, z: Sequence[int], bits: int) -> list[Scores]:
         """The scores on each level for the component after `z`. Ask once for each `z`."""
-        while self._done < len(z):
-            self._advance(z[self._done])
-        grid, gamma = self._grid, self._gamma[len(z)]
-        # The term is scale * mean of (share omega + (1 - share) psi) state^power.
-        total = 2 + gamma if self._power == 2 else ONE
-        share, rest = (2 / total, gamma / total) if self._power == 2 else (ONE, ZERO)
-        scale = self._future[len(z)] * gamma * total
-        self._mixture[:] = float(share), float(rest)
-        correlate(self._jobs, grid.pool)
-        self._values[self._holes] = 0
-        grid.cascade(self._values)
-        fixed = {}
-        for orbit, state in self._fixed.items():
-            omega = self._fixed_omega(orbit, self._table)
-            kernel = share * omega + rest * (omega * omega - self._c)
-            fixed[orbit] = orbit.multiplicity * kernel * (state * state if self._power == 2 else state)
-        found = []
-        for level, (size, error), norms in zip(grid.levels, self._norms, self._kernel_norms, strict=True):
-            kernel_norm = float(norms @ self._mixture[: self._power])
-            blur = _KERNEL_ERROR * math.sqrt(level.span.stop)
-            bound = (grid.fft_error * size + self._power * error) * (kernel_norm + blur) + blur * size
-            offset = sum((part for orbit, part in fixed.items() if orbit.modulus <= level.modulus), ZERO)
-            found.append(
-                Scores(
-                    self._values[level.span],
-                    float(bound),
-                    0.0,
-                    scale * offset / level.modulus,
-                    scale * 2 * self._unit**self._power / level.modulus,
-                    scale * 2 * self._fixed[grid.orbits.all[0]] ** self._power,
-                )
-            )
-        return found
+        grid = self._grid
+        scale, affine = self._prepare(z, 1)
+        hosted = grid.correlate(self._jobs)
+        self._values[self._state.holes] = 0
+        grid.cascade(self._values, hosted)
+        errors = self._errors(grid.fft_error, self._mixed_norms())
+        return [
+            Scores(self._values[level.span], error, 0.0, offset, unit, scale)
+            for level, error, (offset, unit) in zip(grid.levels, errors, affine, strict=True)
+        ]
+
+    def level_terms(self, z: Sequence[int], candidate: int) -> list[arb]:
+        """The term of any `candidate` after `z` on each level, by a direct sum."""
+        _, affine = self._prepare(z, candidate)
+        sums = self._state.sums(candidate, self._mixture, float(self._c))
+        norms = self._mixed_norms()
+        if math.gcd(candidate, self._grid.n) > 1:
+            norms = np.sqrt([level.span.stop for level in self._grid.levels])
+        errors = self._errors(1.1 * ROUNDOFF, norms)
+        return [
+            offset + unit * widened(ball(total), error)
+            for total, error, (offset, unit) in zip(sums, errors, affine, strict=True)
+        ]

@@ -21,9 +21,9 @@ Future = TypeVar("Future")
 class Chain:
     """gamma_u peak^|u| = end . M_(d-1) ... M_0 start, with M_j = take_j for j in u and keep_j otherwise.
 
-    `link(j)` gives (keep_j, take_j), of nonnegative balls. keep_j has at most one entry in a row, and
-    it is 1. A chain may leave out high orders: `dropped(j)` bounds the sum of gamma_u peak^|u| that is
-    missing over the sets that hold j, and `dropped(None)` over all sets.
+    `link(j)` gives (keep_j, take_j), of nonnegative balls, and `rank` is the longest state. A chain may
+    leave out high orders: `dropped(j)` bounds the sum of gamma_u peak^|u| that is missing over the sets
+    that hold j, and `dropped(None)` over all sets.
     """
 
     dimension: int

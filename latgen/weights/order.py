@@ -5,14 +5,14 @@ gamma_u is the sum, over nu in {1..degree}^u, of Gamma_|nu| times the product of
 
 import math
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from flint import arb, arb_poly, ctx
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, log, vector
-from latgen.arithmetic.pool import blocks
 from latgen.arithmetic.sparse import Sparse
+from latgen.weights import cuts
 from latgen.weights.base import Chain, Numbers, Weights
 
 # The search for xi costs d^2 log d.
@@ -23,47 +23,21 @@ def _logs(balls: Array) -> Array:
     return np.array([log(entry) for entry in balls.ravel()]).reshape(balls.shape)
 
 
-def _log_coefficients(gamma: Array, count: int) -> Array:
-    """Bounds on the logs of the first `count` coefficients of P(t) = prod_j (1 + sum_nu gamma_(j,nu) t^nu).
-
-    `gamma` holds logs. The coefficient of t^l is at most P(t) / t^l for every t > 0 (Chernoff).
-    """
-    powers = np.arange(1, gamma.shape[1] + 1)
-    orders = np.arange(count)
-    bounds = np.where(orders <= (np.isfinite(gamma) * powers).max(axis=1).sum(), np.inf, -np.inf)
-    # The best t for the order l is near the one at which l of the factors begin to grow.
-    knees = np.sort((-gamma / powers)[np.isfinite(gamma)])
-    if not len(knees):
-        return np.where(orders == 0, 0.0, -np.inf)
-    ranks = np.geomspace(1, len(knees), 60).astype(int) - 1
-    reach = math.log(len(knees)) + 3
-    around = np.linspace(0, reach, 30)
-    grid = np.concatenate([knees[ranks], knees[0] - around, knees[-1] + around])
-    for block in blocks(len(grid), gamma.size):
-        t = grid[block, None]
-        log_p = np.logaddexp.reduce(gamma + t[..., None] * powers, axis=2, initial=0.0).sum(axis=1)
-        rounding = 1e-12 * (log_p[:, None] + np.abs(t) * orders)
-        bounds = np.minimum(bounds, (log_p[:, None] - t * orders + rounding).min(axis=0))
-    return bounds
-
-
-def _cut(gamma: Array, order: Array, bits: int) -> tuple[int, list[arb]]:
-    """The highest order that matters to 2^-bits, from the logs of gamma and of Gamma_1, Gamma_2, ....
-
-    Also bounds on sum_l Gamma_l [t^(l-nu)] P(t) over the higher orders l, for nu = 0..degree.
-    """
-    top, degree = len(order), gamma.shape[1]
-    coefficients = np.concatenate([np.full(degree, -np.inf), _log_coefficients(gamma, top + 1)])
-    terms = np.array([order + coefficients[degree - nu + 1 :][:top] for nu in range(degree + 1)])
-    tails = np.full((degree + 1, top + 1), -np.inf)
-    tails[:, :top] = np.logaddexp.accumulate(terms[:, ::-1], axis=1)[:, ::-1]
-    kept = max(1, int((tails <= tails[:, :1] - bits * math.log(2)).all(axis=0).argmax()))
-    # The factor 2 covers the rounding of the logs.
-    return kept, [2 * arb(tail).exp() if tail > -np.inf else ZERO for tail in tails[:, kept]]
+@lru_cache(maxsize=256)
+def _patterns(new: int, old: int, degree: int, direction: int) -> tuple[Sparse, Sparse]:
+    """keep, and take with nu - 1 for entries, when taking a coordinate moves the state by direction * nu."""
+    steps, states = direction * (np.arange(new)[:, None] - np.arange(old)), np.arange(min(new, old))
+    rows, columns = np.nonzero((steps >= 1) & (steps <= degree))
+    keep = Sparse((new, old), states, states, vector([ONE] * len(states)))
+    return keep, Sparse((new, old), rows, columns, steps[rows, columns] - 1)
 
 
 class OrderWeights(Weights):
-    """The state of the chain is |nu| so far. Orders beyond the list `order` weigh 0."""
+    """Orders beyond the list `order` weigh 0.
+
+    At first the state of the chain is |nu| so far. Later it is the |nu| still to come, with Gamma applied
+    already. With decaying weights few such orders matter, so the rank falls as j grows.
+    """
 
     def __init__(self, dimension: int, degree: int, gamma: Numbers, order: Numbers) -> None:
         self.dimension, self._degree = dimension, degree
@@ -82,26 +56,31 @@ class OrderWeights(Weights):
         return _logs(self._order())
 
     def chain(self, peak: arb, bits: int, empty: bool = True) -> Chain:
-        gamma, degree = self._gamma() * peak, self._degree
-        kept, tails = _cut(self._log_gamma + log(peak), self._log_order, bits)
-
-        @cache
-        def patterns(old: int) -> tuple[Sparse, Sparse]:
-            shape, states = (min(kept + 1, old + degree), old), np.arange(old)
-            steps = np.arange(shape[0])[:, None] - states
-            rows, columns = np.nonzero((steps >= 1) & (steps <= degree))
-            keep = Sparse(shape, states, states, vector([ONE] * old))
-            return keep, Sparse(shape, rows, columns, rows - columns - 1)
+        gamma, degree, logs = self._gamma() * peak, self._degree, self._log_gamma + log(peak)
+        kept, loss = cuts.highest_order(logs, self._log_order, bits)
+        later, later_loss = cuts.future_orders(logs, self._log_order[:kept], bits)
+        tails = cuts.as_balls(np.logaddexp(loss, later_loss))
+        earlier = np.minimum(kept, degree * np.arange(self.dimension + 1))
+        turn = int(np.append(later[1:-1] < earlier[1:-1], True).argmax())
+        ranks = (np.where(np.arange(self.dimension + 1) <= turn, earlier, later) + 1).tolist()
+        order = vector([ONE if empty else ZERO, *self._order()[:kept], *[ZERO] * (kept + degree)])
 
         def link(j: int) -> tuple[Sparse, Sparse]:
-            keep, take = patterns(min(kept, degree * j) + 1)
-            return keep, take.with_values(gamma[j][take.values])
+            if j != turn:
+                keep, take = _patterns(ranks[j + 1], ranks[j], degree, 1 if j < turn else -1)
+                return keep, take.with_values(gamma[j][take.values])
+            shape = ranks[j + 1], ranks[j]
+            rows, columns = np.nonzero(np.add.outer(*map(np.arange, shape)) <= kept)
+            sums = np.arange(kept + 1)
+            taken = sum(order[sums + nu] * gamma[j, nu - 1] for nu in range(1, degree + 1))
+            return Sparse(shape, rows, columns, order[rows + columns]), Sparse(
+                shape, rows, columns, taken[rows + columns]
+            )
 
         def dropped(j: int | None) -> arb:
             return tails[0] if j is None else sum(gamma[j] * tails[1:], ZERO)
 
-        end = vector([ONE if empty else ZERO, *self._order()[:kept]])
-        return Chain(self.dimension, kept + 1, vector([ONE]), end, link, dropped)
+        return Chain(self.dimension, max(ranks), vector([ONE]), vector([ONE]), link, dropped)
 
     def weight(self, u: Sequence[int]) -> arb:
         by_order = math.prod((arb_poly(list(row)) for row in self._gamma()[list(u)]), start=arb_poly([1]))
@@ -110,7 +89,7 @@ class OrderWeights(Weights):
 
     def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
         scale = float(power)
-        kept, tails = _cut(scale * self._log_gamma + log(x), scale * self._log_order, ctx.prec)
+        kept, loss = cuts.highest_order(scale * self._log_gamma + log(x), scale * self._log_order, ctx.prec)
         # Pairs (P, x dP/dx), multiplied along a balanced tree.
         pairs = [(arb_poly([1, *row]), arb_poly([0, *row])) for row in self._gamma() ** power * x]
         while len(pairs) > 1:
@@ -123,7 +102,8 @@ class OrderWeights(Weights):
         plain, counted = (
             sum((a * b for a, b in zip(poly.coeffs()[1:], order, strict=False)), ZERO) for poly in pairs[0]
         )
-        return plain.union(plain + tails[0]), counted.union(counted + self.dimension * tails[0])
+        lost = cuts.as_balls(loss)[0]
+        return plain.union(plain + lost), counted.union(counted + self.dimension * lost)
 
     @cached_property
     def _growth(self) -> tuple[Array, Array] | None:

@@ -75,12 +75,15 @@ def moves(chain: Chain, form: Format) -> Iterator[Move]:
         keep, take = (Operator(matrix.scaled(inverse, before.unit), form) for matrix in link)
         taken = take.doubles @ before.size
         error = take.error(before.size, before.error)
-        identity = _is_identity(keep)
+        # Nearly always keep only picks rows, and scales them by powers of two, which is exact in doubles.
+        picks = keep.terms == 1 and bool((link[0].values == 1).all())
+        identity = picks and _is_identity(keep)
+        exact = identity or (picks and form.limbs == 1)
+        error += keep.doubles @ before.error if exact else keep.error(before.size, before.error)
+        # What remains is omega, one product and one sum.
         if form.limbs == 1:
-            # keep holds powers of two, so it is exact. What remains is omega, one product and one sum.
-            error += keep.doubles @ before.error + form.rounding(3, taken) + form.rounding(1, size)
+            error += form.rounding(2, taken) + form.rounding(1, size)
         else:
-            error += before.error if identity else keep.error(before.size, before.error)
             error += form.rounding() + form.epsilon
         varies = (taken > 0) | (keep.doubles @ before.varies.astype(float) > 0)
         after = Scaling(peak, unit, inverse, size, error, varies)

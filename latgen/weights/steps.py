@@ -149,7 +149,7 @@ def futures(chain: Chain, c: arb, exact: bool) -> Iterator[Future]:
     alive = np.flatnonzero([not value.is_zero() for value in chain.end])
     ones = np.full(len(alive) ** 2, ONE if exact else 1.0)
     last = Sparse((rank, rank), np.repeat(alive, len(alive)), np.tile(alive, len(alive)), ones)
-    dense = chain.rank <= max(2 * rank, _DENSE_BALL_RANK if exact else _DENSE_RANK)
+    dense = chain.rank <= (_DENSE_BALL_RANK if exact else _DENSE_RANK)
 
     def back(j: int, later: Future) -> Future:
         keep, take = (matrix.T for matrix in chain.link(j))
@@ -158,7 +158,11 @@ def futures(chain: Chain, c: arb, exact: bool) -> Iterator[Future]:
         inverse = reciprocals(reach)
         keep, take = (_entries(matrix.scaled(inverse, later.reach), exact) for matrix in (keep, take))
         gram = _sandwich(keep, later.gram, keep) + _sandwich(take, later.gram, take)  # type: ignore[operator]
-        return Future(reach, gram if exact else as_doubles(gram), later.roundings + 2 * take.longest_row + 4)
+        return Future(
+            reach,
+            gram if exact else as_doubles(gram),
+            later.roundings + 2 * max(keep.longest_row, take.longest_row) + 4,
+        )
 
     return chain.futures(Future(chain.end, last.dense() if dense else last, 0), back)
 
@@ -195,7 +199,7 @@ def approximation_steps(chain: Chain, form: Format, c: arb, exact: bool) -> Iter
         errors = [_quadratic_error(operator, state.size, state.error) for operator in forms]
         relative = 0.0
         if not exact:
-            relative = 1.01 * ROUNDOFF * (future.roundings + 2 * take.longest_row + 6)
+            relative = 1.01 * ROUNDOFF * (future.roundings + 2 * max(keep.longest_row, take.longest_row) + 6)
             errors = [error + _FLOOR_ERROR * upper(f) for error, f in zip(errors, factors, strict=True)]
         moving = state.varies.astype(float)
         varies = any(moving @ (shape @ state.size) + state.size @ (shape @ moving) for shape in doubles)

@@ -1,0 +1,47 @@
+"""The criterion of a finished vector, from the terms that the search has left, at the least extra cost."""
+
+from collections.abc import Iterator, Sequence
+
+from flint import arb
+
+from latgen.arithmetic.balls import ZERO, precision, widened
+from latgen.arithmetic.pool import Pool
+from latgen.bounds.criteria import first_bits, is_exact, ladder, terms, total_enclosures
+from latgen.bounds.stream import Stream
+from latgen.figures import settle
+from latgen.problem import Problem
+from latgen.search.cbc import BALL_BITS
+
+# A term costs about this many times as much as a component in a pass for the total.
+_TERM_COST = 3
+
+
+def enclosures_from(
+    problem: Problem, z: Sequence[int], known: Sequence[arb], digits: int, pool: Pool, least_bits: int
+) -> Iterator[arb]:
+    """Ever narrower enclosures of the criterion. `known` encloses every term, or is empty."""
+    criterion, rough = problem.criterion, None
+    if known:
+        with precision(BALL_BITS):
+            rough = sum(known, ZERO)
+        yield rough
+        # The first terms have the largest weights, and so most of the error.
+        count, stream = 1, None
+        while (count := 2 * count) * _TERM_COST <= len(z):
+            with precision(BALL_BITS):
+                rest = sum(known[count:], ZERO)
+                promising = settle(widened(rough.mid(), 1.1 * rest.rad()), digits)
+            if promising:
+                arithmetic = next(
+                    ladder(problem, first_bits(problem, [criterion], digits, rough), least_bits)
+                )
+                stream = stream or Stream(problem, arithmetic, pool, table_points=problem.points)
+                early = terms(problem, z[:count], stream, criterion, is_exact(arithmetic, digits))
+                with precision(BALL_BITS):
+                    total = sum(early, rest)
+                yield total
+        del stream
+    for found, _ in total_enclosures(
+        problem, z, [criterion], digits, pool, least_bits, problem.points, rough
+    ):
+        yield found[criterion]

@@ -1,0 +1,91 @@
+"""Which orders of SPOD weights can be left out, and a bound on what that loses.
+
+Everything here is a natural log in doubles. `gamma` has shape (d, degree), `order` holds Gamma_1,
+Gamma_2, ..., and P(t) is the product over j of 1 + sum_nu gamma_(j,nu) t^nu. A loss is a vector over
+nu = 0..degree: entry 0 bounds the lost weight of all sets, and the sum over nu > 0 of gamma_(j,nu)
+times entry nu bounds that of the sets which hold j.
+"""
+
+import math
+
+import numpy as np
+from flint import arb
+
+from latgen.arithmetic.balls import ZERO, Array
+from latgen.arithmetic.pool import blocks
+
+_add = np.logaddexp
+
+
+def _coefficient_bounds(gamma: Array, count: int) -> Array:
+    """Bounds on the first coefficients of P: that of t^l is at most P(t) / t^l for any t > 0 (Chernoff)."""
+    powers, orders = np.arange(1, gamma.shape[1] + 1), np.arange(count)
+    # The best t for the order l is near the one at which l of the factors begin to grow.
+    knees = np.sort((-gamma / powers)[np.isfinite(gamma)])
+    if not len(knees):
+        return np.where(orders == 0, 0.0, -np.inf)
+    bounds = np.where(orders <= (np.isfinite(gamma) * powers).max(axis=1).sum(), np.inf, -np.inf)
+    ranks = np.geomspace(1, len(knees), 60).astype(int) - 1
+    around = np.linspace(0, math.log(len(knees)) + 3, 30)
+    grid = np.concatenate([knees[ranks], knees[0] - around, knees[-1] + around])
+    for block in blocks(len(grid), gamma.size):
+        t = grid[block, None]
+        log_p = _add.reduce(gamma + t[..., None] * powers, axis=2, initial=0.0).sum(axis=1)
+        rounding = 1e-12 * (log_p[:, None] + np.abs(t) * orders)
+        bounds = np.minimum(bounds, (log_p[:, None] - t * orders + rounding).min(axis=0))
+    return bounds
+
+
+def _shifted(coefficients: Array, degree: int) -> Array:
+    """Row nu holds the coefficients of t^nu times the polynomial, to the same length."""
+    padded = np.concatenate([np.full(degree, -np.inf), coefficients])
+    return np.array([padded[degree - nu :][: len(coefficients)] for nu in range(degree + 1)])
+
+
+def _first_small_tail(terms: Array, allowed: Array) -> tuple[int, Array]:
+    """The least q at which each row's sum beyond column q is within `allowed`, and those sums."""
+    tails = np.full(terms.shape, -np.inf)
+    tails[:, :-1] = _add.accumulate(terms[:, :0:-1], axis=1)[:, ::-1]
+    q = int((tails <= allowed[:, None]).all(axis=0).argmax())
+    return q, tails[:, q]
+
+
+def highest_order(gamma: Array, order: Array, bits: int) -> tuple[int, Array]:
+    """The highest |nu| that matters to 2^-bits, and the loss from leaving out the rest."""
+    terms = np.append(-np.inf, order) + _shifted(_coefficient_bounds(gamma, len(order) + 1), gamma.shape[1])
+    return _first_small_tail(terms, _add.reduce(terms, axis=1) - bits * math.log(2))
+
+
+def future_orders(gamma: Array, order: Array, bits: int) -> tuple[Array, Array]:
+    """For j = 0..d, the highest |nu| over the coordinates from j on that matters; and the loss.
+
+    `order` ends at the highest order. The limit is lowered at a few values of j only. A set that
+    exceeds it anywhere does so at one of those, so their losses add up.
+    """
+    dimension, degree = gamma.shape
+    marks = {round(1.25**i) for i in range(round(math.log(dimension, 1.25)) + 1)}
+    future = np.append(0.0, np.full(len(order), -np.inf))
+    marked = {}
+    for j in range(dimension - 1, -1, -1):
+        grown = future.copy()
+        for nu in range(1, degree + 1):
+            grown[nu:] = _add(grown[nu:], future[:-nu] + gamma[j, nu - 1])
+        future = grown
+        if j in marks:
+            marked[j] = future
+    # The weight of all that can come before a future of order i. `future` now spans all coordinates.
+    padded = np.append(-np.inf, order)
+    past = np.array([_add.reduce(padded[i:] + future[: len(padded) - i]) for i in range(len(padded))])
+    allowed = _add.reduce(padded + _shifted(future, degree), axis=1) - (bits + 2) * math.log(2)
+    limits = np.minimum(len(order), degree * np.arange(dimension, -1, -1))
+    loss = np.full(degree + 1, -np.inf)
+    for j in sorted(marked):
+        q, lost = _first_small_tail(past + _shifted(marked[j], degree), allowed)
+        if q < limits[j]:
+            limits[j:], loss = np.minimum(limits[j:], q), _add(loss, lost)
+    return limits, loss
+
+
+def as_balls(loss: Array) -> list[arb]:
+    """A loss without the logs. The factor 2 covers their rounding."""
+    return [2 * arb(entry).exp() if entry > -np.inf else ZERO for entry in loss]
