@@ -9,7 +9,7 @@ import numpy as np
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import ZERO, Array, precision
+from latgen.arithmetic.balls import ZERO, Array
 from latgen.arithmetic.pool import Pool
 from latgen.bounds.criteria import DOUBLE_BITS, decay_bits
 from latgen.figures import out_of_reach
@@ -114,7 +114,11 @@ class Search:
 
     def has_no_choice(self) -> bool:
         """Whether every candidate for the next component is known to have the same term."""
-        return self.grid.orbits.top.size == 1 or self.scorer(self.first_bits()).is_constant(self.trail.z)
+        # omega(k z / n) is the same for k and for every unit multiple of k if z has an orbit of one place.
+        n, orbits = self.grid.n, self.grid.orbits.by_modulus
+        if all(orbits[n // math.gcd(z, n)].size == 1 for z in self.trail.z):
+            return True
+        return self.scorer(self.first_bits()).is_constant(self.trail.z)
 
     def terms(self, candidates: Sequence[int], bits: int) -> list[arb]:
         """The terms of a few candidates for the next component, to at least `bits` bits."""
@@ -196,5 +200,6 @@ class Search:
 
     def _all_tie(self) -> bool:
         """Whether terms that agree at the cap do so by symmetry, and not because all detail is lost."""
-        with precision(BALL_BITS):
-            return self._long_scorer(limits.BITS).variation(self.trail.z) > 2.0 ** (-limits.BITS / 2)
+        size, variation = self._long_scorer(limits.BITS).detail(self.trail.z)
+        visible = 2.0 ** (-limits.BITS / 2)
+        return size > visible and (variation > visible or 0 in self.trail.z)

@@ -88,14 +88,13 @@ class GeneralScorer:
         self._catch_up(z)
         return self._step.constant
 
-    def variation(self, z: Sequence[int]) -> float:
-        """How far W and V vary over the points that a candidate moves."""
+    def detail(self, z: Sequence[int]) -> tuple[float, float]:
+        """The size of W and V at the points that a candidate moves, and how far they are from k = 0."""
         self._catch_up(z)
         moving = np.concatenate([np.full(orbit.size, orbit.size > 1) for orbit in self._grid.orbits.all])
-        densities = np.concatenate([self._step.densities(state) for state in self._state], axis=-1)[
-            ..., moving
-        ]
-        return max(float(np.abs(join(limbs - limbs[:, :1])).max()) for limbs in densities)
+        densities = np.concatenate([self._densities(i) for i in range(len(self._blocks))], axis=-1).swapaxes(0, 1)
+        size, variation = (np.abs(join(part[..., moving])).max() for part in (densities, densities - densities[..., :1]))
+        return float(size), float(variation)
 
     def level_terms(self, z: Sequence[int], candidate: int) -> list[arb]:
         """The term of any `candidate` after `z` on each level, by a direct sum in O(n)."""
