@@ -30,7 +30,10 @@ def random_weights(rng, family, d):
     """The `weights` entry of a spec, with explicit lists."""
 
     def numbers(count, zeros=0.0):
-        return [0.0 if rng.random() < zeros else float(f"{10 ** rng.uniform(-2.5, 0.3):.4g}") for _ in range(count)]
+        return [
+            0.0 if rng.random() < zeros else float(f"{10 ** rng.uniform(-2.5, 0.3):.4g}")
+            for _ in range(count)
+        ]
 
     if family == "product":
         return {"type": "product", "gamma": numbers(d, 0.1)}
@@ -43,11 +46,19 @@ def random_weights(rng, family, d):
     if family == "spod":
         degree = int(rng.integers(2, 4))
         gamma = [numbers(degree, 0.1) for _ in range(d)]
-        return {"type": "spod", "degree": degree, "gamma": gamma, "order": [5 * x for x in numbers(degree * d)]}
+        return {
+            "type": "spod",
+            "degree": degree,
+            "gamma": gamma,
+            "order": [5 * x for x in numbers(degree * d)],
+        }
     if family == "general":
         every = subsets(range(1, d + 1))[1:]
         chosen = rng.choice(len(every), min(len(every), 5), replace=False)
-        return {"type": "general", "subsets": [{"u": list(every[i]), "weight": numbers(1)[0]} for i in chosen]}
+        return {
+            "type": "general",
+            "subsets": [{"u": list(every[i]), "weight": numbers(1)[0]} for i in chosen],
+        }
     return [random_weights(rng, str(part), d) for part in rng.choice(FAMILIES[:-1], int(rng.integers(2, 4)))]
 
 
@@ -74,7 +85,8 @@ def weight(table, u):
         return sum((exact(s["weight"]) for s in table["subsets"] if s["u"] == [j + 1 for j in u]), arb(0))
     if table["type"] == "spod":
         return sum(
-            exact(table["order"][sum(nu) - 1]) * math.prod(exact(table["gamma"][j][v - 1]) for j, v in zip(u, nu, strict=True))
+            exact(table["order"][sum(nu) - 1])
+            * math.prod(exact(table["gamma"][j][v - 1]) for j, v in zip(u, nu, strict=True))
             for nu in itertools.product(range(1, table["degree"] + 1), repeat=len(u))
         )
     if len(u) > table.get("max_order", len(u)):
@@ -90,7 +102,9 @@ def omega_table(alpha, n, bits=BITS):
         a = exact(alpha)
         tails = [a.zeta(arb(r) / n) for r in range(1, n + 1)]
         cosines = [(arb(2 * r) / n).cos_pi() for r in range(n)]
-        return [2 * sum(t * cosines[k * r % n] for r, t in enumerate(tails, 1)) / arb(n) ** a for k in range(n)]
+        return [
+            2 * sum(t * cosines[k * r % n] for r, t in enumerate(tails, 1)) / arb(n) ** a for k in range(n)
+        ]
 
 
 class Reference:
@@ -106,7 +120,8 @@ class Reference:
     def _partial(self, z, k, rest):
         """The sum over u within z's coordinates of gamma_(u + rest) times the product of omega."""
         return sum(
-            self.gamma[u + rest] * math.prod(self.omega[k * z[j] % self.n] for j in u) for u in subsets(range(len(z)))
+            self.gamma[u + rest] * math.prod(self.omega[k * z[j] % self.n] for j in u)
+            for u in subsets(range(len(z)))
         )
 
     def kernel(self, z):
@@ -135,7 +150,10 @@ class Reference:
                 v[k] += self.c ** len(future) * b * b
                 w[k] += 2 * self.c ** len(future) * a * b
         psi = [value * value - self.c for value in self.omega]
-        return [sum(psi[k * y % n] * v[k] + self.omega[k * y % n] * w[k] for k in range(n)) / n for y in candidates]
+        return [
+            sum(psi[k * y % n] * v[k] + self.omega[k * y % n] * w[k] for k in range(n)) / n
+            for y in candidates
+        ]
 
     def candidates(self):
         return [y for y in range(1, max(2, self.n // 2 + 1)) if math.gcd(y, self.n) == 1]
@@ -173,13 +191,15 @@ def rounds_to(figure, truth, digits=6):
     if not abs(truth) > 0:
         return figure.value == 0
     return all(
-        len(number.as_tuple().digits) == count and abs(exact(number) - truth) < arb(10) ** (number.adjusted() - count + 1) * 0.5000001
+        len(number.as_tuple().digits) == count
+        and abs(exact(number) - truth) < arb(10) ** (number.adjusted() - count + 1) * 0.5000001
         for number, count in ((figure.shown, digits), (figure.value, digits + 1))
     )
 
 
 def rounds_up_to(figure, truth, digits=6):
     return all(
-        not exact(number) < truth and exact(number) - truth < arb(10) ** (number.adjusted() - count + 1) * 1.0000001
+        not exact(number) < truth
+        and exact(number) - truth < arb(10) ** (number.adjusted() - count + 1) * 1.0000001
         for number, count in ((figure.shown, digits), (figure.value, digits + 1))
     )

@@ -35,7 +35,9 @@ def enclosures(seed):
             stream = Stream(problem, Arithmetic.of(problem, bits), pool)
             for name, ball in totals(problem, z, stream, list(truths)).items():
                 yield bits, ball, *truths[name]
-            for ball, truth in zip(terms(problem, z, stream, problem.criterion, exact=bits == 200), own, strict=True):
+            for ball, truth in zip(
+                terms(problem, z, stream, problem.criterion, exact=bits == 200), own, strict=True
+            ):
                 yield bits, ball, truth, size
             search = Search(problem, [problem.points], Trail(z[:-1], bits or 1), pool, 0, 6)
             scorer = search.scorer(bits or 1)

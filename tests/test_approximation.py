@@ -6,7 +6,9 @@ import latgen
 
 
 def lattice(n=1009, d=6, alpha=2, gamma="j^-3"):
-    problem = latgen.parse_spec({"points": n, "dimension": d, "alpha": alpha, "weights": {"type": "product", "gamma": gamma}})
+    problem = latgen.parse_spec(
+        {"points": n, "dimension": d, "alpha": alpha, "weights": {"type": "product", "gamma": gamma}}
+    )
     return problem, latgen.construct(problem).z
 
 
@@ -49,20 +51,30 @@ def test_the_lattice_method_matches_its_definition_and_its_bound(balls, seed):
         return np.cos(2 * np.pi * x @ h.T) @ amplitudes
 
     threshold = max(1.5, 8.1 ** spec["alpha"] / rho.max())
-    t, x, kept = latgen.lattice_points(z, problem.points), rng.random((50, problem.dimension)), h[rho * threshold >= 1]
+    t, x, kept = (
+        latgen.lattice_points(z, problem.points),
+        rng.random((50, problem.dimension)),
+        h[rho * threshold >= 1],
+    )
     coefficients = np.exp(-2j * np.pi * kept @ t.T) @ f(t) / problem.points
     model = latgen.fit(problem, z, function=f, M=threshold)
     assert model(x) == pytest.approx((np.exp(2j * np.pi * x @ kept.T) @ coefficients).real, abs=1e-11)
     bounds = latgen.bound(problem, z, M=threshold, sharp=True)
     norm = np.sqrt((amplitudes**2 / rho).sum())
-    assert latgen.estimate_error(model, f) < float(bounds.sharp.lattice_error[1]) * norm <= float(bounds.error_bound) * norm
+    assert (
+        latgen.estimate_error(model, f)
+        < float(bounds.sharp.lattice_error[1]) * norm
+        <= float(bounds.error_bound) * norm
+    )
     interpolant = latgen.fit(problem, z, function=f, method="kernel")
     assert latgen.estimate_error(interpolant, f, shifts=20) < float(bounds.sharp.kernel_error[1]) * norm
 
 
 @pytest.mark.parametrize("seed", range(14))
 def test_the_kernel_method_matches_a_dense_solve(balls, seed):
-    spec = random_spec(seed, sizes=(11, 12), alphas=(1.5, 2, 3, 4), dimensions=(2, 3), criterion="approximation")
+    spec = random_spec(
+        seed, sizes=(11, 12), alphas=(1.5, 2, 3, 4), dimensions=(2, 3), criterion="approximation"
+    )
     problem, reference, rng = latgen.parse_spec(spec), Reference(spec), np.random.default_rng(seed)
     z = latgen.construct(problem).z
     t, x = latgen.lattice_points(z, problem.points), rng.random((1, problem.dimension))
@@ -111,7 +123,9 @@ def test_moments_and_sobol_indices_of_a_known_function():
         return 3 + 2 * s[:, 0] + s[:, 1] + 2 * s[:, 0] * s[:, 2]  # variances 2, 1/2 and 1
 
     problem, z = lattice(4001, 4, alpha=4, gamma=0.5)
-    model, interpolant = (latgen.fit(problem, z, function=f, method=method) for method in ("lattice", "kernel"))
+    model, interpolant = (
+        latgen.fit(problem, z, function=f, method=method) for method in ("lattice", "kernel")
+    )
     assert (model.mean, model.variance) == pytest.approx((3, 3.5))
     assert (interpolant.mean, interpolant.variance) == pytest.approx((3, 3.5), rel=1e-3)
     first, total = model.sobol_indices()
@@ -122,14 +136,22 @@ def test_moments_and_sobol_indices_of_a_known_function():
 @pytest.mark.parametrize("method", ["lattice", "kernel"])
 def test_the_error_estimate_agrees_with_random_points(method):
     problem, z = lattice()
-    model, x = latgen.fit(problem, z, function=smooth, method=method), np.random.default_rng(1).random((3000, 6))
-    assert latgen.estimate_error(model, smooth) == pytest.approx(np.sqrt(np.mean((model(x) - smooth(x)) ** 2)), rel=0.25)
+    model, x = (
+        latgen.fit(problem, z, function=smooth, method=method),
+        np.random.default_rng(1).random((3000, 6)),
+    )
+    assert latgen.estimate_error(model, smooth) == pytest.approx(
+        np.sqrt(np.mean((model(x) - smooth(x)) ** 2)), rel=0.25
+    )
 
 
 def test_the_default_threshold_beats_the_one_that_minimises_the_bound():
     problem, z = lattice()
     papers = latgen.fit(problem, z, function=smooth, M=float(latgen.bound(problem, z).M))
-    assert latgen.estimate_error(latgen.fit(problem, z, function=smooth), smooth) < latgen.estimate_error(papers, smooth) / 10
+    assert (
+        latgen.estimate_error(latgen.fit(problem, z, function=smooth), smooth)
+        < latgen.estimate_error(papers, smooth) / 10
+    )
 
 
 def test_ten_thousand_outputs():
@@ -145,7 +167,11 @@ def test_ten_thousand_outputs():
     ("settings", "error", "message"),
     [
         ({"samples": np.zeros(126)}, latgen.InputError, "126 rows of samples for 127 points"),
-        ({"samples": np.where(np.arange(127) == 41, np.nan, 0)}, latgen.InputError, r"row 42 \(k = 41\) holds nan"),
+        (
+            {"samples": np.where(np.arange(127) == 41, np.nan, 0)},
+            latgen.InputError,
+            r"row 42 \(k = 41\) holds nan",
+        ),
         ({"samples": np.zeros(127, complex)}, latgen.InputError, "complex"),
         ({"function": lambda x: x.sum(axis=0)}, latgen.InputError, "returned shape"),
         ({"function": lambda x: 1 / 0}, latgen.InputError, "raised ZeroDivisionError"),

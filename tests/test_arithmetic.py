@@ -16,7 +16,9 @@ from latgen.kernel import Omega, real_arguments, real_omega
 
 
 def fractions(limbs):
-    return np.array([sum(map(Fraction, column)) for column in np.reshape(limbs, (len(limbs), -1)).T]).reshape(limbs[0].shape)
+    return np.array([sum(map(Fraction, column)) for column in np.reshape(limbs, (len(limbs), -1)).T]).reshape(
+        limbs[0].shape
+    )
 
 
 def random_limbs(rng, form, shape):
@@ -45,7 +47,9 @@ def test_splitting_keeps_the_value(balls, width, count):
     assert all((piece * 2.0 ** (width * i) % 1 == 0).all() for i, piece in enumerate(pieces[:-1], 1))
 
 
-@pytest.mark.parametrize("n", [*range(2, 70), 105, 360, 720, 1001, 2**14, 3**9, 16411, 2 * 3 * 5 * 7 * 11 * 13])
+@pytest.mark.parametrize(
+    "n", [*range(2, 70), 105, 360, 720, 1001, 2**14, 3**9, 16411, 2 * 3 * 5 * 7 * 11 * 13]
+)
 def test_orbits_hold_every_point_once_and_roll_with_the_candidate(n):
     orbits = Orbits(n)
     points = {orbit: orbits.multiples(orbit, 1) for orbit in orbits.all}
@@ -66,7 +70,13 @@ def test_the_fft_is_far_within_its_assumed_error(n):
     transform, out = Transform(orbit), np.empty(orbit.size)
     with pools.open_pool(2) as pool:
         spectrum = transform.kernel_spectrum(kernel.astype(float), pool)
-        job = Job(transform, [data.astype(float)], lambda s, band: [s[0] * spectrum[band]], [out], [transform.workspace()])
+        job = Job(
+            transform,
+            [data.astype(float)],
+            lambda s, band: [s[0] * spectrum[band]],
+            [out],
+            [transform.workspace()],
+        )
         correlate([job], pool)
     rolled = np.empty_like(kernel)
     for place in rng.integers(orbit.size, size=60).tolist():
@@ -82,7 +92,10 @@ def test_the_fft_is_within_its_assumed_error_for_constant_signs():
     transform, out = Transform(orbit), np.empty(orbit.size)
     with pools.open_pool(1) as pool:
         spectrum = transform.kernel_spectrum(kernel.astype(float), pool)
-        correlate([Job(transform, [data * 1.0], lambda s, b: [s[0] * spectrum[b]], [out], [transform.workspace()])], pool)
+        correlate(
+            [Job(transform, [data * 1.0], lambda s, b: [s[0] * spectrum[b]], [out], [transform.workspace()])],
+            pool,
+        )
     a, b, found = (x.reshape(orbit.rows, -1).T.ravel() for x in (data, kernel, out))
     product = [int(c) for c in (fmpz_poly(a.tolist()) * fmpz_poly(b[::-1].tolist())).coeffs()]
     truth = [product[len(a) - 1 + s] + (product[s - 1] if s else 0) for s in range(len(a))]
@@ -90,7 +103,21 @@ def test_the_fft_is_within_its_assumed_error_for_constant_signs():
     assert worst < transform.error * np.linalg.norm(data) * np.linalg.norm(kernel) / 20
 
 
-ALPHAS = ["1.000001", "1.01", "1.5", "2", "2.9999999999999", "3", "3.0000001", "4", "5.5", "7", "12", "40.25", "60"]
+ALPHAS = [
+    "1.000001",
+    "1.01",
+    "1.5",
+    "2",
+    "2.9999999999999",
+    "3",
+    "3.0000001",
+    "4",
+    "5.5",
+    "7",
+    "12",
+    "40.25",
+    "60",
+]
 
 
 @pytest.mark.parametrize("alpha", ALPHAS)
@@ -106,7 +133,9 @@ def test_omega_agrees_with_the_polylogarithm_at_large_n(balls, alpha):
     n, form = 2**40 - 87, Format.of(3, 1)
     m = np.array([1, 2, 31, 32, 33, 1000, 2**20 + 1, 2**38 + 12345, n // 2])
     with ctx.workprec(200):
-        truth = [(acb(2 * int(k)) / n).exp_pi_i().polylog(acb(exact(alpha))).real / exact(alpha).zeta() for k in m]
+        truth = [
+            (acb(2 * int(k)) / n).exp_pi_i().polylog(acb(exact(alpha))).real / exact(alpha).zeta() for k in m
+        ]
     found = fractions(Omega(Fraction(alpha), n, form)(m))
     assert all(abs(exact(x) - t) < form.epsilon for x, t in zip(found, truth, strict=True))
     rough = real_omega(Fraction(alpha)).rough(real_arguments(3 - m[-2:] / n))

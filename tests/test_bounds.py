@@ -34,7 +34,10 @@ def test_any_vector_matches_the_sum_over_all_subsets(balls, seed):
 
 def theorem_by_definition(reference, exponent):
     power = exact(exponent)
-    x, tau = 2 * (exact(reference.alpha) * power).zeta(), arb(6).max(2.5 + 2 ** (2 * exact(reference.alpha) * power + 1))
+    x, tau = (
+        2 * (exact(reference.alpha) * power).zeta(),
+        arb(6).max(2.5 + 2 ** (2 * exact(reference.alpha) * power + 1)),
+    )
     parts = {u: g**power * x ** len(u) for u, g in reference.gamma.items()}
     base = tau / reference.n * sum(len(u) * part for u, part in parts.items()) * sum(parts.values())
     return arb(2).sqrt() * base ** (1 / (4 * power))
@@ -77,7 +80,11 @@ def test_indices_on_the_boundary_belong_to_the_set():
 
     def count(j, room):
         """Those h in the coordinates from j on with the product of j |h_j| at most `room`."""
-        return 1 if j > 12 else count(j + 1, room) + 2 * sum(count(j + 1, room // (j * h)) for h in range(1, room // j + 1))
+        return (
+            1
+            if j > 12
+            else count(j + 1, room) + 2 * sum(count(j + 1, room // (j * h)) for h in range(1, room // j + 1))
+        )
 
     problem = latgen.parse_spec(spec)
     assert IndexSet(problem, Fraction(900), 10**6).size == count(1, 30)
@@ -122,13 +129,17 @@ def dense_errors(reference, z, threshold, radius):
 
 @pytest.mark.parametrize("seed", range(1, 29))
 def test_sharp_enclosures_contain_the_dense_operator_norm(balls, seed):
-    spec = random_spec(seed, sizes=(8, 11, 15, 16), alphas=(5, 6.5), dimensions=(2,), criterion="approximation")
+    spec = random_spec(
+        seed, sizes=(8, 11, 15, 16), alphas=(5, 6.5), dimensions=(2,), criterion="approximation"
+    )
     problem, reference = latgen.parse_spec(spec), Reference(spec)
     z = latgen.construct(problem).z if seed % 3 else random_vector(spec, seed)
     threshold = [0.7, 31.7, 3170.1, 317000.3][seed % 4]
     sharp = latgen.bound(problem, z, M=threshold, sharp=True).sharp
     # The box leaves out at most 1e-6 of the mass.
-    for (low, high), norm in zip((sharp.kernel_error, sharp.lattice_error), dense_errors(reference, z, threshold, 30), strict=True):
+    for (low, high), norm in zip(
+        (sharp.kernel_error, sharp.lattice_error), dense_errors(reference, z, threshold, 30), strict=True
+    ):
         assert float(low) <= norm * 1.0002
         assert norm <= float(high) <= 1.01 * float(low)
     h, rho = reference.box(30)
@@ -136,8 +147,14 @@ def test_sharp_enclosures_contain_the_dense_operator_norm(balls, seed):
     assert sharp.index_count == kept.sum()
     assert sharp.reconstructs == (len(set(residues[kept])) == kept.sum())
     kernel, n = reference.kernel(z), spec["points"]
-    masses = [sum(value * (arb(2 * k * m) / n).cos_pi() for k, value in enumerate(kernel)) / n for m in range(n)]
-    own = (reference.gamma[tuple(np.flatnonzero(row))] / arb(int(np.prod(np.abs(row[row != 0])))) ** exact(spec["alpha"]) for row in h[kept])
+    masses = [
+        sum(value * (arb(2 * k * m) / n).cos_pi() for k, value in enumerate(kernel)) / n for m in range(n)
+    ]
+    own = (
+        reference.gamma[tuple(np.flatnonzero(row))]
+        / arb(int(np.prod(np.abs(row[row != 0])))) ** exact(spec["alpha"])
+        for row in h[kept]
+    )
     truth = sum((masses[m] for m in residues[kept]), arb(0)) - sum(own)
     assert rounds_to(sharp.E, truth)
     assert rounds_up_to(sharp.E_bound, (1 / exact(threshold) + truth).sqrt())
@@ -159,5 +176,10 @@ def test_a_limit_on_indices_gives_a_wider_enclosure(monkeypatch):
     wide = latgen.bound(problem, z, sharp=True).sharp
     assert narrow.within_one_percent
     assert not wide.within_one_percent
-    assert wide.kernel_error[0].value <= narrow.kernel_error[0].value < narrow.kernel_error[1].value < wide.kernel_error[1].value
+    assert (
+        wide.kernel_error[0].value
+        <= narrow.kernel_error[0].value
+        < narrow.kernel_error[1].value
+        < wide.kernel_error[1].value
+    )
     assert math.isclose(float(narrow.kernel_error[0]), 0.0366, rel_tol=0.01)

@@ -12,7 +12,9 @@ def brute_force(spec, sizes):
         if not best[-1] > 0:
             z.append(1)
             continue
-        ratios = [[term / b for term in level.terms(z, candidates)] for level, b in zip(levels, best, strict=True)]
+        ratios = [
+            [term / b for term in level.terms(z, candidates)] for level, b in zip(levels, best, strict=True)
+        ]
         worst = [max(ratio.mid() for ratio in column) for column in zip(*ratios, strict=True)]
         z.append(next(y for y, x in zip(candidates, worst, strict=True) if x <= min(worst) * (1 + 1e-9)))
     return z, levels, own
@@ -34,7 +36,13 @@ def test_the_rule_matches_brute_force(balls, seed):
 
 @pytest.mark.parametrize("criterion", ["approximation", "integration"])
 def test_every_level_is_within_a_small_factor_of_its_own_search(criterion):
-    spec = {"points": "2^12", "dimension": 20, "alpha": 2, "criterion": criterion, "weights": {"type": "product", "gamma": "j^-3"}}
+    spec = {
+        "points": "2^12",
+        "dimension": 20,
+        "alpha": 2,
+        "criterion": criterion,
+        "weights": {"type": "product", "gamma": "j^-3"},
+    }
     result = latgen.construct(latgen.parse_spec(spec | {"embedded_from": "2^6"}))
     for level in result.levels:
         own = latgen.construct(latgen.parse_spec(spec, points=level.points))

@@ -24,7 +24,12 @@ def value_of(result):
 
 
 def product_spec(n, d, gamma, alpha=2, **more):
-    return {"points": n, "dimension": d, "alpha": alpha, "weights": {"type": "product", "gamma": gamma}} | more
+    return {
+        "points": n,
+        "dimension": d,
+        "alpha": alpha,
+        "weights": {"type": "product", "gamma": gamma},
+    } | more
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -55,7 +60,9 @@ def test_random_problems_match_a_brute_force_search(balls, seed):
 
 @pytest.mark.parametrize("seed", range(200, 228))
 def test_high_smoothness_and_thirty_digits(balls, seed):
-    check_against_brute_force(random_spec(seed, sizes=range(60, 130), alphas=(6, 7, 9.5, 12), dimensions=(3,)), 30)
+    check_against_brute_force(
+        random_spec(seed, sizes=range(60, 130), alphas=(6, 7, 9.5, 12), dimensions=(3,)), 30
+    )
 
 
 @pytest.mark.parametrize("seed", range(300, 328))
@@ -118,9 +125,14 @@ def test_many_large_weights_do_not_swamp_the_choice(balls, n):
     result = latgen.construct(latgen.parse_spec(product_spec(n, d, 1, criterion="integration")))
     state, z = [1 + value for value in reference.omega], [1]
     while len(z) < d:
-        terms = {y: sum(reference.omega[k * y % n] * p for k, p in enumerate(state)).mid() for y in reference.candidates()}
+        terms = {
+            y: sum(reference.omega[k * y % n] * p for k, p in enumerate(state)).mid()
+            for y in reference.candidates()
+        }
         least, most = min(terms.values()), max(terms.values())
-        z.append(next(y for y, term in terms.items() if not term - least > (most - least) / 10**9 + most * 1e-170))
+        z.append(
+            next(y for y, term in terms.items() if not term - least > (most - least) / 10**9 + most * 1e-170)
+        )
         state = [p * (1 + reference.omega[k * z[-1] % n]) for k, p in enumerate(state)]
     assert list(result.z) == z
     assert rounds_to(result.integration_error_squared, sum(state) / n - 1)
@@ -135,7 +147,9 @@ def test_factorials_squared_in_a_thousand_dimensions(balls):
         factors = [arb_poly([1, omega[k * z % 31] / j**4]) for j, z in enumerate(result.z, 1)]
         while len(factors) > 1:
             factors = [math.prod(factors[i : i + 2]) for i in range(0, len(factors), 2)]
-        total += (2 if k else 1) * sum(c * arb.fac_ui(size) ** 2 for size, c in enumerate(factors[0].coeffs()))
+        total += (2 if k else 1) * sum(
+            c * arb.fac_ui(size) ** 2 for size, c in enumerate(factors[0].coeffs())
+        )
     assert rounds_to(result.integration_error_squared, total / 31 - 1)
     problem = latgen.parse_spec(spec | {"criterion": "approximation"})
     result = latgen.construct(problem)
@@ -145,7 +159,12 @@ def test_factorials_squared_in_a_thousand_dimensions(balls):
 TUNING_CASES = {
     "product": product_spec("2^17", 8, "j^-3"),
     "prime": product_spec(131071, 5, "j^-6", alpha=4, criterion="integration"),
-    "spod": {"points": 45045, "dimension": 12, "alpha": 3.5, "weights": {"type": "spod", "degree": 2, "gamma": "(0.5 * j^-3)^nu", "order": "factorial(l)"}},
+    "spod": {
+        "points": 45045,
+        "dimension": 12,
+        "alpha": 3.5,
+        "weights": {"type": "spod", "degree": 2, "gamma": "(0.5 * j^-3)^nu", "order": "factorial(l)"},
+    },
     "embedded": product_spec("3^9", 6, "j^-2", embedded_from="3^5"),
 }
 
@@ -165,7 +184,9 @@ def test_tuning_never_changes_a_byte(monkeypatch, name):
 
 
 def test_precision_rises_only_where_it_is_needed():
-    easy, hard = (latgen.construct(latgen.parse_spec(product_spec(4001, 5, "j^-2", alpha))) for alpha in (2, 12))
+    easy, hard = (
+        latgen.construct(latgen.parse_spec(product_spec(4001, 5, "j^-2", alpha))) for alpha in (2, 12)
+    )
     assert easy.search_bits == 53
     assert 140 < hard.search_bits < 260
 

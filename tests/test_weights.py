@@ -55,7 +55,12 @@ def test_every_family_matches_its_definition(balls, seed):
 def test_the_bound_on_dropped_orders_holds_and_is_narrow(balls, degree, bits):
     d = 9
     gamma = [[(0.7 * j**-5.0) ** nu for nu in range(1, degree + 1)] for j in range(1, d + 1)]
-    table = {"type": "spod", "degree": degree, "gamma": gamma, "order": [math.factorial(k) for k in range(1, 19)]}
+    table = {
+        "type": "spod",
+        "degree": degree,
+        "gamma": gamma,
+        "order": [math.factorial(k) for k in range(1, 19)],
+    }
     family = weights_of(latgen.parse_spec({"points": 5, "dimension": d, "alpha": 2, "weights": table}))
     chain = family.chain(arb(2), bits)
     full = {u: family.weight(u) * 2 ** len(u) for u in subsets(range(d))[1:]}
@@ -75,12 +80,16 @@ def test_the_rank_does_not_grow_with_the_dimension():
 
 def test_all_pairs_need_rank_d():
     pairs = [{"u": [i, j], "weight": 1 / (i + j)} for j in range(1, 61) for i in range(1, j)]
-    problem = latgen.parse_spec({"points": 5, "dimension": 60, "alpha": 2, "weights": {"type": "general", "subsets": pairs}})
+    problem = latgen.parse_spec(
+        {"points": 5, "dimension": 60, "alpha": 2, "weights": {"type": "general", "subsets": pairs}}
+    )
     assert weights_of(problem).chain(arb(1), 54).rank <= 61
 
 
 @pytest.mark.parametrize("d", [1, 256, 257, 700])
 def test_futures_are_recomputed_in_order(d):
-    problem = latgen.parse_spec({"points": 5, "dimension": d, "alpha": 2, "weights": {"type": "product", "gamma": 1}})
+    problem = latgen.parse_spec(
+        {"points": 5, "dimension": d, "alpha": 2, "weights": {"type": "product", "gamma": 1}}
+    )
     found = weights_of(problem).chain(arb(1), 54).futures(0, lambda j, later: later + j)
     assert list(found) == [sum(range(j, d)) for j in range(d + 1)]

@@ -10,7 +10,7 @@ from latgen.bounds.bound import Bounds
 from latgen.bounds.sharp import Sharp
 from latgen.cli.console import duration, warn
 from latgen.figures import Figure, certify
-from latgen.files.vectortext import weight_lines
+from latgen.files.vectortext import NOT_BASE_2, weight_lines
 from latgen.problem import Problem, weights_of
 from latgen.resources import available_memory, format_bytes
 from latgen.search.construct import Construction
@@ -60,7 +60,7 @@ def construction_rows(result: Construction, seconds: float) -> Rows:
     ]
     rows.append(["search", f"{duration(seconds)}, with up to {result.search_bits} bits"])
     if problem.points & (problem.points - 1):
-        rows.append(["note", "n is not a power of 2: QMCPy misreads such a file. Use `latgen points`"])
+        rows.append(["note", NOT_BASE_2])
     return rows
 
 

@@ -62,7 +62,7 @@ def read_array(path: StrPath, columns: int | None = None) -> Array:
                 count += len(block)
     if not blocks:
         raise InputError(f"{name} holds no numbers")
-    table = real_array(np.concatenate(blocks), name)
+    table = real_array(np.concatenate(blocks)[:, rows.numbered :], name)
     return table[:, 0] if table.shape[1] == 1 else table
 
 

@@ -14,6 +14,8 @@ _NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([+-]?[0-9]+)
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity|na|n/a|null)", re.IGNORECASE)
 _WITH_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+)?([eEdD][+-]?[0-9]+)?")
 _EMPTY_FIELD = re.compile(r"^[ \t]*;|;[ \t]*;", re.MULTILINE)
+# pandas and R leave the heading of their row numbers empty.
+_INDEX_HEADING = re.compile(r'(?:"")?[,;](?:0\b(?![.,][0-9]{2}|\.)|"?[^\W\d])')
 _MOST_TITLES = 3
 _SAMPLE_LINES = 2000
 _LONGEST_NUMBER = 1000
@@ -29,6 +31,8 @@ def to_decimal(token: str) -> Decimal | None:
 
 def _is_title(line: str) -> bool:
     """Words, and not a row of numbers with a slip in it."""
+    if _INDEX_HEADING.match(line):
+        return True
     first = re.split(r"[\s,;]+", line.strip(" \t,;\"'"))[0].strip("\"'")
     if _NUMBER.fullmatch(first) or _NOT_FINITE.fullmatch(first):
         return False
@@ -44,7 +48,12 @@ def _has_decimal_commas(lines: list[str], name: str, columns: int | None, whole:
     if not all(matches) or not any(fractions):
         return False
     # Every line looks like 0,25. That is one number or two.
-    if any(len(row) > 1 for row in rows) or not all(fractions) or any(re.match(",0.", f) for f in fractions):
+    telling = any(match and re.search(r",0.|^-0,|^-?.,[0-9]{10}", match[0]) for match in matches)
+    if (
+        any(len(row) > 1 for row in rows)
+        or not all(fractions)
+        or (telling and (not whole or ",0" in "".join(lines)))
+    ):
         return True
     if whole:
         return len(rows) > 1 and all(fraction == ",0" for fraction in fractions)
@@ -69,6 +78,11 @@ class Rows:
     columns: int | None = None
     whole: bool = False
     titles: list[str] = field(default_factory=list)
+
+    @property
+    def numbered(self) -> bool:
+        """Whether the heading says that the first column only numbers the rows."""
+        return bool(self.titles and _INDEX_HEADING.match(self.titles[-1]))
 
     def pieces(self, text: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
         """(number of the first line, lines), with numbers between spaces, decimal points and no comments."""

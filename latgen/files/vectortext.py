@@ -14,6 +14,8 @@ from latgen.version import __version__
 
 FORMATS = ("lattice", "column", "indexed")
 
+NOT_BASE_2 = "n is not a power of 2: base-2 generators such as QMCPy can silently give other points"
+
 _LISTED = 6
 
 
@@ -58,6 +60,8 @@ def _header(result: Construction) -> list[str]:
         )
     else:
         lines.append(f"squared worst-case integration error: {result.integration_error_squared}")
+    if problem.points & (problem.points - 1):
+        lines.append(f"note: {NOT_BASE_2}")
     return [*lines, "Below: the dimension, the number of points, and the components"]
 
 

@@ -180,11 +180,15 @@ class Search:
                 return found
             bits = self.raised(bits, needed)
 
+    @property
+    def has_twins(self) -> bool:
+        """Whether each candidate ties exactly with its inverse, as for integration after z_1 = 1."""
+        return self.problem.criterion == INTEGRATION and self.trail.z == [1]
+
     def _of_twins(self, places: Array) -> int | None:
-        """For integration after z_1 = 1, a candidate and its inverse tie exactly. Are they all that is left?"""
+        """The winner, if only a candidate and its inverse are left."""
         pair, n = self.grid.orbits.candidates[places[:3]].tolist(), self.grid.n
-        twins = len(pair) == 2 and math.prod(pair) % n in (1, n - 1)
-        if twins and self.problem.criterion == INTEGRATION and self.trail.z == [1]:
+        if self.has_twins and len(pair) == 2 and math.prod(pair) % n in (1, n - 1):
             return int(places[pair.index(min(pair))])
         return None
 

@@ -27,7 +27,7 @@ def _ratios(scores: Scores, reference: arb, out: Array) -> tuple[float, float]:
     return 1.01 * error, 1.01 * (slack + upper(reference.rad() / reference))
 
 
-def _winner(grid: Grid, scores: Sequence[Scores], references: Sequence[arb]) -> int | None:
+def _winner(grid: Grid, scores: Sequence[Scores], references: Sequence[arb], twins: bool) -> int | None:
     """The place that the rule picks, if the error bounds leave no doubt."""
     if not all(reference.rel_accuracy_bits() > 8 for reference in references):
         return None
@@ -55,7 +55,11 @@ def _winner(grid: Grid, scores: Sequence[Scores], references: Sequence[arb]) -> 
     # Against every candidate that may be the best, and on every level, the first must be low enough or
     # the same modulo that level. Such exact ties are the rule here, and no precision would show them.
     rivals = lows <= best
-    fine = (highs[:, [first]] <= lows[rivals] * allowed) | (classes[:, [first]] == classes[:, rivals])
+    fine = highs[:, [first]] <= lows[rivals] * allowed
+    chosen = int(grid.orbits.candidates[places[first]])
+    for z in (chosen, pow(chosen, -1, grid.n)) if twins else (chosen,):
+        own_places = grid.orbits.descend(grid.orbits.place(z))
+        fine |= classes[:, rivals] == [[own_places[level]] for level in grid.levels]
     return int(places[first]) if fine.all() else None
 
 
@@ -78,7 +82,7 @@ def _choose(
     while True:
         scores = search.scorer(bits).scores(search.trail.z, bits)
         needed = scores[-1].bits_for(references[-1])
-        if (place := _winner(grid, scores, references)) is not None:
+        if (place := _winner(grid, scores, references, search.has_twins)) is not None:
             search.remember(bits, needed)
             places = grid.orbits.descend(place)
             terms = [part.term(places[level]) for part, level in zip(scores, grid.levels, strict=True)]

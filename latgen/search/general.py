@@ -92,8 +92,12 @@ class GeneralScorer:
         """The size of W and V at the points that a candidate moves, and how far they are from k = 0."""
         self._catch_up(z)
         moving = np.concatenate([np.full(orbit.size, orbit.size > 1) for orbit in self._grid.orbits.all])
-        densities = np.concatenate([self._densities(i) for i in range(len(self._blocks))], axis=-1).swapaxes(0, 1)
-        size, variation = (np.abs(join(part[..., moving])).max() for part in (densities, densities - densities[..., :1]))
+        densities = np.concatenate([self._densities(i) for i in range(len(self._blocks))], axis=-1).swapaxes(
+            0, 1
+        )
+        size, variation = (
+            np.abs(join(part[..., moving])).max() for part in (densities, densities - densities[..., :1])
+        )
         return float(size), float(variation)
 
     def level_terms(self, z: Sequence[int], candidate: int) -> list[arb]:

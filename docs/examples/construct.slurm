@@ -1,0 +1,32 @@
+#!/bin/bash
+# A long search that requeues itself until it is done:  sbatch construct.slurm spec.toml z.txt
+#SBATCH --job-name=latgen
+#SBATCH --cpus-per-task=4
+#SBATCH --mem=8G
+#SBATCH --time=04:00:00
+#SBATCH --signal=B:USR1@120
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+spec=$1
+vector=$2
+
+# Slurm signals only this shell, two minutes before the limit. A shell runs a trap at once only while
+# it is in `wait`, so the search goes in the background.
+latgen construct "$spec" -o "$vector" --checkpoint "$vector.checkpoint" &
+search=$!
+trap 'kill -USR1 "$search"' USR1
+
+wait "$search"
+status=$?
+if ((status > 128)); then
+    # The trap cut the first wait short. This one lets the search save its checkpoint.
+    wait "$search"
+    status=$?
+fi
+
+if ((status == 128 + $(kill -l USR1))); then
+    scontrol requeue "$SLURM_JOB_ID"
+    exit
+fi
+exit "$status"

@@ -1,0 +1,103 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from conftest import ROOT, SMALL_SPEC
+
+import latgen
+from latgen.files.checkpoints import Checkpoint
+from latgen.files.records import construction_record
+from latgen.search import cbc
+from latgen.search.construct import run
+
+LONG = "construct spec.toml -n 2^15 -d 700 --set theta=2 --threads 1"
+
+
+def components_in(path):
+    try:
+        return len(json.loads(path.read_text())["trails"][0]["z"])
+    except FileNotFoundError:
+        return 0
+
+
+def wait_for_progress(path, beyond, process):
+    while components_in(path) <= beyond:
+        assert process.poll() is None
+        time.sleep(0.005)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGKILL])
+def test_a_stopped_search_resumes_to_the_same_bytes(shell, stop):
+    command = f"{LONG} -o z.txt --report r.toml --checkpoint c.json"
+    with shell.start(command) as process:
+        wait_for_progress(shell.folder / "c.json", 1, process)
+        process.send_signal(stop)
+        errors = process.communicate()[1]
+    assert process.returncode == (-stop if stop == signal.SIGKILL else 128 + stop)
+    assert "Traceback" not in errors
+    assert not (shell.folder / "z.txt").exists()
+    assert f"has {components_in(shell.folder / 'c.json')} of 700" in shell(command).stderr
+    shell(f"{LONG} -o whole.txt --report whole.toml")
+    assert (shell.read("z.txt"), shell.read("r.toml")) == (shell.read("whole.txt"), shell.read("whole.toml"))
+
+
+@pytest.mark.parametrize("extra", [{}, {"embedded_from": 32}])
+@pytest.mark.parametrize("saved", [5, 20, 24])
+def test_resuming_searches_only_what_is_left(tmp_path, monkeypatch, extra, saved):
+    weights = {"type": "pod", "gamma": "j^-5", "order": "factorial(l)"}
+    problem = latgen.parse_spec({"points": 256, "dimension": 24, "alpha": 8, "weights": weights} | extra)
+    settings = {"digits": 6, "threads": 1, "with_terms": False, "min_bits": 0}
+    first = Checkpoint(tmp_path / "c", problem)
+    whole = run(
+        problem,
+        first.trails,
+        lambda: len(first.trails[0].z) == saved and (first.advanced(), first.save()),
+        **settings,
+    )
+    searched, choose = set(), cbc.Search.choose
+    monkeypatch.setattr(cbc.Search, "choose", lambda self: searched.add(len(self.trail.z)) or choose(self))
+    resumed = run(problem, Checkpoint(tmp_path / "c", problem).trails, lambda: None, **settings)
+    assert searched == set(range(saved, 24))
+    assert construction_record(resumed) == construction_record(whole)
+
+
+def test_a_foreign_or_damaged_checkpoint_is_left_alone(shell):
+    shell("construct spec.toml --checkpoint c")
+    stored = shell.read("c")
+    for flags, content, message in (
+        ("--set theta=2", stored, "another problem"),
+        ("-d 3", stored, "another problem"),
+        ("", stored[:-20], "damaged"),
+        ("", stored.replace("[1, ", "[1, 1"), "damaged"),
+        ("", stored.replace('checkpoint": 1', 'checkpoint": 2'), "format 2"),
+        ("", SMALL_SPEC, "not a latgen checkpoint"),
+    ):
+        shell.write("c", content)
+        assert message in shell(f"construct spec.toml --checkpoint c {flags}", status=2).stderr
+        assert shell.read("c") == content
+
+
+def test_the_slurm_script_requeues_and_then_finishes(shell):
+    """scontrol is a stand-in that records its arguments."""
+    shell.write("scontrol", '#!/bin/sh\necho "$@" > requeued\n')
+    shell.write("latgen", f'#!/bin/sh\nexec "{sys.executable}" -m latgen "$@"\n')
+    for name in ("scontrol", "latgen"):
+        (shell.folder / name).chmod(0o755)
+    shell.write("long.toml", SMALL_SPEC.replace("127", "32768").replace("= 4", "= 700").replace("= 3", "= 2"))
+    command = ["bash", ROOT / "docs/examples/construct.slurm", "long.toml", "z.txt"]
+    options = {
+        "cwd": shell.folder,
+        "env": os.environ | {"PATH": f"{shell.folder}:{os.environ['PATH']}", "SLURM_JOB_ID": "42"},
+    }
+    with subprocess.Popen(command, **options) as job:
+        wait_for_progress(shell.folder / "z.txt.checkpoint", 0, job)
+        job.send_signal(signal.SIGUSR1)
+    assert shell.read("requeued") == "requeue 42\n"
+    (shell.folder / "requeued").unlink()
+    subprocess.run(command, check=True, **options)
+    assert len(latgen.read_vector(shell.folder / "z.txt").z) == 700
+    assert not (shell.folder / "requeued").exists()

@@ -1,0 +1,66 @@
+import os
+import threading
+
+import pytest
+import threadpoolctl
+
+import latgen
+from latgen import resources
+from latgen.arithmetic.pool import open_pool
+
+
+@pytest.fixture
+def machine(tmp_path, monkeypatch):
+    """A made-up /proc and cgroup tree, with 64 CPUs and 8 GiB free."""
+
+    def write(name, text):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+
+    monkeypatch.setattr(resources, "PROC", tmp_path / "proc")
+    monkeypatch.setattr(resources, "CGROUP_ROOT", tmp_path / "cgroup")
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
+    for name in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS", "SLURM_MEM_PER_NODE"):
+        monkeypatch.delenv(name, raising=False)
+    write("proc/meminfo", "MemTotal: 99999999 kB\nMemAvailable: 8388608 kB\n")
+    write("proc/self/status", "VmRSS: 1024 kB\n")
+    return write
+
+
+def test_the_tightest_limit_counts(machine, monkeypatch):
+    assert (resources.available_cpus(), resources.available_memory()) == (64, 2**33)
+    machine("proc/self/cgroup", "0::/job/step\n")
+    machine("cgroup/job/step/cpu.max", "max 100000\n")
+    machine("cgroup/job/step/memory.max", "max\n")
+    machine("cgroup/job/cpu.max", "1150000 100000\n")
+    machine("cgroup/job/memory.max", f"{2**32}\n")
+    assert (resources.available_cpus(), resources.available_memory()) == (12, 2**32 - 2**20)
+    for name, value, cpus in (
+        ("SLURM_CPUS_PER_TASK", "8", 8),
+        ("OMP_NUM_THREADS", "3,2", 3),
+        ("OMP_NUM_THREADS", "x", 8),
+    ):
+        monkeypatch.setenv(name, value)
+        assert resources.available_cpus() == cpus
+
+
+def test_cgroups_of_version_1(machine):
+    machine("proc/self/cgroup", "4:cpu,cpuacct:/job\n3:memory:/job\n")
+    machine("cgroup/cpu,cpuacct/job/cpu.cfs_quota_us", "200000\n")
+    machine("cgroup/cpu,cpuacct/job/cpu.cfs_period_us", "100000\n")
+    machine("cgroup/memory/job/memory.limit_in_bytes", f"{2**28}\n")
+    assert resources.available_cpus() == 2
+    spec = {"points": "2^24", "dimension": 9, "alpha": 2, "weights": {"type": "product", "gamma": 1}}
+    with pytest.raises(latgen.ComputeError, match="this job has 255 MiB"):
+        latgen.construct(latgen.parse_spec(spec))
+
+
+def test_blas_keeps_to_one_thread_and_errors_reach_the_caller():
+    barrier = threading.Barrier(2, timeout=30)
+    with open_pool(2) as pool:
+        assert all(
+            lib["num_threads"] == 1 for lib in threadpoolctl.threadpool_info() if lib["user_api"] == "blas"
+        )
+        assert sorted(pool.map(lambda _: barrier.wait(), range(2))) == [0, 1]
+        with pytest.raises(ZeroDivisionError):
+            pool.map(lambda i: 1 // (i - 7), range(20))

@@ -1,0 +1,170 @@
+import csv
+import json
+import signal
+import subprocess
+import sys
+import time
+from contextlib import ExitStack
+
+import numpy as np
+import pytest
+from conftest import SMALL_SPEC, Shell
+
+import latgen
+from latgen.tables import runners, summary, sweep, worker
+from latgen.tables.sweep import Case
+
+SWEEP = "table spec.toml -n 2^7..2^10 --alpha 2,4"
+
+
+def files(folder):
+    return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    shell = Shell(tmp_path_factory.mktemp("local"))
+    shell(f"{SWEEP} -o out --plot out/S.svg")
+    return shell
+
+
+def test_the_summary_and_the_rates_match_single_runs(local):
+    rows = list(csv.DictReader(local.read("out/summary.csv").splitlines()))
+    assert [(row["alpha"], row["n"]) for row in rows] == [(a, str(2**m)) for a in "24" for m in range(7, 11)]
+    for row in rows:
+        result = latgen.construct(
+            latgen.load_spec(local.folder / "spec.toml", points=row["n"], alpha=row["alpha"])
+        )
+        assert (row["S"], row["error_bound"]) == (str(result.S), str(result.error_bound))
+        assert latgen.read_vector(local.folder / "out" / row["file"]).z == result.z
+        assert row["S"] in local.read("out/summary.md")
+        assert row["S"][:7] + r" \times 10^{" in local.read("out/summary.tex")
+    assert local.read(f"out/{row['file']}") == local("construct spec.toml -n 1024 --alpha 4").stdout
+    rate = -np.polyfit(*np.log([[float(row[key]) for row in rows[4:]] for key in ("n", "S")]), 1)[0]
+    assert list(csv.DictReader(local.read("out/rates.csv").splitlines()))[1]["S_rate"] == f"{rate:.3f}"
+    assert f"rate {rate:.2f}" in local.read("out/S.svg")
+
+
+def test_shards_at_once_give_the_same_files(local, shell):
+    for process in [shell.start(f"{SWEEP} -o out --shard {i}/3") for i in (1, 2, 3)]:
+        process.communicate()
+        assert process.returncode == 0
+    assert "0 computed, 8 already finished" in shell(f"{SWEEP} -o out --plot out/S.svg").stderr
+    assert files(shell.folder / "out") == files(local.folder / "out")
+
+
+def test_dask_gives_the_same_files_though_a_worker_is_killed(local, shell, tmp_path_factory):
+    distributed = pytest.importorskip("distributed")
+    with ExitStack() as stack:
+
+        def dask(*arguments):
+            """Each process has a folder of its own, and listens on loopback only."""
+            command = [
+                sys.executable,
+                "-m",
+                "dask",
+                *arguments,
+                "--host",
+                "127.0.0.1",
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+            ]
+            process = subprocess.Popen(
+                command, cwd=tmp_path_factory.mktemp("dask"), stderr=subprocess.DEVNULL
+            )
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        contact = shell.folder / "scheduler.json"
+        dask("scheduler", "--port", "0", "--scheduler-file", contact)
+        workers = {
+            name: dask("worker", "--scheduler-file", contact, "--no-nanny", "--nthreads", "1", "--name", name)
+            for name in "ab"
+        }
+        client = stack.enter_context(distributed.Client(scheduler_file=str(contact), timeout=60))
+        client.wait_for_workers(2, timeout=60)
+        names = {address: info["name"] for address, info in client.scheduler_info()["workers"].items()}
+        with shell.start(f"{SWEEP} -o out --plot out/S.svg --scheduler {client.scheduler.address}") as table:
+            while not (busy := [address for address, tasks in client.processing().items() if tasks]):
+                assert table.poll() is None
+                time.sleep(0.01)
+            workers[names[busy[0]]].send_signal(signal.SIGKILL)
+            errors = table.communicate(timeout=150)[1]
+        assert table.returncode == 0, errors
+        assert len(client.scheduler_info()["workers"]) == 1
+    assert files(shell.folder / "out") == files(local.folder / "out")
+
+
+def test_a_rerun_redoes_only_what_has_changed(shell):
+    command = "table spec.toml -n 31,64 -o out"
+    shell(command)
+    before = files(shell.folder / "out")
+    shell.write("spec.toml", "# a comment changes nothing\n" + SMALL_SPEC)
+    shell.write("out/n31_d4_alpha2.txt", "damaged")
+    assert "1 computed, 1 already finished" in shell(command).stderr
+    assert files(shell.folder / "out") == before
+    assert "2 computed" in shell(f"{command} --digits 8").stderr
+    shell.write("spec.toml", SMALL_SPEC.replace("theta = 3", "theta = 2"))
+    assert "2 computed" in shell(f"{command} --digits 8").stderr
+    assert json.loads(shell.read("out/results/n31_d4_alpha2.json"))["result"]["points"] == 31
+
+
+def test_a_failed_case_loses_no_other(shell):
+    errors = shell("table spec.toml -n 31 --alpha 1,2 --set theta=2,2000 -o out", status=1).stderr
+    assert "must be above 1" in errors
+    rows = list(csv.DictReader(shell.read("out/summary.csv").splitlines()))
+    assert [row["status"] for row in rows] == ["failed", "", "failed", ""]
+    assert "must be above 1" in shell("table spec.toml --alpha 1 -o nothing", status=2).stderr
+    assert not (shell.folder / "nothing").exists()
+
+
+def test_a_killed_process_is_one_failed_case():
+    process = worker.start()
+    process.kill()
+    assert "killed by signal 9" in worker.finish(process, {})["error"]
+
+
+def test_local_cases_run_within_the_memory(monkeypatch):
+    running, peaks = [], []
+
+    def finish(process, task):
+        running.append(int(task["spec"]))
+        peaks.append(list(running))
+        time.sleep(0.05)
+        running.remove(int(task["spec"]))
+        return {}
+
+    monkeypatch.setattr(runners, "available_memory", lambda: 100)
+    monkeypatch.setattr(worker, "start", lambda: None)
+    monkeypatch.setattr(worker, "finish", finish)
+    cases = [
+        Case(str(i), {}, str(size), memory=size, work=size)
+        for i, size in enumerate((150, 70, 60, 30, 30, 20))
+    ]
+    assert len(list(runners.run_locally(cases, {"threads": None}, 4))) == 6
+    assert all(sum(peak) <= 100 or peak == [150] for peak in peaks)
+    assert max(map(len, peaks)) > 1
+
+
+def test_lists_and_ranges():
+    assert sweep.point_list("2^3..2^5, 7,3**1..3**2,100..400") == [3, 7, 8, 9, 16, 32, 100, 200, 400]
+    assert sweep.point_list("~2^9..2^10") == sweep.point_list("~2^9..~2^10") == [491, 1009]
+    assert sweep.dimension_list("2..4,10") == [2, 3, 4, 10]
+    assert sweep.items("min(j, 2),b[1]") == ["min(j, 2)", "b[1]"]
+    for text in ("2^5..2^3", "8..100", "8,,9"):
+        with pytest.raises(latgen.InputError):
+            sweep.point_list(text)
+    cases = [Case(str(i), {}, work=i) for i in range(7)]
+    for numbers in (range(3), range(1, 4)):
+        assert sorted(case.work for i in numbers for case in sweep.shard(cases, f"{i}/3")) == list(range(7))
+
+
+def test_cells_cannot_become_commands():
+    case = Case("x", {"n": "8", "a_b": r"=cmd|\input{x}$%", "c": "-j+2", "e": "-2"})
+    found = summary.summary_files([(case, None)])
+    assert found["summary.csv"].splitlines()[1] == r"8,'=cmd|\input{x}$%,'-j+2,-2,failed"
+    assert r"a\_b" in found["summary.tex"]
+    assert r"=cmd\textbar{}\textbackslash{}input\{x\}\$\%" in found["summary.tex"]
+    assert r"=cmd\|\\input{x}\$%" in found["summary.md"]
