@@ -7,6 +7,7 @@ MODEL_POINTS = 2**31  # h_j z_j must fit an int64
 ALPHA = 200
 DIGITS = 100
 BITS = 900  # the last limb, and its rounding error, must be a normal double
+PRECISE_ORDERS = 256  # G in balls then takes a quarter of a second for each component
 DEGREE = 64
 SUBSETS = 10**5
 WEIGHT_TABLES = 100

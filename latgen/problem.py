@@ -96,7 +96,9 @@ class Arithmetic:
             if criterion == INTEGRATION:
                 source = integration_steps(self.chain, self.form)
             else:
-                exact = exact or self.chain.rank == 1
+                # With many orders, long limbs would take hours. Asking for balls has them refused.
+                hopeless = self.form.limbs > 2 and self.chain.orders > limits.PRECISE_ORDERS
+                exact = exact or hopeless or self.chain.rank == 1
                 source = approximation_steps(self.chain, self.form, square_mean(problem.alpha), exact)
         while True:
             with precision(self.ball_bits):

@@ -161,7 +161,7 @@ def test_sharp_enclosures_contain_the_dense_operator_norm(balls, seed):
 
 
 def test_sharp_below_the_reach_of_doubles():
-    """In one dimension the worst class holds n/2 and -n/2, and the kernel method's error is (n/2)^(-alpha/2)."""
+    """In one dimension the worst class holds n/2 and -n/2, so the kernel's error is (n/2)^(-alpha/2)."""
     spec = {"points": 512, "dimension": 1, "alpha": 12, "weights": {"type": "product", "gamma": 1}}
     low, high = latgen.bound(latgen.parse_spec(spec), [1], sharp=True).sharp.kernel_error
     assert float(low) <= 256.0**-6 <= float(high) <= 1.01 * float(low)

@@ -48,5 +48,5 @@ def test_qmcpy_misreads_a_prime_n_as_the_docs_say(generator):
     lattice, z = generator({"points": 1009}, "GRAY")
     assert len(as_set(lattice.gen_samples(1009, warn=False)) & as_set(latgen.lattice_points(z, 1009))) == 1
     for order in ("LINEAR", "RADICAL INVERSE"):
-        with pytest.raises(Exception, match="shape|powers of 2"):
+        with pytest.raises(Exception, match=r"shape|powers of 2"):
             generator({"points": 1009}, order)[0].gen_samples(1009, warn=False)

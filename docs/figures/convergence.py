@@ -38,7 +38,7 @@ def main() -> None:
             values = [float(result.S) for result in results]
             rate = -np.polyfit(np.log(SIZES), np.log(values), 1)[0]
             print(
-                f"{name}, alpha = {alpha}: rate {rate:.2f}, last S {results[-1].S}, {results[-1].search_bits} bits"
+                f"{name}, alpha = {alpha}: rate {rate:.2f},", results[-1].S, results[-1].search_bits, "bits"
             )
             axes.loglog(
                 SIZES, values, marker="o", markersize=3, label=rf"$\alpha$ = {alpha}, rate {rate:.2f}"

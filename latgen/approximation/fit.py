@@ -68,6 +68,9 @@ def fit(
     if method == LatticeModel.method:
         threshold = threshold or default_threshold(problem, vector)
         indices = half_indices(index_set(problem, threshold))
+    else:
+        with open_pool(threads) as pool:
+            divisors = eigenvalues(problem, vector, pool)
     if values is None:
         assert function is not None
         values = sample(function, vector, n)
@@ -77,8 +80,7 @@ def fit(
     spectrum = np.fft.rfft(values, axis=0, norm="forward")
     if threshold is not None:
         return LatticeModel(problem, vector, spectrum, float(threshold), *indices)
-    with open_pool(threads) as pool:
-        return KernelModel(problem, vector, spectrum, *eigenvalues(problem, vector, pool))
+    return KernelModel(problem, vector, spectrum, *divisors)
 
 
 def estimate_error(model: Model, function: Function, *, shifts: int = 5, threads: int | None = None) -> float:

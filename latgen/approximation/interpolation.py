@@ -49,7 +49,7 @@ class _RealKernel:
         state = first_state(self._arithmetic.chain, self._arithmetic.form, count)
         for j, move in enumerate(self._moves):
             state = move(state, [self._omega.rough(real_arguments(coordinate(j)))])
-        return self._end(state)[0][0] / self._peak  # type: ignore[no-any-return]
+        return self._end(state)[0][0] / self._peak
 
 
 class KernelModel(Model):

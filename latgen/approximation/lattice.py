@@ -127,9 +127,7 @@ class LatticeModel(Model):
         power, d = self._power.sum(axis=1)[fold(self._residues, self.problem.points)], self.problem.dimension
         present = self._entries != 0
         first = np.bincount(self._coordinates[:, 0], power * (present.sum(axis=1) == 1), d)
-        total = sum(
-            np.bincount(j, power * used, d) for j, used in zip(self._coordinates.T, present.T, strict=True)
-        )
+        total = np.bincount(self._coordinates.ravel(), (power[:, None] * present).ravel(), d)
         return first / (power.sum() or 1.0), total / (power.sum() or 1.0)
 
     def terms(self) -> Iterator[tuple[Array, Array]]:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import Array
+from latgen.arithmetic.balls import Array, precision, vector
 
 Limbs = Sequence[Array] | Array
 Product = Callable[[Any, Array], Array]
@@ -154,20 +154,19 @@ class Format:
 
     def from_balls(self, balls: Iterable[arb]) -> Array:
         """The midpoints of `balls` as limbs, of shape (limbs, count), each within `epsilon`."""
+        rest = vector(balls)
+        limbs = np.array(self.from_doubles(part := rest.astype(float)))
         if self.limbs == 1:
-            return np.fromiter(map(float, balls), float)[None]
-        bits = self.bits + 2
-        columns = []
-        for entry in balls:
-            mantissa, exponent = map(int, entry.mid().man_exp())
-            rest = mantissa << (exponent + bits) if exponent + bits >= 0 else mantissa >> -(exponent + bits)
-            for i in range(1, self.limbs):
-                shift = bits - self.width * i
-                digit = (rest + (1 << (shift - 1))) >> shift
-                rest -= digit << shift
-                columns.append(math.ldexp(digit, -self.width * i))
-            columns.append(math.ldexp(rest, -bits))
-        return np.array(columns).reshape(-1, self.limbs).T.copy()
+            return limbs
+        with precision(self.bits + 128):
+            for _ in range((self.bits + 4) // 53):
+                rest = rest - part
+                limbs += self.from_doubles(part := rest.astype(float))
+        for i in range(self.limbs - 1, 0, -1):
+            carry = to_grid(limbs[i], self.width * i)
+            limbs[i] -= carry
+            limbs[i - 1] += carry
+        return limbs
 
     def total(self, x: Limbs) -> Fraction:
         """The sum of at most 2^20 values, within `epsilon` / 64 for each, in any order of addition."""

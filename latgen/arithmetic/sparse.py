@@ -78,6 +78,8 @@ class Sparse:
             theirs = first[mine] + offsets
             values = self.values[mine] * other.values[theirs]
             return Sparse.of((self.shape[0], other.shape[1]), self.rows[mine], other.columns[theirs], values)
+        if other.ndim == 2 and 4 * len(self.values) > self.shape[0] * self.shape[1]:
+            return self.dense() @ other
         terms = other[self.columns] * (self.values if other.ndim == 1 else self.values[:, None])
         if len(self._starts) < len(terms):
             terms = np.add.reduceat(terms, self._starts)

@@ -60,7 +60,7 @@ def _settled(
     if APPROXIMATION not in found:
         return result
     figures = error_bound(found[APPROXIMATION], threshold, digits)
-    return figures and replace(result, S=figures.S, M=figures.M, error_bound=figures.error_bound)
+    return replace(result, **vars(figures)) if figures else None
 
 
 def bound(
@@ -93,7 +93,7 @@ def bound(
         if problem.space == SOBOLEV:
             return result
         result = replace(result, initial_error=initial_error(problem, digits))
-        if threshold := threshold or (result.M and Fraction(result.M.value)):
+        if threshold := threshold or (Fraction(result.M.value) if result.M else None):
             result = replace(result, index_bound=index_bound(problem, threshold, digits))
         if is_prime(problem.points):
             theorem, with_xi = guarantees(problem, digits)

@@ -118,8 +118,8 @@ def approx(
         say(*lines)
     if record.get("damped_modes"):
         warn(
-            f"{record['damped_modes']} of the kernel's {problem.points} eigenvalues are below rounding, and their "
-            f"modes were damped. The model misses the samples by {record['residual']:.2e} in root mean square"
+            f"{record['damped_modes']} of the kernel's {problem.points} eigenvalues are below rounding, and "
+            f"their modes were damped. The root mean square miss at the samples is {record['residual']:.2e}"
         )
 
 

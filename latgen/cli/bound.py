@@ -59,7 +59,8 @@ def bound(
         write_text("-", "\n".join(aligned(describe.bounds_rows(result))) + "\n")
     if result.sharp and not result.sharp.within_one_percent:
         warn(
-            f"the enclosures hold, but are wider than 1%: the limit on indices was met at {result.sharp.indices_used}"
+            f"the enclosures hold, but are wider than 1%: the limit on indices was met at "
+            f"{result.sharp.indices_used}"
         )
     if result.initial_error and not sharp:
         describe.warn_if_useless(problem, result.error_bound, result.initial_error)

@@ -47,7 +47,7 @@ def duration(seconds: float) -> str:
 
 @contextmanager
 def progress(noun: str, done: int, total: int, quiet: bool) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with the count so far: a bar on a terminal, and now and then a line in a log."""
+    """Gives a function to call with the count so far: a bar on a terminal, or a few lines in a log."""
     if not quiet and sys.stderr is not None and sys.stderr.isatty():
         from rich import console
         from rich import progress as bars

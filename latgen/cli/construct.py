@@ -111,9 +111,7 @@ def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) 
         if checkpoint:
             try:
                 checkpoint.save()
-                say(
-                    f"{path} has {checkpoint.count} of {problem.dimension} components. The same command resumes"
-                )
+                say(f"{path} has {checkpoint.count} of {problem.dimension} components. Rerun to resume")
             except LatgenError as error:
                 warn(str(error))
         raise

@@ -100,7 +100,8 @@ def table(
             save_plot(groups, plot)
     if not quiet:
         say(
-            f"{len(mine) - len(failures) - skipped} computed, {skipped} already finished, {len(failures)} failed"
+            f"{len(mine) - len(failures) - skipped} computed, {skipped} already finished, "
+            f"{len(failures)} failed"
         )
         if merged and (rates := summary.rate_rows(groups)):
             say(*aligned(summary.grid(rates)))

@@ -35,8 +35,8 @@ def _parse(rows: Rows, first: int, lines: list[str], width: int | None, before: 
             found.append([float(rows.number(field, number, row)) for field in fields])
             if len(fields) != (width := width or len(fields)):
                 raise InputError(
-                    f"{rows.name}, line {number}{row}: {len(fields)} numbers, where earlier rows have {width}. "
-                    "The file may be cut short"
+                    f"{rows.name}, line {number}{row}: {len(fields)} numbers, where earlier rows have "
+                    f"{width}. The file may be cut short"
                 )
     return np.array(found, ndmin=2) if found else np.empty((0, 1))
 
@@ -54,7 +54,8 @@ def read_array(path: StrPath, columns: int | None = None) -> Array:
             except Exception as error:  # a damaged header fails in many ways
                 raise InputError(f"{name} is not a whole .npy file of numbers: {error}") from None
             return real_array(loaded, name)
-        rows, blocks, count = Rows(name, columns), [], 0
+        rows, count = Rows(name, columns), 0
+        blocks: list[Array] = []
         for first, lines in rows.pieces(decode(stream, name, limits.TABLE_BYTES)):
             block = _parse(rows, first, lines, blocks[0].shape[1] if blocks else None, count)
             if len(block):

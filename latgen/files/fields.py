@@ -28,14 +28,14 @@ def check_keys(table: Any, allowed: Iterable[str], where: str) -> None:
     for key in table:
         if key not in allowed:
             raise InputError(
-                f"unknown key {quoted(key)} in {where}. {suggestion(_SYNONYMS.get(key, key), allowed)}"
+                f"unknown key {quoted(key)} in {where}. {suggestion(_SYNONYMS.get(key) or key, allowed)}"
             )
 
 
 def choice(key: str, value: Any, choices: Iterable[str], aliases: Mapping[str, str] | None = None) -> str:
     """One of `choices`, in any case."""
     word = "-".join(plain(str(value)).lower().replace("_", " ").replace("-", " ").split())
-    if (word := (aliases or {}).get(word, word)) not in choices:
+    if (word := dict(aliases or {}).get(word) or word) not in choices:
         raise InputError(f"{key} = {quoted(value)} is not known. {suggestion(word, choices)}")
     return word
 

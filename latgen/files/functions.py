@@ -5,13 +5,14 @@ import operator
 from collections.abc import Callable
 from decimal import Decimal
 from functools import reduce
+from typing import TypeAlias
 
 from flint import arb, fmpq, fmpz
 
 from latgen import limits
 from latgen.errors import InputError
 
-Value = fmpq | arb
+Value: TypeAlias = fmpq | arb
 
 _EXACT_BITS = 4096
 _LARGEST_LOG = limits.DECIMAL_EXPONENT * math.log(10)

@@ -92,7 +92,7 @@ class Rows:
             if (head := head + piece).strip():
                 break
         lines = head.split("\n", _SAMPLE_LINES)
-        sample = []
+        sample: list[str] = []
         for i, line in enumerate(lines[:_SAMPLE_LINES]):
             if not sample and len(self.titles) < _MOST_TITLES and _is_title(line):
                 self.titles.append(line)

@@ -1,7 +1,7 @@
 """Evaluating formulas among a spec's parameters."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -21,6 +21,7 @@ RESERVED = (*INDICES, "d", "alpha", *CONSTANTS, *FUNCTIONS)
 
 # Parameters that use each other at changing indices can cost exponential time.
 _LOOKUPS_PER_VALUE = 2000
+_EAGER = 5000
 _FIRST_BITS, _LAST_BITS = 256, 2**14
 
 
@@ -155,19 +156,22 @@ class Scope:
 class SpecNumbers:
     """The values of one key of a spec, as balls at the working precision or better.
 
-    `entries` pairs each number or formula with its variables. All are evaluated at once, so that a
-    wrong one is found when the spec is read.
+    `entry(i)` gives a number or formula with its variables. The first are evaluated at once, so that a
+    wrong one is found when the spec is read. The rest wait, so that a job that is too large is refused soon.
     """
 
-    def __init__(self, key: str, scope: Scope, entries: Sequence[tuple[Any, Variables]]) -> None:
-        self._key, self._scope, self._entries = key, scope, entries
-        self._evaluate(_FIRST_BITS)
+    def __init__(
+        self, key: str, scope: Scope, count: int, entry: Callable[[int], tuple[Any, Variables]]
+    ) -> None:
+        self._key, self._scope, self._count, self._entry = key, scope, count, entry
+        self._evaluate(min(count, _EAGER), _FIRST_BITS)
 
-    def _evaluate(self, bits: int) -> None:
-        values, last, node = [], None, Node("")
-        for entry, variables in self._entries:
+    def _evaluate(self, count: int, bits: int) -> None:
+        values: list[arb] = []
+        last, node = None, Node("")
+        for entry, variables in map(self._entry, range(count)):
             try:
-                if entry is not last:
+                if entry is not last or not values:
                     last, node = entry, node_of(entry)
                 values.append(self._scope.weight(node, variables, bits))
             except InputError as error:
@@ -176,6 +180,8 @@ class SpecNumbers:
         self._values, self._bits = vector(values), bits
 
     def __call__(self) -> Array:
-        if ctx.prec > self._bits:
-            self._evaluate(max(ctx.prec, 2 * self._bits))
+        if ctx.prec > self._bits or len(self._values) < self._count:
+            self._evaluate(
+                self._count, max(ctx.prec, 2 * self._bits) if ctx.prec > self._bits else self._bits
+            )
         return self._values

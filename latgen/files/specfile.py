@@ -104,6 +104,6 @@ def read_spec(path: StrPath) -> dict[str, Any]:
     data = parse_toml(read_text(path, limits.SPEC_BYTES), name_of(path))
     data.pop("result", None)
     try:
-        return plain_data(data, Path(path).parent)  # type: ignore[no-any-return]
+        return plain_data(data, Path(path).parent)
     except InputError as error:
         raise InputError(f"{name_of(path)}: {error}") from None

@@ -91,8 +91,8 @@ def _from_columns(rows: Rows, table: list[tuple[int, list[str]]]) -> Vector:
         for j, (line, _) in enumerate(table):
             if index[j] != min(index[0], 1) + j:
                 raise InputError(
-                    f"{rows.name}, line {line}: the first column should count 1, 2, 3, ... but has {index[j]}. "
-                    f"A line may be missing. {_BE_PLAIN}"
+                    f"{rows.name}, line {line}: the first column should count 1, 2, 3, ... but has "
+                    f"{index[j]}. A line may be missing. {_BE_PLAIN}"
                 )
     return Vector(tuple(_component(rows, fields[named[0] if named else 1], line) for line, fields in table))
 

@@ -43,18 +43,22 @@ def _spread(key: str, value: Any, count: int, why: str) -> list[Any]:
 
 
 def _gamma(key: str, value: Any, scope: Scope, dimension: int, degree: int | None) -> SpecNumbers:
-    entries: list[tuple[Any, Variables]] = []
-    for j, row in enumerate(_spread(key, value, dimension, f"dimension {dimension}"), 1):
-        if degree is None:
-            entries.append((row, {"j": j}))
-            continue
-        if degree > 1 and isinstance(value, list) and not isinstance(row, list | str):
+    rows = _spread(key, value, dimension, f"dimension {dimension}")
+    if degree is None:
+        return SpecNumbers(key, scope, dimension, lambda j: (rows[j], {"j": j + 1}))
+
+    def entry(index: int) -> tuple[Any, Variables]:
+        j, nu = divmod(index, degree)
+        if degree > 1 and isinstance(value, list) and not isinstance(rows[j], list | str):
             raise InputError(
                 f"{key}: with degree {degree}, give a formula in j and nu, or one list for each j"
             )
-        values = _spread(f"{key} at j = {j}", row, degree, f"degree {degree}")
-        entries += [(entry, {"j": j, "nu": nu}) for nu, entry in enumerate(values, 1)]
-    return SpecNumbers(key, scope, entries)
+        return _spread(f"{key} at j = {j + 1}", rows[j], degree, f"degree {degree}")[nu], {
+            "j": j + 1,
+            "nu": nu + 1,
+        }
+
+    return SpecNumbers(key, scope, dimension * degree, entry)
 
 
 def _subsets(key: str, listed: Any, full_dimension: int) -> dict[tuple[int, ...], Any]:
@@ -110,9 +114,7 @@ def _family(table: Mapping[str, Any], where: str, scope: Scope, dimension: int) 
         return ProductWeights(dimension, gamma)
     why = f"dimension {dimension}" + (f" at degree {degree}" if degree else " without a lower max_order")
     orders = _spread(f"{where}.order", table.get("order", 1), top, why)
-    order = SpecNumbers(
-        f"{where}.order", scope, [(entry, {"l": size}) for size, entry in enumerate(orders, 1)]
-    )
+    order = SpecNumbers(f"{where}.order", scope, top, lambda i: (orders[i], {"l": i + 1}))
     return OrderWeights(dimension, degree or 1, gamma, order)
 
 
@@ -130,9 +132,8 @@ def parse_weights(value: Any, scope: Scope, dimension: int, full_dimension: int)
             listed = _subsets(f"{where}.subsets", table["subsets"], full_dimension)
             kept = {u: weight for u, weight in listed.items() if u[-1] < dimension}
             table["subsets"] = [{"u": [j + 1 for j in u], "weight": weight} for u, weight in kept.items()]
-            values = SpecNumbers(
-                f"{where}.subsets: weight", scope, [(w, {"l": len(u)}) for u, w in kept.items()]
-            )
+            entries = [(weight, {"l": len(u)}) for u, weight in kept.items()]
+            values = SpecNumbers(f"{where}.subsets: weight", scope, len(entries), entries.__getitem__)
             parts.append(GeneralWeights(dimension, list(kept), values))
         else:
             parts.append(_family(table, where, scope, dimension))

@@ -23,8 +23,8 @@ from latgen.search.scores import Scores, apply_tie_rule
 
 BALL_BITS = limits.BITS + 128
 
-# An error of 2^-10 of the best term usually leaves one candidate, and seldom more than three.
-SELECTION_MARGIN = 10
+# An error bound of 2^-8 of the best term usually leaves one candidate, and seldom more than a few.
+SELECTION_MARGIN = 8
 # An exact tie is certain once the error is well under 1e-9 = 2^-30 of the term.
 TIE_MARGIN = 34
 # A direct sum costs about a tenth of scoring all candidates with the same precision.
@@ -57,6 +57,8 @@ class Search:
         self._double: ScalarScorer | GeneralScorer | None = None
         self._long: GeneralScorer | None = None
         self._arithmetic = cache(partial(Arithmetic.of, problem))
+        # Whether the long scorer carries G in balls. There is none for integration, and one number at rank 1.
+        self._exact = problem.criterion == INTEGRATION or self._arithmetic(None).chain.rank == 1
         self._last_bits, self._tolerance = self.first_bits(), arb(10) ** -(digits + 3) / 3
         # Each component's term on each level, unless the search begins with many components given.
         self.found_terms: list[Sequence[arb]] = []
@@ -96,7 +98,8 @@ class Search:
         if self._long is None or not enough or arithmetic.form.limbs < self._long.arithmetic.form.limbs:
             self._long = None
             self._reserve(arithmetic)
-            self._long = GeneralScorer(self.problem, arithmetic, self.grid, arithmetic.bits >= _EXACT_BITS)
+            self._exact |= arithmetic.bits >= _EXACT_BITS
+            self._long = GeneralScorer(self.problem, arithmetic, self.grid, self._exact)
         return self._long
 
     def scorer(self, bits: int) -> ScalarScorer | GeneralScorer:
@@ -171,8 +174,18 @@ class Search:
             found = None if winner is None else (int(candidates[winner]), scores.term(winner))
             scale = scores.scale
             del scores  # its buffer may be large, and the next scorer needs the room
-            if found is None and needed is not None and len(places) <= _SHORT_LIST:
+            rescored = found is None and needed is not None and len(places) <= _SHORT_LIST
+            if rescored and needed is not None:
                 found = self._rescore(candidates[places].tolist(), spread, scale, needed)
+            if (
+                found is None
+                and not self._exact
+                and needed is not None
+                and (rescored or bits >= needed + TIE_MARGIN)
+            ):
+                # There were bits enough, so it is the rounding of G that keeps the choice open.
+                self._exact, self._long = True, None
+                continue
             if found is None and bits >= limits.BITS and not spread > 0 and self._all_tie():
                 found = 1, least
             if found is not None:
@@ -194,7 +207,7 @@ class Search:
 
     def _rescore(self, short: list[int], spread: arb, scale: arb, needed: int) -> tuple[int, arb] | None:
         """Settle a short list, which holds the best candidate, by direct sums."""
-        for margin in (SELECTION_MARGIN + 4, TIE_MARGIN):
+        for margin in (2 * SELECTION_MARGIN, TIE_MARGIN):
             terms = self.terms(short, needed + margin)
             scores = Scores.of_terms(terms, scale)
             _, winner = apply_tie_rule(scores, np.array(short), scores.extremes()[0].min(spread))

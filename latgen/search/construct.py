@@ -8,14 +8,12 @@ from flint import arb
 from latgen.arithmetic.balls import precision
 from latgen.arithmetic.pool import Pool, open_pool
 from latgen.bounds.criteria import term_figures
-from latgen.bounds.error import ErrorBound, error_bound
 from latgen.figures import Figure, check_digits, out_of_reach, settle
-from latgen.problem import APPROXIMATION, Problem, check_searchable, levels
-from latgen.resources import require_memory
+from latgen.problem import Problem, check_searchable, levels
 from latgen.search import embedded
 from latgen.search.cbc import BALL_BITS, Search, Trail
-from latgen.search.cost import BASE_BYTES, estimate
-from latgen.search.value import enclosures_from
+from latgen.search.cost import require_room
+from latgen.search.value import enclosures_from, figures_of
 
 
 @dataclass(frozen=True)
@@ -106,8 +104,7 @@ def run(
     check_digits(digits)
     check_searchable(problem)
     if len(trails[0].z) < problem.dimension:
-        needed = estimate(problem).memory - BASE_BYTES
-        require_memory(needed, f"the search at n = {problem.points}", "Ask for more memory or lower n.")
+        require_room(problem)
     with open_pool(threads) as pool:
         known = _search(problem, trails, advanced, pool, min_bits, digits)
         z = tuple(trails[0].z)
@@ -130,12 +127,8 @@ def run(
 
 def _valued(result: Construction, enclosures: Iterator[arb]) -> Construction:
     for value in enclosures:
-        if result.problem.criterion == APPROXIMATION:
-            bound: ErrorBound | None = error_bound(value, None, result.digits)
-            if bound is not None:
-                return replace(result, S=bound.S, M=bound.M, error_bound=bound.error_bound)
-        elif figure := settle(value, result.digits):
-            return replace(result, integration_error_squared=figure)
+        if figures := figures_of(result.problem, value, result.digits):
+            return replace(result, **figures)
     raise out_of_reach(f"the criterion to {result.digits} digits")
 
 

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from latgen import limits
 from latgen.arithmetic.primes import factors, is_fast
 from latgen.bounds.criteria import DOUBLE_BITS, decay_bits
 from latgen.problem import APPROXIMATION, Arithmetic, Problem, levels
+from latgen.resources import require_memory
 from latgen.search.grid import LEAN_POINTS
 
 # The interpreter with its libraries.
@@ -45,7 +47,7 @@ def estimate(problem: Problem) -> Cost:
     """The likely peak memory. A choice that needs unusual precision takes more."""
     first, later = (
         Arithmetic.of(problem, bits if bits > DOUBLE_BITS else None)
-        for bits in (min(round(decay_bits(problem) * share) + 4, 900) for share in (1, 0.75))
+        for bits in (min(round(decay_bits(problem) * share) + 4, limits.BITS) for share in (1, 0.75))
     )
     peaks = []
     for n in levels(problem):
@@ -55,6 +57,13 @@ def estimate(problem: Problem) -> Cost:
         peaks.append(max(early, late) if n > LEAN_POINTS else early + late)
     memory = sum(peaks) + (peaks[-1] if len(peaks) > 1 else 0)
     return Cost(BASE_BYTES + memory, later.chain.rank, first.form.bits, later.form.bits)
+
+
+def require_room(problem: Problem) -> None:
+    """Refuse a search that cannot fit in memory. The first test needs no weights, and so no time."""
+    job, remedy = f"the search at n = {problem.points}", "Ask for more memory or lower n."
+    require_memory(scorer_bytes(problem, problem.points, 1, 1), job, remedy)
+    require_memory(estimate(problem).memory - BASE_BYTES, job, remedy)
 
 
 def seconds(problem: Problem, cost: Cost, threads: int) -> float:

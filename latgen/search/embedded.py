@@ -33,8 +33,8 @@ def _winner(grid: Grid, scores: Sequence[Scores], references: Sequence[arb], twi
         return None
     worst = np.empty(grid.size)
     errors = [
-        _ratios(*pair, worst[level.span])
-        for level, *pair in zip(grid.levels, scores, references, strict=True)
+        _ratios(part, reference, worst[level.span])
+        for level, part, reference in zip(grid.levels, scores, references, strict=True)
     ]
     own = worst.copy()
     for level in grid.levels[:-1]:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from flint import arb
@@ -64,7 +65,7 @@ class GeneralScorer:
         self._spectra: dict[tuple[int, Orbit], KernelSpectra] = {}
         self._kernel_norms = grid.level_norms(self._blocks, [self._kernel_squares(b) for b in self._blocks])
 
-    def _kernel_squares(self, block: slice) -> list[float]:
+    def _kernel_squares(self, block: slice) -> list[Any]:
         omega = join(self._table[:, block])
         if self._step.minus_c is None:
             return [omega @ omega]
@@ -160,7 +161,7 @@ class GeneralScorer:
         work = [transform.workspace() for _ in range(max(len(inputs), count))]
         return Job(transform, inputs, mix, data[0], work)
 
-    def _correlate(self, batch: list[Orbit], out: Array, width: int) -> list[list[float]]:
+    def _correlate(self, batch: list[Orbit], out: Array, width: int) -> list[list[Any]]:
         """Write the levels of each orbit's correlation into `out`. Returns |W|^2 and |V|^2 by block."""
         grid, step, depth = self._grid, self._step, len(out) - 1
         start, stop = batch[0].start, batch[-1].span.stop
@@ -170,7 +171,7 @@ class GeneralScorer:
         used = np.zeros((len(data), depth + 1), bool)
         used[:, -1] = True
 
-        def work(i: int) -> list[float]:
+        def work(i: int) -> list[Any]:
             span = slice(self._blocks[i].start - start, self._blocks[i].stop - start)
             densities = self._densities(i)
             for which, density in enumerate(densities):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property
-from itertools import accumulate, takewhile
+from itertools import accumulate, pairwise, takewhile
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -62,7 +62,7 @@ class Grid:
     def blocks(self, width: int, cuts: Sequence[int] = ()) -> list[slice]:
         """Blocks of places that cross neither the end of a level nor one of `cuts`."""
         ends = sorted({0, *cuts, *(level.span.stop for level in self.levels)})
-        return [block for a, b in zip(ends, ends[1:], strict=False) for block in blocks(b - a, width, a)]
+        return [block for a, b in pairwise(ends) for block in blocks(b - a, width, a)]
 
     def _last_spans(self, spans: Sequence[slice]) -> Array:
         return np.searchsorted([span.stop for span in spans], [level.span.stop for level in self.levels])
@@ -86,7 +86,7 @@ class Grid:
 
     @cached_property
     def pieces(self) -> list[tuple[slice, list[Orbit]]]:
-        """Blocks that can be rolled on their own, with their orbits: part of a long cycle, or whole orbits."""
+        """Blocks that can be rolled alone, with their orbits: part of a long cycle, or whole orbits."""
         found: list[tuple[slice, list[Orbit]]] = []
         closed = True
         for orbit in self.orbits.all:
@@ -102,7 +102,7 @@ class Grid:
         return found
 
     def roller(self, table: Array, form: Format, z: int) -> Callable[[int, Array], Array]:
-        """Gives a function that fills an array with one piece of the table for z, from that for z = 1."""
+        """A function that fills an array with one piece of the table for z, from that for z = 1."""
         if math.gcd(z, self.n) > 1:
             table, z = self.table(form, z), 1
         places = self.orbits.descend(self.orbits.place(z))
@@ -122,7 +122,7 @@ class Grid:
         if z == 1:
             return table
         fill, out = self.roller(table, form, z), np.empty_like(table)
-        self.pool.map(lambda i: fill(i, out[:, self.pieces[i][0]]), range(len(self.pieces)), table.size)
+        self.pool.map(lambda i: fill(i, out[:, self.pieces[i][0]]), range(len(self.pieces)), table.size // 4)
         return out
 
     def correlate(self, jobs: dict[Orbit, Job]) -> bool:

@@ -6,6 +6,7 @@ taken from k = 0.
 
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from flint import arb
@@ -40,6 +41,7 @@ class Product:
         self.unit, self.count = ONE, 0
         self.norms = self._sizes = np.sqrt([level.span.stop for level in grid.levels])
         self.errors = self._drift = np.zeros(len(grid.levels))  # the second is the error of `values`
+        self.absolute_errors = np.full(len(grid.levels), np.inf)  # the 1-norm, where that is known
         self._largest = 1.0  # of |values| and its error together
         self._pointwise: Array | None = np.zeros(grid.size)
         self._blocks = [block for block, _ in grid.pieces]
@@ -66,12 +68,12 @@ class Product:
         size = self._sizes[-1]
         shift = 0 if self._pointwise is None or 1 / _RANGE < size < _RANGE else -math.frexp(size)[1]
         divisor = ONE.max(gamma).mid() * two_to(-shift)
-        constant, slope, rescaled = float(1 / divisor), float(gamma / divisor), not divisor == 1
+        constant, slope, rescaled = float(1 / divisor), float(gamma / divisor), divisor != 1
         # The sum; the slope, omega and two products; and unless it is 1 the constant and its product.
         rounding = 1.01 * ROUNDOFF * ((3 if rescaled else 1) * constant + 5 * slope)
         fill = grid.roller(self.table, self._form, z)
 
-        def work(i: int) -> list[float]:
+        def work(i: int) -> list[Any]:
             block = self._blocks[i]
             values = self._values[block]
             change = fill(i, np.empty((1, len(values))))[0]
@@ -101,13 +103,15 @@ class Product:
             self._pointwise[self.holes] = 0
         self.norms = self._sizes if self._power == 1 else squares
         self.errors = errors if self._power == 1 else 2 * errors + ROUNDOFF * squares
+        if self._pointwise is None and self._power == 2:
+            self.absolute_errors = (2 * self._drift + ROUNDOFF * self._sizes) * (self._sizes + self._drift)
         self.unit *= divisor
         self.count += 1
 
     def _parts(self, array: Array) -> list[Array]:
         return [array[block] for block in self._blocks]
 
-    def _norms(self, squares: list[list[float]]) -> Array:
+    def _norms(self, squares: list[list[Any]]) -> Array:
         return self._grid.level_norms(self._blocks, squares)
 
     def sums(self, z: int, mixture: list[float], c: float) -> list[Fraction]:

@@ -70,7 +70,7 @@ class ScalarScorer:
         return self._gamma[len(z)].is_zero() or len(z) <= self._first_active
 
     def _prepare(self, z: Sequence[int], candidate: int) -> tuple[arb, list[tuple[arb, arb]]]:
-        """Catch up with `z`. Returns the scale, and on each level (offset, unit) for a sum over the places."""
+        """Catch up with `z`. Returns the scale, and each level's (offset, unit) for sums over places."""
         state, gamma = self._state, self._gamma[len(z)]
         while state.count < len(z):
             state.advance(z[state.count])
@@ -93,11 +93,12 @@ class ScalarScorer:
         # The error of omega; for approximation also that of psi, and of mixing the two.
         kernel_error = ROUNDOFF * (1 if self._power == 1 else 9)
         blur = kernel_error * np.sqrt([level.span.stop for level in self._grid.levels])
-        norms = self._state.norms
-        return ((summation * norms + self._state.errors) * (kernel_norms + blur) + blur * norms).tolist()  # type: ignore[no-any-return]
+        state = self._state
+        carried = np.minimum(state.errors * (kernel_norms + blur), state.absolute_errors)
+        return [float(error) for error in carried + state.norms * (summation * (kernel_norms + blur) + blur)]
 
     def _mixed_norms(self) -> Array:
-        return self._kernel_norms @ self._mixture[: self._power]  # type: ignore[no-any-return]
+        return self._kernel_norms @ self._mixture[: self._power]
 
     def scores(self, z: Sequence[int], bits: int) -> list[Scores]:
         """The scores on each level for the component after `z`. Ask once for each `z`."""

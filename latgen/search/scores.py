@@ -61,7 +61,8 @@ def apply_tie_rule(scores: Scores, candidates: Array, resolution: arb) -> tuple[
     least = float(scores.values.min())
     doubt = 2 * (scores.error + (scores.slack + 2 * ROUNDOFF) * abs(least))
     stretch = 1 + 4 * scores.slack + 8 * ROUNDOFF
-    places = np.flatnonzero(scores.values <= least + (doubt + upper(tolerance)) * stretch)
+    # Written so that an error bound which has overflowed keeps every place.
+    places = np.flatnonzero(~(scores.values > least + (doubt + upper(tolerance)) * stretch))
     first = int(places[candidates[places].argmin()])
     certain = len(places) == 1 or (scores.values[first] - least + doubt) * stretch <= lower(tolerance)
     return places, first if certain else None

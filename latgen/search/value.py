@@ -1,19 +1,30 @@
 """The criterion of a finished vector, from the terms that the search has left, at the least extra cost."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, precision, widened
 from latgen.arithmetic.pool import Pool
 from latgen.bounds.criteria import first_bits, is_exact, ladder, terms, total_enclosures
+from latgen.bounds.error import error_bound
 from latgen.bounds.stream import Stream
 from latgen.figures import settle
-from latgen.problem import Problem
+from latgen.problem import APPROXIMATION, Problem
 from latgen.search.cbc import BALL_BITS
 
-# A term costs about this many times as much as a component in a pass for the total.
-_TERM_COST = 3
+# A term costs about three times as much as a component in a pass for the total, and may not suffice.
+_TERM_COST = 6
+
+
+def figures_of(problem: Problem, value: arb, digits: int) -> dict[str, Any] | None:
+    """The fields of a construction that follow from its criterion, if `value` is narrow enough."""
+    if problem.criterion == APPROXIMATION:
+        bound = error_bound(value, None, digits)
+        return vars(bound) if bound else None
+    figure = settle(value, digits)
+    return {"integration_error_squared": figure} if figure else None
 
 
 def enclosures_from(
@@ -30,7 +41,7 @@ def enclosures_from(
         while (count := 2 * count) * _TERM_COST <= len(z):
             with precision(BALL_BITS):
                 rest = sum(known[count:], ZERO)
-                promising = settle(widened(rough.mid(), 1.1 * rest.rad()), digits)
+                promising = figures_of(problem, widened(rough.mid(), 1.2 * rest.rad()), digits)
             if promising:
                 arithmetic = next(
                     ladder(problem, first_bits(problem, [criterion], digits, rough), least_bits)

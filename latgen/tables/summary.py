@@ -105,7 +105,10 @@ def _latex_cell(cell: str) -> str:
 def _latex(table: list[list[str]]) -> str:
     head = " & ".join(_LATEX_HEADS.get(key) or _latex_cell(key) for key in table[0])
     body = "".join(" & ".join(map(_latex_cell, row)) + " \\\\\n" for row in table[1:])
-    return f"\\begin{{tabular}}{{{'r' * len(table[0])}}}\n\\hline\n{head} \\\\\n\\hline\n{body}\\hline\n\\end{{tabular}}\n"
+    columns = "r" * len(table[0])
+    return (
+        f"\\begin{{tabular}}{{{columns}}}\n\\hline\n{head} \\\\\n\\hline\n{body}\\hline\n\\end{{tabular}}\n"
+    )
 
 
 def summary_files(results: Sequence[tuple[Case, Row | None]]) -> dict[str, str]:

@@ -65,7 +65,7 @@ def finish(process: "subprocess.Popen[str]", task: Task) -> Outcome:
     """Hand `task` to a process from `start`, and wait for the outcome."""
     out, errors = process.communicate(json.dumps(task))
     if process.returncode == 0:
-        return json.loads(out)  # type: ignore[no-any-return]
+        return json.loads(out)
     if process.returncode < 0:
         return {
             "error": f"its process was killed by signal {-process.returncode}, perhaps for lack of memory"

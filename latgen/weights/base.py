@@ -32,13 +32,14 @@ class Chain:
     end: Array
     link: Callable[[int], tuple[Sparse, Sparse]]
     dropped: Callable[[int | None], arb] = lambda j: ZERO
+    orders: int = 0  # how many of the states are orders, all of which are coupled in G
 
     def futures(self, last: Future, back: Callable[[int, Future], Future]) -> Iterator[Future]:
         """F_0, ..., F_d for the backward recurrence F_d = `last`, F_j = back(j, F_(j+1)).
 
         Only about 2 sqrt(d) of them are held at a time: later stretches are computed twice.
         """
-        stride = max(256, math.isqrt(self.dimension))
+        stride = max(min(256, 2**20 // (self.orders + 1) ** 2), math.isqrt(self.dimension))
         marks, future = [], last
         for stop in range(self.dimension, stride, -stride):
             marks.append((stop, future))

@@ -72,7 +72,7 @@ class OrderWeights(Weights):
             shape = ranks[j + 1], ranks[j]
             rows, columns = np.nonzero(np.add.outer(*map(np.arange, shape)) <= kept)
             sums = np.arange(kept + 1)
-            taken = sum(order[sums + nu] * gamma[j, nu - 1] for nu in range(1, degree + 1))
+            taken = order[sums[:, None] + np.arange(1, degree + 1)] @ gamma[j]
             return Sparse(shape, rows, columns, order[rows + columns]), Sparse(
                 shape, rows, columns, taken[rows + columns]
             )
@@ -80,7 +80,7 @@ class OrderWeights(Weights):
         def dropped(j: int | None) -> arb:
             return tails[0] if j is None else sum(gamma[j] * tails[1:], ZERO)
 
-        return Chain(self.dimension, max(ranks), vector([ONE]), vector([ONE]), link, dropped)
+        return Chain(self.dimension, max(ranks), vector([ONE]), vector([ONE]), link, dropped, max(ranks))
 
     def weight(self, u: Sequence[int]) -> arb:
         by_order = math.prod((arb_poly(list(row)) for row in self._gamma()[list(u)]), start=arb_poly([1]))

@@ -11,10 +11,14 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array, ceil_log2, two_to, vector
-from latgen.arithmetic.limbs import Format, Limbs
-from latgen.arithmetic.operators import Operator
+from latgen.arithmetic.limbs import Format, Limbs, join, to_grid
+from latgen.arithmetic.operators import Operator, as_doubles
 from latgen.arithmetic.sparse import Sparse
 from latgen.weights.base import Chain
+
+# On two limbs, a change of the state below this is computed in plain doubles, in a third of the passes.
+# Its rounding error is then within a few bits of that of the limbs.
+_LIGHT = 2.0**-15
 
 
 @dataclass(frozen=True)
@@ -38,17 +42,22 @@ class Move:
     before: Scaling
     after: Scaling
     keep: Operator | None  # None for the identity
-    take: Operator
+    take: Operator  # in plain doubles if the step is light
 
     def __call__(self, state: Limbs, omega: Limbs) -> list[Array]:
         """The next state, of shape (rank, points), from omega(k z / n) / omega(0) at those points."""
         kept = state if self.keep is None else self.keep(state)
-        taken = self.take(state)
-        if self.form.limbs > 1:
-            return self.form.multiply(omega, taken, plus=kept)
-        taken[0] *= omega[0]
-        taken[0] += kept[0]
-        return taken
+        if self.take.form.limbs > 1:
+            return self.form.multiply(omega, self.take(state), plus=kept)
+        (change,) = self.take([join(state)])
+        change *= join(omega)
+        change += kept[-1]
+        if self.form.limbs == 1:
+            return [change]
+        carry = to_grid(change, self.form.width)
+        change -= carry
+        carry += kept[0]
+        return [carry, change]
 
 
 def first_state(chain: Chain, form: Format, points: int) -> list[Array]:
@@ -72,8 +81,10 @@ def moves(chain: Chain, form: Format) -> Iterator[Move]:
         link = chain.link(j)
         peak = link[0] @ before.peak + link[1] @ before.peak
         unit, inverse, size = _units(peak)
-        keep, take = (Operator(matrix.scaled(inverse, before.unit), form) for matrix in link)
-        taken = take.doubles @ before.size
+        keep_matrix, take_matrix = (matrix.scaled(inverse, before.unit) for matrix in link)
+        taken = as_doubles(take_matrix) @ before.size
+        light = form.limbs == 2 and taken.max() < _LIGHT
+        keep, take = Operator(keep_matrix, form), Operator(take_matrix, Format.of(1, 1) if light else form)
         error = take.error(before.size, before.error)
         # Nearly always keep only picks rows, and scales them by powers of two, which is exact in doubles.
         picks = keep.terms == 1 and bool((link[0].values == 1).all())
@@ -84,7 +95,7 @@ def moves(chain: Chain, form: Format) -> Iterator[Move]:
         if form.limbs == 1:
             error += form.rounding(2, taken) + form.rounding(1, size)
         else:
-            error += form.rounding() + form.epsilon
+            error += form.rounding() + form.epsilon + light * take.form.rounding(5, taken)
         varies = (taken > 0) | (keep.doubles @ before.varies.astype(float) > 0)
         after = Scaling(peak, unit, inverse, size, error, varies)
         yield Move(form, link, before, after, None if identity else keep, take)
@@ -100,7 +111,7 @@ def _is_identity(keep: Operator) -> bool:
 
 def linear_form(row: Array, scaling: Scaling, form: Format) -> tuple[Operator, arb, float]:
     """row . state as (operator, scale, error): it is scale * operator(stored state), which is at most 1/2."""
-    peak = row @ scaling.peak
+    peak: arb = row @ scaling.peak
     exponent = ceil_log2(peak) + 1
     operator = Operator((row * scaling.unit * two_to(-exponent))[None], form)
     scale = ZERO if peak.is_zero() else two_to(exponent)

@@ -15,14 +15,16 @@ from itertools import islice
 import numpy as np
 from flint import arb
 
+from latgen import limits
 from latgen.arithmetic.balls import ONE, ZERO, Array, ball, reciprocals, upper, vector, widened
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs
 from latgen.arithmetic.operators import FLOOR, Matrix, Operator, as_doubles
 from latgen.arithmetic.sparse import Sparse
+from latgen.errors import ComputeError
 from latgen.weights.base import Chain
 from latgen.weights.recurrence import Move, linear_form, moves
 
-# Beyond this rank G is kept sparse. It is full for SPOD weights, but an arrow for long lists of subsets.
+# Beyond this rank G is kept sparse, unless the states are orders. For listed subsets it is an arrow.
 _DENSE_RANK = 1024
 _DENSE_BALL_RANK = 96
 
@@ -149,15 +151,20 @@ def futures(chain: Chain, c: arb, exact: bool) -> Iterator[Future]:
     alive = np.flatnonzero([not value.is_zero() for value in chain.end])
     ones = np.full(len(alive) ** 2, ONE if exact else 1.0)
     last = Sparse((rank, rank), np.repeat(alive, len(alive)), np.tile(alive, len(alive)), ones)
-    dense = chain.rank <= (_DENSE_BALL_RANK if exact else _DENSE_RANK)
+    dense = chain.rank <= max(2 * chain.orders, _DENSE_BALL_RANK if exact else _DENSE_RANK)
+    if exact and chain.orders > limits.PRECISE_ORDERS:
+        raise ComputeError(
+            f"{chain.orders} orders of these weights matter, and extended precision is limited to "
+            f"{limits.PRECISE_ORDERS}. Make the weights smaller, or set max_order"
+        )
 
     def back(j: int, later: Future) -> Future:
         keep, take = (matrix.T for matrix in chain.link(j))
         take = take * root
         reach = keep @ later.reach + take @ later.reach
         inverse = reciprocals(reach)
-        keep, take = (_entries(matrix.scaled(inverse, later.reach), exact) for matrix in (keep, take))
-        gram = _sandwich(keep, later.gram, keep) + _sandwich(take, later.gram, take)  # type: ignore[operator]
+        keep, take = (_converted(matrix.scaled(inverse, later.reach), exact) for matrix in (keep, take))
+        gram = _sandwich(keep, later.gram, keep) + _sandwich(take, later.gram, take)
         return Future(
             reach,
             gram if exact else as_doubles(gram),
@@ -167,7 +174,7 @@ def futures(chain: Chain, c: arb, exact: bool) -> Iterator[Future]:
     return chain.futures(Future(chain.end, last.dense() if dense else last, 0), back)
 
 
-def _entries(matrix: Sparse, exact: bool) -> Sparse:
+def _converted(matrix: Sparse, exact: bool) -> Sparse:
     """`matrix` in the arithmetic of G."""
     converted = matrix if exact else as_doubles(matrix)
     assert isinstance(converted, Sparse)
@@ -183,7 +190,7 @@ def approximation_steps(chain: Chain, form: Format, c: arb, exact: bool) -> Iter
         # Bounds a, b on the two halves of the next state, as the future sees them at k = 0.
         a, b = masses = [future.reach @ (matrix @ state.peak) for matrix in move.link]
         keep, take = (
-            _entries(matrix.scaled(future.reach * inverse, state.unit), exact).T
+            _converted(matrix.scaled(future.reach * inverse, state.unit), exact).T
             for matrix, inverse in zip(move.link, reciprocals(vector(masses)), strict=True)
         )
         shapes = [_sandwich(keep, future.gram, take), _sandwich(take, future.gram, take)]

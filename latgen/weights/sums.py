@@ -42,6 +42,7 @@ class WeightSum(Weights):
             np.concatenate([chain.end for chain in chains]),
             link,
             lambda j: sum((chain.dropped(j) for chain in chains), ZERO),
+            sum(chain.orders for chain in chains),
         )
 
     def weight(self, u: Sequence[int]) -> arb:
