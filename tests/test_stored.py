@@ -1,0 +1,38 @@
+"""Files that an earlier release wrote must keep opening. Never regenerate them: add a folder."""
+
+import json
+import shutil
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import latgen
+
+
+@pytest.fixture(params=sorted((Path(__file__).parent / "stored").iterdir()), ids=lambda path: path.name)
+def stored(request, shell):
+    shutil.copytree(request.param, shell.folder, dirs_exist_ok=True)
+    return shell
+
+
+def test_specs_vectors_reports_and_checkpoints(stored):
+    report = tomllib.loads(stored.read("report.toml"))["result"]
+    assert list(latgen.read_vector(stored.folder / "z.txt").z) == report["z"]
+    assert stored.json("bound report.toml z.txt")["S"] == report["S"]
+    resumed = stored("construct spec.toml --checkpoint checkpoint.json --json")
+    assert "Resuming" in resumed.stderr
+    assert json.loads(resumed.stdout)["z"] == report["z"]
+
+
+@pytest.mark.parametrize("method", ["lattice", "kernel"])
+def test_models(stored, method):
+    model = latgen.load_model(stored.folder / f"{method}.npz")
+    assert model([0.1, 0.2, 0.3]) == pytest.approx(np.loadtxt(stored.folder / f"{method}.txt", ndmin=2), rel=1e-10)
+
+
+def test_table_folders(stored):
+    before = stored.read("table/summary.csv")
+    assert "0 computed, 2 already finished" in stored("table spec.toml -n 16,31 -o table").stderr
+    assert stored.read("table/summary.csv") == before
