@@ -54,11 +54,7 @@ TARGETS = [
 PROFILED = ["A", "B", "C", "D", "E", "F"]
 
 # Run once, with --large.
-LARGE = {
-    "D, n = 2^26": ("D", "-n", "2^26"),
-    "D, d = 10000": ("D", "-d", "10000"),
-    "C, d = 10000": ("C", "-d", "10000"),
-}
+LARGE = {"D, n = 2^26": ("D", "-n", "2^26"), "D, d = 10000": ("D", "-d", "10000")}
 
 
 def _baseline(n: int, alpha: int, decay: int, pod: bool = False, extra: tuple[str, ...] = ()) -> list[str]:

@@ -34,7 +34,9 @@ def test_examples_run(page, tmp_path, monkeypatch):
     names = {}
     for kind, text in blocks(page):
         if kind == "sh":
-            done = subprocess.run(["bash", "-euo", "pipefail", "-c", text], capture_output=True, text=True, check=False)
+            done = subprocess.run(
+                ["bash", "-euo", "pipefail", "-c", text], capture_output=True, text=True, check=False
+            )
             assert done.returncode == 0, done.stderr
         elif kind == "python":
             exec(text, names)

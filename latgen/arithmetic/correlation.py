@@ -21,6 +21,10 @@ from latgen.arithmetic.primes import factors, fast_length, is_fast
 Mix = Callable[[list[Array], int], Sequence[Array | None]]
 
 
+# Below this length a job is mostly interpreter time, and on a thread would only fight for its lock.
+_SHORT = 2**13
+
+
 def fft_error(length: int) -> float:
     """The assumed relative error, in the 2-norm, of one transform. See docs/accuracy.md."""
     primes = factors(length)
@@ -193,6 +197,13 @@ class Job:
 
 def correlate(jobs: Sequence[Job], pool: Pool) -> None:
     """Run `jobs` side by side, in O(size log size) each."""
+    short = [job for job in jobs if job.transform.size < _SHORT and not job.guests]
+    for job in short:
+        job.forward(slice(0, job.transform.rows))
+        for band in range(len(job.transform.bands)):
+            job.middle(band)
+        job.backward(slice(0, job.transform.rows))
+    jobs = [job for job in jobs if job.transform.size >= _SHORT or job.guests]
     everyone = sorted(
         (job for host in jobs for job in (host, *host.guests)), key=lambda job: -job.transform.size
     )

@@ -1,6 +1,7 @@
 """Threads for numpy work. The work is cut up in the same way whatever their number."""
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -34,7 +35,9 @@ class Pool:
         self.threads = threads
         self._executor = executor
 
-    def map(self, work: Callable[[Item], Result], tasks: Sequence[Item], size: int = BLOCK) -> list[Result]:
+    def map(
+        self, work: Callable[[Item], Result], tasks: Sequence[Item], size: float = math.inf
+    ) -> list[Result]:
         """The results in the order of `tasks`. Below a block of doubles in all (`size`) no thread wakes."""
         if len(tasks) < 2 or self.threads == 1 or size < BLOCK:
             return [work(task) for task in tasks]

@@ -72,7 +72,14 @@ def construct(
 
     start = time.monotonic()
     result = _search(
-        problem, checkpoint, quiet, digits=digits, threads=threads, with_terms=bool(report), min_bits=min_bits
+        problem,
+        checkpoint,
+        quiet,
+        digits=digits,
+        threads=threads,
+        with_terms=bool(report),
+        min_bits=min_bits,
+        guard=as_json,
     )
     record = records.construction_record(result)
     if output is not None:

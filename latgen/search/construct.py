@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 from flint import arb
 
@@ -44,6 +45,9 @@ class Construction:
     integration_error_squared: Figure | None = None
     terms: tuple[Figure, ...] | None = None
     levels: tuple[Level, ...] = ()
+
+
+Record = TypeVar("Record", Level, Construction)
 
 
 def new_trails(problem: Problem) -> list[Trail]:
@@ -90,6 +94,13 @@ def _level(n: int, mine: Iterator[arb], own: Iterator[arb], digits: int) -> Leve
     raise out_of_reach(f"the criterion at n = {n} to {digits} digits")
 
 
+def _promoted(record: Record) -> Record:
+    """`record` with the extra digit of each figure shown."""
+    figures = {name: field for name, field in vars(record).items() if isinstance(field, Figure)}
+    changes: dict[str, Any] = {name: Figure(figure.value, figure.value) for name, figure in figures.items()}
+    return replace(record, **changes)
+
+
 def run(
     problem: Problem,
     trails: list[Trail],
@@ -99,9 +110,18 @@ def run(
     threads: int | None,
     with_terms: bool,
     min_bits: int,
+    guard: bool = True,
 ) -> Construction:
-    """Carry on from `trails`, calling `advanced` after each component."""
+    """Carry on from `trails`, calling `advanced` after each component.
+
+    Without `guard` a figure's `value` has no extra digit, which often spares a pass over the points.
+    """
     check_digits(digits)
+    if not (guard or with_terms) and digits > 1:
+        short = run(
+            problem, trails, advanced, digits=digits - 1, threads=threads, with_terms=False, min_bits=min_bits
+        )
+        return replace(_promoted(short), digits=digits, levels=tuple(map(_promoted, short.levels)))
     check_searchable(problem)
     if len(trails[0].z) < problem.dimension:
         require_room(problem)
