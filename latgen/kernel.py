@@ -119,7 +119,7 @@ class Omega:
     def _arguments(self, m: Array) -> tuple[Array | slice, Array]:
         if self._doubles.shape[1] == 1:
             return slice(None), m * 2.0 ** -(self.n // 2).bit_length()
-        return _locate(m)
+        return _locate(m.astype(np.int64, copy=False))
 
     def __call__(self, m: Array) -> list[Array]:
         piece, position = self._arguments(m)
@@ -142,10 +142,11 @@ class Omega:
     def rough(self, m: Array) -> Array:
         """The values at whole numbers `m` by Horner's rule in plain double precision."""
         piece, position = self._arguments(m)
-        value = np.zeros(m.shape) + self._doubles[-1, piece]
-        for row in self._doubles[-2::-1]:
-            value *= position
+        value = position * self._doubles[-1, piece]
+        for row in self._doubles[-2:0:-1]:
             value += row[piece]
+            value *= position
+        value += self._doubles[0, piece]
         return value
 
 
@@ -162,7 +163,7 @@ def real_omega(alpha: Fraction) -> Omega:
 
 def real_arguments(x: Array) -> Array:
     """The distance from each `x` to the nearest integer, on the grid of `real_omega`."""
-    distance = np.abs(x - np.rint(x))
+    distance = np.rint(x)
+    distance -= x
     distance *= _REAL_GRID
-    distance += 0.5
-    return distance.astype(np.int64)
+    return np.abs(np.rint(distance, out=distance), out=distance)

@@ -17,14 +17,19 @@ from latgen.problem import Problem
 from latgen.resources import available_memory
 from latgen.weights.supports import TooMany
 
-# For each index, with its mirror image, while the set is built and used.
-BYTES_PER_INDEX = 100
+# For each index, while the set is built and used.
+_BYTES_PER_INDEX = 100
 _MOST_INDICES = 2**31
+
+
+def most_indices() -> int:
+    """How many indices fit in this job's memory."""
+    return min(_MOST_INDICES, available_memory() // _BYTES_PER_INDEX)
 
 
 def index_set(problem: Problem, threshold: Fraction) -> IndexSet:
     """A_d(M), or a refusal, before it is built, if it would not fit in memory."""
-    most = min(_MOST_INDICES, available_memory() // BYTES_PER_INDEX)
+    most = most_indices()
     try:
         return IndexSet(problem, threshold, most)
     except TooMany:

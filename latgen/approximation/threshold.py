@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from latgen.approximation.lattice import index_set
+from latgen.approximation.lattice import index_set, most_indices
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.groups import fold
 from latgen.bounds.indices import IndexSet
@@ -39,7 +39,7 @@ def _changes(problem: Problem, z: Array, indices: IndexSet, power: float) -> tup
 
 def default_threshold(problem: Problem, z: Sequence[int], power: float = POWER) -> Fraction:
     """A short decimal M, at least 1, that lies between two values of r(h)."""
-    indices, most = index_set(problem, Fraction(1)), 16 * problem.points + 1000
+    indices, most = index_set(problem, Fraction(1)), min(16 * problem.points + 1000, most_indices())
     growth, best = 2.0 ** float(problem.alpha), 1.0
     while growth > 1.1 and indices.threshold * growth < 1e140:
         try:

@@ -10,7 +10,7 @@ from latgen import limits
 from latgen.errors import InputError, quoted
 
 _COMMENT = re.compile(r"(?:[#%!]|//).*")
-_NUMBER = re.compile(r"([+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+))(?:[eEdD]([+-]?[0-9]+)|([+-][0-9]{3}))?")
+_NUMBER = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[eEdD]([+-]?[0-9]+)|([+-][0-9]{3}))?")
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity|na|n/a|null)", re.IGNORECASE)
 _WITH_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+)?([eEdD][+-]?[0-9]+)?")
 _EMPTY_FIELD = re.compile(r"^[ \t]*;|;[ \t]*;", re.MULTILINE)
@@ -36,7 +36,7 @@ def _is_title(line: str) -> bool:
     first = re.split(r"[\s,;]+", line.strip(" \t,;\"'"))[0].strip("\"'")
     if _NUMBER.fullmatch(first) or _NOT_FINITE.fullmatch(first):
         return False
-    return bool(re.search(r"[^\W\d_]{3}|^[^\W\d_](?![.\d]*\.\d)|^=+$|^--+$|[\udc80-\udcff]", first))
+    return bool(re.search(r"[^\W\d_]{3}|^[^\W\d_](?!\d*\.\d)|^=+$|^--+$|[\udc80-\udcff]", first))
 
 
 def _has_decimal_commas(lines: list[str], name: str, columns: int | None, whole: bool) -> bool:
@@ -103,7 +103,9 @@ class Rows:
         number = 1
         for piece in chain(["\n".join(lines)], source):
             marked = piece.replace(",", "." if commas else ";")
-            if ";" in marked and (gap := _EMPTY_FIELD.search(re.sub(r"(?m)[; \t]+$", "", marked))):
+            if ";" in marked and (
+                gap := _EMPTY_FIELD.search(re.sub(r"(?m)(?<![; \t])[; \t]++$", "", marked))
+            ):
                 line_number = number + gap.string.count("\n", 0, gap.start())
                 raise InputError(f"{self.name}, line {line_number}: a field is empty. Fill it or remove it")
             cleaned = marked.replace(";", " ").replace('"', " ").split("\n")

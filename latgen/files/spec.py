@@ -101,6 +101,7 @@ def parse_spec(
     looked for in `folder`; None forbids them.
     """
     data = plain_data(spec, None if folder is None else Path(folder))
+    data.pop("result", None)  # of a report
     fields.check_keys(data, _KEYS, "the spec")
     own = fields.integer("dimension", data["dimension"], 1, limits.DIMENSION) if "dimension" in data else None
     if vector is not None:

@@ -102,7 +102,6 @@ def plain_data(value: Any, folder: Path | None, key: str = "", columns: int = 1,
 def read_spec(path: StrPath) -> dict[str, Any]:
     """The data of a spec, or of a report used as one. It is not checked yet."""
     data = parse_toml(read_text(path, limits.SPEC_BYTES), name_of(path))
-    data.pop("result", None)
     try:
         return plain_data(data, Path(path).parent)
     except InputError as error:

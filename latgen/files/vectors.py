@@ -10,7 +10,7 @@ from latgen.errors import InputError, quoted
 from latgen.files.rows import Rows
 from latgen.files.text import StrPath, name_of, read_text
 
-_LATTICE_LINE = re.compile(r"^\s*#\s*lattice\s*$", re.IGNORECASE | re.MULTILINE)
+_LATTICE_LINE = re.compile(r"^[ \t]*#[ \t]*lattice[ \t]*$", re.IGNORECASE | re.MULTILINE)
 _LABELLED_HEADER = re.compile(
     r"^[ \t]*[0-9]+[ \t]*#.*(?:dimension|modulus|points)", re.IGNORECASE | re.MULTILINE
 )
