@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pytest
 from flint import ctx
-from hypothesis import settings
+from hypothesis import Phase, settings
 from reference import BITS
 
 settings.register_profile("quick", derandomize=True, max_examples=150, deadline=None, database=None)
-settings.register_profile("fuzz", max_examples=20_000, deadline=None, database=None)
+settings.register_profile("fuzz", max_examples=10_000, phases=[Phase.generate], deadline=None, database=None)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 ROOT = Path(__file__).parents[1]

@@ -101,3 +101,19 @@ def test_the_slurm_script_requeues_and_then_finishes(shell):
     subprocess.run(command, check=True, **options)
     assert len(latgen.read_vector(shell.folder / "z.txt").z) == 700
     assert not (shell.folder / "requeued").exists()
+
+
+def test_a_signal_that_lands_in_a_destructor_still_stops_the_job(shell):
+    shell.write(
+        "f.py",
+        "import os, signal, time\n"
+        "class Trap:\n"
+        "    def __del__(self):\n"
+        "        os.kill(os.getpid(), signal.SIGTERM)\n"
+        "        time.sleep(1)\n"
+        "def f(x):\n"
+        "    Trap()\n"
+        "    time.sleep(100)\n",
+    )
+    shell.write("z.txt", "1 35 49 57")
+    assert "stopped by SIGTERM" in shell("approx spec.toml z.txt --function f.py:f", status=143).stderr

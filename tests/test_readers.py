@@ -19,7 +19,7 @@ LAYOUTS = {
         1024,
     ),
     "latnet builder's log": (
-        f"Input\nOrdinary Lattice - Modulus = 1024 - Generating vector = {list(Z)}\nMerit: 1e-3\n",
+        f"Weights: [1, 0.25]\nOrdinary Lattice - Modulus = 1024 - Generating vector = {list(Z)}\nMerit: 1e-3\n",
         1024,
     ),
     "header without comments": (f"5\n1024\n{COLUMN}", 1024),
@@ -93,6 +93,8 @@ def test_every_layout_gives_the_same_vector(saved, layout, how):
         ("1,,3\n", "field is empty"),
         ("# dnet\n2\n3\n", "not a rank-1 lattice"),
         ("# nothing\n", "no components"),
+        ('j,z\n"# 1\n2,433\n3,229\n4,317\n', "should count"),
+        ("[1e999nan]", "no components"),
         ("points = 7\n[weights]\ngamma = [1, 2]\n", "The spec comes first"),
     ],
 )

@@ -30,7 +30,7 @@ def test_specs_vectors_reports_and_checkpoints(stored):
 def test_models(stored, method):
     model = latgen.load_model(stored.folder / f"{method}.npz")
     assert model([0.1, 0.2, 0.3]) == pytest.approx(
-        np.loadtxt(stored.folder / f"{method}.txt", ndmin=2), rel=1e-10
+        np.loadtxt(stored.folder / f"{method}.txt", ndmin=1), rel=1e-10
     )
 
 

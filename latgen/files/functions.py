@@ -7,9 +7,10 @@ from decimal import Decimal
 from functools import reduce
 from typing import TypeAlias
 
-from flint import arb, fmpq, fmpz
+from flint import arb, ctx, fmpq, fmpz
 
 from latgen import limits
+from latgen.arithmetic.balls import two_to, widened
 from latgen.errors import InputError
 
 Value: TypeAlias = fmpq | arb
@@ -118,7 +119,8 @@ def _binomial(n: Value, k: Value) -> Value:
 def _zeta(x: Value) -> Value:
     if not sign(combine("-", x, fmpq(1))) or x < -1000:
         raise InputError("zeta takes a number from -1000 up, other than 1")
-    return arb(x).zeta()
+    # Arb is slow at a huge x, where zeta(x) - 1 is below 2^(1 - x) anyway.
+    return widened(arb(1), two_to(-ctx.prec)) if x > ctx.prec + 1 else arb(x).zeta()
 
 
 def _stirling2(n: Value, k: Value) -> Value:

@@ -42,7 +42,7 @@ def _is_title(line: str) -> bool:
 def _has_decimal_commas(lines: list[str], name: str, columns: int | None, whole: bool) -> bool:
     if any(";" in line.rstrip("; \t") for line in lines):
         return True
-    rows = [line.replace('"', " ").replace(";", " ").split() for line in lines]
+    rows = [row for line in lines if (row := line.replace('"', " ").replace(";", " ").split())]
     matches = [_WITH_COMMA.fullmatch(token) for row in rows for token in row]
     fractions = [match[1] for match in matches if match]
     if not all(matches) or not any(fractions):

@@ -22,7 +22,7 @@ RESERVED = (*INDICES, "d", "alpha", *CONSTANTS, *FUNCTIONS)
 # Parameters that use each other at changing indices can cost exponential time.
 _LOOKUPS_PER_VALUE = 2000
 _EAGER = 5000
-_FIRST_BITS, _LAST_BITS = 256, 2**14
+_FIRST_BITS, _LAST_BITS = 256, 2**13
 
 
 def node_of(entry: Any) -> Node:

@@ -16,6 +16,7 @@ _LABELLED_HEADER = re.compile(
 )
 _OTHER_KIND = re.compile(r"\A\s*#\s*(plattice|dnet|sobol|soboljk|shiftmod1|dshift)\s*$", re.MULTILINE)
 _LIST = re.compile(r"\[\s*([+-]?[0-9][^\[\]]*)(\]?)")
+_LOGGED = re.compile(r"Modulus = ([0-9]{1,18}) - Generating vector = (\[.*)")  # by LatNet Builder
 _COLUMN_NAMES = {"z", "z_j", "zj", "z_d", "z_s", "component", "generating_vector", "vector"}
 _BE_PLAIN = "Put the components in [brackets], or start the file with '# lattice', d and n"
 
@@ -116,14 +117,17 @@ def parse_vector(text: str, name: str) -> Vector:
     if re.search(r'\A\s*\{\s*"|^\[+(?:result|weights)\]', text, re.MULTILINE):
         return _from_result(text, name)
     rows = Rows(name, whole=True)
+    if logged := _LOGGED.findall(text):
+        z = parse_vector(logged[-1][1], name).z
+        return _with_header([len(z), int(logged[-1][0]), *z], name)
     if lists := list(_LIST.finditer(re.sub(r"[#%].*", "", text).translate(str.maketrans("{}", "[]")))):
         if len({match[1] for match in lists}) > 1 or not lists[0][2]:
             raise InputError(f"{name} must hold one list in brackets: it has several, or is cut short")
-        fields = rows.tokens([" ".join(lists[0][1].split()) + " \n"])[0][1]
+        fields = [field for _, row in rows.tokens([" ".join(lists[0][1].split()) + " \n"]) for field in row]
+        if not fields:
+            raise InputError(f"{name} holds no components in its brackets")
         line = lists[0].string.count("\n", 0, lists[0].start()) + 1
-        z = [_component(rows, token, line) for token in fields]
-        modulus = re.search(r"Modulus = ([0-9]{1,18})\b", text)
-        return _with_header([len(z), int(modulus[1]), *z], name) if modulus else Vector(tuple(z))
+        return Vector(tuple(_component(rows, token, line) for token in fields))
     if not (table := rows.tokens([text])):
         raise InputError(f"{name} holds no components")
     labelled = _LATTICE_LINE.search(text) or _LABELLED_HEADER.search(text)
