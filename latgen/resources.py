@@ -86,6 +86,6 @@ def require_memory(needed: float, job: str, remedy: str) -> None:
     """Refuse `job` unless `needed` bytes can be had."""
     if needed > 2**24 and needed > (available := available_memory()):
         raise ComputeError(
-            f"{job} needs at least {format_bytes(needed)} of memory, "
+            f"{job} needs about {format_bytes(needed)} of memory, "
             f"and this job has {format_bytes(available)}. {remedy}"
         )

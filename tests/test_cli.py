@@ -161,7 +161,7 @@ def limited(kind, most):
 
 def test_a_search_that_cannot_fit_is_refused(shell):
     assert (
-        "needs at least"
+        "needs about"
         in shell(
             "construct spec.toml -n 2^26", status=1, preexec_fn=limited(resource.RLIMIT_AS, 2**31)
         ).stderr

@@ -19,7 +19,7 @@ LAYOUTS = {
         1024,
     ),
     "latnet builder's log": (
-        f"Weights: [1, 0.25]\nOrdinary Lattice - Modulus = 1024 - Generating vector = {list(Z)}\nMerit: 1e-3\n",
+        f"w: [1, 0.2]\nOrdinary Lattice - Modulus = 1024 - Generating vector = {list(Z)}\nMerit: 1e-3\n",
         1024,
     ),
     "header without comments": (f"5\n1024\n{COLUMN}", 1024),
