@@ -94,6 +94,7 @@ def test_every_layout_gives_the_same_vector(saved, layout, how):
         ("# dnet\n2\n3\n", "not a rank-1 lattice"),
         ("# nothing\n", "no components"),
         ('j,z\n"# 1\n2,433\n3,229\n4,317\n', "should count"),
+        ("j,z\n1,1\n2,433\n4,317\n", "line 4.*may be missing"),
         ("[1e999nan]", "no components"),
         ("points = 7\n[weights]\ngamma = [1, 2]\n", "The spec comes first"),
     ],

@@ -18,6 +18,7 @@ _OTHER_KIND = re.compile(r"\A\s*#\s*(plattice|dnet|sobol|soboljk|shiftmod1|dshif
 _LIST = re.compile(r"\[\s*([+-]?[0-9][^\[\]]*)(\]?)")
 _LOGGED = re.compile(r"Modulus = ([0-9]{1,18}) - Generating vector = (\[.*)")  # by LatNet Builder
 _COLUMN_NAMES = {"z", "z_j", "zj", "z_d", "z_s", "component", "generating_vector", "vector"}
+_INDEX_NAMES = {"", "i", "j", "s", "d", "dim", "dimension", "index"}
 _BE_PLAIN = "Put the components in [brackets], or start the file with '# lattice', d and n"
 
 
@@ -87,7 +88,7 @@ def _from_columns(rows: Rows, table: list[tuple[int, list[str]]]) -> Vector:
             )
     names = re.split(r"[\s,;]+", rows.titles[-1].lower().replace('"', "").rstrip()) if rows.titles else []
     named = [i for i, name in enumerate(names) if name in _COLUMN_NAMES] if len(names) == width else []
-    if not named:
+    if not named or names[0] in _INDEX_NAMES:
         index = [_component(rows, fields[0], line) for line, fields in table]
         for j, (line, _) in enumerate(table):
             if index[j] != min(index[0], 1) + j:
