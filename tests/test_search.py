@@ -159,6 +159,7 @@ def test_factorials_squared_in_a_thousand_dimensions(balls):
 TUNING_CASES = {
     "product": product_spec("2^17", 8, "j^-3"),
     "prime": product_spec(131071, 5, "j^-6", alpha=4, criterion="integration"),
+    "leaders": product_spec(262147, 24, "j^-3"),
     "spod": {
         "points": 45045,
         "dimension": 12,

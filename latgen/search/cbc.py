@@ -9,7 +9,7 @@ import numpy as np
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import ZERO, Array
+from latgen.arithmetic.balls import ZERO
 from latgen.arithmetic.pool import Pool
 from latgen.bounds.criteria import DOUBLE_BITS, decay_bits
 from latgen.figures import out_of_reach
@@ -18,8 +18,9 @@ from latgen.resources import require_memory
 from latgen.search.cost import scorer_bytes
 from latgen.search.general import GeneralScorer
 from latgen.search.grid import Grid
+from latgen.search.leaders import Leaders
 from latgen.search.scalar import ScalarScorer
-from latgen.search.scores import Scores, apply_tie_rule
+from latgen.search.scores import Field, Scores, apply_tie_rule
 
 BALL_BITS = limits.BITS + 128
 
@@ -56,6 +57,7 @@ class Search:
         self.grid = Grid(problem.alpha, moduli, pool)
         self._double: ScalarScorer | GeneralScorer | None = None
         self._long: GeneralScorer | None = None
+        self._leaders = Leaders(self.grid)
         self._arithmetic = cache(partial(Arithmetic.of, problem))
         # Whether the long scorer carries G in balls. There is none for integration, and one number at rank 1.
         self._exact = problem.criterion == INTEGRATION or self._arithmetic(None).chain.rank == 1
@@ -160,17 +162,27 @@ class Search:
         else:
             self.trail.next_bits = max(1, needed + SELECTION_MARGIN)
 
+    def _field(self, bits: int) -> Field:
+        scorer, z = self.scorer(bits), self.trail.z
+        if isinstance(scorer, ScalarScorer) and (field := self._leaders.field(scorer, z)):
+            return field
+        (scores,) = scorer.scores(z, bits)
+        field = Field(scores, self.grid.orbits.candidates, *scores.extremes())
+        if isinstance(scorer, ScalarScorer):
+            self._leaders.renew(field, scorer.yardstick(len(z)))
+        return field
+
     def choose(self) -> tuple[int, arb | None]:
         """The next component by the tie rule, and an enclosure of its term if one was computed."""
         if self.has_no_choice():
             return 1, None
-        z, candidates, bits = self.trail.z, self.grid.orbits.candidates, self.first_bits()
+        bits = self.first_bits()
         while True:
-            (scores,) = self.scorer(bits).scores(z, bits)
-            least, spread = scores.extremes()
+            scores, candidates, least, spread = self._field(bits)
             needed = scores.bits_for(least.min(spread))
             places, winner = apply_tie_rule(scores, candidates, least.min(spread))
-            winner = self._of_twins(places) if winner is None else winner
+            if winner is None and self._are_twins(candidates[places[:3]].tolist()):
+                winner = int(places[candidates[places].argmin()])
             found = None if winner is None else (int(candidates[winner]), scores.term(winner))
             scale = scores.scale
             del scores  # its buffer may be large, and the next scorer needs the room
@@ -198,12 +210,9 @@ class Search:
         """Whether each candidate ties exactly with its inverse, as for integration after z_1 = 1."""
         return self.problem.criterion == INTEGRATION and self.trail.z == [1]
 
-    def _of_twins(self, places: Array) -> int | None:
-        """The winner, if only a candidate and its inverse are left."""
-        pair, n = self.grid.orbits.candidates[places[:3]].tolist(), self.grid.n
-        if self.has_twins and len(pair) == 2 and math.prod(pair) % n in (1, n - 1):
-            return int(places[pair.index(min(pair))])
-        return None
+    def _are_twins(self, left: list[int]) -> bool:
+        """Whether only a candidate and its inverse are left, and they tie."""
+        return self.has_twins and len(left) == 2 and math.prod(left) % self.grid.n in (1, self.grid.n - 1)
 
     def _rescore(self, short: list[int], spread: arb, scale: arb, needed: int) -> tuple[int, arb] | None:
         """Settle a short list, which holds the best candidate, by direct sums."""

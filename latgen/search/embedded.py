@@ -10,21 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import Array, upper
-from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.search.cbc import TIE_MARGIN, Search
 from latgen.search.grid import Grid
 from latgen.search.scores import TIE, Scores
-
-
-def _ratios(scores: Scores, reference: arb, out: Array) -> tuple[float, float]:
-    """Write term / reference into `out`. Returns its absolute and its relative error."""
-    offset, unit = scores.offset / reference.mid(), scores.unit / reference.mid()
-    np.multiply(scores.values, float(unit), out=out)
-    out += float(offset)
-    slack = scores.slack + upper(unit.rad() / unit) + 4 * ROUNDOFF
-    error = upper(unit * scores.error + offset.rad() + abs(offset) * (slack + 2 * ROUNDOFF))
-    return 1.01 * error, 1.01 * (slack + upper(reference.rad() / reference))
 
 
 def _winner(grid: Grid, scores: Sequence[Scores], references: Sequence[arb], twins: bool) -> int | None:
@@ -33,7 +21,7 @@ def _winner(grid: Grid, scores: Sequence[Scores], references: Sequence[arb], twi
         return None
     worst = np.empty(grid.size)
     errors = [
-        _ratios(part, reference, worst[level.span])
+        part.ratios(reference, worst[level.span])
         for level, part, reference in zip(grid.levels, scores, references, strict=True)
     ]
     own = worst.copy()

@@ -4,13 +4,16 @@ V and W are then multiples of one array, the state or its square, so one transfo
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
 
 import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, ball, widened
 from latgen.arithmetic.correlation import Job
+from latgen.arithmetic.direct import direct_error, direct_sum
 from latgen.arithmetic.groups import Orbit
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.kernel import square_mean
@@ -35,6 +38,11 @@ class ScalarScorer:
         for gamma in self._gamma[:0:-1]:
             self._future.append(self._future[-1] * (1 + self._c * gamma**2) if self._power == 2 else ONE)
         self._future.reverse()
+        # No Fourier coefficient of psi is more than this many times that of omega.
+        most, self._shrinkage = 2 ** ball(problem.alpha + 1), [ONE]
+        for gamma, later in pairwise(self._gamma):
+            factor = ONE.min((2 + most * later) / (2 + most * gamma)) if self._power == 2 else ONE
+            self._shrinkage.append(self._shrinkage[-1] * factor)
         # The square of the state is written where its scores will go.
         self._values = np.zeros(grid.size)
         self._state = Product(grid, arithmetic.form, self._gamma, self._power, self._values)
@@ -68,6 +76,10 @@ class ScalarScorer:
     def is_constant(self, z: Sequence[int]) -> bool:
         """Whether all candidates after `z` have the same term."""
         return self._gamma[len(z)].is_zero() or len(z) <= self._first_active
+
+    def yardstick(self, count: int) -> arb:
+        """What to divide the terms after `count` components by, so that none falls as `count` rises."""
+        return self._future[count] * self._gamma[count] * self._shrinkage[count]
 
     def _prepare(self, z: Sequence[int], candidate: int) -> tuple[arb, list[tuple[arb, arb]]]:
         """Catch up with `z`. Returns the scale, and each level's (offset, unit) for sums over places."""
@@ -112,6 +124,27 @@ class ScalarScorer:
             Scores(self._values[level.span], error, 0.0, offset, unit, scale)
             for level, error, (offset, unit) in zip(grid.levels, errors, affine, strict=True)
         ]
+
+    def direct_scorer(self, z: Sequence[int]) -> Callable[[Array], Scores]:
+        """For prime n, a function that scores the candidates at a few places after `z`, in O(n) each."""
+        top, pool = self._grid.orbits.top, self._grid.pool
+        scale, (affine,) = self._prepare(z, 1)
+        kernel = omega = self._state.table[0, top.span]
+        if self._power == 2:
+            kernel = omega * self._mixture[1]
+            kernel += self._mixture[0]
+            kernel *= omega
+            kernel -= self._mixture[1] * float(self._c)
+        (error,) = self._errors(direct_error(top), self._mixed_norms())
+        work = partial(direct_sum, top, self._state.data[top.span], kernel)
+
+        def score(places: Array) -> Scores:
+            # The calls of a sum are short, so threads pay only on a cycle of many blocks.
+            return Scores(
+                np.array(pool.map(work, places.tolist(), top.size // 8)), error, 0.0, *affine, scale
+            )
+
+        return score
 
     def level_terms(self, z: Sequence[int], candidate: int) -> list[arb]:
         """The term of any `candidate` after `z` on each level, by a direct sum."""

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -39,6 +40,15 @@ class Scores:
         least, most = self._value(float(self.values.min())), self._value(float(self.values.max()))
         return self.offset + self.unit * least, self.unit * (most - least)
 
+    def ratios(self, reference: arb, out: Array) -> tuple[float, float]:
+        """Write term / reference into `out`. Returns its absolute and its relative error."""
+        offset, unit = self.offset / reference.mid(), self.unit / reference.mid()
+        np.multiply(self.values, float(unit), out=out)
+        out += float(offset)
+        slack = self.slack + upper(unit.rad() / unit) + 4 * ROUNDOFF
+        error = upper(unit * self.error + offset.rad() + abs(offset) * (slack + 2 * ROUNDOFF))
+        return 1.01 * error, 1.01 * (slack + upper(reference.rad() / reference))
+
     def bits_for(self, size: arb) -> int | None:
         """The precision at which errors are as small as `size`, or None if that may be zero."""
         return ceil_log2(self.scale) - ceil_log2(size.lower()) + 1 if size > 0 else None
@@ -50,6 +60,18 @@ class Scores:
         error = max(upper(term.rad() / scale) for term in terms)
         values = np.array([float((term.mid() - offset) / scale) for term in terms])
         return cls(values, error, 4 * ROUNDOFF, offset, scale, scale)
+
+
+class Field(NamedTuple):
+    """The scores of `candidates`, which include every one that the tie rule could pick.
+
+    `least` encloses min T. `spread` encloses max T - min T, or any number between that and min T.
+    """
+
+    scores: Scores
+    candidates: Array
+    least: arb
+    spread: arb
 
 
 def apply_tie_rule(scores: Scores, candidates: Array, resolution: arb) -> tuple[Array, int | None]:
