@@ -42,9 +42,11 @@ def enclosures(seed):
             search = Search(problem, [problem.points], Trail(z[:-1], bits or 1), pool, 0, 6)
             scorer = search.scorer(bits or 1)
             yield bits, scorer.level_terms(z[:-1], z[-1])[0], own[-1], size
-            (scores,) = scorer.scores(z[:-1], bits or 1)
-            for place, candidate in enumerate(search.grid.orbits.candidates.tolist()):
-                yield bits, scores.term(place), last[candidate], size
+            # A state on two limbs also gives scores in doubles.
+            for asked in (bits, None) if bits == 60 else (bits,):
+                (scores,) = scorer.scores(z[:-1], asked or 1)
+                for place, candidate in enumerate(search.grid.orbits.candidates.tolist()):
+                    yield asked, scores.term(place), last[candidate], size
 
 
 @pytest.fixture(scope="module", params=SEEDS)

@@ -27,9 +27,9 @@ def test_no_term_falls_against_the_yardstick(balls, seed):
     rng = np.random.default_rng(seed)
     gamma = 10.0 ** rng.uniform(-5, 1, 5)
     spec = spec_of(
-        23, gamma if seed % 4 > 1 else sorted(gamma)[::-1], (1.2, 2, 7)[seed % 3], CRITERIA[seed % 2]
+        101, gamma if seed % 4 > 1 else sorted(gamma)[::-1], (1.2, 2, 7)[seed % 3], CRITERIA[seed % 2]
     )
-    reference, z = Reference(spec), rng.integers(23, size=5).tolist()
+    reference, z = Reference(spec), [1, 39, 18, 30, 44] if seed < 8 else rng.integers(101, size=5).tolist()
     with open_pool(1) as pool:
         scorer = scorer_of(spec, pool)
     terms = np.array([reference.terms(z[:s], reference.candidates()) for s in range(5)])

@@ -12,7 +12,7 @@ from latgen.arithmetic import groups, pool
 from latgen.bounds import stream
 from latgen.files.records import construction_record, to_json
 from latgen.files.vectortext import vector_text
-from latgen.search import grid
+from latgen.search import cbc, grid
 from latgen.weights import steps
 
 CASES = Path(__file__).parent / "cases"
@@ -182,6 +182,21 @@ def test_tuning_never_changes_a_byte(monkeypatch, name):
     assert output(threads=2, block=3001) == first
     assert output(threads=1, block=2**22) == first
     assert output(threads=2, min_bits=170) == first
+
+
+@pytest.mark.parametrize("criterion", ["approximation", "integration"])
+@pytest.mark.parametrize("lean", [False, True])
+def test_close_calls_in_many_dimensions_need_one_state_only(monkeypatch, criterion, lean):
+    weights = {"type": "product"} if lean else {"type": "pod", "order": "factorial(l)"}
+    spec = product_spec(4096, 200, 1, criterion=criterion) | {"weights": weights | {"gamma": "j^-6"}}
+    problem, in_doubles, used = latgen.parse_spec(spec), steps.Step.in_doubles, []
+    expected = latgen.construct(problem, min_bits=70)
+    monkeypatch.setattr(steps.Step, "in_doubles", lambda step: used.append(step) or in_doubles(step))
+    monkeypatch.setattr(grid, "LEAN_POINTS", 100 if lean else 10**6)
+    monkeypatch.setattr(cbc, "_LATE", 20)
+    result = latgen.construct(problem)
+    assert (result.z, value_of(result)) == (expected.z, value_of(expected))
+    assert len(used) > 50
 
 
 def test_precision_rises_only_where_it_is_needed():

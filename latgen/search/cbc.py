@@ -34,6 +34,9 @@ _SHORT_LIST = 12
 _REBUILD_UNTIL = 16
 # From here on G is carried in balls, as its rounding may be what keeps a choice open.
 _EXACT_BITS = 150
+# From here on rounding has added up in a state of doubles, and close calls come often. After the first,
+# one state on two limbs costs less than a second one that catches up each time.
+_LATE = 128
 # Beyond this many given components, one pass over the finished vector costs less than their terms.
 _SUMMED_PREFIX = 16
 
@@ -57,6 +60,7 @@ class Search:
         self.grid = Grid(problem.alpha, moduli, pool)
         self._double: ScalarScorer | GeneralScorer | None = None
         self._long: GeneralScorer | None = None
+        self._late = False
         self._leaders = Leaders(self.grid)
         self._arithmetic = cache(partial(Arithmetic.of, problem))
         # Whether the long scorer carries G in balls. There is none for integration, and one number at rank 1.
@@ -108,6 +112,8 @@ class Search:
         """A scorer that reaches `bits`."""
         if bits > DOUBLE_BITS:
             return self._long_scorer(bits)
+        if self._late and self._long and self._long.arithmetic.form.limbs == 2:
+            return self._long
         if self._double is None:
             arithmetic = self._arithmetic(None)
             self._reserve(arithmetic)
@@ -216,6 +222,9 @@ class Search:
 
     def _rescore(self, short: list[int], spread: arb, scale: arb, needed: int) -> tuple[int, arb] | None:
         """Settle a short list, which holds the best candidate, by direct sums."""
+        # The scalar scorer is quick enough to keep, if there is room for both.
+        if len(self.trail.z) >= _LATE and (self.grid.lean or self._arithmetic(None).chain.rank > 1):
+            self._late = needed + SELECTION_MARGIN <= DOUBLE_BITS
         for margin in (2 * SELECTION_MARGIN, TIE_MARGIN):
             terms = self.terms(short, needed + margin)
             scores = Scores.of_terms(terms, scale)

@@ -18,10 +18,12 @@ from latgen.arithmetic.correlation import Job
 from latgen.arithmetic.groups import Orbit
 from latgen.arithmetic.limbs import ROUNDOFF, Limbs, add, join, levels, split, to_grid
 from latgen.arithmetic.pool import blocks
+from latgen.bounds.criteria import DOUBLE_BITS
 from latgen.problem import Arithmetic, Problem
 from latgen.search.grid import Grid
 from latgen.search.scores import Scores
 from latgen.weights.recurrence import first_state
+from latgen.weights.steps import Step
 
 # For each kernel, each piece of it, and each band.
 KernelSpectra = list[list[list[Array]]]
@@ -161,9 +163,9 @@ class GeneralScorer:
         work = [transform.workspace() for _ in range(max(len(inputs), count))]
         return Job(transform, inputs, mix, data[0], work)
 
-    def _correlate(self, batch: list[Orbit], out: Array, width: int) -> list[list[Any]]:
+    def _correlate(self, step: Step, batch: list[Orbit], out: Array, width: int) -> list[list[Any]]:
         """Write the levels of each orbit's correlation into `out`. Returns |W|^2 and |V|^2 by block."""
-        grid, step, depth = self._grid, self._step, len(out) - 1
+        grid, depth = self._grid, len(out) - 1
         start, stop = batch[0].start, batch[-1].span.stop
         kernels = [self._kernel_spectra(orbit, depth, width) for orbit in batch]
         # The pieces of W are written where the result will go.
@@ -173,7 +175,7 @@ class GeneralScorer:
 
         def work(i: int) -> list[Any]:
             span = slice(self._blocks[i].start - start, self._blocks[i].stop - start)
-            densities = self._densities(i)
+            densities = self._densities(i) if step is self._step else step.densities(self._state[i])
             for which, density in enumerate(densities):
                 for level, piece in enumerate(split(density, self._form.width, width, depth + 1)):
                     data[which][level, span] = piece
@@ -201,18 +203,22 @@ class GeneralScorer:
     def scores(self, z: Sequence[int], bits: int) -> list[Scores]:
         """The scores on each level for the component after `z`, to about `bits` bits if the limbs allow."""
         self._catch_up(z)
-        grid, step, form = self._grid, self._step, self._form
-        depth, width = cut_for(grid, bits, form.bits - 53)
+        grid, form = self._grid, self._form
+        plain = form.limbs == 1 or bits <= DOUBLE_BITS
+        step = self._step.in_doubles() if plain and form.limbs > 1 else self._step
+        depth, width = (0, 0) if plain else cut_for(grid, bits, form.bits - 53)
         out = np.empty((depth + 1, grid.size))
-        squares = [square for batch in self._batches for square in self._correlate(batch, out, width)]
+        squares = [square for batch in self._batches for square in self._correlate(step, batch, out, width)]
         out[:, [orbit.start for orbit in grid.orbits.all if orbit.multiplicity == 1]] /= 2
         grid.cascade(out, self._hosted)
         found = []
         data_norms = grid.level_norms(self._blocks, squares)
         for level, data, kernels in zip(grid.levels, data_norms, self._kernel_norms, strict=True):
             size = level.span.stop
-            error = grid.fft_error * float(data @ kernels)
-            if form.limbs > 1:
+            if plain:
+                # Kernels that are held on limbs are rounded to doubles.
+                error = (grid.fft_error + (form.limbs - 1) * ROUNDOFF) * float(data @ kernels)
+            else:
                 error = size * (_piece_error(grid, depth, width) + 2 * form.epsilon)
             error += math.sqrt(size) * float(kernels @ step.errors) + size * max(step.kernel_errors) / 2
             error += step.missing * level.modulus / 2

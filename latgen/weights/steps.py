@@ -8,7 +8,7 @@ G <- keep' G keep + c take' G take. docs/mathematics.md has the derivation.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
 
@@ -17,7 +17,7 @@ from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import ONE, ZERO, Array, ball, reciprocals, upper, vector, widened
-from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs
+from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, join
 from latgen.arithmetic.operators import FLOOR, Matrix, Operator, as_doubles
 from latgen.arithmetic.sparse import Sparse
 from latgen.errors import ComputeError
@@ -58,12 +58,24 @@ class Step:
     missing: float  # error of term / scale from what the chain leaves out
     constant: bool  # whether the term is the same for every unit z
 
+    def in_doubles(self) -> "Step":
+        """The step whose `densities` round the state to doubles first, which is several times as fast."""
+        size, forms = self.move.before.size, [Operator(form.doubles, Format.of(1, 1)) for form in self.forms]
+        error = self.move.before.error + 2 * ROUNDOFF * size
+        added = [
+            float(form.error(size, error)[0]) if self.minus_c is None else _quadratic_error(form, size, error)
+            for form in forms
+        ]
+        return replace(self, forms=forms, errors=[a + b for a, b in zip(self.errors, added, strict=True)])
+
     def densities(self, state: Limbs) -> list[list[Array]]:
         """W, and for approximation V, at a block of points."""
+        arithmetic = self.forms[0].form
+        state = [join(state)] if arithmetic.limbs == 1 else state
         images = [form(state) for form in self.forms]
         if self.minus_c is None:
             return [[limb[0] for limb in images[0]]]
-        return [self.move.form.multiply(state, image, _column_dots) for image in images]
+        return [arithmetic.multiply(state, image, _column_dots) for image in images]
 
     def kernels(self, omega: Limbs) -> list[Limbs]:
         """omega, and for approximation psi. Both are at most 1 in size."""
