@@ -6,12 +6,14 @@ import subprocess
 import sys
 import tomllib
 from decimal import Decimal
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from conftest import SMALL_SPEC
 
 import latgen
+from latgen.cli import console
 
 FUNCTION = """
 import numpy as np
@@ -200,17 +202,37 @@ def test_text_stays_text(shell):
     assert "[bold]\\x1b[31m\\n.toml" in shell("construct", name, "--alpha", "1", status=2).stderr
 
 
-def test_a_terminal_gets_a_progress_bar_and_quiet_gets_nothing(shell):
+@pytest.mark.parametrize(
+    ("job", "count"), [("construct spec.toml", "4/4"), ("bound spec.toml z.txt", "127/127")]
+)
+def test_a_terminal_gets_a_progress_bar_and_quiet_gets_nothing(shell, job, count):
+    shell.write("z.txt", "1 35 48 19")
     ours, theirs = pty.openpty()
-    command = [sys.executable, "-m", "latgen", "construct", "spec.toml", "-o", "z.txt"]
+    command = [sys.executable, "-m", "latgen", *job.split()]
     subprocess.run(command, cwd=shell.folder, stderr=theirs, env=os.environ | {"TERM": "xterm"}, check=True)
     screen = os.read(ours, 10**5).decode()
     os.close(ours)
     os.close(theirs)
-    assert "4/4" in screen
+    assert count in screen
     assert "left" in screen
-    assert "\x1b" not in shell("construct spec.toml").stderr
-    assert shell("construct spec.toml --quiet").stderr == ""
+    assert "\x1b" not in shell(job).stderr
+    assert shell(job, "--quiet").stderr == ""
+
+
+def test_a_log_gets_ever_fewer_lines_and_a_new_pass_starts_its_own_clock(monkeypatch, capsys):
+    clock = SimpleNamespace(monotonic=lambda: now)
+    monkeypatch.setattr(console, "time", clock)
+    now = 0
+    with console.progress("points", 0, 10, quiet=False) as show:
+        for count in (*range(1, 11), 1, 2, 3):
+            now += 1
+            show(count)
+    assert capsys.readouterr().err.splitlines() == [
+        "points 2/10 after 2.0 s, about 8.0 s left",
+        "points 4/10 after 4.0 s, about 6.0 s left",
+        "points 8/10 after 8.0 s, about 2.0 s left",
+        "points 2/10 after 2.0 s, about 8.0 s left",
+    ]
 
 
 def test_a_dry_run_shows_the_plan_and_writes_nothing(shell):

@@ -15,6 +15,7 @@ from latgen.bounds.criteria import total_enclosures
 from latgen.bounds.error import error_bound
 from latgen.bounds.sharp import Sharp
 from latgen.bounds.sharp import sharp as sharp_bounds
+from latgen.bounds.stream import Watch
 from latgen.errors import InputError
 from latgen.figures import Figure, check_digits, out_of_reach, settle
 from latgen.problem import APPROXIMATION, INTEGRATION, SOBOLEV, Problem, check_threshold, components
@@ -63,21 +64,18 @@ def _settled(
     return replace(result, **vars(figures)) if figures else None
 
 
-def bound(
+def run(
     problem: Problem,
     z: Sequence[int],
+    watch: Watch | None,
     *,
-    M: float | Fraction | None = None,
-    sharp: bool = False,
-    digits: int = 6,
-    threads: int | None = None,
-    min_bits: int = 0,
+    M: float | Fraction | None,
+    sharp: bool,
+    digits: int,
+    threads: int | None,
+    min_bits: int,
 ) -> Bounds:
-    """The errors of the first d components of `z`, modulo n, in O(d n) time and fixed memory.
-
-    `M` is the threshold of the index set, by default S^(-1/2). `sharp` adds the true worst-case errors,
-    which take O(n) memory. `min_bits` forces at least that precision, and changes no digit.
-    """
+    """`bound`, which tells `watch` how many points each pass has finished."""
     check_digits(digits)
     vector, threshold = components(problem, z), check_threshold(M)
     if problem.space == SOBOLEV and (sharp or threshold):
@@ -86,7 +84,7 @@ def bound(
         )
     criteria = [INTEGRATION] if problem.space == SOBOLEV else [INTEGRATION, APPROXIMATION]
     with open_pool(threads) as pool:
-        attempts = total_enclosures(problem, vector, criteria, digits, pool, min_bits)
+        attempts = total_enclosures(problem, vector, criteria, digits, pool, min_bits, watch=watch)
         settled = (_settled(problem, vector, found, bits, threshold, digits) for found, bits in attempts)
         if (result := next(filter(None, settled), None)) is None:
             raise out_of_reach(f"the errors to {digits} digits")
@@ -105,3 +103,21 @@ def bound(
                 )
             result = replace(result, sharp=sharp_bounds(problem, vector, threshold, digits, pool))
     return result
+
+
+def bound(
+    problem: Problem,
+    z: Sequence[int],
+    *,
+    M: float | Fraction | None = None,
+    sharp: bool = False,
+    digits: int = 6,
+    threads: int | None = None,
+    min_bits: int = 0,
+) -> Bounds:
+    """The errors of the first d components of `z`, modulo n, in O(d n) time and fixed memory.
+
+    `M` is the threshold of the index set, by default S^(-1/2). `sharp` adds the true worst-case errors,
+    which take O(n) memory. `min_bits` forces at least that precision, and changes no digit.
+    """
+    return run(problem, z, None, M=M, sharp=sharp, digits=digits, threads=threads, min_bits=min_bits)

@@ -12,7 +12,7 @@ from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ball, ceil_log2, precision, two_to, widened
 from latgen.arithmetic.limbs import Limbs
 from latgen.arithmetic.pool import Pool
-from latgen.bounds.stream import Block, Stream
+from latgen.bounds.stream import Block, Stream, Watch
 from latgen.figures import Figure, digit_bits, out_of_reach, settle
 from latgen.kernel import square_mean
 from latgen.problem import APPROXIMATION, INTEGRATION, Arithmetic, Problem, peak, weights_of
@@ -149,6 +149,7 @@ def total_enclosures(
     least_bits: int = 0,
     table_points: int = 0,
     rough: arb | None = None,
+    watch: Watch | None = None,
 ) -> Iterator[tuple[dict[str, arb], int]]:
     """Ever narrower enclosures of the criteria, each with the bits that it was computed with.
 
@@ -156,7 +157,7 @@ def total_enclosures(
     """
     faint = _kernel_mass(problem) < two_to(-100)
     for arithmetic in ladder(problem, first_bits(problem, criteria, digits, rough), least_bits):
-        stream = Stream(problem, arithmetic, pool, table_points)
+        stream = Stream(problem, arithmetic, pool, table_points, watch)
         if faint:
             # K - 1 would be lost against 1, while each term has its own scale.
             exact = is_exact(arithmetic, digits)

@@ -19,6 +19,7 @@ from latgen.problem import Arithmetic, Problem
 from latgen.weights.recurrence import first_state
 
 Item = TypeVar("Item")
+Watch = Callable[[int], None]
 
 # Up to this n, omega is looked up in a table of at most 8 MiB a limb, which is some 5 times as fast.
 TABLE_POINTS = 2**21
@@ -50,10 +51,17 @@ class Block:
 
 
 class Stream:
-    """The points of one lattice in one arithmetic."""
+    """The points of one lattice in one arithmetic. `watch` is told how many a pass has finished."""
 
-    def __init__(self, problem: Problem, arithmetic: Arithmetic, pool: Pool, table_points: int = 0) -> None:
-        self.n, self.arithmetic, self.pool = problem.points, arithmetic, pool
+    def __init__(
+        self,
+        problem: Problem,
+        arithmetic: Arithmetic,
+        pool: Pool,
+        table_points: int = 0,
+        watch: Watch | None = None,
+    ) -> None:
+        self.n, self.arithmetic, self.pool, self._watch = problem.points, arithmetic, pool, watch
         self._omega = omega(problem.alpha, self.n, arithmetic.form)
         self._table = None
         if self.n <= max(TABLE_POINTS, table_points):
@@ -103,4 +111,6 @@ class Stream:
                 if not batch:
                     break
                 self.pool.map(lambda block, batch=batch: work(block, batch), alive)  # type: ignore[misc]
+            if self._watch:
+                self._watch(min(2 * (start + count), self.n))
             yield alive

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from latgen.cli import options
-from latgen.cli.console import aligned, warn
+from latgen.cli.console import aligned, progress, warn
 
 
 @click.command(short_help="Compute the errors and error bounds of a vector.")
@@ -19,6 +19,7 @@ from latgen.cli.console import aligned, warn
 @options.digits
 @options.threads
 @options.min_bits
+@options.quiet
 def bound(
     spec: str,
     vector: str,
@@ -29,6 +30,7 @@ def bound(
     digits: int,
     threads: int | None,
     min_bits: int,
+    quiet: bool,
     **overrides: Any,
 ) -> None:
     """Compute the errors of any VECTOR in the space that SPEC describes.
@@ -37,7 +39,7 @@ def bound(
     Example:
       latgen bound spec.toml z.txt --sharp
     """
-    from latgen.bounds.bound import bound as compute
+    from latgen.bounds.bound import run
     from latgen.cli import describe
     from latgen.files import records
     from latgen.files.fields import rational
@@ -49,7 +51,10 @@ def bound(
     )
     problem, z = options.load(spec, vector, **overrides)
     given = None if threshold is None else rational("-M", threshold)
-    result = compute(problem, z, M=given, sharp=sharp, digits=digits, threads=threads, min_bits=min_bits)
+    with progress("points", 0, problem.points, quiet) as show:
+        result = run(
+            problem, z, show, M=given, sharp=sharp, digits=digits, threads=threads, min_bits=min_bits
+        )
     record = records.bounds_record(result)
     if report is not None:
         write_text(report, records.to_report(problem, "bound", record | {"bits": result.bits}))

@@ -47,7 +47,10 @@ def duration(seconds: float) -> str:
 
 @contextmanager
 def progress(noun: str, done: int, total: int, quiet: bool) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with the count so far: a bar on a terminal, or a few lines in a log."""
+    """Gives a function to call with the count so far: a bar on a terminal, or a few lines in a log.
+
+    A count that falls begins another pass.
+    """
     if not quiet and sys.stderr is not None and sys.stderr.isatty():
         from rich import console
         from rich import progress as bars
@@ -65,11 +68,15 @@ def progress(noun: str, done: int, total: int, quiet: bool) -> Iterator[Callable
             task = bar.add_task(noun, total=total, completed=done)
             yield lambda count: bar.update(task, completed=count)
         return
-    start, due = time.monotonic(), _FIRST_LINE
+    start = before = time.monotonic()
+    due, last = _FIRST_LINE, done
 
     def log(count: int) -> None:
-        nonlocal due
-        if not quiet and done < count < total and (elapsed := time.monotonic() - start) >= due:
+        nonlocal start, before, due, last
+        if count < last:
+            start, due = before, _FIRST_LINE
+        last, before = count, time.monotonic()
+        if not quiet and done < count < total and (elapsed := before - start) >= due:
             due = elapsed + min(elapsed, _SLOWEST_LINES)
             left = elapsed * (total - count) / (count - done)
             say(f"{noun} {count}/{total} after {duration(elapsed)}, about {duration(left)} left")

@@ -13,7 +13,7 @@ from latgen.weights.order import OrderWeights
 from latgen.weights.product import ProductWeights
 from latgen.weights.sums import WeightSum
 
-# type: (required keys, optional keys)
+# The required and the optional keys of each type.
 _KEYS = {
     "product": (("gamma",), ("max_order",)),
     "order": (("order",), ("max_order",)),
