@@ -9,9 +9,11 @@ from itertools import chain
 from latgen import limits
 from latgen.errors import InputError, quoted
 
-_COMMENT = re.compile(r"(?:[#%!]|//).*")
+# What a spreadsheet writes for a formula that failed. Taken as a comment, it would drop a row unseen.
+_FAILED_CELL = r"#(?:N/A|DIV/0|VALUE|REF|NUM|NULL|NAME\?)"
+_COMMENT = re.compile(rf"(?:(?!{_FAILED_CELL}(?:[!,;\s]|$))[#%!]|//).*")
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[eEdD]([+-]?[0-9]+)|([+-][0-9]{3}))?")
-_NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity|na|n/a|null)", re.IGNORECASE)
+_NOT_FINITE = re.compile(rf"[+-]?(?:nan|inf|infinity|na|n/a|null)|{_FAILED_CELL}", re.IGNORECASE)
 _WITH_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+)?([eEdD][+-]?[0-9]+)?")
 _EMPTY_FIELD = re.compile(r"^[ \t]*;|;[ \t]*;", re.MULTILINE)
 # pandas and R leave the heading of their row numbers empty.
@@ -29,10 +31,12 @@ def to_decimal(token: str) -> Decimal | None:
     return Decimal(f"{match[1]}e{exponent}") if abs(exponent) <= limits.DECIMAL_EXPONENT else None
 
 
-def _is_title(line: str) -> bool:
+def _is_title(line: str, follows_one: bool) -> bool:
     """Words, and not a row of numbers with a slip in it."""
     if _INDEX_HEADING.match(line):
         return True
+    if follows_one and re.search(rf"[,;]{_NUMBER.pattern}\s*$", line):
+        return False
     first = re.split(r"[\s,;]+", line.strip(" \t,;\"'"))[0].strip("\"'")
     if _NUMBER.fullmatch(first) or _NOT_FINITE.fullmatch(first):
         return False
@@ -86,7 +90,8 @@ class Rows:
 
     def pieces(self, text: Iterable[str]) -> Iterator[tuple[int, list[str]]]:
         """(number of the first line, lines), with numbers between spaces, decimal points and no comments."""
-        source = (_COMMENT.sub("", piece) for piece in text)
+        # Looking for the marks first is many times as fast as a search that finds nothing.
+        source = (_COMMENT.sub("", piece) if any(c in piece for c in "#%!/") else piece for piece in text)
         head = ""
         for piece in source:
             if (head := head + piece).strip():
@@ -94,7 +99,9 @@ class Rows:
         lines = head.split("\n", _SAMPLE_LINES)
         sample: list[str] = []
         for i, line in enumerate(lines[:_SAMPLE_LINES]):
-            if not sample and len(self.titles) < _MOST_TITLES and _is_title(line):
+            if not sample and self.titles and not line.strip(" \t,;"):
+                lines[i] = ""
+            elif not sample and len(self.titles) < _MOST_TITLES and _is_title(line, bool(self.titles)):
                 self.titles.append(line)
                 lines[i] = ""
             elif line.strip():

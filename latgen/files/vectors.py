@@ -78,6 +78,10 @@ def _unlabelled(values: list[int], name: str) -> Vector:
     return Vector(tuple(values))
 
 
+def _headings(rows: Rows) -> list[str]:
+    return re.split(r"[\s,;]+", rows.titles[-1].lower().replace('"', "").rstrip()) if rows.titles else []
+
+
 def _from_columns(rows: Rows, table: list[tuple[int, list[str]]]) -> Vector:
     width = len(table[0][1])
     for line, fields in table:
@@ -86,7 +90,7 @@ def _from_columns(rows: Rows, table: list[tuple[int, list[str]]]) -> Vector:
                 f"{rows.name}, line {line}: {len(fields)} fields, where the first row has {width}. "
                 "The file may be cut short"
             )
-    names = re.split(r"[\s,;]+", rows.titles[-1].lower().replace('"', "").rstrip()) if rows.titles else []
+    names = _headings(rows)
     named = [i for i, name in enumerate(names) if name in _COLUMN_NAMES] if len(names) == width else []
     if not named or names[0] in _INDEX_NAMES:
         index = [_component(rows, fields[0], line) for line, fields in table]
@@ -138,6 +142,8 @@ def parse_vector(text: str, name: str) -> Vector:
         raise InputError(f"{name} has rows of different lengths. {_BE_PLAIN}")
     values = [_component(rows, token, line) for line, fields in table for token in fields]
     if not labelled:
+        if _INDEX_NAMES.intersection(_headings(rows)[:1]) and values[-2:] == [len(values) - 1, len(values)]:
+            raise InputError(f"{name} has only its row numbers: the column of components is missing")
         return _unlabelled(values, name)
     vector = _with_header(values, name)
     if re.search(r"^# .*\blatgen ", text, re.MULTILINE) and not text.endswith("\n"):
