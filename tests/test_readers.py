@@ -182,6 +182,7 @@ def test_odd_columns(saved):
     assert read_array(saved("1,5\n7,025\n")).tolist() == [1.5, 7.025]
     assert read_array(saved("0,5\n-0,25\n")).tolist() == [0.5, -0.25]
     assert read_array(saved(",0\n0,0.5\n1,2.5\n")).tolist() == [0.5, 2.5]
+    assert read_array(saved("x y\r1,5;2,5\r")).tolist() == [[1.5, 2.5]]
     assert read_array(saved("0.1-100\n")).tolist() == [1e-101]
 
 

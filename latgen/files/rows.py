@@ -18,6 +18,7 @@ _WITH_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+)?([eEdD][+-]?[0-9]+)?")
 _EMPTY_FIELD = re.compile(r"^[ \t]*;|;[ \t]*;", re.MULTILINE)
 # pandas and R leave the heading of their row numbers empty.
 _INDEX_HEADING = re.compile(r'(?:"")?[,;](?:0\b(?![.,][0-9]{2}|\.)|"?[^\W\d])')
+_FILLED_LINE = re.compile(r"[^\s,;].*")
 _MOST_TITLES = 3
 _SAMPLE_LINES = 2000
 _LONGEST_NUMBER = 1000
@@ -93,8 +94,8 @@ class Rows:
         # Looking for the marks first is many times as fast as a search that finds nothing.
         source = (_COMMENT.sub("", piece) if any(c in piece for c in "#%!/") else piece for piece in text)
         head = ""
-        for piece in source:
-            if (head := head + piece).strip():
+        for piece in source:  # until it reaches past the titles
+            if len(_FILLED_LINE.findall(head := head + piece)) > _MOST_TITLES + 1:
                 break
         lines = head.split("\n", _SAMPLE_LINES)
         sample: list[str] = []
