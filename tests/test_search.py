@@ -80,7 +80,6 @@ def test_the_paths_for_large_problems_on_small_ones(balls, monkeypatch, seed):
         (grid, "LEAN_POINTS", 100 * (seed % 2) * 10),
         (stream, "TABLE_POINTS", 0),
         (steps, "_DENSE_RANK", 0),
-        (steps, "_DENSE_BALL_RANK", 0),
     ):
         monkeypatch.setattr(module, name, value)
     sizes = (167, 211, 243, 256, 277, 343, 512)

@@ -25,8 +25,7 @@ from latgen.weights.base import Chain
 from latgen.weights.recurrence import Move, linear_form, moves
 
 # Beyond this rank G is kept sparse, unless the states are orders. For listed subsets it is an arrow.
-_DENSE_RANK = 1024
-_DENSE_BALL_RANK = 96
+_DENSE_RANK = 48
 
 # A bound on all that raising entries to FLOOR can add to an entry of the scaled G, within the limits.
 _FLOOR_ERROR = FLOOR * 2.0**50
@@ -163,7 +162,7 @@ def futures(chain: Chain, c: arb, exact: bool) -> Iterator[Future]:
     alive = np.flatnonzero([not value.is_zero() for value in chain.end])
     ones = np.full(len(alive) ** 2, ONE if exact else 1.0)
     last = Sparse((rank, rank), np.repeat(alive, len(alive)), np.tile(alive, len(alive)), ones)
-    dense = chain.rank <= max(2 * chain.orders, _DENSE_BALL_RANK if exact else _DENSE_RANK)
+    dense = chain.rank <= max(2 * chain.orders, _DENSE_RANK)
     if exact and chain.orders > limits.PRECISE_ORDERS:
         raise ComputeError(
             f"{chain.orders} orders of these weights matter, and extended precision is limited to "
