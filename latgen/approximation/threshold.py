@@ -12,8 +12,7 @@ import numpy as np
 
 from latgen.approximation.lattice import index_set, most_indices
 from latgen.arithmetic.balls import Array
-from latgen.arithmetic.groups import fold
-from latgen.bounds.indices import IndexSet
+from latgen.bounds.indices import IndexSet, copies
 from latgen.problem import Problem
 from latgen.weights.supports import TooMany
 
@@ -26,13 +25,13 @@ _LOOK_AHEAD = 3
 def _changes(problem: Problem, z: Array, indices: IndexSet, power: float) -> tuple[Array, Array]:
     """For the pairs h, -h by falling rho: rho, and what keeping the pair adds to the squared error."""
     n = problem.points
-    parts = [(fold(chunk.residues(z, n), n), chunk.rho) for chunk in indices.chunks()]
+    parts = [(chunk.labels(z, n), chunk.rho) for chunk in indices.chunks()]
     labels = np.concatenate([np.zeros(0, int), *(labels.ravel() for labels, _ in parts)])
     rho = np.concatenate([np.zeros(0), *(np.repeat(rho, labels.shape[1]) for labels, rho in parts)])
     order = np.argsort(-rho, kind="stable")
     labels, rho = labels[order], rho[order]
     sizes = (rho / rho.max(initial=1.0)) ** power
-    totals = np.bincount(labels, sizes * (1 + (2 * labels % n == 0)), n // 2 + 1).astype(float)
+    totals = np.bincount(labels, sizes * copies(labels, n), n // 2 + 1).astype(float)
     totals[0] += rho.max(initial=1.0) ** -power
     return rho, totals[labels] - 2 * sizes
 
@@ -43,7 +42,7 @@ def default_threshold(problem: Problem, z: Sequence[int], power: float = POWER) 
     growth, best = 2.0 ** float(problem.alpha), 1.0
     while growth > 1.1 and indices.threshold * growth < 1e140:
         try:
-            indices = IndexSet(problem, Fraction(float(indices.threshold) * growth * 1.0123457), most)
+            indices = indices.grown(growth, most)
         except TooMany:
             growth **= 0.5
             continue

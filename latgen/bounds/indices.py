@@ -9,6 +9,7 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array, ball, precision
+from latgen.arithmetic.groups import fold
 from latgen.arithmetic.pool import blocks
 from latgen.arithmetic.sparse import expand
 from latgen.problem import Problem, weights_of
@@ -32,9 +33,14 @@ class Chunk:
         size = self.coordinates.shape[1]
         return 1 - 2 * (2 * np.arange(2 ** (size - 1))[:, None] >> np.arange(size) & 1)
 
-    def residues(self, z: Array, n: int) -> Array:
-        """h . z mod n, of shape (count, rows of signs)."""
-        return (self.magnitudes * z[self.coordinates] % n) @ self.signs().T % n
+    def labels(self, z: Array, n: int) -> Array:
+        """The class in 0..n/2 of each pair h, -h, which is +-h . z mod n, of shape (count, rows of signs)."""
+        return fold((self.magnitudes * z[self.coordinates] % n) @ self.signs().T % n, n)
+
+
+def copies(labels: Array, n: int) -> Array:
+    """How many of a pair h, -h lie in its class: both, if the class is its own mirror image."""
+    return 1 + (2 * labels % n == 0)
 
 
 def _tuples(size: int, largest: int, most: int) -> tuple[Array, Array]:
@@ -69,6 +75,11 @@ class IndexSet:
             if self.size > most:
                 raise TooMany
             self._groups.append((group, tuples, products, counts))
+
+    def grown(self, growth: float, most: int) -> "IndexSet":
+        """The set at about `growth` times the threshold. Raises TooMany beyond `most` indices."""
+        # A factor that is not round keeps the threshold clear of the many r(h) that are.
+        return IndexSet(self._problem, Fraction(float(self.threshold) * growth * 1.0123457), most)
 
     def _reach(self, group: Supports, threshold: Fraction) -> Array:
         """For each support, the largest product of the |h_j| with r(h) <= threshold."""

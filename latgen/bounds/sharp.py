@@ -9,12 +9,11 @@ from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import Array, ball, precision
-from latgen.arithmetic.groups import fold
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.pool import Pool
 from latgen.bounds import secular
 from latgen.bounds.classes import Masses, class_masses
-from latgen.bounds.indices import IndexSet, exact_rho
+from latgen.bounds.indices import IndexSet, copies, exact_rho
 from latgen.errors import ComputeError
 from latgen.figures import DOWN, UP, Figure, certify, digit_bits, out_of_reach, settle
 from latgen.problem import Problem
@@ -58,12 +57,6 @@ class _Ladder:
         self.masses = better
 
 
-def _labels(residues: Array, n: int) -> tuple[Array, Array]:
-    """For the pairs h, -h: the class in 0..n/2, and how many of the two lie in it."""
-    labels = fold(residues, n)
-    return labels, 1 + (2 * labels % n == 0)
-
-
 def _aliasing(
     problem: Problem, z: Array, indices: IndexSet, ladder: _Ladder, digits: int
 ) -> tuple[bool, Figure, Figure]:
@@ -71,7 +64,7 @@ def _aliasing(
     n = problem.points
     pairs = np.zeros(n // 2 + 1, int)
     for chunk in indices.chunks():
-        np.add.at(pairs, fold(chunk.residues(z, n), n).ravel(), 1)
+        np.add.at(pairs, chunk.labels(z, n).ravel(), 1)
     counts = 2 * pairs
     counts[0] += indices.threshold >= 1
     own_mirror = counts[[0, n // 2] if n % 2 == 0 else [0]]
@@ -100,15 +93,16 @@ def _classes(
     with precision(ladder.masses.bits + 64):
         tails[0] -= 1
         for chunk in indices.chunks(inner):
-            labels, copies = _labels(chunk.residues(z, n), n)
+            labels = chunk.labels(z, n)
+            counts = copies(labels, n)
             light = chunk.rho.copy()
             for i in np.flatnonzero(chunk.rho > heavy) if tails.dtype == object else ():
                 rho, light[i] = exact_rho(problem, chunk.coordinates[i], chunk.magnitudes[i].tolist()), 0
-                for label, count in zip(labels[i], copies[i].tolist(), strict=True):
+                for label, count in zip(labels[i], counts[i].tolist(), strict=True):
                     tails[label] -= rho * count
-            repeats = copies.sum(axis=1)
+            repeats = counts.sum(axis=1)
             spread = (np.repeat(column, repeats) for column in (chunk.rho, chunk.inside, light))
-            parts.append((np.repeat(labels.ravel(), copies.ravel()), *spread))  # type: ignore[arg-type]
+            parts.append((np.repeat(labels.ravel(), counts.ravel()), *spread))  # type: ignore[arg-type]
     labels, rho, inside, light = map(np.concatenate, zip(*parts, strict=True))
     listed, rounded = np.bincount(labels, light, len(tails)), tails.astype(float)
     additions = np.bincount(labels, minlength=len(tails)) + 2
@@ -156,7 +150,7 @@ def sharp(problem: Problem, z: Sequence[int], threshold: Fraction, digits: int, 
         if at_limit or all(high <= _AIM * low for low, high in (kernel, lattice)):
             break
         growth = max(2.0, min(2 * cut / max(kernel[0] ** 2, cut * 1e-12), 4 ** float(problem.alpha)))
-        larger, at_limit = _grown(problem, indices, growth, most)
+        larger, at_limit = _grown(indices, growth, most)
         if larger is indices:
             break
         indices = larger
@@ -164,12 +158,11 @@ def sharp(problem: Problem, z: Sequence[int], threshold: Fraction, digits: int, 
     return Sharp(_ends(kernel), _ends(lattice), narrow, indices.size, kept.size, *facts)
 
 
-def _grown(problem: Problem, indices: IndexSet, growth: float, most: int) -> tuple[IndexSet, bool]:
+def _grown(indices: IndexSet, growth: float, most: int) -> tuple[IndexSet, bool]:
     """The set at up to `growth` times the threshold, and whether it is about as large as is allowed."""
     while growth > 1.2 and indices.threshold * growth < 1e250:
         try:
-            # A factor that is not round keeps the threshold clear of the many r(h) that are.
-            larger = IndexSet(problem, Fraction(float(indices.threshold) * growth * 1.0123457), most)
+            larger = indices.grown(growth, most)
             return larger, 3 * larger.size > 2 * most
         except TooMany:
             growth **= 0.5

@@ -42,6 +42,11 @@ def warn_if_useless(problem: Problem, bound: Figure | None, initial: Figure | No
         )
 
 
+def _approximation_rows(result: Construction | Bounds) -> Rows:
+    at = f" at M = {result.M}" if result.M else ""
+    return [["S", result.S], ["L2 error", f"at most {result.error_bound}{at}"]]
+
+
 def construction_rows(result: Construction, seconds: float) -> Rows:
     """The summary of a search."""
     problem = result.problem
@@ -50,8 +55,7 @@ def construction_rows(result: Construction, seconds: float) -> Rows:
     )
     rows: Rows = [[f"Constructed for {problem.criterion}: {title(problem)}"], ["z", shown]]
     if result.S:
-        at = f" at M = {result.M}" if result.M else ""
-        rows += [["S", result.S], ["L2 error", f"at most {result.error_bound}{at}"]]
+        rows += _approximation_rows(result)
     else:
         rows.append(["e^2", result.integration_error_squared])
     rows += [
@@ -79,8 +83,7 @@ def bounds_rows(result: Bounds) -> Rows:
     """The output of `bound`, sorted by what each figure holds for."""
     rows: Rows = [[title(result.problem)], ["For this vector"]]
     if result.S:
-        at = f" at M = {result.M}" if result.M else ""
-        rows += [["S", result.S], ["L2 error", f"at most {result.error_bound}{at}"]]
+        rows += _approximation_rows(result)
     rows += [["integration error e", result.integration_error], ["e^2", result.integration_error_squared]]
     if not result.S:
         return rows
