@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from latgen.approximation.points import lattice_points
     from latgen.bounds.bound import Bounds, bound
     from latgen.figures import Figure
-    from latgen.files.models import load_model, save_model
-    from latgen.files.spec import load_spec, parse_spec
     from latgen.files.vectors import Vector, read_vector
-    from latgen.files.vectortext import write_vector
+    from latgen.formats.models import load_model, save_model
+    from latgen.formats.vectortext import write_vector
     from latgen.problem import Problem
     from latgen.search.construct import Construction, construct
+    from latgen.spec.parse import load_spec, parse_spec
 
 __all__ = [
     "Bounds",
@@ -58,10 +58,10 @@ _HOMES = {
     "approximation.points": ("lattice_points",),
     "bounds.bound": ("Bounds", "bound"),
     "figures": ("Figure",),
-    "files.models": ("load_model", "save_model"),
-    "files.spec": ("load_spec", "parse_spec"),
+    "formats.models": ("load_model", "save_model"),
+    "spec.parse": ("load_spec", "parse_spec"),
     "files.vectors": ("Vector", "read_vector"),
-    "files.vectortext": ("write_vector",),
+    "formats.vectortext": ("write_vector",),
     "problem": ("Problem",),
     "search.construct": ("Construction", "construct"),
 }

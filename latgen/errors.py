@@ -1,4 +1,6 @@
-"""The two ways in which a job fails."""
+"""The two ways in which a job fails, and the pieces of their messages."""
+
+from collections.abc import Iterable
 
 
 class LatgenError(Exception):
@@ -19,3 +21,13 @@ def quoted(value: object, width: int = 60) -> str:
         return f"a number of {value.bit_length()} bits"
     text = repr(value) if isinstance(value, str) else str(value)
     return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message about an unknown `word`: the nearest choice, or else all of them."""
+    import difflib  # only a failing job pays for it
+
+    choices = list(choices)
+    if near := difflib.get_close_matches(word[:100].lower(), choices, 1, 0.55):
+        return f"Did you mean {near[0]!r}?"
+    return f"Choose from {', '.join(choices[:30])}" if choices else "There is none to choose from"

@@ -66,7 +66,7 @@ def _piece(alpha: arb, singular: arb, regular: arb_poly, centre: arb, radius: ar
     dropped = ZERO
     while len(coefficients) > 1 and (dropped := dropped + abs(coefficients[-1])) < tolerance:
         coefficients.pop()
-    return coefficients
+    return list(coefficients)
 
 
 def _expansions(alpha: Fraction, n: int, bits: int) -> list[list[arb]]:
@@ -147,7 +147,7 @@ class Omega:
             value += row[piece]
             value *= position
         value += self._doubles[0, piece]
-        return value
+        return np.asarray(value)
 
 
 @lru_cache(maxsize=32)

@@ -20,4 +20,5 @@ SPEC_BYTES = 64 * 2**20  # also for vectors, weight files and checkpoints
 TABLE_BYTES = 16 * 2**30  # text files of samples or points
 SHARP_INDICES = 2 * 10**7
 TABLE_CASES = 10**5
+SAMPLED_CANDIDATES = 10**6
 THREADS = 1024

@@ -1,9 +1,7 @@
 """The immutable description of a job."""
 
-import itertools
-import math
 import operator
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -11,16 +9,32 @@ from typing import Any
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import precision
-from latgen.arithmetic.limbs import Format
 from latgen.arithmetic.primes import factors
 from latgen.errors import InputError
-from latgen.kernel import square_mean, zeta
-from latgen.weights.base import Chain, Weights
-from latgen.weights.steps import Step, approximation_steps, integration_steps
+from latgen.kernel import zeta
+from latgen.weights.base import Weights
 
-APPROXIMATION, INTEGRATION = "approximation", "integration"
+APPROXIMATION, INTEGRATION, ALIASING = "approximation", "integration", "E"
 KOROBOV, SOBOLEV = "korobov", "sobolev"
+
+CBC, KOROBOV_SEARCH, SAMPLED = "cbc", "korobov", "sampled"
+
+
+@dataclass(frozen=True, eq=False)
+class SearchKeys:
+    """The keys of a spec that say how its vector is chosen. docs/spec.md gives their meaning."""
+
+    search: str = CBC
+    candidates: int = 0  # for each component of a sampled search
+    seed: int = 0
+    distinct: bool = False
+    old_points: int | None = None  # of `extends`
+    old_z: tuple[int, ...] = ()
+    balance_totals: bool = False
+    reconstruct: bool = False
+    smallest: bool = False  # `points` is then only a lower bound
+    threshold: Fraction | None = None  # M
+    indices: tuple[tuple[int, ...], ...] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +54,17 @@ class Problem:
     embedded_from: int | None
     spec: Mapping[str, Any] = field(repr=False)
     _weights: Weights = field(repr=False)
+    _keys: SearchKeys = field(default=SearchKeys(), repr=False)
 
 
 def weights_of(problem: Problem) -> Weights:
     """The weight family, which is not part of the public interface."""
     return problem._weights
+
+
+def keys_of(problem: Problem) -> SearchKeys:
+    """The keys of the search, which are not part of the public interface."""
+    return problem._keys
 
 
 def peak(problem: Problem) -> arb:
@@ -58,54 +78,6 @@ def levels(problem: Problem) -> list[int]:
     while problem.embedded_from is not None and found[0] > problem.embedded_from:
         found.insert(0, found[0] // min(factors(problem.points)))
     return found
-
-
-@dataclass(frozen=True)
-class Arithmetic:
-    """A chain and a limb format that together give about `bits` bits, relative to the values at k = 0."""
-
-    chain: Chain
-    form: Format
-    bits: int
-
-    @classmethod
-    def of(cls, problem: Problem, bits: int | None) -> "Arithmetic":
-        """At least `bits` bits, on two limbs or more; or plain double precision for None."""
-        # Orders are cut a little below the rounding error. The limbs usually offer more than was asked.
-        cut = 54 if bits is None else bits + 12
-        with precision(cut + 160):
-            chain = weights_of(problem).chain(peak(problem), cut)
-        if bits is None:
-            return cls(chain, Format.of(1, chain.rank), 53)
-        for limbs in itertools.count(2):
-            form = Format.of(limbs, chain.rank)
-            # The steps of the recurrence, then the forms over the whole state.
-            error = 3 * problem.dimension * form.rounding(2) + 2 * chain.rank * form.rounding(chain.rank)
-            if (offered := int(-math.log2(error))) >= bits:
-                break
-        return cls(chain, form, offered if chain.dropped(None).is_zero() else min(offered, bits + 8))
-
-    @property
-    def ball_bits(self) -> int:
-        """The precision for the balls that go with the limbs."""
-        return self.form.bits + 64
-
-    def steps(self, problem: Problem, criterion: str, exact: bool) -> Iterator[Step]:
-        """Each component's step. Unless `exact`, terms of S carry a relative error of about d 2^-50."""
-        with precision(self.ball_bits):
-            if criterion == INTEGRATION:
-                source = integration_steps(self.chain, self.form)
-            else:
-                # With many orders, long limbs would take hours. Asking for balls has them refused.
-                hopeless = self.form.limbs > 2 and self.chain.orders > limits.PRECISE_ORDERS
-                exact = exact or hopeless or self.chain.rank == 1
-                source = approximation_steps(self.chain, self.form, square_mean(problem.alpha), exact)
-        while True:
-            with precision(self.ball_bits):
-                step = next(source, None)
-            if step is None:
-                return
-            yield step
 
 
 def check_searchable(problem: Problem) -> None:

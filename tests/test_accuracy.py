@@ -9,9 +9,9 @@ from reference import BITS, Reference, exact, random_spec, rounds_to
 
 import latgen
 from latgen.arithmetic.pool import open_pool
-from latgen.bounds.criteria import terms, totals
-from latgen.bounds.stream import Stream
-from latgen.problem import Arithmetic
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.criteria import terms, totals
+from latgen.evaluation.stream import Stream
 from latgen.search.cbc import Search, Trail
 
 ALPHAS = (1.1, 2, 3, 4.5, 6, 8, 11, 12)

@@ -8,10 +8,10 @@ from reference import Reference, exact, random_spec, rounds_to, rounds_up_to
 
 import latgen
 from latgen import limits
-from latgen.bounds import stream
-from latgen.bounds.indices import IndexSet
-from latgen.bounds.stream import multiples
-from latgen.files.records import bounds_record
+from latgen.evaluation import stream
+from latgen.evaluation.indices import IndexSet
+from latgen.evaluation.stream import multiples
+from latgen.formats.records import bounds_record
 
 PRIMES = (7, 13, 29, 53)
 

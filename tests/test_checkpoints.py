@@ -9,8 +9,8 @@ import pytest
 from conftest import ROOT, SMALL_SPEC
 
 import latgen
-from latgen.files.checkpoints import Checkpoint
-from latgen.files.records import construction_record
+from latgen.formats.checkpoints import Checkpoint
+from latgen.formats.records import construction_record
 from latgen.search import cbc
 from latgen.search.construct import run
 

@@ -9,9 +9,9 @@ from reference import Reference, random_spec, rounds_to, rounds_up_to
 
 import latgen
 from latgen.arithmetic import groups, pool
-from latgen.bounds import stream
-from latgen.files.records import construction_record, to_json
-from latgen.files.vectortext import vector_text
+from latgen.evaluation import stream
+from latgen.formats.records import construction_record, to_json
+from latgen.formats.vectortext import vector_text
 from latgen.search import cbc, grid
 from latgen.weights import steps
 

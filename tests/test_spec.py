@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import latgen
-from latgen.files.checkpoints import fingerprint
-from latgen.files.records import spec_text
+from latgen.formats.checkpoints import fingerprint
+from latgen.formats.records import spec_text
 from latgen.problem import weights_of
 
 BASE = {"points": 64, "dimension": 3, "alpha": 2, "weights": {"type": "product", "gamma": 0.5}}

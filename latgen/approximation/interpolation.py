@@ -14,10 +14,11 @@ from latgen.approximation.model import Model, random_shifts
 from latgen.arithmetic.balls import Array, precision
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.pool import Pool, blocks, open_pool
-from latgen.bounds.criteria import kernel_table
-from latgen.bounds.stream import multiples
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.criteria import kernel_table
+from latgen.evaluation.stream import multiples
 from latgen.kernel import real_arguments, real_omega
-from latgen.problem import Arithmetic, Problem
+from latgen.problem import Problem
 from latgen.weights.recurrence import first_state, linear_form, moves
 
 _VARIANCE_SHIFTS = 2
@@ -49,7 +50,7 @@ class _RealKernel:
         state = first_state(self._arithmetic.chain, self._arithmetic.form, count)
         for j, move in enumerate(self._moves):
             state = move(state, [self._omega.rough(real_arguments(coordinate(j)))])
-        return self._end(state)[0][0] / self._peak
+        return np.asarray(self._end(state)[0][0] / self._peak)
 
 
 class KernelModel(Model):

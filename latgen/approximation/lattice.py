@@ -11,8 +11,8 @@ from latgen.approximation.model import Model
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.groups import fold
 from latgen.arithmetic.pool import Pool, blocks
-from latgen.bounds.indices import IndexSet
 from latgen.errors import ComputeError
+from latgen.evaluation.indices import IndexSet
 from latgen.problem import Problem
 from latgen.resources import available_memory
 from latgen.weights.supports import TooMany
@@ -89,7 +89,7 @@ class LatticeModel(Model):
         for column, values in zip(self._coordinates[block].T, self._entries[block].T, strict=True):
             if values.any():
                 turns += points.T[column] * values[:, None]
-        return 2 * np.pi * (turns - np.rint(turns))
+        return np.asarray(2 * np.pi * (turns - np.rint(turns)))
 
     def _values(self, points: Array, pool: Pool) -> Array:
         def work(rows: slice) -> Array:
@@ -101,7 +101,9 @@ class LatticeModel(Model):
                 )
             return total
 
-        return self._spectrum[0].real + 2 * np.concatenate(pool.map(work, blocks(len(points), 256)))
+        return np.asarray(
+            self._spectrum[0].real + 2 * np.concatenate(pool.map(work, blocks(len(points), 256)))
+        )
 
     def _response(self, shift: Array, pool: Pool) -> Array:
         n = self.problem.points
@@ -109,7 +111,7 @@ class LatticeModel(Model):
         for block in blocks(len(self._entries)):
             np.add.at(classes, self._residues[block], np.exp(1j * self._angles(shift[None], block)[:, 0]))
         half = np.arange(n // 2 + 1)
-        return classes[half] + classes[-half].conj() + (half == 0)
+        return np.asarray(classes[half] + classes[-half].conj() + (half == 0))
 
     @property
     def mean(self) -> Any:
@@ -117,7 +119,7 @@ class LatticeModel(Model):
 
     @cached_property
     def _power(self) -> Array:
-        return self._spectrum.real**2 + self._spectrum.imag**2
+        return np.asarray(self._spectrum.real**2 + self._spectrum.imag**2)
 
     @property
     def variance(self) -> Any:

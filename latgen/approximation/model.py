@@ -86,7 +86,9 @@ class Model(ABC):
         with open_pool(threads) as pool:
             response = self._response(self._points(shift, "the shift")[0] % 1, pool)
         n = self.problem.points
-        return self._shaped(np.fft.irfft(self._spectrum * response[:, None], n, axis=0, norm="forward"))
+        return np.asarray(
+            self._shaped(np.fft.irfft(self._spectrum * response[:, None], n, axis=0, norm="forward"))
+        )
 
 
 def evaluate(

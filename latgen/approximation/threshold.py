@@ -12,7 +12,7 @@ import numpy as np
 
 from latgen.approximation.lattice import index_set, most_indices
 from latgen.arithmetic.balls import Array
-from latgen.bounds.indices import IndexSet, copies
+from latgen.evaluation.indices import IndexSet, copies
 from latgen.problem import Problem
 from latgen.weights.supports import TooMany
 

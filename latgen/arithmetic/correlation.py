@@ -38,7 +38,7 @@ def _roots(numerators: Array, denominator: int) -> Array:
     """exp(-2 pi i numerators / denominator), with the angles reduced exactly to an eighth of a turn."""
     quarter = (8 * numerators + denominator) // (2 * denominator)
     angle = (4 * numerators - quarter * denominator) * (-math.pi / (2 * denominator))
-    return (np.cos(angle) + 1j * np.sin(angle)) * np.array([1, -1j, -1, 1j])[quarter % 4]
+    return np.asarray((np.cos(angle) + 1j * np.sin(angle)) * np.array([1, -1j, -1, 1j])[quarter % 4])
 
 
 class Transform:

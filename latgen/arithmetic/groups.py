@@ -55,7 +55,7 @@ def _powers(g: int, count: int, m: int) -> Array:
 
 def fold(residues: Array, m: int) -> Array:
     """The smaller of r and m - r for each residue."""
-    return np.minimum(residues, m - residues)
+    return np.asarray(np.minimum(residues, m - residues))
 
 
 def fold_rows(length: int) -> int:

@@ -92,5 +92,5 @@ class Operator:
         """A bound on the error of each row of the product, from those on the size and error of `x`."""
         carried = self.doubles @ error * (1 + 2.0**-30)
         if self.form.limbs == 1:
-            return carried + self.form.rounding(self.terms + 1, self.doubles @ size)
-        return carried + self.form.rounding(self.terms) + self.terms * self.form.epsilon
+            return np.asarray(carried + self.form.rounding(self.terms + 1, self.doubles @ size))
+        return np.asarray(carried + self.form.rounding(self.terms) + self.terms * self.form.epsilon)

@@ -1,1 +1,1 @@
-"""The criteria of a given vector, and the error bounds."""
+"""The error bounds of a given vector."""

@@ -11,12 +11,12 @@ from latgen.arithmetic.balls import precision
 from latgen.arithmetic.pool import open_pool
 from latgen.arithmetic.primes import is_prime
 from latgen.bounds.apriori import Guarantee, guarantees, index_bound, initial_error
-from latgen.bounds.criteria import total_enclosures
-from latgen.bounds.error import error_bound
 from latgen.bounds.sharp import Sharp
 from latgen.bounds.sharp import sharp as sharp_bounds
-from latgen.bounds.stream import Watch
 from latgen.errors import InputError
+from latgen.evaluation.criteria import total_enclosures
+from latgen.evaluation.error import error_bound
+from latgen.evaluation.stream import Watch
 from latgen.figures import Figure, check_digits, out_of_reach, settle
 from latgen.problem import APPROXIMATION, INTEGRATION, SOBOLEV, Problem, check_threshold, components
 

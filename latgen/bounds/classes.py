@@ -14,7 +14,7 @@ from latgen.arithmetic.balls import ZERO, Array, precision, upper, vector, widen
 from latgen.arithmetic.correlation import fft_error
 from latgen.arithmetic.limbs import ROUNDOFF, join
 from latgen.arithmetic.pool import Pool
-from latgen.bounds.criteria import kernel_table, ladder
+from latgen.evaluation.criteria import kernel_table, ladder
 from latgen.problem import Problem
 from latgen.resources import require_memory
 

@@ -44,7 +44,9 @@ Test = Callable[[Classes, float, Array], Array]
 def kernel_exceeds(classes: Classes, mu: float, tails: Array) -> Array:
     """The error is the root of sum rho / (rho - mu) between the two largest rho."""
     above = classes.total(classes.rho > mu)
-    return (above > 1) | ((above == 1) & (classes.total(classes.rho / (classes.rho - mu)) <= tails))
+    return np.asarray(
+        (above > 1) | ((above == 1) & (classes.total(classes.rho / (classes.rho - mu)) <= tails))
+    )
 
 
 def lattice_exceeds(classes: Classes, mu: float, tails: Array) -> Array:

@@ -13,8 +13,8 @@ from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.pool import Pool
 from latgen.bounds import secular
 from latgen.bounds.classes import Masses, class_masses
-from latgen.bounds.indices import IndexSet, copies, exact_rho
 from latgen.errors import ComputeError
+from latgen.evaluation.indices import IndexSet, copies, exact_rho
 from latgen.figures import DOWN, UP, Figure, certify, digit_bits, out_of_reach, settle
 from latgen.problem import Problem
 from latgen.resources import available_memory, require_memory

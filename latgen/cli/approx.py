@@ -74,12 +74,12 @@ def approx(
     from latgen.approximation.fit import estimate_error, fit
     from latgen.approximation.lattice import LatticeModel
     from latgen.cli.describe import title
-    from latgen.files import records
     from latgen.files.arrays import read_array
-    from latgen.files.fields import rational
-    from latgen.files.models import save_model, write_coefficients
     from latgen.files.output import write_text
     from latgen.files.userfunction import load_function
+    from latgen.formats import records
+    from latgen.formats.models import save_model, write_coefficients
+    from latgen.spec.fields import rational
 
     if (function is None) == (samples is None):
         raise InputError("give either --function FILE.py:NAME or --samples FILE")

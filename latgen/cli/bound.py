@@ -41,9 +41,9 @@ def bound(
     """
     from latgen.bounds.bound import run
     from latgen.cli import describe
-    from latgen.files import records
-    from latgen.files.fields import rational
     from latgen.files.output import write_text
+    from latgen.formats import records
+    from latgen.spec.fields import rational
 
     printed = as_json or report != "-"
     options.check_files(

@@ -50,9 +50,9 @@ def construct(
       latgen construct spec.toml -n 2^16 -o z.txt --report z.toml
     """
     from latgen.cli import describe
-    from latgen.files import records
     from latgen.files.output import is_stream, write_text
-    from latgen.files.vectortext import write_vector
+    from latgen.formats import records
+    from latgen.formats.vectortext import write_vector
     from latgen.problem import check_searchable
 
     problem, _ = options.load(spec, None, **overrides)
@@ -96,7 +96,7 @@ def construct(
 
 def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) -> "Construction":
     from latgen.errors import LatgenError
-    from latgen.files.checkpoints import Checkpoint
+    from latgen.formats.checkpoints import Checkpoint
     from latgen.search.construct import new_trails, run
 
     checkpoint = None if path is None else Checkpoint(path, problem)
@@ -126,8 +126,8 @@ def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) 
 
 def _show_plan(problem: "Problem", threads: int | None, as_json: bool) -> None:
     from latgen.cli import describe
-    from latgen.files import records
     from latgen.files.output import write_text
+    from latgen.formats import records
     from latgen.resources import available_cpus, available_memory
     from latgen.search import cost
 

@@ -10,7 +10,7 @@ from latgen.bounds.bound import Bounds
 from latgen.bounds.sharp import Sharp
 from latgen.cli.console import duration, warn
 from latgen.figures import Figure, certify
-from latgen.files.vectortext import NOT_BASE_2, weight_lines
+from latgen.formats.vectortext import NOT_BASE_2, weight_lines
 from latgen.problem import Problem, weights_of
 from latgen.resources import available_memory, format_bytes
 from latgen.search.construct import Construction

@@ -3,7 +3,7 @@
 import click
 
 from latgen.cli.console import aligned
-from latgen.errors import InputError, quoted
+from latgen.errors import InputError, quoted, suggestion
 from latgen.files.examples import examples
 
 
@@ -18,7 +18,6 @@ def example(name: str | None) -> None:
     Example:
       latgen example pod > spec.toml
     """
-    from latgen.files.formula import suggestion
     from latgen.files.output import write_text
 
     found = examples()

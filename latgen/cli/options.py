@@ -93,9 +93,9 @@ def load(
     changes: Sequence[str],
 ) -> tuple["Problem", tuple[int, ...]]:
     """The problem, and the components of the vector file if there is one."""
-    from latgen.files.fields import settings
-    from latgen.files.spec import load_spec
     from latgen.files.vectors import read_vector
+    from latgen.spec.fields import settings
+    from latgen.spec.parse import load_spec
 
     given = None if vector is None else read_vector(vector)
     parameters = settings(assignments(changes))

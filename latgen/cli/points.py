@@ -22,9 +22,9 @@ def points(vector: str, points: str | None, dimension: str | None, output: str |
     """
     from latgen import limits
     from latgen.approximation.points import point_blocks
-    from latgen.files import fields
     from latgen.files.arrays import write_array
     from latgen.files.vectors import read_vector
+    from latgen.spec import fields
 
     options.check_files({"the vector": vector}, {"-o": output})
     given = read_vector(vector)
@@ -50,8 +50,8 @@ def evaluate(model: str, at: str, output: str | None, threads: int | None) -> No
     """
     from latgen.approximation.model import evaluate as values_at
     from latgen.files.arrays import read_array, write_array
-    from latgen.files.models import load_model
     from latgen.files.text import name_of
+    from latgen.formats.models import load_model
 
     options.check_files({"the model": model, "--at": at}, {"-o": output})
     loaded = load_model(model)

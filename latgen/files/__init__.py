@@ -1,1 +1,1 @@
-"""Reading and writing: specs, formulas, vectors, reports, checkpoints and models."""
+"""The layer that reads and writes files: text, rows of numbers, vectors and arrays."""

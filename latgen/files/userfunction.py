@@ -8,8 +8,7 @@ from functools import reduce
 from types import ModuleType
 
 from latgen.approximation.points import Function
-from latgen.errors import InputError, quoted
-from latgen.files.formula import suggestion
+from latgen.errors import InputError, quoted, suggestion
 
 
 def _import(source: str) -> ModuleType:

@@ -11,9 +11,10 @@ from flint import arb
 from latgen import limits
 from latgen.arithmetic.balls import ZERO
 from latgen.arithmetic.pool import Pool
-from latgen.bounds.criteria import DOUBLE_BITS, decay_bits
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits
 from latgen.figures import out_of_reach
-from latgen.problem import INTEGRATION, Arithmetic, Problem
+from latgen.problem import INTEGRATION, Problem
 from latgen.resources import require_memory
 from latgen.search.cost import scorer_bytes
 from latgen.search.general import GeneralScorer

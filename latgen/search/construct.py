@@ -8,7 +8,7 @@ from flint import arb
 
 from latgen.arithmetic.balls import precision
 from latgen.arithmetic.pool import Pool, open_pool
-from latgen.bounds.criteria import term_figures
+from latgen.evaluation.criteria import term_figures
 from latgen.figures import Figure, check_digits, out_of_reach, settle
 from latgen.problem import Problem, check_searchable, levels
 from latgen.search import embedded

@@ -8,8 +8,9 @@ import numpy as np
 
 from latgen import limits
 from latgen.arithmetic.primes import factors, is_fast
-from latgen.bounds.criteria import DOUBLE_BITS, decay_bits
-from latgen.problem import APPROXIMATION, Arithmetic, Problem, levels
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits
+from latgen.problem import APPROXIMATION, Problem, levels
 from latgen.resources import require_memory
 from latgen.search.grid import LEAN_POINTS
 
@@ -81,4 +82,4 @@ def seconds(problem: Problem, cost: Cost, threads: int) -> float:
     state = limbs**2 * cost.rank * (1 + (kernels - 1) * cost.rank / 20)
     work = problem.points / 2 * (transforms + state) / threads**0.7 + 3e5
     searches = 1 if problem.embedded_from is None else 3.5
-    return 0.3 + min(timings) * work * searches * (problem.dimension + 10)
+    return float(0.3 + min(timings) * work * searches * (problem.dimension + 10))

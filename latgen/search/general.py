@@ -18,8 +18,9 @@ from latgen.arithmetic.correlation import Job
 from latgen.arithmetic.groups import Orbit
 from latgen.arithmetic.limbs import ROUNDOFF, Limbs, add, join, levels, split, to_grid
 from latgen.arithmetic.pool import blocks
-from latgen.bounds.criteria import DOUBLE_BITS
-from latgen.problem import Arithmetic, Problem
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.criteria import DOUBLE_BITS
+from latgen.problem import Problem
 from latgen.search.grid import Grid
 from latgen.search.scores import Scores
 from latgen.weights.recurrence import first_state

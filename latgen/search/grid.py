@@ -75,7 +75,7 @@ class Grid:
     def level_norms(self, spans: Sequence[slice], squares: ArrayLike) -> Array:
         """2-norms over each level, of shape (levels, arrays), from sums of squares over `spans`."""
         # The margins cover the rounding of the sums, and squares that underflow.
-        return np.sqrt(np.cumsum(squares, axis=0)[self._last_spans(spans)]) * 1.001 + 2.0**-490
+        return np.asarray(np.sqrt(np.cumsum(squares, axis=0)[self._last_spans(spans)]) * 1.001 + 2.0**-490)
 
     def table(self, form: Format, z: int = 1) -> Array:
         """omega(k z / n) / omega(0) at every place, for any z, of shape (limbs, places)."""

@@ -16,8 +16,9 @@ from latgen.arithmetic.correlation import Job
 from latgen.arithmetic.direct import direct_error, direct_sum
 from latgen.arithmetic.groups import Orbit
 from latgen.arithmetic.limbs import ROUNDOFF
+from latgen.evaluation.arithmetic import Arithmetic
 from latgen.kernel import square_mean
-from latgen.problem import APPROXIMATION, Arithmetic, Problem
+from latgen.problem import APPROXIMATION, Problem
 from latgen.search.grid import Grid
 from latgen.search.product import Product
 from latgen.search.scores import Scores

@@ -7,9 +7,9 @@ from flint import arb
 
 from latgen.arithmetic.balls import ZERO, precision, widened
 from latgen.arithmetic.pool import Pool
-from latgen.bounds.criteria import first_bits, is_exact, ladder, terms, total_enclosures
-from latgen.bounds.error import error_bound
-from latgen.bounds.stream import Stream
+from latgen.evaluation.criteria import first_bits, is_exact, ladder, terms, total_enclosures
+from latgen.evaluation.error import error_bound
+from latgen.evaluation.stream import Stream
 from latgen.figures import settle
 from latgen.problem import APPROXIMATION, Problem
 from latgen.search.cbc import BALL_BITS

@@ -10,13 +10,13 @@ from typing import Any
 
 from latgen import limits
 from latgen.errors import InputError, LatgenError, quoted
-from latgen.files import fields
-from latgen.files.checkpoints import fingerprint
-from latgen.files.records import spec_text
-from latgen.files.spec import parse_spec
 from latgen.files.text import plain
+from latgen.formats.checkpoints import fingerprint
+from latgen.formats.records import spec_text
 from latgen.problem import check_searchable
 from latgen.search.cost import estimate
+from latgen.spec import fields
+from latgen.spec.parse import parse_spec
 
 _LARGEST = 2**64  # only keeps lists finite: each case is held to the real limits
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from latgen.errors import LatgenError
-from latgen.files.records import construction_record, problem_record, to_json
-from latgen.files.spec import parse_spec
-from latgen.files.specfile import parse_toml
-from latgen.files.vectortext import vector_text
+from latgen.formats.records import construction_record, problem_record, to_json
+from latgen.formats.vectortext import vector_text
 from latgen.search.construct import construct
+from latgen.spec.parse import parse_spec
+from latgen.spec.reading import parse_toml
 from latgen.version import __version__
 
 # A task has the keys spec, digits, format, threads and version. An outcome has either `error`, or
@@ -65,7 +65,7 @@ def finish(process: "subprocess.Popen[str]", task: Task) -> Outcome:
     """Hand `task` to a process from `start`, and wait for the outcome."""
     out, errors = process.communicate(json.dumps(task))
     if process.returncode == 0:
-        return json.loads(out)
+        return dict(json.loads(out))
     if process.returncode < 0:
         return {
             "error": f"its process was killed by signal {-process.returncode}, perhaps for lack of memory"

@@ -5,8 +5,8 @@ from typing import Any
 
 from latgen import limits
 from latgen.errors import InputError, quoted
-from latgen.files.fields import check_keys, choice, integer
-from latgen.files.scope import Scope, SpecNumbers, Variables
+from latgen.spec.fields import check_keys, choice, integer
+from latgen.spec.scope import Scope, SpecNumbers, Variables
 from latgen.weights.base import Weights
 from latgen.weights.general import GeneralWeights
 from latgen.weights.order import OrderWeights

@@ -9,8 +9,8 @@ from typing import Any
 from latgen import limits
 from latgen.errors import InputError
 from latgen.files.output import write_text
-from latgen.files.records import to_json
 from latgen.files.text import StrPath, read_text
+from latgen.formats.records import to_json
 from latgen.problem import Problem
 from latgen.search.cbc import Trail
 from latgen.search.construct import new_trails

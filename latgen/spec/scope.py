@@ -9,10 +9,10 @@ from flint import arb, ctx, fmpq
 
 from latgen import limits
 from latgen.arithmetic.balls import Array, precision, vector
-from latgen.errors import InputError, quoted
-from latgen.files import functions
-from latgen.files.formula import NAME, Node, parse, suggestion
-from latgen.files.functions import CONSTANTS, FUNCTIONS, Unclear, Value
+from latgen.errors import InputError, quoted, suggestion
+from latgen.spec import functions
+from latgen.spec.formula import NAME, Node, parse
+from latgen.spec.functions import CONSTANTS, FUNCTIONS, Unclear, Value
 
 Variables = Mapping[str, int]
 

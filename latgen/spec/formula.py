@@ -1,8 +1,7 @@
 """Parsing formulas into trees. Nothing here, or anywhere, hands a formula to Python."""
 
-import difflib
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -33,14 +32,6 @@ class Node:
             yield self.text
         for child in self.children:
             yield from child.names()
-
-
-def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown `word`: the nearest choice, or else all of them."""
-    choices = list(choices)
-    if near := difflib.get_close_matches(word[:100].lower(), choices, 1, 0.55):
-        return f"Did you mean {near[0]!r}?"
-    return f"Choose from {', '.join(choices[:30])}" if choices else "There is none to choose from"
 
 
 class _Parser:

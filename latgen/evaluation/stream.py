@@ -14,8 +14,9 @@ from latgen.arithmetic.balls import Array, precision
 from latgen.arithmetic.groups import fold
 from latgen.arithmetic.limbs import Limbs
 from latgen.arithmetic.pool import Pool, blocks
+from latgen.evaluation.arithmetic import Arithmetic
 from latgen.kernel import omega
-from latgen.problem import Arithmetic, Problem
+from latgen.problem import Problem
 from latgen.weights.recurrence import first_state
 
 Item = TypeVar("Item")

@@ -13,6 +13,9 @@ from latgen import limits
 from latgen.errors import InputError, quoted
 from latgen.files.rows import Rows, to_decimal
 from latgen.files.text import StrPath, name_of, read_text
+from latgen.files.vectors import read_vector
+from latgen.spec.fields import point_count
+from latgen.spec.indexlist import read_indices
 
 _STRING_OR_COMMENT = r"""\"\"\"[\s\S]*?\"\"\"|'''[\s\S]*?'''|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*"""
 _FORTRAN = re.compile(rf"({_STRING_OR_COMMENT})|(?<=[0-9])[dD](?=[+-]?[0-9]+\s*(?:[,\]}}#]|$))", re.MULTILINE)
@@ -70,6 +73,27 @@ def _read_numbers(path: Path, columns: int) -> list[Any]:
     return [row[0] for row in rows] if len(rows[0]) == 1 else rows
 
 
+def _read_old_vector(path: Path, points: Any) -> dict[str, Any]:
+    """The vector that `extends` names. `points` is for a file with no n, or for one of its levels."""
+    vector = read_vector(path)
+    if points is None and vector.points is None:
+        raise InputError(f'{path} does not give its n. Write {{file = "{path.name}", points = "2^20"}}')
+    n = vector.points if points is None else point_count("points", points)
+    if n is None or (vector.points or n) % n:
+        raise InputError(f"points = {n} does not divide the {vector.points} of {path}")
+    return {"points": n, "z": list(vector.z)}
+
+
+def _read_named(key: str, table: Mapping[str, Any], folder: Path, columns: int) -> Any:
+    """What the file of a `{file = ...}` table holds."""
+    if set(table) - {"file", *["points"] * (key == "extends")} or not isinstance(table["file"], str):
+        raise InputError('write {file = "name.txt"}, with no other key')
+    path = folder / table["file"]
+    if key == "extends":
+        return _read_old_vector(path, table.get("points"))
+    return read_indices(path) if key == "indices" else _read_numbers(path, columns)
+
+
 def plain_data(value: Any, folder: Path | None, key: str = "", columns: int = 1, depth: int = 0) -> Any:
     """A copy of spec data made of dict, list, str, int and Decimal, with each `{file = ...}` read in.
 
@@ -79,10 +103,8 @@ def plain_data(value: Any, folder: Path | None, key: str = "", columns: int = 1,
         raise InputError(f"{key} is nested too deeply")
     if isinstance(value, Mapping):
         if "file" in value and folder is not None and key not in ("", "parameters"):
-            if set(value) != {"file"} or not isinstance(value["file"], str):
-                raise InputError(f'{key}: write {{file = "name.txt"}}, with no other key')
             try:
-                return _read_numbers(folder / value["file"], columns)
+                return _read_named(key, value, folder, columns)
             except InputError as error:
                 raise InputError(f"{key}: {error}") from None
         degree = value["degree"] if isinstance(value.get("degree"), int) else 1
@@ -103,6 +125,6 @@ def read_spec(path: StrPath) -> dict[str, Any]:
     """The data of a spec, or of a report used as one. It is not checked yet."""
     data = parse_toml(read_text(path, limits.SPEC_BYTES), name_of(path))
     try:
-        return plain_data(data, Path(path).parent)
+        return dict(plain_data(data, Path(path).parent))
     except InputError as error:
         raise InputError(f"{name_of(path)}: {error}") from None

@@ -13,11 +13,11 @@ from latgen.approximation.model import Model
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError, LatgenError
 from latgen.files.output import writing
-from latgen.files.records import spec_text
-from latgen.files.spec import parse_spec
-from latgen.files.specfile import parse_toml
 from latgen.files.text import StrPath, name_of, open_bytes
+from latgen.formats.records import spec_text
 from latgen.resources import require_memory
+from latgen.spec.parse import parse_spec
+from latgen.spec.reading import parse_toml
 
 FORMAT = 1
 

@@ -12,10 +12,11 @@ from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ball, ceil_log2, precision, two_to, widened
 from latgen.arithmetic.limbs import Limbs
 from latgen.arithmetic.pool import Pool
-from latgen.bounds.stream import Block, Stream, Watch
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.stream import Block, Stream, Watch
 from latgen.figures import Figure, digit_bits, out_of_reach, settle
 from latgen.kernel import square_mean
-from latgen.problem import APPROXIMATION, INTEGRATION, Arithmetic, Problem, peak, weights_of
+from latgen.problem import APPROXIMATION, INTEGRATION, Problem, peak, weights_of
 from latgen.weights.recurrence import Move, linear_form, moves
 from latgen.weights.steps import Closer, Step, futures, half_sum
 

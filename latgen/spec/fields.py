@@ -10,11 +10,10 @@ from flint import fmpq
 from latgen import limits
 from latgen.arithmetic.balls import precision
 from latgen.arithmetic.primes import nearby_prime
-from latgen.errors import InputError, quoted
-from latgen.files.formula import suggestion
+from latgen.errors import InputError, quoted, suggestion
 from latgen.files.rows import to_decimal
-from latgen.files.scope import Scope, node_of
 from latgen.files.text import plain
+from latgen.spec.scope import Scope, node_of
 
 # What people write for a key, where the spelling gives no clue.
 _SYNONYMS = {"n": "points", "size": "points", "modulus": "points", "d": "dimension", "s": "dimension"}

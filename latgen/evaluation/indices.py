@@ -31,7 +31,7 @@ class Chunk:
     def signs(self) -> Array:
         """One of each pair h, -h: all rows of signs that start with +1."""
         size = self.coordinates.shape[1]
-        return 1 - 2 * (2 * np.arange(2 ** (size - 1))[:, None] >> np.arange(size) & 1)
+        return np.asarray(1 - 2 * (2 * np.arange(2 ** (size - 1))[:, None] >> np.arange(size) & 1))
 
     def labels(self, z: Array, n: int) -> Array:
         """The class in 0..n/2 of each pair h, -h, which is +-h . z mod n, of shape (count, rows of signs)."""
@@ -40,7 +40,7 @@ class Chunk:
 
 def copies(labels: Array, n: int) -> Array:
     """How many of a pair h, -h lie in its class: both, if the class is its own mirror image."""
-    return 1 + (2 * labels % n == 0)
+    return np.asarray(1 + (2 * labels % n == 0))
 
 
 def _tuples(size: int, largest: int, most: int) -> tuple[Array, Array]:

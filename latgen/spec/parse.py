@@ -10,15 +10,16 @@ from flint import fmpq
 
 from latgen import limits
 from latgen.arithmetic.primes import factors
-from latgen.errors import InputError, quoted
-from latgen.files import fields
-from latgen.files.formula import NAME, suggestion
-from latgen.files.scope import Scope
-from latgen.files.specfile import plain_data, read_spec
+from latgen.errors import InputError, quoted, suggestion
 from latgen.files.text import StrPath, name_of
 from latgen.files.vectors import Vector
-from latgen.files.weightspec import parse_weights
-from latgen.problem import APPROXIMATION, INTEGRATION, KOROBOV, SOBOLEV, Problem
+from latgen.problem import ALIASING, APPROXIMATION, INTEGRATION, KOROBOV, SOBOLEV, Problem
+from latgen.spec import fields
+from latgen.spec.formula import NAME
+from latgen.spec.reading import plain_data, read_spec
+from latgen.spec.scope import Scope
+from latgen.spec.searchkeys import SEARCH_KEYS, SEARCH_ONLY, SMALLEST, parse_search_keys
+from latgen.spec.weights import parse_weights
 
 _KEYS = (
     "points",
@@ -28,6 +29,7 @@ _KEYS = (
     "space",
     "prefix",
     "embedded_from",
+    *SEARCH_KEYS,
     "parameters",
     "weights",
 )
@@ -69,7 +71,8 @@ def _prefix(value: Any, n: int, full_dimension: int) -> list[int]:
 
 
 def _space(data: Mapping[str, Any], alpha: Number | None) -> tuple[str, str, Fraction]:
-    criterion = fields.choice("criterion", data.get("criterion", APPROXIMATION), (APPROXIMATION, INTEGRATION))
+    criteria = (APPROXIMATION, INTEGRATION, ALIASING)
+    criterion = fields.choice("criterion", data.get("criterion", APPROXIMATION), criteria, {"e": ALIASING})
     space = fields.choice("space", data.get("space", KOROBOV), (KOROBOV, SOBOLEV))
     if space == KOROBOV:
         return (
@@ -97,8 +100,8 @@ def parse_spec(
     """The problem that a spec, given as a mapping, describes. The other arguments override it.
 
     With a `vector` the problem is fitted to it as the commands do: n is the vector's if it has one, d is
-    the smaller of the two, and `prefix` and `embedded_from` are left out. Files that the spec names are
-    looked for in `folder`; None forbids them.
+    the smaller of the two, and the keys that only steer the search are left out. Files that the spec names
+    are looked for in `folder`; None forbids them.
     """
     data = plain_data(spec, None if folder is None else Path(folder))
     data.pop("result", None)  # of a report
@@ -107,8 +110,12 @@ def parse_spec(
     if vector is not None:
         points = vector.points if points is None else points
         dimension = min(own or len(vector.z), len(vector.z)) if dimension is None else dimension
-        data = {key: value for key, value in data.items() if key not in ("prefix", "embedded_from")}
-    n = fields.point_count("points", _required(data, "points", points, 'Add points = "2^20", or give -n'))
+        data = {key: value for key, value in data.items() if key not in SEARCH_ONLY}
+    size = _required(data, "points", points, 'Add points = "2^20", or give -n')
+    smallest = isinstance(size, str) and size.strip().lower() == SMALLEST
+    if smallest and vector is not None:
+        raise InputError(f'points is "{SMALLEST}", and the vector does not give its n. Give -n')
+    n = 2 if smallest else fields.point_count("points", size)
     d = _required(data, "dimension", dimension, "Add dimension = 100, or give -d")
     d = fields.integer("dimension", d, 1, limits.DIMENSION)
     if vector is not None:
@@ -116,7 +123,7 @@ def parse_spec(
     full_dimension = max(d, own or limits.DIMENSION)
     criterion, space, smoothness = _space(data, alpha)
 
-    resolved: dict[str, Any] = {"points": n, "dimension": d}
+    resolved: dict[str, Any] = {"points": SMALLEST if smallest else n, "dimension": d}
     fixed = {"d": fmpq(d)}
     if space == KOROBOV:
         resolved["alpha"] = fields.exact_text(smoothness)
@@ -126,13 +133,14 @@ def parse_spec(
         resolved["prefix"] = prefix
     if "embedded_from" in data:
         resolved["embedded_from"] = _embedded_from(data["embedded_from"], n)
+    keys, written = parse_search_keys(data, resolved)
+    resolved |= written
     if names := _parameters(data, parameters or {}):
         resolved["parameters"] = names
     tables = _required(data, "weights", None, 'Add [weights] with type = "product" and gamma = "j^-2"')
     weights, resolved["weights"] = parse_weights(tables, Scope(fixed, names), d, full_dimension)
-    return Problem(
-        n, d, smoothness, criterion, space, tuple(prefix), resolved.get("embedded_from"), resolved, weights
-    )
+    first = resolved.get("embedded_from")
+    return Problem(n, d, smoothness, criterion, space, tuple(prefix), first, resolved, weights, keys)
 
 
 def load_spec(

@@ -7,8 +7,8 @@ from typing import Any
 
 from latgen.errors import InputError, quoted
 from latgen.files.output import write_text
-from latgen.files.records import to_json
 from latgen.files.text import StrPath, plain
+from latgen.formats.records import to_json
 from latgen.search.construct import Construction
 from latgen.version import __version__
 

@@ -1,0 +1,1 @@
+"""The formats that latgen stores its own results in."""

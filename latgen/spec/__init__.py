@@ -1,0 +1,1 @@
+"""The spec language: formulas, parameters, weights and the keys of a problem."""
