@@ -11,11 +11,14 @@ from flint import arb
 from latgen import limits
 from latgen.arithmetic.primes import factors
 from latgen.errors import InputError
+from latgen.inputs import Input, unit_input
 from latgen.kernel import zeta
 from latgen.weights.base import Weights
 
 APPROXIMATION, INTEGRATION, ALIASING = "approximation", "integration", "E"
 KOROBOV, SOBOLEV = "korobov", "sobolev"
+# In these the points k and n - k give one node. Their search is that of the Korobov space.
+CHEBYSHEV, COSINE = FOLDED = "chebyshev", "cosine"
 
 CBC, KOROBOV_SEARCH, SAMPLED = "cbc", "korobov", "sampled"
 
@@ -55,6 +58,7 @@ class Problem:
     spec: Mapping[str, Any] = field(repr=False)
     _weights: Weights = field(repr=False)
     _keys: SearchKeys = field(default=SearchKeys(), repr=False)
+    _inputs: tuple[Input, ...] = field(default=(), repr=False)
 
 
 def weights_of(problem: Problem) -> Weights:
@@ -65,6 +69,11 @@ def weights_of(problem: Problem) -> Weights:
 def keys_of(problem: Problem) -> SearchKeys:
     """The keys of the search, which are not part of the public interface."""
     return problem._keys
+
+
+def inputs_of(problem: Problem) -> tuple[Input, ...]:
+    """The d inputs. Without `[[inputs]]` they are x1, x2, ..., uniform on [0, 1]."""
+    return problem._inputs or tuple(map(unit_input, range(problem.dimension)))
 
 
 def peak(problem: Problem) -> arb:

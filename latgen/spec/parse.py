@@ -13,16 +13,19 @@ from latgen.arithmetic.primes import factors
 from latgen.errors import InputError, quoted, suggestion
 from latgen.files.text import StrPath, name_of
 from latgen.files.vectors import Vector
-from latgen.problem import ALIASING, APPROXIMATION, INTEGRATION, KOROBOV, SOBOLEV, Problem
+from latgen.problem import ALIASING, APPROXIMATION, CHEBYSHEV, FOLDED, INTEGRATION, KOROBOV, SOBOLEV, Problem
 from latgen.spec import fields
 from latgen.spec.formula import NAME
+from latgen.spec.inputs import count_inputs, parse_inputs
 from latgen.spec.reading import plain_data, read_spec
+from latgen.spec.runs import DEFAULT_ALPHA, default_weights, points_for_runs
 from latgen.spec.scope import Scope
 from latgen.spec.searchkeys import SEARCH_KEYS, SEARCH_ONLY, SMALLEST, parse_search_keys
 from latgen.spec.weights import parse_weights
 
 _KEYS = (
     "points",
+    "runs",
     "dimension",
     "alpha",
     "criterion",
@@ -32,6 +35,7 @@ _KEYS = (
     *SEARCH_KEYS,
     "parameters",
     "weights",
+    "inputs",
 )
 
 Number = int | float | str | Fraction
@@ -70,11 +74,49 @@ def _prefix(value: Any, n: int, full_dimension: int) -> list[int]:
     return [fields.integer(f"prefix[{j}] (points is {n})", z, 0, n - 1) for j, z in enumerate(value, 1)]
 
 
+def _has_defaults(data: Mapping[str, Any], space: str) -> bool:
+    """Whether alpha and the weights may be left out."""
+    return "inputs" in data or space in FOLDED
+
+
+def _dimensions(data: Mapping[str, Any], dimension: Number | None, vector: Vector | None) -> tuple[int, int]:
+    """d, and the dimension that the spec itself is written for."""
+    own = fields.integer("dimension", data["dimension"], 1, limits.DIMENSION) if "dimension" in data else None
+    if "inputs" in data:
+        count = count_inputs(data["inputs"])
+        for given in (own, dimension):
+            if given is not None and fields.integer("dimension", given, 1, limits.DIMENSION) != count:
+                raise InputError(
+                    f"dimension is {given}, and there are {count} inputs. Leave the dimension out"
+                )
+        if vector is not None and len(vector.z) < count:
+            raise InputError(
+                f"there are {count} inputs, and the vector has {len(vector.z)} components. "
+                "Construct one from this spec"
+            )
+        return count, count
+    if vector is not None and dimension is None:
+        dimension = min(own or len(vector.z), len(vector.z))
+    d = _required(data, "dimension", dimension, "Add dimension = 100, or give -d")
+    d = fields.integer("dimension", d, 1, limits.DIMENSION)
+    return d, max(d, own or limits.DIMENSION)
+
+
+def _with_runs(data: dict[str, Any], space: str) -> dict[str, Any]:
+    """`data` with the keys that `runs` stands for."""
+    if "points" in data:
+        raise InputError("runs and points each give the size of the lattice. Remove one of them")
+    return {"distinct": True, **data, "points": points_for_runs(data, space in FOLDED)}
+
+
 def _space(data: Mapping[str, Any], alpha: Number | None) -> tuple[str, str, Fraction]:
     criteria = (APPROXIMATION, INTEGRATION, ALIASING)
     criterion = fields.choice("criterion", data.get("criterion", APPROXIMATION), criteria, {"e": ALIASING})
-    space = fields.choice("space", data.get("space", KOROBOV), (KOROBOV, SOBOLEV))
-    if space == KOROBOV:
+    default = CHEBYSHEV if "inputs" in data else KOROBOV
+    space = fields.choice("space", data.get("space", default), (KOROBOV, SOBOLEV, *FOLDED))
+    if space != SOBOLEV:
+        if _has_defaults(data, space):
+            data = {"alpha": DEFAULT_ALPHA, **data}
         return (
             criterion,
             space,
@@ -106,26 +148,25 @@ def parse_spec(
     data = plain_data(spec, None if folder is None else Path(folder))
     data.pop("result", None)  # of a report
     fields.check_keys(data, _KEYS, "the spec")
-    own = fields.integer("dimension", data["dimension"], 1, limits.DIMENSION) if "dimension" in data else None
+    criterion, space, smoothness = _space(data, alpha)
+    if "runs" in data:
+        data = _with_runs(data, space)
     if vector is not None:
         points = vector.points if points is None else points
-        dimension = min(own or len(vector.z), len(vector.z)) if dimension is None else dimension
         data = {key: value for key, value in data.items() if key not in SEARCH_ONLY}
-    size = _required(data, "points", points, 'Add points = "2^20", or give -n')
+    example = "runs = 256" if _has_defaults(data, space) else 'points = "2^20"'
+    size = _required(data, "points", points, f"Add {example}, or give -n")
     smallest = isinstance(size, str) and size.strip().lower() == SMALLEST
     if smallest and vector is not None:
         raise InputError(f'points is "{SMALLEST}", and the vector does not give its n. Give -n')
     n = 2 if smallest else fields.point_count("points", size)
-    d = _required(data, "dimension", dimension, "Add dimension = 100, or give -d")
-    d = fields.integer("dimension", d, 1, limits.DIMENSION)
+    d, full_dimension = _dimensions(data, dimension, vector)
     if vector is not None:
         vector.reduced(n, d)
-    full_dimension = max(d, own or limits.DIMENSION)
-    criterion, space, smoothness = _space(data, alpha)
 
     resolved: dict[str, Any] = {"points": SMALLEST if smallest else n, "dimension": d}
     fixed = {"d": fmpq(d)}
-    if space == KOROBOV:
+    if space != SOBOLEV:
         resolved["alpha"] = fields.exact_text(smoothness)
         fixed["alpha"] = fmpq(smoothness.numerator, smoothness.denominator)
     resolved |= {"criterion": criterion, "space": space}
@@ -137,10 +178,15 @@ def parse_spec(
     resolved |= written
     if names := _parameters(data, parameters or {}):
         resolved["parameters"] = names
+    if _has_defaults(data, space):
+        data.setdefault("weights", default_weights(d))
     tables = _required(data, "weights", None, 'Add [weights] with type = "product" and gamma = "j^-2"')
     weights, resolved["weights"] = parse_weights(tables, Scope(fixed, names), d, full_dimension)
+    inputs, written_inputs = parse_inputs(data.get("inputs", []), n)
+    if inputs:
+        resolved["inputs"] = written_inputs
     first = resolved.get("embedded_from")
-    return Problem(n, d, smoothness, criterion, space, tuple(prefix), first, resolved, weights, keys)
+    return Problem(n, d, smoothness, criterion, space, tuple(prefix), first, resolved, weights, keys, inputs)
 
 
 def load_spec(
