@@ -9,9 +9,9 @@ from latgen.cli.console import aligned, progress, warn
 
 
 @click.command(short_help="Compute the errors and error bounds of a vector.")
-@options.spec
-@options.vector
+@click.argument("files", type=options.FILE, nargs=-1, required=True, metavar="[SPEC] VECTOR")
 @options.overrides
+@options.spec_flags
 @click.option("-M", "threshold", metavar="M", help="Threshold of the index set A_d(M). Default: S^(-1/2).")
 @click.option("--sharp", is_flag=True, help="Also enclose the true worst-case L2 error of both methods.")
 @options.report
@@ -21,8 +21,7 @@ from latgen.cli.console import aligned, progress, warn
 @options.min_bits
 @options.quiet
 def bound(
-    spec: str,
-    vector: str,
+    files: tuple[str, ...],
     threshold: str | None,
     report: str | None,
     as_json: bool,
@@ -35,9 +34,14 @@ def bound(
 ) -> None:
     """Compute the errors of any VECTOR in the space that SPEC describes.
 
+    Without SPEC the space is that of --gamma and --order, with alpha = 2, or else that in the header
+    of VECTOR.
+
     \b
-    Example:
+    Examples:
       latgen bound spec.toml z.txt --sharp
+      latgen bound --gamma 'j^-2' z.txt
+      latgen bound z.txt
     """
     from latgen.bounds.bound import run
     from latgen.cli import describe
@@ -45,10 +49,15 @@ def bound(
     from latgen.formats import records
     from latgen.spec.fields import rational
 
+    if len(files) > 2:
+        raise click.UsageError(f"Got unexpected extra argument ({files[2]}). Put formulas in quotes")
+    spec, vector = files if len(files) == 2 else (None, files[0])
     printed = as_json or report != "-"
     options.check_files(
         {"the spec": spec, "the vector": vector}, {"--report": report, "--json": "-" if printed else None}
     )
+    if spec is None and overrides["gamma"] is None and overrides["order"] is None:
+        spec = vector
     problem, z = options.load(spec, vector, **overrides)
     given = None if threshold is None else rational("-M", threshold)
     with progress("points", 0, problem.points, quiet) as show:

@@ -15,8 +15,10 @@ if TYPE_CHECKING:
 
 
 @click.command(short_help="Search for a generating vector.")
-@options.spec
+@options.optional_spec
 @options.overrides
+@options.spec_flags
+@options.search_threshold
 @options.output("Write the vector here instead of to stdout.")
 @options.vector_format
 @options.report
@@ -30,7 +32,7 @@ if TYPE_CHECKING:
 @options.min_bits
 @options.quiet
 def construct(
-    spec: str,
+    spec: str | None,
     output: str | None,
     vector_format: str,
     report: str | None,
@@ -45,8 +47,12 @@ def construct(
 ) -> None:
     """Construct the generating vector of SPEC by the component-by-component search.
 
+    SPEC is a spec file, or a vector file from latgen, whose header holds its spec. Flags override it.
+    With --gamma or --order it may be left out, and alpha is then 2.
+
     \b
-    Example:
+    Examples:
+      latgen construct -n 2^16 -d 50 --gamma 'j^-2' -o z.txt
       latgen construct spec.toml -n 2^16 -o z.txt --report z.toml
     """
     from latgen.cli import describe

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from latgen import limits
+from latgen.cli.console import warn
 from latgen.errors import InputError, quoted
 
 if TYPE_CHECKING:
+    from latgen.files.vectors import Vector
     from latgen.problem import Problem
 
 Decorator = Callable[[Any], Any]
@@ -18,6 +20,7 @@ Decorator = Callable[[Any], Any]
 FILE = click.Path(allow_dash=True, readable=False)
 
 spec = click.argument("spec", type=FILE)
+optional_spec = click.argument("spec", type=FILE, required=False)
 vector = click.argument("vector", type=FILE)
 points = click.option(
     "-n", "--points", metavar="N", help="Number of points: 1009, 2^20, or ~2^20 for a prime nearby."
@@ -73,6 +76,23 @@ def overrides(command: Any) -> Any:
     return points(dimension(alpha(changes(command))))
 
 
+def spec_flags(command: Any) -> Any:
+    """The flags that override a spec or take its place. They arrive as the fields of `SpecFlags`."""
+    flags = (
+        click.option("--gamma", metavar="G", help="The weights gamma_j: 0.1, 'j^-2' or '[1, 0.5]'."),
+        click.option("--order", metavar="G", help="The weights Gamma_l, such as 'factorial(l)'."),
+        click.option("--criterion", metavar="C", help="approximation (the default), integration or E."),
+        click.option("--space", metavar="S", help="korobov (the default), sobolev, cosine or chebyshev."),
+        click.option("--distinct/--no-distinct", default=None, help="Let no component repeat."),
+    )
+    for flag in reversed(flags):
+        command = flag(command)
+    return command
+
+
+search_threshold = click.option("-M", "M", metavar="M", help="The key M, for --criterion E or reconstruct.")
+
+
 def assignments(texts: Sequence[str]) -> dict[str, str]:
     """The values of --set, by name."""
     found = {}
@@ -84,25 +104,39 @@ def assignments(texts: Sequence[str]) -> dict[str, str]:
     return found
 
 
+def warn_if_not_built_for(given: "Vector", n: int, path: str) -> None:
+    """Warn if the file of a vector gives a range of n, and `n` is outside it."""
+    from latgen.files.text import name_of
+    from latgen.files.vectors import range_of
+
+    if (span := range_of(given)) is not None and n not in span:
+        warn(
+            f"n = {n} is outside the range that {name_of(path)} was built for ({span}), so this lattice "
+            "may be poor. Construct a vector for this n, or for a range with embedded_from"
+        )
+
+
 def load(
-    spec: str,
+    spec: str | None,
     vector: str | None,
     points: str | None,
     dimension: str | None,
     alpha: str | None,
     changes: Sequence[str],
+    **flags: Any,
 ) -> tuple["Problem", tuple[int, ...]]:
-    """The problem, and the components of the vector file if there is one."""
-    from latgen.files.vectors import read_vector
+    """The problem, and the components of the vector file if there is one. `flags` are `spec_flags`."""
+    from latgen.cli import loading
     from latgen.spec.fields import settings
-    from latgen.spec.parse import load_spec
+    from latgen.spec.flags import SpecFlags
 
-    given = None if vector is None else read_vector(vector)
     parameters = settings(assignments(changes))
-    problem = load_spec(
-        spec, points=points, dimension=dimension, alpha=alpha, parameters=parameters, vector=given
-    )
-    return problem, () if given is None else given.reduced(problem.points, problem.dimension)
+    given_flags = {"points": points, "dimension": dimension, "alpha": alpha, "parameters": parameters}
+    problem, given = loading.load(spec, vector, SpecFlags(**flags), given_flags)
+    if given is None or vector is None:
+        return problem, ()
+    warn_if_not_built_for(given, problem.points, vector)
+    return problem, given.reduced(problem.points, problem.dimension)
 
 
 def check_files(inputs: Mapping[str, str | None], outputs: Mapping[str, str | None]) -> None:

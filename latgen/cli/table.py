@@ -61,7 +61,7 @@ def table(
       latgen table spec.toml -n 2^10..2^16 --alpha 2,4 -o results --plot results/S.png
     """
     from latgen.files.output import write_text
-    from latgen.spec.reading import read_spec
+    from latgen.spec.source import read_spec
     from latgen.tables import runners, summary, sweep
     from latgen.tables.folder import Folder
     from latgen.tables.plot import check_plot, save_plot

@@ -3,10 +3,11 @@
 import json
 import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from latgen import limits
 from latgen.errors import InputError, quoted
+from latgen.files.builtfor import COUNT, BuiltFor, built_for, count
 from latgen.files.rows import Rows
 from latgen.files.text import StrPath, name_of, read_text
 
@@ -16,7 +17,7 @@ _LABELLED_HEADER = re.compile(
 )
 _OTHER_KIND = re.compile(r"\A\s*#\s*(plattice|dnet|sobol|soboljk|shiftmod1|dshift)\s*$", re.MULTILINE)
 _LIST = re.compile(r"\[\s*([+-]?[0-9][^\[\]]*)(\]?)")
-_LOGGED = re.compile(r"Modulus = ([0-9]{1,18}) - Generating vector = (\[.*)")  # by LatNet Builder
+_LOGGED = re.compile(r"^[^#\n]*?Modulus = (.*?) - Generating vector = (\[.*)", re.MULTILINE)  # LatNet Builder
 _COLUMN_NAMES = {"z", "z_j", "zj", "z_d", "z_s", "component", "generating_vector", "vector"}
 _INDEX_NAMES = {"", "i", "j", "s", "d", "dim", "dimension", "index"}
 _BE_PLAIN = "Put the components in [brackets], or start the file with '# lattice', d and n"
@@ -28,6 +29,7 @@ class Vector:
 
     z: tuple[int, ...]
     points: int | None = None
+    _built_for: BuiltFor | None = field(default=None, compare=False, repr=False)
 
     def reduced(self, n: int, d: int) -> tuple[int, ...]:
         """The first `d` components modulo `n`, which must divide the vector's own n."""
@@ -36,6 +38,11 @@ class Vector:
         if self.points is not None and self.points % n:
             raise InputError(f"points is {n}, which does not divide the vector's {self.points}. Leave out -n")
         return tuple(z % n for z in self.z[:d])
+
+
+def range_of(vector: Vector) -> BuiltFor | None:
+    """The n that its file says it was built for, which is not part of the public interface."""
+    return vector._built_for
 
 
 def _component(rows: Rows, token: str, line: int) -> int:
@@ -57,7 +64,7 @@ def _with_header(values: list[int], name: str) -> Vector:
         cause = "it is cut short" if len(z) < d else "correct d, which comes before n"
         raise InputError(f"{name} gives d = {d} but has {len(z)} components: {cause}")
     if not 2 <= n <= limits.POINTS:
-        raise InputError(f"{name} gives n = {n}, and n must be from 2 to the limit of 2^44")
+        raise InputError(f"{name} gives n = {quoted(n)}, and n must be from 2 to the limit of 2^44")
     return Vector(tuple(z), n)
 
 
@@ -109,26 +116,34 @@ def _from_result(text: str, name: str) -> Vector:
         data = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
         z, n = data.get("result", data)["z"], data["points"]
         if all(type(value) is int and value >= 0 for value in (n, *z)):
-            return _with_header([len(z), n, *z], name)
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
+            least = data["levels"][0]["points"] if "levels" in data else data.get("embedded_from", n)
+            searched = data.get("result", {}).get("command") != "bound" and "integration_error" not in data
+            span = BuiltFor(int(least), n, data.get("extends", {}).get("points")) if searched else None
+            return replace(_with_header([len(z), n, *z], name), _built_for=span)
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):
         pass
     raise InputError(f"{name} is not a vector, nor a whole report or JSON result. The spec comes first")
 
 
-def parse_vector(text: str, name: str) -> Vector:
-    """The vector in a text. `name` is for messages."""
+def _from_log(modulus: str, listed: str, name: str) -> Vector:
+    if not re.fullmatch(COUNT, modulus):
+        raise InputError(f"{name} has the modulus {quoted(modulus)}, which is not a number of points")
+    z = _parse(listed, name).z
+    return _with_header([len(z), count(modulus), *z], name)
+
+
+def _parse(text: str, name: str) -> Vector:
     if other := _OTHER_KIND.match(text):
         raise InputError(f"{name} holds a {other[1]}, not a rank-1 lattice")
     if re.search(r'\A\s*\{\s*"|^\[+(?:result|weights)\]', text, re.MULTILINE):
         return _from_result(text, name)
     rows = Rows(name, whole=True)
-    if logged := _LOGGED.findall(text):
-        z = parse_vector(logged[-1][1], name).z
-        return _with_header([len(z), int(logged[-1][0]), *z], name)
+    if "Modulus = " in text and (logged := _LOGGED.findall(text)):
+        return _from_log(logged[-1][0], logged[-1][1], name)
     if lists := list(_LIST.finditer(re.sub(r"[#%].*", "", text).translate(str.maketrans("{}", "[]")))):
         if len({match[1] for match in lists}) > 1 or not lists[0][2]:
             raise InputError(f"{name} must hold one list in brackets: it has several, or is cut short")
-        fields = [field for _, row in rows.tokens([" ".join(lists[0][1].split()) + " \n"]) for field in row]
+        fields = [token for _, row in rows.tokens([" ".join(lists[0][1].split()) + " \n"]) for token in row]
         if not fields:
             raise InputError(f"{name} holds no components in its brackets")
         line = lists[0].string.count("\n", 0, lists[0].start()) + 1
@@ -151,6 +166,12 @@ def parse_vector(text: str, name: str) -> Vector:
             f"{name} may be cut short in its last component: latgen ends that line with a newline"
         )
     return vector
+
+
+def parse_vector(text: str, name: str) -> Vector:
+    """The vector in a text. `name` is for messages, and Frances Kuo's names give a range of n."""
+    vector = _parse(text, name)
+    return replace(vector, _built_for=range_of(vector) or built_for(text, name, vector.points))
 
 
 def read_vector(path: StrPath) -> Vector:

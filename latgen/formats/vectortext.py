@@ -10,6 +10,7 @@ from latgen.files.output import write_text
 from latgen.files.text import StrPath, plain
 from latgen.formats.records import to_json
 from latgen.search.construct import Construction
+from latgen.spec.header import spec_lines
 from latgen.version import __version__
 
 FORMATS = ("lattice", "column", "indexed")
@@ -52,6 +53,8 @@ def _header(result: Construction) -> list[str]:
         lines.append(f"prefix: the first {len(problem.prefix)} components were given")
     if problem.embedded_from:
         lines.append(f"embedded: from {problem.embedded_from} to {problem.points} points")
+    if "extends" in problem.spec:
+        lines.append(f"extends: a vector with {problem.spec['extends']['points']} points")
     if result.S:
         lines.append(f"S: {result.S}")
         lines.append(
@@ -62,7 +65,11 @@ def _header(result: Construction) -> list[str]:
         lines.append(f"squared worst-case integration error: {result.integration_error_squared}")
     if problem.points & (problem.points - 1):
         lines.append(f"note: {NOT_BASE_2}")
-    return [*lines, "Below: the dimension, the number of points, and the components"]
+    return [
+        *lines,
+        *spec_lines(problem.spec),
+        "Below: the dimension, the number of points, and the components",
+    ]
 
 
 def vector_text(result: Construction, format: str) -> str:

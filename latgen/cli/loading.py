@@ -1,0 +1,80 @@
+"""From a command's files and flags to its problem."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from latgen import limits
+from latgen.cli.console import warn
+from latgen.errors import InputError
+from latgen.files.text import name_of, read_text
+from latgen.files.vectors import Vector, parse_vector
+from latgen.problem import Problem
+from latgen.spec.flags import SpecFlags
+from latgen.spec.header import require_whole
+from latgen.spec.parse import parse_spec
+from latgen.spec.searchkeys import SEARCH_ONLY
+from latgen.spec.source import is_toml, spec_data
+
+# A given vector's errors do not depend on the listed set that it was built to reconstruct.
+_NOT_FOR_A_VECTOR = (*SEARCH_ONLY, "indices")
+
+
+class Texts(dict[str, str]):
+    """The text of each file. One that is both spec and vector is read once, as it may be a pipe."""
+
+    def __missing__(self, path: str) -> str:
+        self[path] = read_text(path, limits.SPEC_BYTES)
+        return self[path]
+
+
+def flagged_spec(
+    spec: str | None, flags: SpecFlags, texts: Texts, for_vector: bool = False
+) -> dict[str, Any]:
+    """The data of the file `spec`, if there is one, with the flags applied."""
+    if spec is None:
+        if not flags.weights:
+            raise InputError("give a spec file, or the weights as in: -n 2^16 -d 50 --gamma 'j^-2'")
+        return flags.alone()
+    own = spec_data(texts[spec], spec)
+    if lost := flags.discarded(own):
+        warn(f"--{' and --'.join(flags.weights)} took the place of the {lost} in {name_of(spec)}")
+    data = flags.over(own)
+    if for_vector and not is_toml(texts[spec]):
+        data = {key: value for key, value in data.items() if key not in _NOT_FOR_A_VECTOR}
+    require_whole(data, name_of(spec))
+    return data
+
+
+def _warn_if_built_otherwise(text: str, vector: str, problem: Problem) -> None:
+    """Flags alone mean alpha = 2 in the Korobov space, whatever the vector was built for."""
+    try:
+        own = spec_data(text, vector)
+    except InputError:
+        return
+    if any(own.get(key) != problem.spec.get(key) for key in ("alpha", "space")):
+        built = f"alpha = {own['alpha']}" if "alpha" in own else "the Sobolev space"
+        warn(
+            f"{name_of(vector)} was built for {built}, and flags without a spec mean alpha = 2. "
+            "Give --alpha or --space, or the vector as the spec too"
+        )
+
+
+def load(
+    spec: str | None, vector: str | None, flags: SpecFlags, overrides: Mapping[str, Any]
+) -> tuple[Problem, Vector | None]:
+    """The problem and the vector. `overrides` are arguments of `parse_spec`."""
+    texts = Texts()
+    if vector is not None and spec == vector and is_toml(texts[vector]) and "[result]" not in texts[vector]:
+        raise InputError(f"{name_of(vector)} is a spec. Give the vector after it")
+    given = None if vector is None else parse_vector(texts[vector], name_of(vector))
+    data = flagged_spec(spec, flags, texts, given is not None)
+    try:
+        problem = parse_spec(data, vector=given, folder=None, **overrides)
+    except InputError as error:
+        if spec is None:
+            raise
+        source = name_of(spec) if flags == SpecFlags() else f"{name_of(spec)} with its flags"
+        raise InputError(f"{source}: {error}") from None
+    if spec is None and vector is not None and flags.space is None and overrides["alpha"] is None:
+        _warn_if_built_otherwise(texts[vector], vector, problem)
+    return problem, given
