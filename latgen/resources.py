@@ -48,9 +48,34 @@ def available_cpus() -> int:
     return max(1, min(counts))
 
 
+def _number(path: Path) -> int | None:
+    return next((int(word) for word in _words(path) if word.isdecimal()), None)
+
+
 def _field(path: Path, name: str) -> int | None:
     words = _words(path)
     return int(words[words.index(name) + 1]) if name in words else None
+
+
+def _cgroup_room(folder: Path, resident: int) -> Iterator[int]:
+    """A cgroup's limit less what all its processes use. Its page cache gives way, so that does not count."""
+    for limit, usage, prefix in (
+        ("memory.max", "memory.current", ""),
+        ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
+    ):
+        if most := _number(folder / limit):
+            lists = (f"{prefix}active_file", f"{prefix}inactive_file", "slab_reclaimable")
+            cache = sum(_field(folder / "memory.stat", name) or 0 for name in lists)
+            used = _number(folder / usage)
+            yield most - (resident if used is None else max(0, used - cache))
+
+
+def _slurm_grant() -> int | None:
+    """The job's bytes on this node. Slurm gives MiB, for the node or for each CPU that the job has on it."""
+    if per_node := _variable("SLURM_MEM_PER_NODE"):
+        return per_node * 2**20
+    cpus = _variable("SLURM_CPUS_ON_NODE") or _variable("SLURM_CPUS_PER_TASK") or 1
+    return (per_cpu := _variable("SLURM_MEM_PER_CPU")) and per_cpu * cpus * 2**20
 
 
 def available_memory() -> int:
@@ -63,10 +88,9 @@ def available_memory() -> int:
         with suppress(AttributeError, ValueError, OSError):
             room.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     for folder in _cgroups("memory"):
-        for name in ("memory.max", "memory.limit_in_bytes"):
-            room += [int(word) - resident for word in _words(folder / name) if word.isdecimal()]
-    if granted := _variable("SLURM_MEM_PER_NODE"):
-        room.append(granted * 2**20 - resident)
+        room += _cgroup_room(folder, resident)
+    if granted := _slurm_grant():
+        room.append(granted - resident)
     with suppress(ImportError):
         import resource
 

@@ -46,6 +46,20 @@ def test_examples_run(page, tmp_path, monkeypatch):
     if page.name == "batch.md":
         assert latgen.load_model("pipeline/model.npz").outputs == 63
         assert subprocess.run(["make", "-q", "-C", "pipeline", "model.npz"], check=False).returncode == 0
+        (tmp_path / "pipeline/z.checkpoint").write_text("of a search for the old N")
+        subprocess.run(["make", "-C", "pipeline", "N=64", "z.txt"], check=True)
+        assert latgen.read_vector("pipeline/z.txt").points == 64
+        for target, status in (("z.txt", 0), ("model.npz", 1)):
+            assert (
+                subprocess.run(["make", "-qC", "pipeline", "N=64", target], check=False).returncode == status
+            )
+
+
+@pytest.mark.parametrize("reply", ["17", "17;north"])
+def test_the_job_array_waits_for_the_bare_id(reply):
+    script = re.search(r"```bash\n(sweep=.*?)```", (ROOT / "docs/tables.md").read_text(), re.DOTALL)[1]
+    sbatch = f'sbatch() {{ if [ "$1" = --parsable ]; then echo "{reply}"; else echo "$1"; fi; }}\n'
+    assert subprocess.check_output(["bash", "-c", sbatch + script], text=True) == "--dependency=afterany:17\n"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

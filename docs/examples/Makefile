@@ -2,15 +2,25 @@
 
 LATGEN ?= latgen
 PYTHON ?= python3
-N ?= ~2^12
+# Without N, the last one is kept.
+LAST_N := $(shell cat n.txt 2>/dev/null)
+N ?= $(or $(LAST_N),~2^12)
 
 all: bounds.toml model.npz
 
 spec.toml:
 	$(LATGEN) example pde > $@
 
-# An interrupted search resumes. The checkpoint goes once it is done, as a changed spec would be refused it.
-z.txt: spec.toml
+# Make sees only files, so N is kept in one. A new N or spec also ends the use of the old checkpoint.
+ifneq ($(N),$(LAST_N))
+.PHONY: n.txt
+endif
+n.txt: spec.toml
+	rm -f z.checkpoint
+	echo '$(N)' > $@
+
+# An interrupted search resumes.
+z.txt: spec.toml n.txt
 	$(LATGEN) construct $< -n '$(N)' --checkpoint z.checkpoint -o $@
 	rm z.checkpoint
 

@@ -1,10 +1,12 @@
 """Threads for numpy work. The work is cut up in the same way whatever their number."""
 
+import ctypes
 import itertools
 import math
+import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -20,6 +22,8 @@ Result = TypeVar("Result")
 # Doubles per array in one task. Smaller blocks stay in the second-level cache, but numpy then returns
 # so often that the threads queue for the interpreter lock.
 BLOCK = 2**17
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from malloc.h
 
 
 def blocks(count: int, width: int = 1, start: int = 0) -> list[slice]:
@@ -64,14 +68,25 @@ class Pool:
         self.map(lambda task: task(), tasks, size)
 
 
+def _reuse_freed_blocks() -> None:
+    """Have glibc reuse freed blocks, instead of mapping fresh pages for every temporary array."""
+    # Freeing one large array raises its thresholds to that size.
+    np.empty(2**23, np.uint8)
+    # Dask's nanny sets this variable, which stops glibc from learning. It is then told the highest
+    # thresholds that it could have learnt.
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and "MALLOC_MMAP_THRESHOLD_" not in os.environ:
+        with suppress(OSError, AttributeError, TypeError):
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_M_MMAP_THRESHOLD, 2**25)
+            mallopt(_M_TRIM_THRESHOLD, 2**26)
+
+
 @contextmanager
 def open_pool(threads: int | None) -> Iterator[Pool]:
     """A pool of `threads`, by default the job's CPUs. BLAS keeps to one thread while it is open."""
     count = available_cpus() if threads is None else threads
     if not 1 <= count <= limits.THREADS:
         raise InputError(f"threads is {quoted(count)}: give a whole number from 1 to {limits.THREADS}")
-    # Freeing one large array teaches glibc to reuse blocks below its size instead of mapping
-    # fresh pages for every temporary.
-    np.empty(2**23, np.uint8)
+    _reuse_freed_blocks()
     with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(count) as executor:
         yield Pool(count, executor)

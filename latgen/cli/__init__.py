@@ -38,8 +38,8 @@ def latgen(context: click.Context) -> None:
 
     Exit status: 0 done, 2 bad input, 1 could not be computed, 128 + the signal when stopped.
     """
-    # Idle BLAS threads spin while numpy loads. `approx` leaves them to the user's function.
-    if context.invoked_subcommand != "approx":
+    # Idle BLAS threads spin while numpy loads. Some commands leave them to the user's function.
+    if context.invoked_subcommand not in ("approx", "integrate"):
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 

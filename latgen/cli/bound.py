@@ -12,7 +12,12 @@ from latgen.cli.console import aligned, progress, warn
 @click.argument("files", type=options.FILE, nargs=-1, required=True, metavar="[SPEC] VECTOR")
 @options.overrides
 @options.spec_flags
-@click.option("-M", "threshold", metavar="M", help="Threshold of the index set A_d(M). Default: S^(-1/2).")
+@click.option(
+    "-M",
+    "threshold",
+    metavar="M",
+    help="Threshold of the index set A_d(M). Default: the spec's M, or S^(-1/2).",
+)
 @click.option("--sharp", is_flag=True, help="Also enclose the true worst-case L2 error of both methods.")
 @options.report
 @options.as_json
@@ -45,14 +50,14 @@ def bound(
     """
     from latgen.bounds.bound import run
     from latgen.cli import describe
-    from latgen.files.output import write_text
+    from latgen.files.output import is_standard_output, write_text
     from latgen.formats import records
     from latgen.spec.fields import rational
 
     if len(files) > 2:
         raise click.UsageError(f"Got unexpected extra argument ({files[2]}). Put formulas in quotes")
     spec, vector = files if len(files) == 2 else (None, files[0])
-    printed = as_json or report != "-"
+    printed = as_json or not is_standard_output(report)
     options.check_files(
         {"the spec": spec, "the vector": vector}, {"--report": report, "--json": "-" if printed else None}
     )

@@ -10,13 +10,10 @@ from latgen.files.text import name_of, read_text
 from latgen.files.vectors import Vector, parse_vector
 from latgen.problem import Problem
 from latgen.spec.flags import SpecFlags
-from latgen.spec.header import require_whole
+from latgen.spec.header import is_omitted, require_whole
 from latgen.spec.parse import parse_spec
 from latgen.spec.searchkeys import SEARCH_ONLY
 from latgen.spec.source import is_toml, spec_data
-
-# A given vector's errors do not depend on the listed set that it was built to reconstruct.
-_NOT_FOR_A_VECTOR = (*SEARCH_ONLY, "indices")
 
 
 class Texts(dict[str, str]):
@@ -39,9 +36,9 @@ def flagged_spec(
     if lost := flags.discarded(own):
         warn(f"--{' and --'.join(flags.weights)} took the place of the {lost} in {name_of(spec)}")
     data = flags.over(own)
-    if for_vector and not is_toml(texts[spec]):
-        data = {key: value for key, value in data.items() if key not in _NOT_FOR_A_VECTOR}
-    require_whole(data, name_of(spec))
+    if for_vector and is_omitted(data.get("indices")):
+        del data["indices"]  # a vector can be bounded without the set that it was built to reconstruct
+    require_whole(data, name_of(spec), SEARCH_ONLY if for_vector else ())
     return data
 
 

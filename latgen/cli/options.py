@@ -116,16 +116,16 @@ def warn_if_not_built_for(given: "Vector", n: int, path: str) -> None:
         )
 
 
-def load(
+def load_with_vector(
     spec: str | None,
     vector: str | None,
-    points: str | None,
-    dimension: str | None,
-    alpha: str | None,
-    changes: Sequence[str],
+    points: str | None = None,
+    dimension: str | None = None,
+    alpha: str | None = None,
+    changes: Sequence[str] = (),
     **flags: Any,
-) -> tuple["Problem", tuple[int, ...]]:
-    """The problem, and the components of the vector file if there is one. `flags` are `spec_flags`."""
+) -> tuple["Problem", "Vector | None"]:
+    """The problem, and the vector if there is one. `flags` are `spec_flags`."""
     from latgen.cli import loading
     from latgen.spec.fields import settings
     from latgen.spec.flags import SpecFlags
@@ -133,22 +133,31 @@ def load(
     parameters = settings(assignments(changes))
     given_flags = {"points": points, "dimension": dimension, "alpha": alpha, "parameters": parameters}
     problem, given = loading.load(spec, vector, SpecFlags(**flags), given_flags)
-    if given is None or vector is None:
-        return problem, ()
-    warn_if_not_built_for(given, problem.points, vector)
-    return problem, given.reduced(problem.points, problem.dimension)
+    if given is not None and vector is not None:
+        warn_if_not_built_for(given, problem.points, vector)
+    return problem, given
+
+
+def load(spec: str | None, vector: str | None, **flags: Any) -> tuple["Problem", tuple[int, ...]]:
+    """As `load_with_vector`, with the d components modulo n in place of the vector."""
+    problem, given = load_with_vector(spec, vector, **flags)
+    return problem, () if given is None else given.reduced(problem.points, problem.dimension)
 
 
 def check_files(inputs: Mapping[str, str | None], outputs: Mapping[str, str | None]) -> None:
     """Fail before the work if an output cannot be written, or would overwrite another file of the job."""
-    from latgen.files.output import check_writable, is_stream
+    from latgen.files.output import check_writable, is_standard_output, is_stream
 
     for group, stream in ((inputs, "input"), (outputs, "output")):
         if len(users := [name for name, path in group.items() if path == "-"]) > 1:
             raise InputError(f"{' and '.join(users)} would share standard {stream}. Give one of them a file")
+    for name, path in outputs.items():
+        if outputs.get("--json") and name != "--json" and is_standard_output(path):
+            raise InputError(f"{name} and --json would share standard output. Give one of them a file")
     taken = {os.path.realpath(path): name for name, path in inputs.items() if path}
     for name, path in outputs.items():
-        if path is not None and not is_stream(path):
-            if (other := taken.setdefault(os.path.realpath(path), name)) != name:
-                raise InputError(f"{name} and {other} are the same file, {path}. Choose another name")
-            check_writable(path)
+        if path is None:
+            continue
+        if not is_stream(path) and (other := taken.setdefault(os.path.realpath(path), name)) != name:
+            raise InputError(f"{name} and {other} are the same file, {path}. Choose another name")
+        check_writable(path)

@@ -1,5 +1,6 @@
 """Turning the signals that stop a job into an exception, so that files are left whole."""
 
+import atexit
 import os
 import signal
 import sys
@@ -29,9 +30,19 @@ def _retry_if_lost(unraisable: Any) -> None:
         threading.Timer(0.01, os.kill, (os.getpid(), received.pop())).start()
 
 
+def _die_by_signal() -> None:
+    """A shell leaves its loop only if the interrupt killed the command. Its status is 130 either way."""
+    if received and received[0].name in ("SIGINT", "SIGHUP"):
+        signal.signal(received[0], signal.SIG_DFL)
+        signal.raise_signal(received[0])
+
+
 def install() -> None:
-    """Catch SIGINT, SIGTERM and SIGUSR1."""
+    """Catch SIGINT, SIGTERM, SIGUSR1, and SIGHUP unless `nohup` has turned it off."""
     sys.unraisablehook = _retry_if_lost
-    for name in ("SIGINT", "SIGTERM", "SIGUSR1"):
-        if hasattr(signal, name):
-            signal.signal(getattr(signal, name), _handle)
+    atexit.register(_die_by_signal)  # the first to be registered runs after all other cleaning up
+    for name in ("SIGINT", "SIGTERM", "SIGUSR1", "SIGHUP"):
+        if (number := getattr(signal, name, None)) and (
+            name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN
+        ):
+            signal.signal(number, _handle)

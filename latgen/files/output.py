@@ -2,16 +2,18 @@
 
 import errno
 import os
-import stat
+import re
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import IO
 
 from latgen.errors import ComputeError, InputError
+from latgen.files.replacing import replacing, temporary_beside
 from latgen.files.text import StrPath
 
 _OUT_OF_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+_MOST_LINKS = 40  # as many as Linux follows
 
 
 def _failure(path: StrPath, error: OSError) -> Exception:
@@ -20,54 +22,53 @@ def _failure(path: StrPath, error: OSError) -> Exception:
     return kind(f"cannot write {name}: {error.strerror or error}")
 
 
+def _descriptor(path: StrPath) -> int | None:
+    """The number of the open file that `path` stands for, as /dev/stdout and links to it do."""
+    if (name := os.fspath(path)) == "-":
+        return 1
+    for _ in range(_MOST_LINKS):
+        folder = os.path.realpath(os.path.dirname(name))
+        name = os.path.join(folder, os.path.basename(name))
+        if found := re.fullmatch(rf"/(?:dev|proc/{os.getpid()}(?:/task/[0-9]+)?)/fd/([0-9]{{1,9}})", name):
+            return int(found[1])
+        if not os.path.islink(name):
+            break
+        name = os.path.join(folder, os.readlink(name))
+    return None
+
+
 def is_stream(path: StrPath) -> bool:
-    """Whether `path` is a pipe or a device, which is written in place."""
-    if path == "-" or os.fspath(path).startswith(("/dev/std", "/dev/fd/")):
+    """Whether `path` is an open file of this process, a pipe or a device, which is written in place."""
+    if _descriptor(path) is not None:
         return True
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
 
-def _create_beside(path: StrPath) -> tuple[str, str, IO[bytes]]:
-    """(the real target, a new temporary file next to it, that file opened)."""
-    if not os.fspath(path) or os.fspath(path).endswith(os.sep) or os.path.isdir(path):
-        raise OSError(errno.EISDIR, "it is a folder. Give a file name")
-    target = os.path.realpath(path)
-    with suppress(FileNotFoundError):
-        os.stat(target)  # fails for a name that is too long
-        if not os.access(target, os.W_OK):
-            raise OSError(errno.EACCES, "the file is read-only")
-    temporary = os.path.join(os.path.dirname(target), f".latgen-{os.urandom(8).hex()}.tmp")
+def is_standard_output(path: StrPath | None) -> bool:
+    """Whether `path` is standard output by any name, that of the file that it was sent to included."""
     try:
-        return target, temporary, open(temporary, "xb")
-    except FileNotFoundError:
-        raise OSError(errno.ENOENT, "its folder does not exist. Create it first") from None
+        return path is not None and (
+            _descriptor(path) == 1 or (os.path.isfile(path) and os.path.samestat(os.stat(path), os.fstat(1)))
+        )
+    except OSError:
+        return False
 
 
 def check_writable(path: StrPath) -> None:
     """Fail now if `path` could not be written later."""
-    if not is_stream(path):
-        try:
-            _, temporary, out = _create_beside(path)
-        except OSError as error:
-            raise _failure(path, error) from None
-        out.close()
-        os.unlink(temporary)
-
-
-@contextmanager
-def _replacing(path: StrPath) -> Iterator[IO[bytes]]:
-    target, temporary, out = _create_beside(path)
     try:
-        with out:
-            yield out
-            out.flush()
-            os.fsync(out.fileno())
-        with suppress(FileNotFoundError):
-            os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
-        os.replace(temporary, target)
-    finally:
-        with suppress(FileNotFoundError):
-            os.unlink(temporary)
+        if (number := _descriptor(path)) is not None:
+            import fcntl
+
+            if fcntl.fcntl(number, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+                raise OSError(errno.EBADF, "it is open for reading only")
+        elif not is_stream(path):
+            with temporary_beside(path):
+                pass
+    except ImportError:
+        pass  # Windows has no fcntl
+    except OSError as error:
+        raise _failure(path, error) from None
 
 
 @contextmanager
@@ -77,8 +78,12 @@ def writing(path: StrPath) -> Iterator[IO[bytes]]:
         if path == "-":
             yield sys.stdout.buffer
             sys.stdout.buffer.flush()
+        elif (number := _descriptor(path)) is not None:
+            # Opened again by name, it would have a second position, and one writer would overwrite the other.
+            with open(number, "wb", closefd=False) as shared:
+                yield shared
         else:
-            with open(path, "ab") if is_stream(path) else _replacing(path) as out:
+            with open(path, "ab") if is_stream(path) else replacing(path) as out:
                 yield out
     except BrokenPipeError:
         raise

@@ -65,7 +65,8 @@ def omitted(length: int, checksum: str) -> dict[str, Any]:
     return {"omitted": length, "sha256": checksum}
 
 
-def _is_omitted(value: Any) -> bool:
+def is_omitted(value: Any) -> bool:
+    """Whether `value` stands in for a long list."""
     return isinstance(value, dict) and set(value) == {"omitted", "sha256"}
 
 
@@ -97,7 +98,7 @@ def spec_lines(spec: Mapping[str, Any]) -> list[str]:
 
 def _restore(table: Any, key: str, z: Sequence[int], modulus: Any) -> None:
     """Put back an omitted list that is the start of z modulo a number."""
-    if _is_omitted(mark := table.get(key)) and type(mark["omitted"]) is type(modulus) is int and modulus:
+    if is_omitted(mark := table.get(key)) and type(mark["omitted"]) is type(modulus) is int and modulus:
         listed = [component % modulus for component in z[: mark["omitted"]]]
         if _checksum(listed) == mark["sha256"]:
             table[key] = listed
@@ -130,7 +131,7 @@ def header_spec(text: str, name: str, z: Sequence[int]) -> dict[str, Any] | None
 
 
 def _omissions(value: Any, path: str) -> Iterator[str]:
-    if _is_omitted(value):
+    if is_omitted(value):
         yield f"{path} ({value['omitted']} entries)"
     elif isinstance(value, dict):
         for key, entry in value.items():

@@ -2,7 +2,8 @@
 
 import importlib.util
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from latgen.errors import InputError, quoted
@@ -56,13 +57,20 @@ def draw(axes: Any, groups: Sequence[Series]) -> None:
         text.set_parse_math(False)
 
 
-def save_plot(groups: Sequence[Series], path: str) -> None:
-    """Write the figure, whole or not at all."""
+@contextmanager
+def new_figure(path: str, size: tuple[float, float]) -> Iterator[Any]:
+    """A Matplotlib figure of `size` inches, which is written, whole or not at all, when the block ends."""
     import matplotlib
     from matplotlib.figure import Figure
 
     with matplotlib.rc_context({"svg.hashsalt": "latgen", "text.usetex": False}):
-        figure = Figure(figsize=(6.4, 4.4), layout="constrained")
-        draw(figure.subplots(), groups)
+        figure = Figure(figsize=size, layout="constrained")
+        yield figure
         with writing(path) as out:
             figure.savefig(out, format=_kind(path), dpi=150, metadata=_METADATA[_kind(path)])
+
+
+def save_plot(groups: Sequence[Series], path: str) -> None:
+    """Write the figure of a table."""
+    with new_figure(path, (6.4, 4.4)) as figure:
+        draw(figure.subplots(), groups)
