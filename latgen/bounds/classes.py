@@ -15,6 +15,7 @@ from latgen.arithmetic.correlation import fft_error
 from latgen.arithmetic.limbs import ROUNDOFF, join
 from latgen.arithmetic.pool import Pool
 from latgen.evaluation.criteria import kernel_table, ladder
+from latgen.figures import out_of_reach
 from latgen.problem import Problem
 from latgen.resources import require_memory
 
@@ -33,7 +34,7 @@ class Masses:
         """The sum of counts[m] a(m) over m = 0..n/2."""
         used = np.flatnonzero(counts)
         total = sum((arb(a) * c for a, c in zip(self.values[used], counts[used].tolist(), strict=True)), ZERO)
-        return widened(total, 1.01 * self.error * math.sqrt(counts @ counts))
+        return widened(total, 1.01 * self.error * float(np.linalg.norm(counts)))
 
 
 def class_masses(problem: Problem, z: Sequence[int], pool: Pool) -> Iterator[Masses]:
@@ -53,3 +54,17 @@ def class_masses(problem: Problem, z: Sequence[int], pool: Pool) -> Iterator[Mas
             spectrum = acb.dft(half + half[(n - 1) // 2 : 0 : -1])[: n // 2 + 1]
             values, bound = vector(value.real * scale / n for value in spectrum), upper(scale * error)
         yield Masses(values, bound, arithmetic.ball_bits)
+
+
+class Ladder:
+    """The most accurate masses so far, and the way to better ones."""
+
+    def __init__(self, problem: Problem, z: Sequence[int], pool: Pool) -> None:
+        self._source = class_masses(problem, z, pool)
+        self.masses = next(self._source)
+
+    def climb(self, what: str) -> None:
+        """Go on to better masses, which are needed for `what`."""
+        if (better := next(self._source, None)) is None:
+            raise out_of_reach(what)
+        self.masses = better

@@ -2,7 +2,7 @@
 
 In a class, the heavy indices are listed with their rho = 1/r(h). The others have a known total mass, and
 each is below `cut`. Moving that mass to rho = 0 can only lower the error, and moving it to rho = cut can
-only raise it. docs/approximation.md derives the two tests.
+only raise it. docs/sharp.md derives the two tests.
 """
 
 import math
@@ -82,3 +82,28 @@ def enclose(test: Test, lighter: Classes, heavier: Classes, cut: float) -> tuple
     suspects = heavier.only(test(heavier, start, heavier.tails / (start - cut)))
     _, high = _bisect(test, suspects, cut, start, max(ceiling, start))
     return 0.0 if low == floor else math.sqrt(low / _MARGIN), math.sqrt(high * _MARGIN)
+
+
+def kernel_average(lighter: Classes, heavier: Classes, cut: float, sizes: Array) -> tuple[float, float]:
+    """Bounds on the root of the sum of a - (sum of rho^2) / a, where entry m stands for sizes[m] classes.
+
+    A summand rises with every rho. The largest rho of a class would cancel, and is taken out first.
+    """
+    labels, rho = lighter.labels, lighter.rho
+    top, holder = np.zeros(len(sizes)), np.full(len(sizes), -1)
+    np.maximum.at(top, labels, rho)
+    leading = np.flatnonzero(rho == top[labels])
+    holder[labels[leading]] = leading
+    others = rho.copy()
+    others[holder[holder >= 0]] = 0
+
+    def total(tails: Array, largest: float) -> float:
+        """The sum if the unlisted indices have rho = `largest`, as far as their mass allows."""
+        rest = lighter.total(others) + tails
+        divisor = np.where(rest > 0, rest, 1)
+        mean = lighter.total(others * (others / divisor[labels])) + np.minimum(largest, tails) * (
+            tails / divisor
+        )
+        return float(sizes @ (rest * ((2 * top + np.maximum(rest - mean, 0)) / (top + divisor))))
+
+    return math.sqrt(total(lighter.tails, cut) / _MARGIN), math.sqrt(total(heavier.tails, 0.0) * _MARGIN)

@@ -1,6 +1,6 @@
-"""The true worst-case L2 error of both methods, and the paper's E_d(z)."""
+"""The true errors of both methods, in the worst case and on average, and the paper's E_d(z)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -8,23 +8,23 @@ import numpy as np
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import Array, ball, precision
+from latgen.arithmetic.balls import Array, precision
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.pool import Pool
 from latgen.bounds import secular
-from latgen.bounds.classes import Masses, class_masses
+from latgen.bounds.aliased import END_DIGITS, aliased
+from latgen.bounds.classes import Ladder
 from latgen.errors import ComputeError
-from latgen.evaluation.indices import IndexSet, copies, exact_rho
-from latgen.figures import DOWN, UP, Figure, certify, digit_bits, out_of_reach, settle
+from latgen.evaluation.indices import IndexSet, copies, exact_rho, rho_error
+from latgen.figures import DOWN, UP, Figure, certify
 from latgen.problem import Problem
 from latgen.resources import available_memory, require_memory
 from latgen.weights.supports import SLACK, TooMany
 
 WIDTH = 1.01
 
-# The search aims lower, to leave room for rounding the ends outwards to this many digits.
+# The search aims lower, to leave room for rounding the ends outwards.
 _AIM = 1.008
-_END_DIGITS = 5
 _BYTES_PER_INDEX = 60
 # A class's unlisted mass must be known to this share of the cut.
 _TAIL_ACCURACY = 1e-3
@@ -32,7 +32,7 @@ _TAIL_ACCURACY = 1e-3
 
 @dataclass(frozen=True)
 class Sharp:
-    """Enclosures (lower, upper) of the true worst-case errors, and exact facts about A_d(M)."""
+    """Enclosures (lower, upper) of the true errors, and exact facts about A_d(M)."""
 
     kernel_error: tuple[Figure, Figure]
     lattice_error: tuple[Figure, Figure]
@@ -42,48 +42,17 @@ class Sharp:
     reconstructs: bool
     E: Figure
     E_bound: Figure
-
-
-class _Ladder:
-    """The most accurate masses so far, and the way to better ones."""
-
-    def __init__(self, source: Iterator[Masses]) -> None:
-        self._source = source
-        self.masses = next(source)
-
-    def climb(self, what: str) -> None:
-        if (better := next(self._source, None)) is None:
-            raise out_of_reach(what)
-        self.masses = better
-
-
-def _aliasing(
-    problem: Problem, z: Array, indices: IndexSet, ladder: _Ladder, digits: int
-) -> tuple[bool, Figure, Figure]:
-    """Whether no two indices share a class, E_d = sum over them of a(h . z) - 1/r(h), and its bound."""
-    n = problem.points
-    pairs = np.zeros(n // 2 + 1, int)
-    for chunk in indices.chunks():
-        np.add.at(pairs, chunk.labels(z, n).ravel(), 1)
-    counts = 2 * pairs
-    counts[0] += indices.threshold >= 1
-    own_mirror = counts[[0, n // 2] if n % 2 == 0 else [0]]
-    reconstructs = bool(pairs.max() <= 1 and own_mirror.max() <= 1)
-    while True:
-        with precision(max(ladder.masses.bits, digit_bits(digits)) + 64):
-            value = ladder.masses.dot(counts) - indices.mass()
-            bound = (ball(1 / indices.threshold) + value).sqrt()
-        if (figure := settle(value, digits)) and (rounded := settle(bound, digits, UP)):
-            return reconstructs, figure, rounded
-        ladder.climb(f"E_d to {digits} digits")
+    lattice_average_error: tuple[Figure, Figure]
+    kernel_average_error: tuple[Figure, Figure]
+    uniform_bound: Figure
 
 
 def _classes(
-    problem: Problem, z: Array, indices: IndexSet, inner: Fraction, ladder: _Ladder
+    problem: Problem, z: Array, indices: IndexSet, inner: Fraction, ladder: Ladder
 ) -> tuple[secular.Classes, Array]:
     """The listed indices with the tails of their classes, and a bound on the error of each tail."""
     n, accuracy = problem.points, _TAIL_ACCURACY / float(indices.threshold)
-    relative = 16 * (problem.dimension + float(problem.alpha) + 8) * ROUNDOFF  # of a rho in doubles
+    relative = rho_error(problem)
     while ladder.masses.error > accuracy:
         ladder.climb("the worst-case error")
     # An index whose rho is too large to subtract in doubles is subtracted as a ball.
@@ -117,18 +86,20 @@ def _classes(
 
 def _ends(interval: tuple[float, float]) -> tuple[Figure, Figure]:
     low, high = interval
-    return certify("", lambda: arb(low), _END_DIGITS - 1, DOWN), certify(
-        "", lambda: arb(high), _END_DIGITS - 1, UP
-    )
+    return certify("", lambda: arb(low), END_DIGITS, DOWN), certify("", lambda: arb(high), END_DIGITS, UP)
+
+
+def _within(ratio: float, *intervals: tuple[float, float]) -> bool:
+    return all(high <= ratio * low for low, high in intervals)
 
 
 def sharp(problem: Problem, z: Sequence[int], threshold: Fraction, digits: int, pool: Pool) -> Sharp:
-    """List ever more indices until both enclosures are within 1%, or the limit on indices is met."""
+    """List ever more indices until all enclosures are within 1%, or the limit on indices is met."""
     require_memory(80 * problem.points, f"--sharp at n = {problem.points}", "Lower n.")
     if problem.points > limits.MODEL_POINTS:
         raise ComputeError("--sharp takes at most 2^31 points. Lower n")
     most = min(limits.SHARP_INDICES, available_memory() // _BYTES_PER_INDEX)
-    components, ladder = np.array(z), _Ladder(class_masses(problem, z, pool))
+    components, ladder = np.array(z), Ladder(problem, z, pool)
     try:
         kept = IndexSet(problem, threshold, most)
         indices = kept if threshold >= 1 else IndexSet(problem, Fraction(1), most)
@@ -136,26 +107,37 @@ def sharp(problem: Problem, z: Sequence[int], threshold: Fraction, digits: int, 
         raise ComputeError(
             f"A_d(M) has more than the {most} indices that --sharp can list. Lower -M"
         ) from None
-    facts = _aliasing(problem, components, kept, ladder, digits)
-    at_limit = False
+    facts = aliased(problem, components, kept, ladder, digits)
+    at_limit, kernel, lattice = False, (0.0, 1.0), (0.0, 1.0)
+    sizes = 2 // copies(np.arange(problem.points // 2 + 1), problem.points)
     while True:
         classes, errors = _classes(problem, components, indices, threshold, ladder)
         lighter = replace(classes, tails=np.maximum(classes.tails - errors, 0))
         heavier = replace(classes, tails=classes.tails + errors)
         cut = (1 + SLACK) / float(indices.threshold)
-        kernel, lattice = (
-            secular.enclose(test, lighter, heavier, cut)
-            for test in (secular.kernel_exceeds, secular.lattice_exceeds)
-        )
-        if at_limit or all(high <= _AIM * low for low, high in (kernel, lattice)):
+        if not _within(_AIM, kernel, lattice):
+            kernel, lattice = (
+                secular.enclose(test, lighter, heavier, cut)
+                for test in (secular.kernel_exceeds, secular.lattice_exceeds)
+            )
+        average = secular.kernel_average(lighter, heavier, cut, sizes)
+        if at_limit or _within(_AIM, kernel, lattice, average):
             break
         growth = max(2.0, min(2 * cut / max(kernel[0] ** 2, cut * 1e-12), 4 ** float(problem.alpha)))
         larger, at_limit = _grown(indices, growth, most)
         if larger is indices:
             break
         indices = larger
-    narrow = all(high <= WIDTH * low * (1 - 1e-3) for low, high in (kernel, lattice))
-    return Sharp(_ends(kernel), _ends(lattice), narrow, indices.size, kept.size, *facts)
+    narrow = _within(WIDTH * (1 - 1e-3), kernel, lattice, average)
+    return Sharp(
+        _ends(kernel),
+        _ends(lattice),
+        narrow,
+        indices.size,
+        kept.size,
+        kernel_average_error=_ends(average),
+        **vars(facts),
+    )
 
 
 def _grown(indices: IndexSet, growth: float, most: int) -> tuple[IndexSet, bool]:

@@ -10,6 +10,7 @@ from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array, ball, precision
 from latgen.arithmetic.groups import fold
+from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.pool import blocks
 from latgen.arithmetic.sparse import expand
 from latgen.problem import Problem, weights_of
@@ -27,6 +28,7 @@ class Chunk:
     magnitudes: Array  # (count, size): |h_j|
     rho: Array  # 1 / r(h)
     inside: Array  # whether r(h) is within the inner threshold
+    room: Array  # the largest factor by which an entry can grow within the set
 
     def signs(self) -> Array:
         """One of each pair h, -h: all rows of signs that start with +1."""
@@ -101,19 +103,29 @@ class IndexSet:
             for block in blocks(len(owners), 2 ** tuples.shape[1] // 4 + 1):
                 owner, row = owners[block], rows[block]
                 rho = group.weights[owner] / products[row].astype(float) ** alpha / float(self.threshold)
-                yield Chunk(group.coordinates[owner], tuples[row], rho, products[row] <= reach[owner])
+                inside, room = products[row] <= reach[owner], products[counts[owner] - 1] // products[row]
+                yield Chunk(group.coordinates[owner], tuples[row], rho, inside, room)
+
+    def masses(self) -> dict[int, arb]:
+        """The sum of 1 / r(h) by the last coordinate with h_j != 0, which is -1 for h = 0."""
+        weights, alpha = weights_of(self._problem), ball(self._problem.alpha)
+        totals = {-1: arb(int(self.threshold >= 1))}
+        for group, tuples, products, counts in self._groups:
+            partial = np.cumsum([ZERO, *(arb(product) ** -alpha for product in products.tolist())])
+            for u, count in zip(group.coordinates.tolist(), counts, strict=True):
+                totals[u[-1]] = (
+                    totals.get(u[-1], ZERO) + 2 ** tuples.shape[1] * weights.weight(u) * partial[count]
+                )
+        return totals
 
     def mass(self) -> arb:
         """The sum of 1 / r(h) over the set, at the working precision."""
-        weights, alpha = weights_of(self._problem), ball(self._problem.alpha)
-        total = arb(int(self.threshold >= 1))
-        for group, tuples, products, counts in self._groups:
-            partial = np.cumsum([ZERO, *(arb(product) ** -alpha for product in products.tolist())])
-            pairs = zip(group.coordinates, counts, strict=True)
-            total += 2 ** tuples.shape[1] * sum(
-                (weights.weight(u) * partial[count] for u, count in pairs), ZERO
-            )
-        return total
+        return sum(self.masses().values(), ZERO)
+
+
+def rho_error(problem: Problem) -> float:
+    """A bound on the relative error of a chunk's rho."""
+    return 16 * (problem.dimension + float(problem.alpha) + 8) * ROUNDOFF
 
 
 def exact_rho(problem: Problem, coordinates: Sequence[int], magnitudes: Sequence[int]) -> arb:
