@@ -235,6 +235,14 @@ def test_a_log_gets_ever_fewer_lines_and_a_new_pass_starts_its_own_clock(monkeyp
     ]
 
 
+def test_rebuilding_the_state_does_not_count_for_the_time_left(monkeypatch, capsys):
+    monkeypatch.setattr(console, "time", SimpleNamespace(monotonic=iter([0, 60, 61]).__next__))
+    with console.progress("components", 90, 100, quiet=False) as show:
+        show(91)
+        show(92)
+    assert capsys.readouterr().err == "components 92/100 after 61 s, about 8.0 s left\n"
+
+
 def test_a_dry_run_shows_the_plan_and_writes_nothing(shell):
     text = shell("construct spec.toml -n ~2^24 --dry-run -o z.txt --checkpoint c").stdout
     assert all(part in text for part in ("n = 16", "u = {1, 2}", "1.25000e-01", "memory", "time"))

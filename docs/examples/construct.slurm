@@ -10,10 +10,12 @@
 
 spec=$1
 vector=$2
+checkpoint=$vector.checkpoint
+before=$(cksum "$checkpoint" 2>/dev/null)
 
 # Slurm signals only this shell, two minutes before the limit. A shell runs a trap at once only while
 # it is in `wait`, so the search goes in the background.
-latgen construct "$spec" -o "$vector" --checkpoint "$vector.checkpoint" &
+latgen construct "$spec" -o "$vector" --checkpoint "$checkpoint" &
 search=$!
 trap 'kill -USR1 "$search"' USR1
 
@@ -26,6 +28,10 @@ if ((status > 128)); then
 fi
 
 if ((status == 128 + $(kill -l USR1))); then
+    if [[ -n $before && $before == "$(cksum "$checkpoint")" ]]; then
+        echo "This run added no component, and the next would not either. Ask for more time" >&2
+        exit 1
+    fi
     scontrol requeue "$SLURM_JOB_ID"
     exit
 fi

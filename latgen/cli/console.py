@@ -70,15 +70,18 @@ def progress(noun: str, done: int, total: int, quiet: bool) -> Iterator[Callable
         return
     start = before = time.monotonic()
     due, last = _FIRST_LINE, done
+    # A resumed job first rebuilds its state, which says nothing about its pace.
+    paced_from = None if done > 1 else (done, start)
 
     def log(count: int) -> None:
-        nonlocal start, before, due, last
+        nonlocal start, before, due, last, paced_from
         if count < last:
-            start, due = before, _FIRST_LINE
+            start, due, paced_from = before, _FIRST_LINE, (done, before)
         last, before = count, time.monotonic()
-        if not quiet and done < count < total and (elapsed := before - start) >= due:
+        first, since = paced_from = paced_from or (count, before)
+        if not quiet and first < count < total and (elapsed := before - start) >= due:
             due = elapsed + min(elapsed, _SLOWEST_LINES)
-            left = elapsed * (total - count) / (count - done)
+            left = (before - since) * (total - count) / (count - first)
             say(f"{noun} {count}/{total} after {duration(elapsed)}, about {duration(left)} left")
 
     yield log

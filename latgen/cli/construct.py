@@ -87,7 +87,7 @@ def construct(
         min_bits=min_bits,
         guard=as_json,
     )
-    record = records.construction_record(result)
+    problem, record = result.problem, records.construction_record(result)  # the search may have chosen n
     if output is not None:
         write_vector(result, output, format=vector_format)
     if report is not None:

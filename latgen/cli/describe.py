@@ -10,8 +10,8 @@ from latgen.bounds.bound import Bounds
 from latgen.bounds.sharp import Sharp
 from latgen.cli.console import duration, warn
 from latgen.figures import Figure, certify
-from latgen.formats.vectortext import NOT_BASE_2, weight_lines
-from latgen.problem import Problem, weights_of
+from latgen.formats.vectortext import NOT_BASE_2, search_lines, weight_lines
+from latgen.problem import FOLDED, Problem, keys_of, weights_of
 from latgen.resources import available_memory, format_bytes
 from latgen.search.construct import Construction
 from latgen.search.cost import Cost
@@ -24,7 +24,8 @@ _SHOWN_COMPONENTS = 8
 def title(problem: Problem) -> str:
     """The problem on one line."""
     smoothness = f"alpha = {problem.spec['alpha']}" if "alpha" in problem.spec else "Sobolev space"
-    return f"n = {problem.points}, d = {problem.dimension}, {smoothness}"
+    space = f", {problem.space} space" if problem.space in FOLDED else ""
+    return f"n = {problem.points}, d = {problem.dimension}, {smoothness}{space}"
 
 
 def warn_if_useless(problem: Problem, bound: Figure | None, initial: Figure | None = None) -> None:
@@ -73,6 +74,11 @@ def _sharp_rows(sharp: Sharp) -> Rows:
         ["True worst-case L2 error of this vector"],
         ["kernel interpolation", "{} to {}".format(*sharp.kernel_error)],
         ["lattice algorithm at M", "{} to {}".format(*sharp.lattice_error)],
+        ["Root mean square L2 error, for the Gaussian measure with covariance K"],
+        ["kernel interpolation", "{} to {}".format(*sharp.kernel_average_error)],
+        ["lattice algorithm at M", "{} to {}".format(*sharp.lattice_average_error)],
+        ["The lattice algorithm at M"],
+        ["maximum-norm error", f"at most {sharp.uniform_bound}"],
         ["|A_d(M)|", f"{sharp.index_count}, {'' if sharp.reconstructs else 'not '}reconstructed exactly"],
         ["E_d", sharp.E],
         ["(1/M + E_d)^(1/2)", f"at most {sharp.E_bound}"],
@@ -119,9 +125,11 @@ def first_weights(problem: Problem) -> list[tuple[list[int], Figure]]:
 
 def plan_rows(problem: Problem, cost: Cost, seconds: float, threads: int) -> Rows:
     """The output of a dry run."""
-    rows: Rows = [[f"Would construct for {problem.criterion}: {title(problem)}"], *weight_lines(problem.spec)]
-    rows += [["prefix", f"{len(problem.prefix)} components"]] if problem.prefix else []
-    rows += [["embedded from", problem.embedded_from]] if problem.embedded_from else []
+    heading = title(problem)
+    if keys_of(problem).smallest:
+        heading = heading.replace(f"n = {problem.points}", "the smallest n", 1)
+    rows: Rows = [[f"Would construct for {problem.criterion}: {heading}"]]
+    rows += [*weight_lines(problem.spec), *search_lines(problem)]
     rows += [
         ["First weights"],
         *([f"u = {{{', '.join(map(str, u))}}}", value] for u, value in first_weights(problem)),

@@ -1,26 +1,29 @@
 """`latgen table`."""
 
 from contextlib import closing
+from typing import Any
 
 import click
 
 from latgen import limits
 from latgen.cli import options
-from latgen.cli.console import aligned, progress, say
+from latgen.cli.console import aligned, progress, say, warn
 from latgen.errors import ComputeError, InputError
 from latgen.version import __version__
 
 
 @click.command(short_help="Sweep n, d, alpha and parameters into a table.")
-@options.spec
+@options.optional_spec
 @click.option(
     "-n", "--points", metavar="N1,N2,...", help="Also ranges: 2^10..2^20, or ~2^10..2^20 for primes nearby."
 )
 @click.option("-d", "--dimension", metavar="D1,D2,...", help="Also ranges: 2..10.")
 @click.option("--alpha", metavar="A1,A2,...", help="Smoothnesses.")
+@click.option("-M", "thresholds", metavar="M1,M2,...", help="Thresholds, for criterion E or reconstruct.")
 @click.option(
     "--set", "changes", metavar="NAME=V1,V2,...", multiple=True, help="Sweep a parameter. Repeatable."
 )
+@options.spec_flags
 @click.option(
     "-o", "--output", required=True, type=click.Path(readable=False), metavar="DIR", help="The folder."
 )
@@ -37,10 +40,11 @@ from latgen.version import __version__
 @click.option("--threads", type=click.IntRange(1, limits.THREADS), metavar="T", help="Threads for each case.")
 @options.quiet
 def table(
-    spec: str,
+    spec: str | None,
     points: str | None,
     dimension: str | None,
     alpha: str | None,
+    thresholds: str | None,
     changes: tuple[str, ...],
     output: str,
     jobs: int | None,
@@ -51,6 +55,7 @@ def table(
     digits: int,
     threads: int | None,
     quiet: bool,
+    **flags: Any,
 ) -> None:
     """Construct a vector for every combination of the lists, and summarise them in DIR.
 
@@ -60,15 +65,17 @@ def table(
     Example:
       latgen table spec.toml -n 2^10..2^16 --alpha 2,4 -o results --plot results/S.png
     """
+    from latgen.cli.loading import Texts, flagged_spec
     from latgen.files.output import write_text
-    from latgen.spec.source import read_spec
+    from latgen.spec.flags import SpecFlags
     from latgen.tables import runners, summary, sweep
     from latgen.tables.folder import Folder
     from latgen.tables.plot import check_plot, save_plot
 
     if jobs is not None and scheduler is not None:
         raise InputError("give --jobs for local processes or --scheduler for a cluster, not both")
-    cases = sweep.cases(read_spec(spec), points, dimension, alpha, options.assignments(changes))
+    data = flagged_spec(spec, SpecFlags(**flags), Texts())
+    cases = sweep.cases(data, points, dimension, alpha, options.assignments(changes), thresholds)
     mine = cases if shard is None else sweep.shard(cases, shard)
     folder = Folder(output, digits, vector_format)
     if plot is not None:
@@ -82,14 +89,18 @@ def table(
         outcomes = runners.run_on_dask(open_cases, common, scheduler)
     else:
         outcomes = runners.run_locally(open_cases, common, jobs)
+    warnings: list[str] = []
     with closing(outcomes), progress("cases", 0, len(open_cases), quiet) as show:
         for count, (case, outcome) in enumerate(outcomes, 1):
             if "error" in outcome:
                 failures[case.name] = outcome["error"]
             else:
                 folder.store(case, outcome)
+                warnings += [f"{case.name}: {message}" for message in outcome["warnings"]]
             show(count)
 
+    for message in sorted(warnings):
+        warn(message)
     results = [(case, folder.finished(case)) for case in cases]
     groups = summary.series(results)
     merged = shard is None or all(shown for _, shown in results)

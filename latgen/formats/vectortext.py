@@ -9,6 +9,7 @@ from latgen.errors import InputError, quoted
 from latgen.files.output import write_text
 from latgen.files.text import StrPath, plain
 from latgen.formats.records import to_json
+from latgen.problem import CBC, KOROBOV_SEARCH, SAMPLED, Problem, keys_of
 from latgen.search.construct import Construction
 from latgen.spec.header import spec_lines
 from latgen.version import __version__
@@ -18,6 +19,7 @@ FORMATS = ("lattice", "column", "indexed")
 NOT_BASE_2 = "n is not a power of 2: base-2 generators such as QMCPy can silently give other points"
 
 _LISTED = 6
+_SEARCHES = {CBC: "CBC", KOROBOV_SEARCH: "Korobov", SAMPLED: "sampled CBC"}
 
 
 def describe(value: Any) -> str:
@@ -42,19 +44,38 @@ def weight_lines(spec: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [(label, describe(table)[1:-1]) for label, table in labelled]
 
 
+def search_lines(problem: Problem) -> list[tuple[str, str]]:
+    """(label, text) for each key that steers the search. files/builtfor.py reads two of them back."""
+    keys, lines = keys_of(problem), []
+    if problem.prefix:
+        lines.append(("prefix", f"the first {len(problem.prefix)} components were given"))
+    if problem.embedded_from:
+        balance = ", balanced by totals" if keys.balance_totals else ""
+        lines.append(("embedded", f"from {problem.embedded_from} to {problem.points} points{balance}"))
+    if keys.old_points:
+        lines.append(("extends", f"a vector with {keys.old_points} points"))
+    if keys.search == KOROBOV_SEARCH:
+        lines.append(("candidates", "the vectors (1, a, a^2, ...)"))
+    if keys.search == SAMPLED:
+        lines.append(("candidates", f"{keys.candidates} for each component, drawn with seed {keys.seed}"))
+    if keys.distinct:
+        lines.append(("distinct", "no component repeats while others are left"))
+    if keys.reconstruct:
+        listed = problem.spec.get("indices")
+        lines.append(
+            ("reconstructs", "the listed indices" if listed else f"A_d(M) at M = {problem.spec['M']}")
+        )
+    return lines
+
+
 def _header(result: Construction) -> list[str]:
     problem = result.problem
-    lines = [f"Rank-1 lattice from the CBC search of latgen {__version__}"]
+    lines = [f"Rank-1 lattice from the {_SEARCHES[keys_of(problem).search]} search of latgen {__version__}"]
     lines.append(f"criterion: {problem.criterion}, {problem.space} space")
     if "alpha" in problem.spec:
         lines.append(f"alpha: {problem.spec['alpha']}, in r(h) = prod |h_j|^alpha / gamma_u")
     lines += [f"{label}: {text}" for label, text in weight_lines(problem.spec)]
-    if problem.prefix:
-        lines.append(f"prefix: the first {len(problem.prefix)} components were given")
-    if problem.embedded_from:
-        lines.append(f"embedded: from {problem.embedded_from} to {problem.points} points")
-    if "extends" in problem.spec:
-        lines.append(f"extends: a vector with {problem.spec['extends']['points']} points")
+    lines += [f"{label}: {text}" for label, text in search_lines(problem)]
     if result.S:
         lines.append(f"S: {result.S}")
         lines.append(

@@ -12,7 +12,7 @@ from latgen.tables.summary import Series
 
 # With these entries blanked, the same table gives the same bytes.
 _METADATA: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
-_AXIS_LABELS = {"S": "$S$", "integration_error_squared": "$e^2$"}
+_AXIS_LABELS = {"S": "$S$", "integration_error_squared": "$e^2$", "E": "$E$"}
 _MARKERS = "osD^vP"
 
 

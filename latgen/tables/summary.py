@@ -21,6 +21,12 @@ _LATEX_HEADS = {
     "S": "$S$",
     "integration_error_squared": "$e^2$",
     "error_bound": "error bound",
+    "M": "$M$",
+    "E": "$E$",
+    "E_bound": "$(1/M + E)^{1/2}$",
+    "index_count": "indices",
+    "E_rate": "rate of $E$",
+    "E_bound_rate": "rate of the bound",
     "S_rate": "rate of $S$",
     "integration_error_squared_rate": "rate of $e^2$",
     "error_bound_rate": "rate of the bound",
@@ -46,10 +52,11 @@ def series(results: Sequence[tuple[Case, Row | None]]) -> list[Series]:
     found: dict[tuple[str, ...], Series] = {}
     for case, shown in results:
         labels = {key: value for key, value in case.labels.items() if key != "n" and value}
-        for figure, text in (shown or {}).items():
+        cells = case.labels | (shown or {})  # a search for the smallest n gives it with the figures
+        for figure in (name for name in shown or {} if name not in ("n", "index_count")):
             curve = found.setdefault(tuple(labels.values()), Series(labels, {})).curves.setdefault(figure, [])
-            if value := Decimal(text):
-                curve.append((int(case.labels["n"]), float(value.log10())))
+            if value := Decimal(cells[figure]):
+                curve.append((int(cells["n"]), float(value.log10())))
     return list(found.values())
 
 

@@ -13,10 +13,17 @@ from latgen.errors import InputError, LatgenError, quoted
 from latgen.files.text import plain
 from latgen.formats.checkpoints import fingerprint
 from latgen.formats.records import spec_text
-from latgen.problem import check_searchable
+from latgen.problem import ALIASING, APPROXIMATION, INTEGRATION, Problem, check_searchable
 from latgen.search.cost import estimate
 from latgen.spec import fields
 from latgen.spec.parse import parse_spec
+
+# The columns of a table for each criterion. The first is the criterion itself.
+FIGURES = {
+    APPROXIMATION: ("S", "error_bound"),
+    INTEGRATION: ("integration_error_squared",),
+    ALIASING: ("E", "E_bound"),
+}
 
 _LARGEST = 2**64  # only keeps lists finite: each case is held to the real limits
 
@@ -88,20 +95,34 @@ def _name(labels: Mapping[str, str]) -> str:
     return safe if safe == text else f"{safe}_{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:8]}"
 
 
+def _check_names(changes: Mapping[str, str], problem: Problem, swept: Mapping[str, str]) -> None:
+    taken = ("n", "file", "status", "index_count", *FIGURES[problem.criterion], *swept)
+    if name := next((name for name in changes if name in taken), None):
+        raise InputError(f"a table has a column {name} already: rename the parameter {name}")
+
+
 def _case(
-    data: Mapping[str, Any], n: int | None, d: int | None, alpha: str | None, changes: dict[str, str]
+    data: Mapping[str, Any],
+    n: int | None,
+    d: int | None,
+    alpha: str | None,
+    threshold: str | None,
+    changes: dict[str, str],
 ) -> Case:
+    swept = {} if threshold is None else {"M": threshold}
+    data = {**data, **swept}
     given = {
         "n": n or data.get("points"),
         "d": d or data.get("dimension"),
         "alpha": alpha or data.get("alpha"),
     }
-    labels = {key: "" if value is None else str(value) for key, value in given.items()} | changes
+    labels = {key: "" if value is None else str(value) for key, value in given.items()} | swept | changes
     try:
         problem = parse_spec(data, points=n, dimension=d, alpha=alpha, parameters=fields.settings(changes))
         check_searchable(problem)
+        _check_names(changes, problem, swept)
         labels |= {
-            "n": str(problem.points),
+            "n": str(problem.spec["points"]),
             "d": str(problem.dimension),
             "alpha": str(problem.spec.get("alpha", "")),
         }
@@ -117,19 +138,19 @@ def cases(
     dimensions: str | None,
     alphas: str | None,
     changes: Mapping[str, str],
+    thresholds: str | None = None,
 ) -> list[Case]:
     """Every combination, with n running fastest. A list that is None leaves the spec's value."""
-    if "n" in changes:
-        raise InputError("a table has a column n already: rename the parameter n")
     axes: list[Sequence[Any]] = [items(text) for text in changes.values()]
+    axes.append([None] if thresholds is None else items(thresholds))
     axes.append([None] if alphas is None else items(alphas))
     axes.append([None] if dimensions is None else dimension_list(dimensions))
     axes.append([None] if points is None else point_list(points))
     if (count := math.prod(map(len, axes))) > limits.TABLE_CASES:
         raise InputError(f"the table has {count} cases, and the limit is {limits.TABLE_CASES}")
     made = (
-        _case(data, n, d, alpha, dict(sorted(zip(changes, values, strict=True))))
-        for *values, alpha, d, n in itertools.product(*axes)
+        _case(data, n, d, alpha, threshold, dict(sorted(zip(changes, values, strict=True))))
+        for *values, threshold, alpha, d, n in itertools.product(*axes)
     )
     found = list({case.name: case for case in made}.values())
     if all(case.error for case in found):

@@ -11,13 +11,15 @@ from typing import Any
 from latgen.errors import LatgenError
 from latgen.formats.records import construction_record, problem_record, to_json
 from latgen.formats.vectortext import vector_text
+from latgen.problem import keys_of
 from latgen.search.construct import construct
 from latgen.spec.parse import parse_spec
 from latgen.spec.reading import parse_toml
+from latgen.tables.sweep import FIGURES
 from latgen.version import __version__
 
 # A task has the keys spec, digits, format, threads and version. An outcome has either `error`, or
-# `vector` (the file's text), `shown` (the figures for the summary) and `result` (JSON text).
+# `vector` (the file's text), `shown` (the cells for the summary), `result` (JSON text) and `warnings`.
 Task = dict[str, Any]
 Outcome = dict[str, Any]
 
@@ -35,13 +37,13 @@ def _solve(task: Task) -> Outcome:
     except (LatgenError, MemoryError) as error:
         return {"error": str(error) or "it ran out of memory"}
     record = construction_record(result)
-    shown = {
-        key: str(record[key]) for key in ("S", "error_bound", "integration_error_squared") if key in record
-    }
+    shown = {"n": str(result.problem.points)} if keys_of(problem).smallest else {}
+    shown |= {key: str(record[key]) for key in ("index_count", *FIGURES[problem.criterion]) if key in record}
     return {
         "vector": vector_text(result, task["format"]),
         "shown": shown,
-        "result": to_json(problem_record(problem) | record),
+        "result": to_json(problem_record(result.problem) | record),
+        "warnings": [],
     }
 
 
