@@ -172,7 +172,6 @@ def test_ten_thousand_outputs():
             latgen.InputError,
             r"row 42 \(k = 41\) holds nan",
         ),
-        ({"samples": np.zeros(127, complex)}, latgen.InputError, "complex"),
         ({"function": lambda x: x.sum(axis=0)}, latgen.InputError, "returned shape"),
         ({"function": lambda x: 1 / 0}, latgen.InputError, "raised ZeroDivisionError"),
         ({"function": smooth, "M": 1e40}, latgen.ComputeError, "Lower -M"),

@@ -19,7 +19,7 @@ def node_count(problem: Problem) -> int:
     return problem.points // 2 + 1 if problem.space in FOLDED else problem.points
 
 
-def _coordinate(each: Input, space: str, residues: Array, n: int) -> Array:
+def coordinate(each: Input, space: str, residues: Array, n: int) -> Array:
     """One input at the lattice coordinates t = residues / n."""
     if space == CHEBYSHEV:
         low, high = (-1.0, 1.0) if each.bounded else each.standard(np.array(each.limits))
@@ -42,11 +42,11 @@ def node_blocks(
         residues = (offsets + column * np.arange(min(step, stop - first))) % n
         if "inputs" in problem.spec:
             rows = [
-                _coordinate(each, problem.space, row, n) for each, row in zip(inputs, residues, strict=True)
+                coordinate(each, problem.space, row, n) for each, row in zip(inputs, residues, strict=True)
             ]
             yield np.column_stack(rows)
         else:
-            yield np.ascontiguousarray(_coordinate(inputs[0], problem.space, residues, n).T)
+            yield np.ascontiguousarray(coordinate(inputs[0], problem.space, residues, n).T)
 
 
 def design(problem: Problem, z: Sequence[int]) -> Array:

@@ -1,41 +1,85 @@
 """Fitting a model, and estimating its error."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from latgen import limits
+from latgen.approximation.design import from_probabilities
 from latgen.approximation.interpolation import KernelModel, eigenvalues
-from latgen.approximation.lattice import LatticeModel, half_indices, index_set
-from latgen.approximation.model import Model, random_shifts
-from latgen.approximation.points import Function, real_array, sample
+from latgen.approximation.lattice import LatticeModel
+from latgen.approximation.model import KERNEL, LATTICE, LEAST_SQUARES, METHODS, Model, random_shifts
+from latgen.approximation.pairs import listed_pairs, threshold_pairs
+from latgen.approximation.periodicity import periodicity_warnings
+from latgen.approximation.points import Function, require_finite, sample, shifted_blocks
+from latgen.approximation.runs import Runs, checked_runs, function_samples, given_samples
 from latgen.approximation.threshold import default_threshold
+from latgen.arithmetic.balls import Array
 from latgen.arithmetic.pool import open_pool
 from latgen.errors import InputError, quoted
-from latgen.problem import SOBOLEV, Problem, check_threshold, components
+from latgen.problem import FOLDED, SOBOLEV, Problem, check_threshold, components, keys_of
 from latgen.resources import require_memory
 
-# The squares of the samples, and sums of them, must be finite.
-_LARGEST_SAMPLE = 1e140
+__all__ = ["METHODS", "estimate_error", "fit"]
+
+# A method does what it can without the runs, and returns the rest of its work.
+Fitter = Callable[[Runs], Model]
 
 
 def _check(problem: Problem, method: str, threshold: Fraction | None) -> None:
-    if method not in (LatticeModel.method, KernelModel.method):
-        raise InputError(f"method = {quoted(method)} is not known. Choose lattice or kernel")
+    if method not in METHODS:
+        raise InputError(f"method = {quoted(method)} is not known. Choose lattice, kernel or least-squares")
     if problem.space == SOBOLEV:
-        raise InputError('space = "sobolev" is for integration only. Approximate with space = "korobov"')
+        raise InputError(
+            'space = "sobolev" is for integration only. Approximate with space = "korobov" or "chebyshev"'
+        )
+    if method == KERNEL and problem.space in FOLDED:
+        raise InputError(f"the kernel method is for the Korobov space. Use {LEAST_SQUARES} in this one")
     if problem.points > limits.MODEL_POINTS:
         raise InputError(f"points is {problem.points}, and a model takes at most 2^31. Lower -n")
-    if threshold is not None and method == KernelModel.method:
+    if threshold is not None and method != LATTICE:
         raise InputError(
-            "M sets the index set of the lattice method. The kernel method has none: leave it out"
+            f"M sets the index set of the lattice method. The {method} method has none: leave it out"
         )
-    if threshold is not None and threshold < 1:
-        raise InputError("M is below 1, where the index set lacks even h = 0. Give a larger M")
     require_memory(64 * problem.points, f"a model with {problem.points} points", "Lower n.")
+
+
+def _spectrum(runs: Runs) -> Array:
+    require_memory(24 * runs.columns.size, "the transform of the samples", "Fit fewer outputs at a time.")
+    spectrum = np.fft.rfft(runs.columns, axis=0, norm="forward")
+    spectrum[0] += runs.offset
+    return spectrum
+
+
+def _lattice(problem: Problem, z: tuple[int, ...], threshold: Fraction | None) -> Fitter:
+    keys = keys_of(problem)
+    if threshold is None and keys.indices is not None:
+        pairs = listed_pairs(keys.indices)
+    elif (threshold := threshold or keys.threshold or default_threshold(problem, z)) < 1:
+        raise InputError("M is below 1, where the index set lacks even h = 0. Give a larger M")
+    else:
+        pairs = threshold_pairs(problem, threshold)
+    if problem.space in FOLDED:
+        from latgen.approximation.quadrature import fit_by_quadrature
+
+        return lambda runs: fit_by_quadrature(problem, z, runs, pairs)
+    return lambda runs: LatticeModel(problem, z, _spectrum(runs), pairs, runs.outputs)
+
+
+def _kernel(problem: Problem, z: tuple[int, ...], threads: int | None) -> Fitter:
+    with open_pool(threads) as pool:
+        values, noise = eigenvalues(problem, z, pool)
+    return lambda runs: KernelModel(problem, z, _spectrum(runs), values, noise, runs.outputs)
+
+
+def _least_squares(problem: Problem, z: tuple[int, ...], threads: int | None) -> Fitter:
+    from latgen.approximation.leastsquares import fit_least_squares, require_room
+
+    require_room(problem)
+    return lambda runs: fit_least_squares(problem, z, runs, threads)
 
 
 def fit(
@@ -44,57 +88,58 @@ def fit(
     *,
     samples: ArrayLike | None = None,
     function: Function | None = None,
-    method: str = "lattice",
+    method: str | None = None,
     M: float | Fraction | None = None,
     threads: int | None = None,
+    skip_failed: bool = False,
+    output_names: Sequence[str] | None = None,
 ) -> Model:
-    """Approximate a function from its values at the points k z / n, in O(d n + n log n) for each output.
+    """Approximate a function from its values at the distinct nodes of the lattice.
 
-    Give either `samples`, of shape (n,) or (n, outputs), or a `function` that maps an (m, d) array to
-    such values. `method` is "lattice" or "kernel". `M` sets the index set of the lattice method.
+    Give either `samples`, with a row of any shape for each node, or a `function` that maps an (m, d) array
+    of inputs to such rows. `method` is "lattice", the default in the Korobov space, "kernel", or
+    "least-squares", the default in the others. `M` sets the index set of the lattice method, in place of
+    the spec's. A row with a NaN is a failed run: with `skip_failed` the rest are fitted by least squares.
     """
-    vector, threshold, n = components(problem, z), check_threshold(M), problem.points
+    vector, threshold = components(problem, z), check_threshold(M)
+    if method is None:
+        method = LEAST_SQUARES if problem.space in FOLDED else LATTICE
     _check(problem, method, threshold)
     if (samples is None) == (function is None):
         raise InputError("give either samples or a function")
-    values = None if samples is None else real_array(samples, "the table of samples")
-    if values is not None and len(values) != n:
-        flaw = f"row {len(values) + 1} is missing" if len(values) < n else f"row {n + 1} is one too many"
-        raise InputError(
-            f"there are {len(values)} rows of samples for {n} points: {flaw}. Give one row for each point, "
-            "in the order of `latgen points`"
-        )
+    values = None if samples is None else given_samples(problem, samples)
     # What can be refused comes before the function, which may take hours.
-    if method == LatticeModel.method:
-        threshold = threshold or default_threshold(problem, vector)
-        indices = half_indices(index_set(problem, threshold))
+    if method == LATTICE:
+        fitter = _lattice(problem, vector, threshold)
     else:
-        with open_pool(threads) as pool:
-            divisors = eigenvalues(problem, vector, pool)
+        fitter = (_kernel if method == KERNEL else _least_squares)(problem, vector, threads)
     if values is None:
         assert function is not None
-        values = sample(function, vector, n)
-    if max(values.max(), -values.min()) > _LARGEST_SAMPLE:
-        raise InputError(f"a sample is larger than {_LARGEST_SAMPLE:g}. Rescale the function")
-    require_memory(24 * values.size, "the transform of the samples", "Fit fewer outputs at a time.")
-    spectrum = np.fft.rfft(values, axis=0, norm="forward")
-    if threshold is not None:
-        return LatticeModel(problem, vector, spectrum, float(threshold), *indices)
-    return KernelModel(problem, vector, spectrum, *divisors)
+        values = function_samples(problem, vector, function)
+    runs = checked_runs(values, skip_failed, output_names)
+    if not runs.succeeded.all():
+        fitter = _least_squares(problem, vector, threads)
+    model = fitter(runs)
+    model.warnings += runs.warnings
+    if problem.space not in FOLDED:
+        model.warnings += periodicity_warnings(problem, vector, runs)
+    return model
 
 
 def estimate_error(model: Model, function: Function, *, shifts: int = 5, threads: int | None = None) -> float:
-    """An estimate of the L2 error, from `shifts` randomly shifted copies of the lattice.
+    """An estimate of the L2 error under the inputs' distributions, from randomly shifted lattices.
 
-    Its square is unbiased. With several outputs it is their root mean square.
+    It takes n more values for each of the `shifts`. Its square is unbiased. With several outputs it is
+    their root mean square.
     """
     if not 1 <= shifts <= 10**4:
         raise InputError(f"shifts is {shifts}: give a whole number from 1 to 10000")
-    total = 0.0
-    for shift in random_shifts(shifts, model.problem.dimension):
-        truth = sample(function, model.z, model.problem.points, shift)
+    problem, total = model.problem, 0.0
+    for shift in random_shifts(shifts, problem.dimension):
+        moved = (from_probabilities(problem, u) for u in shifted_blocks(model.z, problem.points, shift))
+        truth = require_finite(sample(function, moved, problem.points), "the function's result")
         values = model.on_shifted_lattice(shift, threads=threads)
         if truth.size != values.size:
             raise InputError(f"the function has {truth[0].size} outputs, and the model has {model.outputs}")
-        total += float(np.mean((values - truth.reshape(values.shape)) ** 2))
+        total += float(np.mean(np.abs(values - truth.reshape(values.shape)) ** 2))
     return math.sqrt(total / shifts)

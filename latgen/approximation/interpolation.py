@@ -10,10 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from latgen.approximation.model import Model, random_shifts
+from latgen.approximation.model import KERNEL, random_shifts
+from latgen.approximation.outputs import Outputs
+from latgen.approximation.periodic import PeriodicModel
 from latgen.arithmetic.balls import Array, precision
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.pool import Pool, blocks, open_pool
+from latgen.errors import InputError
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.criteria import kernel_table
 from latgen.evaluation.stream import multiples
@@ -53,23 +56,30 @@ class _RealKernel:
         return np.asarray(self._end(state)[0][0] / self._peak)
 
 
-class KernelModel(Model):
+class KernelModel(PeriodicModel):
     """The interpolant of least norm.
 
     An eigenvalue below the rounding level is raised to it, which damps that mode of the samples instead
     of dividing it by noise. `damped_modes` counts these, and `residual` is what that costs.
     """
 
-    method = "kernel"
+    method = KERNEL
+    has_sobol_indices = False
 
     def __init__(
-        self, problem: Problem, z: tuple[int, ...], spectrum: Array, values: Array, noise: float
+        self,
+        problem: Problem,
+        z: tuple[int, ...],
+        spectrum: Array,
+        values: Array,
+        noise: float,
+        layout: Outputs | None = None,
     ) -> None:
-        super().__init__(problem, z, spectrum)
+        super().__init__(problem, z, spectrum, layout)
         self._eigenvalues, self._noise = values, noise
         self._divisors = np.maximum(values, noise)
-        # How often each row of the spectrum occurs among m = 0..n-1.
-        self._counts = np.where(2 * np.arange(len(values)) % problem.points == 0, 1, 2)
+        # The interpolant of a constant is not constant, so such a column is kept aside.
+        self._constant = self._spectrum[0].real * ~self._spectrum[1:].any(axis=0)
 
     @property
     def damped_modes(self) -> int:
@@ -80,7 +90,7 @@ class KernelModel(Model):
     def residual(self) -> float:
         """The root mean square of model minus samples, over the points and outputs, due to damping."""
         lost = self._counts * (1 - self._eigenvalues / self._divisors) ** 2
-        return math.sqrt((lost @ np.abs(self._spectrum) ** 2).mean())
+        return math.sqrt((lost @ np.abs(self._spectrum) ** 2).sum() / self.outputs)
 
     @cached_property
     def _kernel(self) -> _RealKernel:
@@ -88,9 +98,7 @@ class KernelModel(Model):
 
     @cached_property
     def _coefficients(self) -> Array:
-        return np.fft.irfft(
-            self._spectrum / self._divisors[:, None], self.problem.points, axis=0, norm="forward"
-        )
+        return self._at_points(self._spectrum * (self._constant == 0) / self._divisors[:, None])
 
     def _sections(self, points: Array, nodes: slice) -> Array:
         """K(x - t_k) / K(0), of shape (points, nodes)."""
@@ -101,14 +109,16 @@ class KernelModel(Model):
 
         return self._kernel(coordinate, len(points) * (nodes.stop - nodes.start)).reshape(len(points), -1)
 
-    def _values(self, points: Array, pool: Pool) -> Array:
+    def _periodic_values(self, points: Array, pool: Pool) -> Array:
         n, rank, coefficients = self.problem.points, self._kernel.rank, self._coefficients
 
         def work(rows: slice) -> Array:
             stretches = blocks(n, rank * (rows.stop - rows.start))
             return sum(self._sections(points[rows], nodes) @ coefficients[nodes] for nodes in stretches)  # type: ignore[return-value]
 
-        return np.concatenate(pool.map(work, blocks(len(points), min(n * rank, 4096))))
+        return np.asarray(
+            self._constant + np.concatenate(pool.map(work, blocks(len(points), min(n * rank, 4096))))
+        )
 
     def _response(self, shift: Array, pool: Pool) -> Array:
         stretches = blocks(self.problem.points, self._kernel.rank)
@@ -116,13 +126,19 @@ class KernelModel(Model):
         kernel = np.concatenate(pool.map(lambda nodes: self._sections(-shift[None], nodes)[0], stretches))
         return np.fft.rfft(kernel) / self._divisors
 
+    def _shifted_spectrum(self, shift: Array, pool: Pool) -> Array:
+        return np.where(self._constant, self._spectrum, self._spectrum * self._response(shift, pool)[:, None])
+
+    def _residual_filter(self) -> Array:
+        return np.asarray(1 / self._divisors)
+
     @property
     def _mean_response(self) -> float:
         return float(self.problem.points * self._kernel.integral / self._divisors[0])
 
     @property
     def mean(self) -> Any:
-        return self._shaped(self._spectrum[0].real * self._mean_response)
+        return self._shaped(self._spectrum[0].real * np.where(self._constant, 1, self._mean_response))
 
     @property
     def variance(self) -> Any:
@@ -134,4 +150,15 @@ class KernelModel(Model):
             shifts = random_shifts(_VARIANCE_SHIFTS, len(self.z))
             centred = np.array([self._response(shift, pool) for shift in shifts])
         centred[:, 0] -= self._mean_response
-        return self._shaped(self._counts * (np.abs(centred) ** 2).mean(axis=0) @ np.abs(self._spectrum) ** 2)
+        squares = self._counts * (np.abs(centred) ** 2).mean(axis=0) @ np.abs(self._spectrum) ** 2
+        return self._shaped_squares(squares * (self._constant == 0))
+
+    def _partial_variances(self) -> tuple[Array, Array]:
+        raise InputError("the kernel method gives no Sobol' indices. Use the lattice method or least-squares")
+
+    def summary(self, threads: int | None = None) -> dict[str, Any]:
+        variance = self._variance(threads).tolist()
+        return {"variance": variance, "damped_modes": self.damped_modes, "residual": self.residual}
+
+    def arrays(self) -> dict[str, Array]:
+        return {"spectrum": self._spectrum, "eigenvalues": self._eigenvalues, "noise": np.array(self._noise)}

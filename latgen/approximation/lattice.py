@@ -1,150 +1,151 @@
-"""The paper's lattice algorithm: the Fourier series over A_d(M), with coefficients from one FFT."""
+"""The paper's lattice algorithm: the Fourier series over an index set, with coefficients from one FFT."""
 
 from collections.abc import Iterator
-from fractions import Fraction
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from latgen.approximation.model import Model
+from latgen.approximation.model import LATTICE
+from latgen.approximation.outputs import Outputs
+from latgen.approximation.pairs import Pairs
+from latgen.approximation.periodic import PeriodicModel
+from latgen.approximation.terms import partial_variances
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.groups import fold
 from latgen.arithmetic.pool import Pool, blocks
-from latgen.errors import ComputeError
-from latgen.evaluation.indices import IndexSet
 from latgen.problem import Problem
-from latgen.resources import available_memory
-from latgen.weights.supports import TooMany
-
-# For each index, while the set is built and used.
-_BYTES_PER_INDEX = 100
-_MOST_INDICES = 2**31
 
 
-def most_indices() -> int:
-    """How many indices fit in this job's memory."""
-    return min(_MOST_INDICES, available_memory() // _BYTES_PER_INDEX)
+class LatticeModel(PeriodicModel):
+    """The sum over the index set of c_h exp(2 pi i h . x), where c_h is the DFT of the samples at h . z.
 
+    Real samples give a real model: a listed set then holds -h with every h. `M` is None for a listed set.
+    """
 
-def index_set(problem: Problem, threshold: Fraction) -> IndexSet:
-    """A_d(M), or a refusal, before it is built, if it would not fit in memory."""
-    most = most_indices()
-    try:
-        return IndexSet(problem, threshold, most)
-    except TooMany:
-        raise ComputeError(
-            f"the index set at M = {float(threshold):g} has more than the {most} indices that fit in this "
-            "job's memory. Lower -M, or use --method kernel"
-        ) from None
-
-
-def half_indices(indices: IndexSet) -> tuple[Array, Array]:
-    """One of each pair h, -h other than 0, as rows of coordinates and of entries, padded with zeros."""
-    chunks = list(indices.chunks())
-    shape = indices.size // 2, max((chunk.coordinates.shape[1] for chunk in chunks), default=1)
-    coordinates, entries, start = np.zeros(shape, np.int32), np.zeros(shape, np.int32), 0
-    for chunk in chunks:
-        signs = chunk.signs()
-        rows, size = slice(start, start := start + len(chunk.rho) * len(signs)), signs.shape[1]
-        coordinates[rows, :size] = np.repeat(chunk.coordinates, len(signs), axis=0)
-        entries[rows, :size] = (chunk.magnitudes[:, None] * signs).reshape(-1, size)
-    return coordinates, entries
-
-
-class LatticeModel(Model):
-    """The sum over A_d(M) of c_h exp(2 pi i h . x), where c_h is the DFT of the samples at h . z."""
-
-    method = "lattice"
+    method = LATTICE
 
     def __init__(
         self,
         problem: Problem,
         z: tuple[int, ...],
         spectrum: Array,
-        M: float,
-        coordinates: Array,
-        entries: Array,
+        pairs: Pairs,
+        layout: Outputs | None = None,
     ) -> None:
-        super().__init__(problem, z, spectrum)
-        self.M, self._coordinates, self._entries = M, coordinates, entries
-        self._residues = np.zeros(len(entries), np.int64)
-        for column, values in zip(coordinates.T, entries.T, strict=True):
-            self._residues += np.array(z)[column] * values
-            self._residues %= problem.points
+        super().__init__(problem, z, spectrum, layout)
+        self.M, self._pairs, self._terms, n = pairs.threshold, pairs, pairs.terms, problem.points
+        self._residues = np.zeros(len(pairs.terms), np.int64)
+        for column, values in zip(pairs.terms.coordinates.T, pairs.terms.entries.T, strict=True):
+            self._residues += np.array(z)[column] * (values.astype(np.int64) % n)
+            self._residues %= n
+        self._unpaired = np.zeros(len(pairs.terms), bool)
+        self._unpaired[pairs.unpaired] = self.is_complex
 
     @property
     def index_count(self) -> int:
-        """|A_d(M)|."""
-        return 2 * len(self._entries) + 1
+        """The size of the index set."""
+        return 2 * len(self._terms) - int(self._unpaired.sum()) + self._pairs.has_zero
 
-    def _coefficients(self, block: slice) -> Array:
-        residues, n = self._residues[block], self.problem.points
+    def _coefficients(self, rows: slice | Array) -> Array:
+        """The coefficient of h in each real column. That of -h is its conjugate."""
+        residues, n = self._residues[rows], self.problem.points
         found = self._spectrum[fold(residues, n)]
-        return np.where((2 * residues > n)[:, None], found.conj(), found)
+        found = np.where((2 * residues > n)[:, None], found.conj(), found)
+        if (unpaired := self._unpaired[rows]).any():
+            halves = self.layout.joined(found[unpaired]) / 2
+            found[unpaired, ::2], found[unpaired, 1::2] = halves, -1j * halves
+        return found
+
+    @property
+    def _constant(self) -> Array:
+        return np.asarray(self._spectrum[0].real if self._pairs.has_zero else np.zeros(self.layout.width))
 
     def _angles(self, points: Array, block: slice) -> Array:
         """2 pi h . x, of shape (indices, points)."""
-        turns = np.zeros((block.stop - block.start, len(points)))
-        for column, values in zip(self._coordinates[block].T, self._entries[block].T, strict=True):
+        turns, terms = np.zeros((block.stop - block.start, len(points))), self._terms[block]
+        for column, values in zip(terms.coordinates.T, terms.entries.T, strict=True):
             if values.any():
                 turns += points.T[column] * values[:, None]
         return np.asarray(2 * np.pi * (turns - np.rint(turns)))
 
-    def _values(self, points: Array, pool: Pool) -> Array:
+    def _periodic_values(self, points: Array, pool: Pool) -> Array:
         def work(rows: slice) -> Array:
-            total = np.zeros((rows.stop - rows.start, self.outputs))
-            for block in blocks(len(self._entries), max(len(total), self.outputs // 16)):
+            total = np.zeros((rows.stop - rows.start, self.layout.width))
+            for block in blocks(len(self._terms), max(len(total), self.layout.width // 16)):
                 angles, coefficients = self._angles(points[rows], block), self._coefficients(block)
                 total += (
                     np.cos(angles).T @ coefficients.real.copy() - np.sin(angles).T @ coefficients.imag.copy()
                 )
             return total
 
-        return np.asarray(
-            self._spectrum[0].real + 2 * np.concatenate(pool.map(work, blocks(len(points), 256)))
-        )
+        return np.asarray(self._constant + 2 * np.concatenate(pool.map(work, blocks(len(points), 256))))
 
-    def _response(self, shift: Array, pool: Pool) -> Array:
-        n = self.problem.points
-        classes = np.zeros(n, complex)
-        for block in blocks(len(self._entries)):
-            np.add.at(classes, self._residues[block], np.exp(1j * self._angles(shift[None], block)[:, 0]))
-        half = np.arange(n // 2 + 1)
-        return np.asarray(classes[half] + classes[-half].conj() + (half == 0))
+    def _shifted_spectrum(self, shift: Array, pool: Pool) -> Array:
+        n, half = self.problem.points, np.arange(len(self._spectrum))
+        classes, extra = (
+            np.zeros(n, complex),
+            np.zeros((n * self._unpaired.any(), self.layout.width), complex),
+        )
+        for block in blocks(len(self._terms)):
+            phases, unpaired = np.exp(1j * self._angles(shift[None], block)[:, 0]), self._unpaired[block]
+            np.add.at(classes, self._residues[block], phases * ~unpaired)
+            rows = block.start + np.flatnonzero(unpaired)
+            np.add.at(extra, self._residues[rows], phases[unpaired, None] * self._coefficients(rows))
+        response = classes[half] + classes[-half].conj() + (half == 0) * self._pairs.has_zero
+        found = self._spectrum * response[:, None]
+        return np.asarray(found + extra[half] + extra[-half].conj() if len(extra) else found)
+
+    def _residual_filter(self) -> Array:
+        missed = np.ones(len(self._spectrum))
+        missed[0] = not self._pairs.has_zero
+        missed[fold(self._residues, self.problem.points)] = 0
+        return missed
 
     @property
     def mean(self) -> Any:
-        return self._shaped(self._spectrum[0].real)
+        return self._shaped(self._constant)
 
     @cached_property
-    def _power(self) -> Array:
-        return np.asarray(self._spectrum.real**2 + self._spectrum.imag**2)
+    def _power(self) -> tuple[Array, Array]:
+        """The row of each pair in a table of variances, and that table, which has the model's columns."""
+        rows, unpaired = fold(self._residues, self.problem.points), np.flatnonzero(self._unpaired)
+        rows[unpaired] = len(self._spectrum) + np.arange(len(unpaired))
+        parts = self._spectrum, self._coefficients(unpaired)
+        table = np.concatenate([2 * (part.real**2 + part.imag**2) for part in parts])
+        # An index that aliases with 0 takes the mean for its coefficient. A constant still has no variance.
+        table[0] *= table[1:].any(axis=0)
+        return rows, table
 
     @property
     def variance(self) -> Any:
-        pairs = np.bincount(fold(self._residues, self.problem.points), minlength=len(self._spectrum))
-        return self._shaped(2 * pairs @ self._power)
+        rows, table = self._power
+        return self._shaped_squares(np.bincount(rows, minlength=len(table)) @ table)
 
-    def sobol_indices(self) -> tuple[Array, Array]:
-        """The first-order and the total Sobol' index of each coordinate, both of shape (d,).
+    def _partial_variances(self) -> tuple[Array, Array]:
+        return partial_variances(self._terms, *self._power, self.problem.dimension)
 
-        With several outputs they are shares of the variance summed over the outputs.
-        """
-        power, d = self._power.sum(axis=1)[fold(self._residues, self.problem.points)], self.problem.dimension
-        present = self._entries != 0
-        first = np.bincount(self._coordinates[:, 0], power * (present.sum(axis=1) == 1), d)
-        total = np.bincount(self._coordinates.ravel(), (power[:, None] * present).ravel(), d)
-        return first / (power.sum() or 1.0), total / (power.sum() or 1.0)
+    def summary(self, threads: int | None = None) -> dict[str, Any]:
+        threshold = {} if self.M is None else {"M": self.M}
+        return {"variance": self.variance.tolist(), **threshold, "index_count": self.index_count}
+
+    def arrays(self) -> dict[str, Array]:
+        found = {
+            "spectrum": self._spectrum,
+            "coordinates": self._terms.coordinates,
+            "entries": self._terms.entries,
+        }
+        if self.M is None:
+            return found | {"unpaired": self._pairs.unpaired, "has_zero": np.array(self._pairs.has_zero)}
+        return found | {"M": np.array(self.M)}
 
     def terms(self) -> Iterator[tuple[Array, Array]]:
-        """All of A_d(M), some at a time: indices of shape (count, d), and their complex coefficients."""
+        """The index set, some at a time: indices of shape (count, d), and their complex coefficients."""
         d = self.problem.dimension
-        yield np.zeros((1, d), int), self._shaped(self._spectrum[:1])
-        for block in blocks(len(self._entries), max(d, self.outputs)):
-            indices = np.zeros((block.stop - block.start, d), int)
-            for column, values in zip(self._coordinates[block].T, self._entries[block].T, strict=True):
-                indices[np.arange(len(indices)), column] += values
-            coefficients = self._shaped(self._coefficients(block))
-            yield indices, coefficients
-            yield -indices, coefficients.conj()
+        if self._pairs.has_zero:
+            yield np.zeros((1, d), int), self._shaped(self._spectrum[:1])
+        for block in blocks(len(self._terms), max(d, self.outputs)):
+            indices, coefficients = self._terms[block].rows(d), self._coefficients(block)
+            yield indices, self._shaped(coefficients)
+            if (paired := ~self._unpaired[block]).any():
+                yield -indices[paired], self._shaped(coefficients[paired].conj())

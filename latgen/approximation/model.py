@@ -1,20 +1,26 @@
-"""What both kinds of model share."""
+"""What all kinds of model share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, ClassVar
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from latgen.approximation.outputs import Outputs
 from latgen.approximation.points import real_array
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.pool import Pool, open_pool
 from latgen.errors import InputError
-from latgen.problem import Problem
+from latgen.problem import FOLDED, Problem, inputs_of
+
+LATTICE, KERNEL, LEAST_SQUARES = METHODS = "lattice", "kernel", "least-squares"
 
 # Results are made this many doubles at a time.
 _RESULT_BLOCK = 2**20
+# A point may lie outside an input's range by this share of its width, as rounded ones do.
+_OVERSHOOT = 0.01
 
 
 def random_shifts(count: int, dimension: int) -> Array:
@@ -22,51 +28,114 @@ def random_shifts(count: int, dimension: int) -> Array:
     return np.random.Generator(np.random.PCG64(20191014)).random((count, dimension))
 
 
-class Model(ABC):
-    """An approximation of a function on [0, 1)^d. Get one from `fit` or `load_model`.
+@dataclass(frozen=True)
+class CrossValidation:
+    """Runs, and what the model predicts for each when it is left out. Both are of shape (runs, outputs)."""
 
-    Call it with points of shape (m, d) to get values of shape (m,) or (m, outputs), as the samples were.
+    k: Array
+    observed: Array
+    predicted: Array
+
+
+class Model(ABC):
+    """An approximation of a function of the inputs. Get one from `fit` or `load_model`.
+
+    Call it with points of shape (m, d), in the inputs' units, to get values shaped as the samples were.
+    `warnings` holds what the user should know about the fit.
     """
 
-    method: ClassVar[str]
+    method: str
+    has_sobol_indices = True
 
-    def __init__(self, problem: Problem, z: tuple[int, ...], spectrum: Array) -> None:
-        self.problem, self.z = problem, z
-        self._output_shape = spectrum.shape[1:]
-        self._spectrum = spectrum.reshape(len(spectrum), -1)  # DFT of the samples over n, for m = 0..n/2
+    def __init__(self, problem: Problem, z: tuple[int, ...], layout: Outputs, runs_used: int) -> None:
+        self.problem, self.z, self.layout, self.runs_used = problem, z, layout, runs_used
+        self.warnings: tuple[str, ...] = ()
 
     @property
     def outputs(self) -> int:
         """The number of values at each point."""
-        return int(self._spectrum.shape[1])
+        return self.layout.count
+
+    @property
+    def output_shape(self) -> tuple[int, ...]:
+        """The shape of the values at each point."""
+        return self.layout.shape
+
+    @property
+    def output_names(self) -> tuple[str, ...]:
+        """One name for each output, in C order."""
+        return self.layout.names
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the values are complex."""
+        return self.layout.is_complex
 
     @property
     @abstractmethod
     def mean(self) -> Any:
-        """The integral of the model: a float, or an array with one for each output."""
+        """The mean of the model under the inputs' distributions: a number, or one for each output."""
 
     @property
     @abstractmethod
     def variance(self) -> Any:
-        """The variance of the model over [0, 1)^d, shaped like `mean`."""
+        """The mean of |model - mean|^2, shaped like `mean`."""
+
+    @property
+    def estimated_error_by_output(self) -> Any:
+        """For least squares, an estimate of each output's root mean square error. Otherwise None."""
+        return None
+
+    @property
+    def estimated_error(self) -> float | None:
+        """The root mean square of `estimated_error_by_output`."""
+        errors = self.estimated_error_by_output
+        return None if errors is None else float(np.sqrt(np.mean(errors**2)))
+
+    def sobol_indices(self, by_output: bool = False) -> tuple[Array, Array]:
+        """The first-order and the total Sobol' index of each input, both of shape (d,).
+
+        They are shares of the variance summed over the outputs, or with `by_output` of each output's own,
+        and then of shape (outputs, d).
+        """
+        first, total = (self.layout.summed(part).T for part in self._partial_variances())
+        variance = np.reshape(self.variance, (-1, 1))
+        if not by_output:
+            first, total, variance = first.sum(axis=0), total.sum(axis=0), variance.sum(axis=0)
+        variance = np.where(variance > 0, variance, 1)
+        return np.minimum(first / variance, 1), np.minimum(total / variance, 1)
+
+    @abstractmethod
+    def cross_validation(self) -> CrossValidation | None:
+        """The runs with their predictions from the other runs, or None if the model cannot tell."""
+
+    @abstractmethod
+    def summary(self, threads: int | None = None) -> dict[str, Any]:
+        """The variance, and the figures that belong to the method, as plain numbers and lists."""
+
+    @abstractmethod
+    def arrays(self) -> dict[str, Array]:
+        """What a model file holds for this method."""
+
+    @abstractmethod
+    def on_shifted_lattice(self, shift: ArrayLike, *, threads: int | None = None) -> Array:
+        """The model at the n points whose distribution functions have the values k z / n + shift mod 1."""
+
+    @abstractmethod
+    def _partial_variances(self) -> tuple[Array, Array]:
+        """The variance due to each input alone, and to all that involves it, of shape (d, columns)."""
 
     @abstractmethod
     def _values(self, points: Array, pool: Pool) -> Array:
-        """The model at a few points, of shape (points, outputs)."""
+        """The model at a few points in the inputs' units, of shape (points, columns)."""
 
-    @abstractmethod
-    def _response(self, shift: Array, pool: Pool) -> Array:
-        """The factor by which moving the lattice by `shift` multiplies each row of the spectrum."""
+    def _shaped(self, columns: Array) -> Any:
+        return self.layout.shaped(self.layout.joined(columns))
 
-    def _shaped(self, values: Array) -> Any:
-        return values.reshape((*values.shape[:-1], *self._output_shape))[()]
+    def _shaped_squares(self, squares: Array) -> Any:
+        return self.layout.shaped(self.layout.summed(squares))
 
-    def _blocks(self, points: Array, pool: Pool) -> Iterator[Array]:
-        step = max(1, min(4096, _RESULT_BLOCK // max(self.outputs, points.shape[1])))
-        for start in range(0, len(points), step):
-            yield self._shaped(self._values(points[start : start + step] % 1, pool))
-
-    def _points(self, points: ArrayLike, name: str = "the table of points") -> Array:
+    def _rows(self, points: ArrayLike, name: str) -> Array:
         array, d = real_array(points, name), self.problem.dimension
         if array.ndim == 1:
             array = array[:, None] if d == 1 else array[None]
@@ -76,29 +145,38 @@ class Model(ABC):
             )
         return array
 
-    def __call__(self, points: ArrayLike, *, threads: int | None = None) -> Array:
-        rows = self._points(points)
-        with open_pool(threads) as pool:
-            return np.concatenate([np.empty((0, *self._output_shape)), *self._blocks(rows, pool)])
+    def checked_points(self, points: ArrayLike, name: str = "the table of points") -> Array:
+        """`points` with shape (m, d). Refuses a value that its input cannot take."""
+        array, folded = self._rows(points, name), self.problem.space in FOLDED
+        if not folded and "inputs" not in self.problem.spec:
+            return array
+        for each, values in zip(inputs_of(self.problem), array.T, strict=True):
+            wrong, allowed = (values <= 0) & each.logarithmic, "positive"
+            if folded and each.bounded and not wrong.any():
+                wrong = np.abs(each.standard(values)) > 1 + 2 * _OVERSHOOT
+                allowed = "in [{:g}, {:g}]".format(*each.parameters)
+            if wrong.any():
+                raise InputError(
+                    f"{name}: row {wrong.argmax() + 1} has {each.name} = {values[wrong.argmax()]:g}, which "
+                    f"must be {allowed}. Give the inputs in their own units, in the order of the spec"
+                )
+        return array
 
-    def on_shifted_lattice(self, shift: ArrayLike, *, threads: int | None = None) -> Array:
-        """The model at all n points k z / n + shift, in O(n log n) for each output."""
+    def value_blocks(self, points: Array, threads: int | None) -> Iterator[Array]:
+        """The values at `checked_points`, some rows at a time."""
+        step = max(1, min(4096, _RESULT_BLOCK // max(self.layout.width, points.shape[1])))
         with open_pool(threads) as pool:
-            response = self._response(self._points(shift, "the shift")[0] % 1, pool)
-        n = self.problem.points
-        return np.asarray(
-            self._shaped(np.fft.irfft(self._spectrum * response[:, None], n, axis=0, norm="forward"))
-        )
+            for start in range(0, len(points), step):
+                yield self._shaped(self._values(points[start : start + step], pool))
+
+    def __call__(self, points: ArrayLike, *, threads: int | None = None) -> Array:
+        found = self.value_blocks(self.checked_points(points), threads)
+        return np.concatenate([self._shaped(np.empty((0, self.layout.width))), *found])
 
 
 def evaluate(
     model: Model, points: Array, name: str, threads: int | None
 ) -> tuple[tuple[int, ...], Iterator[Array]]:
     """The shape of the model's values at `points`, and those values block by block."""
-    rows = model._points(points, name)
-
-    def source() -> Iterator[Array]:
-        with open_pool(threads) as pool:
-            yield from model._blocks(rows, pool)
-
-    return (len(rows), *model._output_shape), source()
+    rows = model.checked_points(points, name)
+    return (len(rows), *model.output_shape), model.value_blocks(rows, threads)

@@ -1,7 +1,7 @@
 """The points of a lattice, and the values of a function there."""
 
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +29,25 @@ def real_array(values: object, name: str, first_row: int = 0) -> Array:
         raise InputError(
             f"{name} must be numbers in one or two axes, not {array.dtype} of shape {array.shape}"
         )
-    array = array.astype(float, copy=False)
+    return require_finite(array.astype(float, copy=False), name, first_row)
+
+
+def number_array(values: object, name: str) -> Array:
+    """`values` as real or complex doubles, with a row of any shape for each run. A masked value is a NaN."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InputError(f"{name} must be an array with rows of equal length") from None
+    if array.dtype.kind not in "fiubc" or array.ndim == 0 or 0 in array.shape[1:]:
+        raise InputError(
+            f"{name} must be a row of numbers for each point, not {array.dtype} of shape {array.shape}"
+        )
+    array = array.astype(complex if array.dtype.kind == "c" else float, copy=False)
+    return np.where(values.mask, np.nan, array) if isinstance(values, np.ma.MaskedArray) else array
+
+
+def require_finite(array: Array, name: str, first_row: int = 0) -> Array:
+    """`array`, or a refusal that names the first row with a NaN or an infinity."""
     if not (finite := np.isfinite(array)).all():
         where = np.unravel_index(finite.argmin(), array.shape)
         row = first_row + where[0]
@@ -56,30 +74,46 @@ def lattice_points(z: Sequence[int], n: int) -> Array:
     return np.concatenate(list(point_blocks(z, n)))
 
 
-def sample(function: Function, z: Sequence[int], n: int, shift: Array | None = None) -> Array:
-    """The function at the points, moved by `shift`, of shape (n,) or (n, outputs)."""
-    values, start = None, 0
+def shifted_blocks(z: Sequence[int], n: int, shift: Array) -> Iterator[Array]:
+    """The rows k z / n + shift mod 1, some at a time, for a shift in [0, 1)^d."""
     for points in point_blocks(z, n):
-        if shift is not None:
-            points += shift
-            points -= points >= 1
-        try:
-            result = function(points)
-        except (MemoryError, LatgenError):
-            raise
-        except (Exception, SystemExit) as error:
-            raise InputError(f"the function raised {type(error).__name__}: {error}") from error
-        block = real_array(result, "the function's result", start)
+        points += shift
+        yield points - (points >= 1)
+
+
+def _wrong_shape(block: Array, points: Array) -> InputError:
+    return InputError(
+        f"the function returned shape {block.shape} for points of shape {points.shape}. "
+        "It must take an (m, d) array and return (m,) or (m, outputs)"
+    )
+
+
+def call(function: Function, points: Array) -> Array:
+    """The function at `points`: a row of any shape for each, real or complex, and not always finite."""
+    try:
+        result = function(points)
+    except (MemoryError, LatgenError):
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(f"the function raised {type(error).__name__}: {error}") from error
+    if len(block := number_array(result, "the function's result")) != len(points):
+        raise _wrong_shape(block, points)
+    return block
+
+
+def sample(function: Function, blocks: Iterable[Array], count: int) -> Array:
+    """The function at the `count` points in `blocks`."""
+    values, start = None, 0
+    for points in blocks:
+        block = call(function, points)
         if values is None:
             require_memory(
-                24 * n * block[:1].size, "the table of samples", "Lower n, or return fewer outputs."
+                3 * count * block[:1].nbytes, "the table of samples", "Lower n, or return fewer outputs."
             )
-            values = np.empty((n, *block.shape[1:]))
-        if block.shape != (len(points), *values.shape[1:]):
-            raise InputError(
-                f"the function returned shape {block.shape} for points of shape {points.shape}. "
-                "It must take an (m, d) array and return (m,) or (m, outputs)"
-            )
+            values = np.empty((count, *block.shape[1:]), block.dtype)
+        if block.shape[1:] != values.shape[1:]:
+            raise _wrong_shape(block, points)
+        values = values.astype(np.result_type(values, block), copy=False)
         values[start : start + len(block)] = block
         start += len(block)
     assert values is not None

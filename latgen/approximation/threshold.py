@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from latgen.approximation.lattice import index_set, most_indices
+from latgen.approximation.pairs import index_set, most_indices
 from latgen.arithmetic.balls import Array
 from latgen.evaluation.indices import IndexSet, copies
 from latgen.problem import Problem

@@ -17,10 +17,11 @@ from latgen.problem import ALIASING, APPROXIMATION, CHEBYSHEV, FOLDED, INTEGRATI
 from latgen.spec import fields
 from latgen.spec.formula import NAME
 from latgen.spec.inputs import count_inputs, parse_inputs
-from latgen.spec.reading import plain_data, read_spec
+from latgen.spec.reading import plain_data
 from latgen.spec.runs import DEFAULT_ALPHA, default_weights, points_for_runs
 from latgen.spec.scope import Scope
 from latgen.spec.searchkeys import SEARCH_KEYS, SEARCH_ONLY, SMALLEST, parse_search_keys
+from latgen.spec.source import read_spec
 from latgen.spec.weights import parse_weights
 
 _KEYS = (

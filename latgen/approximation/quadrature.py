@@ -1,0 +1,26 @@
+"""The lattice algorithm in the Chebyshev and cosine spaces: each coefficient by the lattice rule."""
+
+import numpy as np
+
+from latgen.approximation.aliasing import Aliasing
+from latgen.approximation.bases import continued_degrees
+from latgen.approximation.pairs import Pairs
+from latgen.approximation.runs import Runs
+from latgen.approximation.series import Series, SeriesModel
+from latgen.approximation.terms import Terms
+from latgen.problem import Problem
+from latgen.resources import require_memory
+
+
+def fit_by_quadrature(problem: Problem, z: tuple[int, ...], runs: Runs, pairs: Pairs) -> SeriesModel:
+    """The series over 0 and the indices |h|, taken entry by entry, for h in the set."""
+    constant = Terms(np.zeros((1, 1), int), np.zeros((1, 1), int))
+    magnitudes, _ = Terms(pairs.terms.coordinates, np.abs(pairs.terms.entries)).distinct()
+    terms, aliasing = Terms.joined([constant, magnitudes]).packed(), Aliasing(problem, z)
+    needed = 40 * np.exp2(terms.orders).sum() + 8 * len(terms) * runs.outputs.width
+    require_memory(needed, "the index set with its changes of sign", "Use a smaller set.")
+    coefficients = aliasing.matrix(terms) @ aliasing.to_rows(runs.columns * aliasing.scales[:, None])
+    coefficients[0] += runs.offset
+    continued = continued_degrees(problem, terms, coefficients)
+    series = Series(terms, coefficients, continued, threshold=pairs.threshold)
+    return SeriesModel(problem, z, runs.outputs, aliasing.size, series)
