@@ -9,6 +9,10 @@ from flint import ctx
 from hypothesis import Phase, settings
 from reference import BITS
 
+from latgen.search.parts import terms_for
+from latgen.search.progress import Progress
+from latgen.search.terms import Setting
+
 settings.register_profile("quick", derandomize=True, max_examples=150, deadline=None, database=None)
 settings.register_profile("fuzz", max_examples=10_000, phases=[Phase.generate], deadline=None, database=None)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
@@ -28,6 +32,12 @@ theta = 3
 type = "product"
 gamma = "j^-theta"
 """
+
+
+def terms_of(problem, pool, moduli=None):
+    """The search's own terms of a problem."""
+    setting = Setting(problem, moduli or [problem.points], Progress([1]), pool, 6, 0, lambda: None)
+    return terms_for(setting)
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from conftest import terms_of
 from flint import arb, ctx
 from reference import BITS, Reference, exact, random_spec, rounds_to
 
@@ -12,7 +13,6 @@ from latgen.arithmetic.pool import open_pool
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.criteria import terms, totals
 from latgen.evaluation.stream import Stream
-from latgen.search.cbc import Search, Trail
 
 ALPHAS = (1.1, 2, 3, 4.5, 6, 8, 11, 12)
 SEEDS = range(500, 556)
@@ -39,13 +39,16 @@ def enclosures(seed):
                 terms(problem, z, stream, problem.criterion, exact=bits == 200), own, strict=True
             ):
                 yield bits, ball, truth, size
-            search = Search(problem, [problem.points], Trail(z[:-1], bits or 1), pool, 0, 6)
-            scorer = search.scorer(bits or 1)
-            yield bits, scorer.level_terms(z[:-1], z[-1])[0], own[-1], size
+            fast = terms_of(problem, pool)
+            yield bits, fast.total(z[:-1], bits or 1)[0], sum(own[:-1]), size
+            for candidate, found in zip(
+                candidates, fast.direct(z[:-1], candidates, bits or 1).terms, strict=True
+            ):
+                yield bits, found[0], last[candidate], size
             # A state on two limbs also gives scores in doubles.
             for asked in (bits, None) if bits == 60 else (bits,):
-                (scores,) = scorer.scores(z[:-1], asked or 1)
-                for place, candidate in enumerate(search.grid.orbits.candidates.tolist()):
+                (scores,) = fast.scores(z[:-1], asked or 1)
+                for place, candidate in enumerate(fast.grid.orbits.candidates.tolist()):
                     yield asked, scores.term(place), last[candidate], size
 
 

@@ -11,7 +11,7 @@ from conftest import ROOT, SMALL_SPEC
 import latgen
 from latgen.formats.checkpoints import Checkpoint
 from latgen.formats.records import construction_record
-from latgen.search import cbc
+from latgen.search import loop
 from latgen.search.construct import run
 
 LONG = "construct spec.toml -n 2^15 -d 700 --set theta=2 --threads 1"
@@ -54,13 +54,15 @@ def test_resuming_searches_only_what_is_left(tmp_path, monkeypatch, extra, saved
     first = Checkpoint(tmp_path / "c", problem)
     whole = run(
         problem,
-        first.trails,
-        lambda: len(first.trails[0].z) == saved and (first.advanced(), first.save()),
+        first.progress,
+        lambda: len(first.progress[0].z) == saved and (first.advanced(), first.save()),
         **settings,
     )
-    searched, choose = set(), cbc.Search.choose
-    monkeypatch.setattr(cbc.Search, "choose", lambda self: searched.add(len(self.trail.z)) or choose(self))
-    resumed = run(problem, Checkpoint(tmp_path / "c", problem).trails, lambda: None, **settings)
+    searched, choose = set(), loop.Search.choose
+    monkeypatch.setattr(
+        loop.Search, "choose", lambda self: searched.add(len(self.progress.z)) or choose(self)
+    )
+    resumed = run(problem, Checkpoint(tmp_path / "c", problem).progress, lambda: None, **settings)
     assert searched == set(range(saved, 24))
     assert construction_record(resumed) == construction_record(whole)
 
@@ -73,7 +75,7 @@ def test_a_foreign_or_damaged_checkpoint_is_left_alone(shell):
         ("-d 3", stored, "another problem"),
         ("", stored[:-20], "damaged"),
         ("", stored.replace("[1, ", "[1, 1"), "damaged"),
-        ("", stored.replace('checkpoint": 1', 'checkpoint": 2'), "format 2"),
+        ("", stored.replace('checkpoint": 1', 'checkpoint": 3'), "format 3"),
         ("", SMALL_SPEC, "not a latgen checkpoint"),
     ):
         shell.write("c", content)

@@ -12,7 +12,7 @@ from latgen.arithmetic import groups, pool
 from latgen.evaluation import stream
 from latgen.formats.records import construction_record, to_json
 from latgen.formats.vectortext import vector_text
-from latgen.search import cbc, grid
+from latgen.search import chain, grid
 from latgen.weights import steps
 
 CASES = Path(__file__).parent / "cases"
@@ -158,7 +158,7 @@ def test_factorials_squared_in_a_thousand_dimensions(balls):
 TUNING_CASES = {
     "product": product_spec("2^17", 8, "j^-3"),
     "prime": product_spec(131071, 5, "j^-6", alpha=4, criterion="integration"),
-    "leaders": product_spec(262147, 24, "j^-3"),
+    "old scores": product_spec(262147, 24, "j^-3"),
     "spod": {
         "points": 45045,
         "dimension": 12,
@@ -186,13 +186,13 @@ def test_tuning_never_changes_a_byte(monkeypatch, name):
 @pytest.mark.parametrize("criterion", ["approximation", "integration"])
 @pytest.mark.parametrize("lean", [False, True])
 def test_close_calls_in_many_dimensions_need_one_state_only(monkeypatch, criterion, lean):
-    weights = {"type": "product"} if lean else {"type": "pod", "order": "factorial(l)"}
+    weights = {"type": "pod", "order": "factorial(l)"}
     spec = product_spec(4096, 200, 1, criterion=criterion) | {"weights": weights | {"gamma": "j^-6"}}
     problem, in_doubles, used = latgen.parse_spec(spec), steps.Step.in_doubles, []
     expected = latgen.construct(problem, min_bits=70)
     monkeypatch.setattr(steps.Step, "in_doubles", lambda step: used.append(step) or in_doubles(step))
     monkeypatch.setattr(grid, "LEAN_POINTS", 100 if lean else 10**6)
-    monkeypatch.setattr(cbc, "_LATE", 20)
+    monkeypatch.setattr(chain, "_LATE", 20)
     result = latgen.construct(problem)
     assert (result.z, value_of(result)) == (expected.z, value_of(expected))
     assert len(used) > 50

@@ -18,6 +18,10 @@ from latgen.arithmetic.primes import divisors, factors, is_fast, primitive_root
 # From this length on, two passes of short transforms beat one long transform.
 FOLD_FROM = 2**12
 
+# Above this n, a table of all places would cost more memory than a scan for one costs time.
+_LOOK_UP_TO = 2**22
+_KEPT_SHIFTS = 256
+
 
 def _basis(m: int) -> list[tuple[int, int]]:
     """(order, generator) of cyclic groups whose product is U(m)/{+-1}, the largest last."""
@@ -160,6 +164,7 @@ class Orbits:
         self.by_modulus = {orbit.modulus: orbit for orbit in self.all}
         self.parent = {o: self.by_modulus[o.modulus * min(factors(n // o.modulus))] for o in self.all[:-1]}
         self._maps = {orbit: self._map(orbit) for orbit in self.all[:-1]}
+        self._shifts: dict[int, dict[Orbit, int]] = {}
 
     def _map(self, orbit: Orbit) -> Array | None:
         """For each place of the parent its place in `orbit`, or None if each row just repeats."""
@@ -192,9 +197,25 @@ class Orbits:
             own, onto = own.reshape(*lead, orbit.rows, 1, length), onto.reshape(*lead, orbit.rows, -1, length)
         combine(onto, own, out=onto)
 
+    @cached_property
+    def places(self) -> Array:
+        """For each unit up to n/2, its place in the top orbit."""
+        places = np.zeros(self.n // 2 + 1, np.int32)
+        places[self.candidates] = np.arange(self.top.size, dtype=np.int32)
+        return places
+
     def place(self, z: int) -> int:
         """The place of a unit `z` in the top orbit."""
-        return int((self.candidates == min(z % self.n, -z % self.n)).argmax())
+        folded = min(z % self.n, -z % self.n)
+        return int(self.places[folded] if self.n <= _LOOK_UP_TO else (self.candidates == folded).argmax())
+
+    def shifts(self, z: int) -> dict[Orbit, int]:
+        """The place of a unit `z` in every orbit."""
+        if z not in self._shifts:
+            if len(self._shifts) > _KEPT_SHIFTS:
+                self._shifts.clear()
+            self._shifts[z] = {orbit: int(place) for orbit, place in self.descend(self.place(z)).items()}
+        return self._shifts[z]
 
     def descend(self, places: Any) -> dict[Orbit, Any]:
         """The places in every orbit that go with a place, or an array of places, in the top orbit."""

@@ -84,6 +84,11 @@ def join(x: Limbs) -> Array:
     return total
 
 
+def shortened(x: Limbs, limbs: int) -> Limbs:
+    """The same values on fewer limbs of the same width, within that format's `epsilon`."""
+    return x if len(x) == limbs else [*x[: limbs - 1], join(x[limbs - 1 : limbs + 2])]
+
+
 @dataclass(frozen=True)
 class Format:
     """A number of limbs and their width, for values of size at most 2."""
@@ -147,6 +152,43 @@ class Format:
         if plus is not None:
             carry += plus[0]
         return [carry, *reversed(result)]
+
+    def zero_limbs(self, exponent: int) -> int:
+        """How many leading limbs a value of at most 2^exponent can do without. One limb always stays."""
+        return min(self.limbs - 1, max(0, -exponent) // self.width)
+
+    def add_small(self, x: Limbs, small: Limbs) -> list[Array]:
+        """x + small 2^(-k width), where `small` has k limbs fewer, for k > 0, and is at most 2^10."""
+        skipped, result, carry = self.limbs - len(small), list(x), None
+        for i in range(self.limbs - 1, skipped - 1, -1):
+            slot = small[i - skipped] * 2.0 ** (-skipped * self.width)
+            slot += x[i]
+            if carry is not None:
+                slot += carry
+            carry = to_grid(slot, self.width * i)
+            slot -= carry
+            result[i] = slot
+        # A carry seldom goes further, but it can.
+        for i in range(skipped - 1, 0, -1):
+            slot = result[i] + carry
+            carry = to_grid(slot, self.width * i)
+            slot -= carry
+            result[i] = slot
+            if not carry.any():
+                return result
+        result[0] = result[0] + carry
+        return result
+
+    def from_ball(self, number: arb) -> list[Any]:
+        """The midpoint of a ball of at most 2 as limbs that are floats, within `epsilon`."""
+        mantissa, exponent = map(int, number.mid().man_exp())
+        shift = exponent + (last := self.bits + 8)
+        rest, limbs = mantissa << shift if shift >= 0 else mantissa >> -shift, []
+        for i in range(1, self.limbs):
+            step = last - self.width * i
+            limbs.append(math.ldexp(digit := (rest + (1 << step - 1)) >> step, -self.width * i))
+            rest -= digit << step
+        return [*limbs, math.ldexp(rest, -last)]
 
     def from_doubles(self, x: Array) -> list[Array]:
         """Doubles as limbs, exactly."""

@@ -1,19 +1,32 @@
 """Factors, primes and lengths that the FFT is fast for."""
 
+import math
+from functools import lru_cache
+
 from flint import fmpz
 
 # numpy's FFT has a hand-written pass for these radices. The list also defines "~n": never change it.
 FAST_PRIMES = (2, 3, 5, 7, 11)
 
 
+@lru_cache(maxsize=4096)
+def _factors(n: int) -> tuple[tuple[int, int], ...]:
+    return tuple(sorted((int(p), int(e)) for p, e in fmpz(n).factor()))
+
+
 def factors(n: int) -> dict[int, int]:
     """The primes of `n`, in order, with their exponents."""
-    return dict(sorted((int(p), int(e)) for p, e in fmpz(n).factor()))
+    return dict(_factors(n))
 
 
 def is_prime(n: int) -> bool:
     """Whether `n` is prime."""
     return bool(fmpz(n).is_prime())
+
+
+def count_units(n: int) -> int:
+    """How many numbers in 1..n/2 are coprime to `n`."""
+    return max(1, math.prod((p - 1) * p ** (e - 1) for p, e in factors(n).items()) // 2)
 
 
 def divisors(n: int) -> list[int]:

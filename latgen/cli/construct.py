@@ -103,23 +103,24 @@ def construct(
 def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) -> "Construction":
     from latgen.errors import LatgenError
     from latgen.formats.checkpoints import Checkpoint
-    from latgen.search.construct import new_trails, run
+    from latgen.search.construct import run
+    from latgen.search.parts import new_progress
 
     checkpoint = None if path is None else Checkpoint(path, problem)
-    trails = new_trails(problem) if checkpoint is None else checkpoint.trails
+    done = new_progress(problem) if checkpoint is None else checkpoint.progress
     if checkpoint and checkpoint.resumed and not quiet:
         say(f"Resuming from {path}, which has {checkpoint.count} of {problem.dimension} components")
     try:
-        with progress("components", len(trails[0].z), problem.dimension, quiet) as show:
+        with progress("components", len(done[0].z), problem.dimension, quiet) as show:
 
             def advanced() -> None:
-                show(len(trails[0].z))
+                show(len(done[0].z))
                 if checkpoint:
                     checkpoint.advanced()
 
             if checkpoint and not checkpoint.resumed:
                 checkpoint.save()
-            return run(problem, trails, advanced, **settings)
+            return run(problem, done, advanced, **settings)
     except BaseException:
         if checkpoint:
             try:

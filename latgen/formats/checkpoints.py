@@ -1,5 +1,6 @@
 """Checkpoints: the components so far, as JSON, tied to one problem."""
 
+import copy
 import hashlib
 import json
 import os
@@ -12,10 +13,11 @@ from latgen.files.output import write_text
 from latgen.files.text import StrPath, read_text
 from latgen.formats.records import to_json
 from latgen.problem import Problem
-from latgen.search.cbc import Trail
-from latgen.search.construct import new_trails
+from latgen.search.parts import new_progress
+from latgen.search.progress import Progress
 
-FORMAT = 1
+# Format 2 adds `undecided` and `notes`. A checkpoint that needs neither is written as format 1.
+FORMATS = (1, 2)
 
 # With the time of one component on top, saves stay within a second of each other.
 _INTERVAL = 0.5
@@ -31,42 +33,46 @@ def _checksum(trails: Any) -> str:
 
 
 class Checkpoint:
-    """The trails of a search, loaded from `path` if it exists, and saved there as they grow."""
+    """The progress of a search, loaded from `path` if it exists, and saved there as it grows."""
 
     def __init__(self, path: StrPath, problem: Problem) -> None:
         self._path, self._problem, self._fingerprint = path, problem, fingerprint(problem)
         # An empty file, as from `touch` or `mktemp`, holds nothing to lose.
         self.resumed = os.path.exists(path) and os.path.getsize(path) > 0
-        self.trails = self._load() if self.resumed else new_trails(problem)
+        self.progress = self._load() if self.resumed else new_progress(problem)
         self._mark()
         self._saved_at = time.monotonic()
 
-    def _load(self) -> list[Trail]:
+    def _load(self) -> list[Progress]:
         leave = "It was left as it is: remove it, or name another checkpoint"
         try:
             data = json.loads(read_text(self._path, limits.SPEC_BYTES))
             version, problem, trails = data["latgen_checkpoint"], data["fingerprint"], data["trails"]
-            whole = version != FORMAT or data["checksum"] == _checksum(trails)
+            whole = version not in FORMATS or data["checksum"] == _checksum(trails)
         except (ValueError, KeyError, TypeError, RecursionError):
             whole = False
         if not whole:
             raise InputError(f"{self._path} is not a latgen checkpoint, or is damaged. {leave}")
-        if version != FORMAT:
+        if version not in FORMATS:
             raise InputError(
-                f"{self._path} has checkpoint format {version}, and this latgen reads {FORMAT}. {leave}"
+                f"{self._path} has checkpoint format {version}, and this latgen reads 1 and 2. {leave}"
             )
         if problem != self._fingerprint:
             raise InputError(f"{self._path} is the checkpoint of another problem. {leave}")
-        return [Trail(trail["z"], trail["next_bits"], trail["most_bits"]) for trail in trails]
+        return [Progress(**trail) for trail in trails]
 
     def _mark(self) -> None:
-        # A signal can arrive while the trails are being extended. Only what was marked is saved.
-        self._marked = [(len(trail.z), trail.next_bits, trail.most_bits) for trail in self.trails]
+        # A signal can arrive in the middle of a component. Only what was marked is saved.
+        self._marked: list[dict[str, Any]] = [
+            vars(each)
+            | {"z": len(each.z), "undecided": list(each.undecided), "notes": copy.deepcopy(each.notes)}
+            for each in self.progress
+        ]
 
     @property
     def count(self) -> int:
         """The number of components that `save` would write."""
-        return self._marked[0][0]
+        return int(self._marked[0]["z"])
 
     def advanced(self) -> None:
         """Note a new component, and save if that is due."""
@@ -78,11 +84,12 @@ class Checkpoint:
         """Write the checkpoint, whole or not at all."""
         self._saved_at = time.monotonic()
         trails = [
-            {"z": trail.z[:count], "next_bits": next_bits, "most_bits": most_bits}
-            for trail, (count, next_bits, most_bits) in zip(self.trails, self._marked, strict=True)
+            {key: value for key, value in marked.items() if value not in ([], {})}
+            | {"z": each.z[: marked["z"]]}
+            for each, marked in zip(self.progress, self._marked, strict=True)
         ]
         data = {
-            "latgen_checkpoint": FORMAT,
+            "latgen_checkpoint": 1 + any("undecided" in trail or "notes" in trail for trail in trails),
             "points": self._problem.points,
             "dimension": self._problem.dimension,
             "fingerprint": self._fingerprint,

@@ -1,1 +1,1 @@
-"""The component-by-component search."""
+"""The search for a generating vector. `loop` is the place to start reading."""

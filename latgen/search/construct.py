@@ -7,14 +7,17 @@ from typing import Any, TypeVar
 from flint import arb
 
 from latgen.arithmetic.balls import precision
-from latgen.arithmetic.pool import Pool, open_pool
+from latgen.arithmetic.pool import open_pool
 from latgen.evaluation.criteria import term_figures
+from latgen.evaluation.error import error_bound
 from latgen.figures import Figure, check_digits, out_of_reach, settle
-from latgen.problem import Problem, check_searchable, levels
-from latgen.search import embedded
-from latgen.search.cbc import BALL_BITS, Search, Trail
+from latgen.problem import APPROXIMATION, Problem, check_searchable, levels
 from latgen.search.cost import require_room
-from latgen.search.value import enclosures_from, figures_of
+from latgen.search.loop import Search
+from latgen.search.parts import new_progress, searches_for
+from latgen.search.progress import Progress
+from latgen.search.remarks import warnings_for
+from latgen.search.terms import BALL_BITS, Setting
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ class Construction:
     """A generating vector with the value of its criterion.
 
     `S`, `M` and `error_bound` are set for approximation, and `integration_error_squared` for
-    integration. `terms` is set on request, and `levels` for embedded vectors.
+    integration. `terms` is set on request, and `levels` for embedded vectors. `undecided_from` is the
+    first component, from 1, whose tie rule was too close to call.
     """
 
     problem: Problem
@@ -45,53 +49,59 @@ class Construction:
     integration_error_squared: Figure | None = None
     terms: tuple[Figure, ...] | None = None
     levels: tuple[Level, ...] = ()
+    undecided_from: int | None = None
+    warnings: tuple[str, ...] = ()
 
 
 Record = TypeVar("Record", Level, Construction)
 
 
-def new_trails(problem: Problem) -> list[Trail]:
-    """The trail of the vector and, if it is embedded, of each level's own search."""
-    count = 1 if problem.embedded_from is None else 1 + len(levels(problem))
-    return [Trail(list(problem.prefix or [1])) for _ in range(count)]
+def _figures(problem: Problem, value: arb, digits: int) -> dict[str, Any] | None:
+    """The fields of a construction that follow from its criterion, if `value` is narrow enough."""
+    if problem.criterion == APPROXIMATION:
+        bound = error_bound(value, None, digits)
+        return vars(bound) if bound else None
+    figure = settle(value, digits)
+    return {"integration_error_squared": figure} if figure else None
 
 
-def _search(
-    problem: Problem,
-    trails: list[Trail],
-    advanced: Callable[[], None],
-    pool: Pool,
-    least_bits: int,
-    digits: int,
-) -> list[list[Sequence[arb]]]:
-    """Extend the trails to the full dimension. Returns the terms that each search has found."""
-    if len(trails[0].z) == problem.dimension:
-        return [[] for _ in trails]
-    with precision(BALL_BITS):
-        lattices = [levels(problem), *([n] for n in levels(problem))]
-        search, *own = (
-            Search(problem, moduli, trail, pool, least_bits, digits)
-            for moduli, trail in zip(lattices, trails, strict=False)
-        )
-    while len(trails[0].z) < problem.dimension:
-        with precision(BALL_BITS):
-            if own:
-                embedded.advance(search, own)
-            else:
-                z, term = search.choose()
-                search.append(z, None if term is None else [term])
-        advanced()
-    return [each.found_terms for each in (search, *own)]
+def _valued(result: Construction, enclosures: Iterator[arb]) -> Construction:
+    for value in enclosures:
+        if figures := _figures(result.problem, value, result.digits):
+            return replace(result, **figures)
+    raise out_of_reach(f"the criterion to {result.digits} digits")
 
 
 def _level(n: int, mine: Iterator[arb], own: Iterator[arb], digits: int) -> Level:
-    for value, own_value in zip(mine, own, strict=False):
+    value, own_value = next(mine), next(own)
+    while True:
         with precision(BALL_BITS):
             ratio = arb(1) if own_value.is_zero() else value / own_value
         a, b, c = (settle(number, digits) for number in (value, own_value, ratio))
         if a and b and c:
             return Level(n, a, b, c)
-    raise out_of_reach(f"the criterion at n = {n} to {digits} digits")
+        try:
+            if not a or (b and value.rel_accuracy_bits() < own_value.rel_accuracy_bits()):
+                value = next(mine)
+            else:
+                own_value = next(own)
+        except StopIteration:
+            raise out_of_reach(f"the criterion at n = {n} to {digits} digits") from None
+
+
+def _finished(searches: Sequence[Search], setting: Setting) -> Construction:
+    for each in searches:
+        each.terms.release()
+    (search, *own), digits = searches, setting.digits
+    problem, z, undecided = setting.problem, tuple(search.progress.z), search.progress.undecided
+    bits = max(each.progress.most_bits for each in searches)
+    result = Construction(problem, z, digits, bits, undecided_from=min(undecided, default=None))
+    result = _valued(result, search.tally.criterion(z, -1))
+    embedded = tuple(
+        _level(each.points, search.tally.criterion(z, i), each.tally.criterion(each.progress.z, 0), digits)
+        for i, each in enumerate(own)
+    )
+    return replace(result, levels=embedded, warnings=warnings_for(problem, z))
 
 
 def _promoted(record: Record) -> Record:
@@ -103,7 +113,7 @@ def _promoted(record: Record) -> Record:
 
 def run(
     problem: Problem,
-    trails: list[Trail],
+    progress: Sequence[Progress],
     advanced: Callable[[], None],
     *,
     digits: int,
@@ -112,44 +122,30 @@ def run(
     min_bits: int,
     guard: bool = True,
 ) -> Construction:
-    """Carry on from `trails`, calling `advanced` after each component.
+    """Carry on from `progress`, calling `advanced` after each component.
 
     Without `guard` a figure's `value` has no extra digit, which often spares a pass over the points.
     """
     check_digits(digits)
-    if not (guard or with_terms) and digits > 1:
-        short = run(
-            problem, trails, advanced, digits=digits - 1, threads=threads, with_terms=False, min_bits=min_bits
-        )
-        return replace(_promoted(short), digits=digits, levels=tuple(map(_promoted, short.levels)))
     check_searchable(problem)
-    if len(trails[0].z) < problem.dimension:
+    unguarded = not (guard or with_terms) and digits > 1
+    if len(progress[0].z) < problem.dimension:
         require_room(problem)
     with open_pool(threads) as pool:
-        known = _search(problem, trails, advanced, pool, min_bits, digits)
-        z = tuple(trails[0].z)
-
-        def enclosures(n: int, search: int, level: int) -> Iterator[arb]:
-            found = [terms[level] for terms in known[search]]
-            return enclosures_from(
-                replace(problem, points=n), trails[search].z, found, digits, pool, min_bits
-            )
-
-        bits = max(trail.most_bits for trail in trails)
-        result = _valued(Construction(problem, z, digits, bits), enclosures(problem.points, 0, -1))
-        embedded_levels = tuple(
-            _level(n, enclosures(n, 0, i), enclosures(n, i + 1, 0), digits)
-            for i, n in enumerate(levels(problem) if problem.embedded_from else [])
-        )
-        figures = term_figures(problem, z, digits, pool, min_bits) if with_terms else None
-    return replace(result, terms=figures, levels=embedded_levels)
-
-
-def _valued(result: Construction, enclosures: Iterator[arb]) -> Construction:
-    for value in enclosures:
-        if figures := figures_of(result.problem, value, result.digits):
-            return replace(result, **figures)
-    raise out_of_reach(f"the criterion to {result.digits} digits")
+        setting = Setting(problem, levels(problem), progress[0], pool, digits - unguarded, min_bits, advanced)
+        with precision(BALL_BITS):
+            searches = searches_for(setting, progress[1:])
+        while len(progress[0].z) < problem.dimension:
+            with precision(BALL_BITS):
+                searches[0].append(searches[0].choose())
+            advanced()
+        result = _finished(searches, setting)
+        del searches
+        if with_terms:
+            result = replace(result, terms=term_figures(problem, result.z, digits, pool, min_bits))
+    if unguarded:
+        return replace(_promoted(result), digits=digits, levels=tuple(map(_promoted, result.levels)))
+    return result
 
 
 def construct(
@@ -160,12 +156,5 @@ def construct(
     `terms` adds each component's term, for one more pass over the points. `min_bits` forces at least
     that precision everywhere. Neither it nor `threads` changes the vector or a digit.
     """
-    return run(
-        problem,
-        new_trails(problem),
-        lambda: None,
-        digits=digits,
-        threads=threads,
-        with_terms=terms,
-        min_bits=min_bits,
-    )
+    settings: dict[str, Any] = {"digits": digits, "threads": threads, "min_bits": min_bits}
+    return run(problem, new_progress(problem), lambda: None, with_terms=terms, **settings)

@@ -17,6 +17,8 @@ from latgen.search.grid import LEAN_POINTS
 # The interpreter with its libraries.
 BASE_BYTES = 64 * 2**20
 
+REMEDY = "Ask for more memory or lower n."
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -62,7 +64,7 @@ def estimate(problem: Problem) -> Cost:
 
 def require_room(problem: Problem) -> None:
     """Refuse a search that cannot fit in memory. The first test needs no weights, and so no time."""
-    job, remedy = f"the search at n = {problem.points}", "Ask for more memory or lower n."
+    job, remedy = f"the search at n = {problem.points}", REMEDY
     require_memory(scorer_bytes(problem, problem.points, 1, 1), job, remedy)
     require_memory(estimate(problem).memory - BASE_BYTES, job, remedy)
 

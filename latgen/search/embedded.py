@@ -1,81 +1,157 @@
-"""One vector for every power of a prime up to n.
+"""The rule for one vector that serves every power of a prime up to n.
 
-Each level also runs its own search. A candidate's score is its worst ratio, over the levels, between
-its term and the term of that level's own component. The smallest candidate whose score is within a
-relative 1e-9 of the least is chosen.
+Each level also runs its own search. A candidate's score X is its worst ratio, over the levels, to that
+search: of the terms, or of their sums so far. The smallest candidate with X <= (1 + 1e-9) min X is chosen.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from flint import arb
 
-from latgen.search.cbc import TIE_MARGIN, Search
-from latgen.search.grid import Grid
-from latgen.search.scores import TIE, Scores
+from latgen.arithmetic.balls import ZERO, Array, lower, upper
+from latgen.evaluation.criteria import DOUBLE_BITS
+from latgen.search.candidates import Candidates
+from latgen.search.loop import Search
+from latgen.search.rules import (
+    Choice,
+    Rule,
+    Tolerance,
+    Verdict,
+    bits_between,
+    bits_reached,
+    least_of,
+    listing,
+)
+from latgen.search.scores import Enclosed, Found, Scored
+from latgen.search.tally import Tally
+from latgen.search.terms import Terms
+
+# A ratio to a reference with fewer correct bits than this says nothing.
+_LEAST_ACCURACY = 8
 
 
-def _winner(grid: Grid, scores: Sequence[Scores], references: Sequence[arb], twins: bool) -> int | None:
-    """The place that the rule picks, if the error bounds leave no doubt."""
-    if not all(reference.rel_accuracy_bits() > 8 for reference in references):
-        return None
-    worst = np.empty(grid.size)
-    errors = [
-        part.ratios(reference, worst[level.span])
-        for level, part, reference in zip(grid.levels, scores, references, strict=True)
-    ]
-    own = worst.copy()
-    for level in grid.levels[:-1]:
-        grid.orbits.lift(level, worst, np.maximum)
-    top = worst[grid.orbits.top.span]
-    absolute, relative = np.max(errors, axis=0)
-    allowed = 1 + float(TIE)
-    places = np.flatnonzero(top <= (abs(top.min()) * (1 + 3 * relative) + 3 * absolute) * allowed)
+class TermRatios:
+    """`balance = "terms"`: a level's ratio is (0 + term) / the term of its own search's component."""
 
-    below = grid.orbits.descend(places)
-    classes = np.array([below[level] for level in grid.levels])
-    ratios = np.array([own[level.span][below[level]] for level in grid.levels])
-    radii = np.array(errors)[:, :1] + np.array(errors)[:, 1:] * np.abs(ratios)
-    highs, lows = ratios + radii, (ratios - radii).max(axis=0)
-    best = highs.max(axis=0).min()
-    possible = np.flatnonzero(lows <= best * allowed)
-    first = possible[grid.orbits.candidates[places[possible]].argmin()]
-    # Against every candidate that may be the best, and on every level, the first must be low enough or
-    # the same modulo that level. Such exact ties are the rule here, and no precision would show them.
-    rivals = lows <= best
-    fine = highs[:, [first]] <= lows[rivals] * allowed
-    chosen = int(grid.orbits.candidates[places[first]])
-    for z in (chosen, pow(chosen, -1, grid.n)) if twins else (chosen,):
-        own_places = grid.orbits.descend(grid.orbits.place(z))
-        fine |= classes[:, rivals] == [[own_places[level]] for level in grid.levels]
-    return int(places[first]) if fine.all() else None
+    def __init__(self, own: Sequence[Search]) -> None:
+        self.own = own
+        self.choices: list[Choice] = []
+
+    def _own_term(self, level: int, bits: int | None) -> arb:
+        search, (component, terms) = self.own[level], self.choices[level]
+        if terms is None or bits is not None:
+            only = Candidates(search.points, np.array([component]), close=True)
+            found = search.terms.enclose(search.progress.z, only, bits or search.precision.start())
+            assert isinstance(found, Enclosed)
+            self.choices[level] = Choice(component, terms := found.terms[0])
+        return terms[0]
+
+    def parts(self, bits: int | None) -> tuple[Sequence[arb], Sequence[arb]]:
+        """What to add to each level's term, and what to divide by: as known, or anew to `bits` bits."""
+        return [ZERO] * len(self.own), [self._own_term(level, bits) for level in range(len(self.own))]
 
 
-def advance(search: Search, own: Sequence[Search]) -> None:
-    """Add the next component to the embedded vector, and to each level's own."""
-    chosen = [level.choose() for level in own]
-    search.append(*((1, None) if search.has_no_choice() else _choose(search, own, chosen)))
-    for level, (z, term) in zip(own, chosen, strict=True):
-        level.append(z, None if term is None else [term])
+class TotalRatios(TermRatios):
+    """`balance = "totals"`: both sides also count the terms of the components so far."""
+
+    def __init__(self, own: Sequence[Search], tally: Tally, z: Sequence[int]) -> None:
+        super().__init__(own)
+        self._tally, self._z = tally, z
+
+    def parts(self, bits: int | None) -> tuple[Sequence[arb], Sequence[arb]]:
+        sums = [search.tally.sums(search.progress.z, bits)[0] for search in self.own]
+        terms = super().parts(bits)[1]
+        return self._tally.sums(self._z, bits), [a + b for a, b in zip(sums, terms, strict=True)]
 
 
-def _choose(
-    search: Search, own: Sequence[Search], chosen: Sequence[tuple[int, arb | None]]
-) -> tuple[int, list[arb]]:
-    grid, bits = search.grid, search.first_bits()
-    references = [
-        level.terms([z], bits)[0] if term is None else term
-        for level, (z, term) in zip(own, chosen, strict=True)
-    ]
-    while True:
-        scores = search.scorer(bits).scores(search.trail.z, bits)
-        needed = scores[-1].bits_for(references[-1])
-        if (place := _winner(grid, scores, references, search.has_twins)) is not None:
-            search.remember(bits, needed)
-            places = grid.orbits.descend(place)
-            terms = [part.term(places[level]) for part, level in zip(scores, grid.levels, strict=True)]
-            return int(grid.orbits.candidates[place]), terms
-        bits = search.raised(bits, needed)
-        for i, (level, (z, _)) in enumerate(zip(own, chosen, strict=True)):
-            if needed is None or references[i].rel_accuracy_bits() < max(bits - needed, TIE_MARGIN):
-                references[i] = level.terms([z], bits)[0]
+class EmbeddedRule(Rule):
+    """In the first `old_count` components, the lowest `old_levels` are given, and do not count."""
+
+    def __init__(self, terms: Terms, ratios: TermRatios, old_levels: int, old_count: int) -> None:
+        self._terms, self._ratios, self._fixed, self._old_count = terms, ratios, old_levels, old_count
+        self._n, self._tolerance = terms.setting.problem.points, Tolerance(terms.setting)
+        self._attempts = 0
+
+    def prepare(self) -> None:
+        self._ratios.choices, self._attempts = [search.choose() for search in self._ratios.own], 0
+        if len(self._terms.setting.progress.z) >= self._old_count:
+            self._fixed = 0
+
+    def conclude(self) -> None:
+        for search, choice in zip(self._ratios.own, self._ratios.choices, strict=True):
+            search.append(choice)
+
+    def judge(self, candidates: Candidates, found: Found, bits: int) -> Verdict:
+        self._attempts += 1
+        before, references = self._ratios.parts(max(bits, DOUBLE_BITS + 1) if self._attempts > 1 else None)
+        if not all(reference.rel_accuracy_bits() > _LEAST_ACCURACY for reference in references):
+            return Verdict(None, None, left=self._n)
+        if isinstance(found, Scored):
+            return self._judge_scores(found, before, references)
+        return self._judge_balls(found, before, references)
+
+    def _judge_balls(self, found: Enclosed, before: Sequence[arb], references: Sequence[arb]) -> Verdict:
+        counted = range(self._fixed, len(references))
+        worst = [reduce(arb.max, ((before[i] + t[i]) / references[i] for i in counted)) for t in found.terms]
+        least = least_of(worst)
+        winner, possible = self._tolerance.first_within(worst, least, least.max(ZERO))
+        needed = bits_between(found.scale, found.terms[possible[0]][-1])
+        if winner is not None:
+            return Verdict(Choice(found.candidates[winner], found.terms[winner]), needed)
+        reached = bits_reached(found.scale, max(worst[i].rad() for i in possible) * references[-1].mid())
+        left = [found.candidates[i] for i in possible]
+        return Verdict(None, needed, reached, len(left), listing(self._n, left, False, True))
+
+    def _judge_scores(self, found: Scored, before: Sequence[arb], references: Sequence[arb]) -> Verdict:
+        orbits = found.orbits
+        levels = [orbits.by_modulus[m] for m in found.moduli[self._fixed :]]
+        parts = list(zip(found.levels, references, before, strict=True))[self._fixed :]
+        worst = np.empty(orbits.size)
+        errors = np.array(
+            [
+                scores.ratios(reference, worst[level.span], plus)
+                for level, (scores, reference, plus) in zip(levels, parts, strict=True)
+            ]
+        )
+        own = worst.copy()
+        for level in levels[:-1]:
+            orbits.lift(level, worst, np.maximum)
+        top = worst[orbits.top.span] if found.places is None else worst[orbits.top.span][found.places]
+        absolute, relative = errors.max(axis=0)
+        most, least = 1 + upper(self._tolerance.factor) + 2**-51, 1 + lower(self._tolerance.factor) - 2**-51
+        near = np.flatnonzero(~(top > (abs(top.min()) * (1 + 3 * relative) + 3 * absolute) * most))
+
+        below = orbits.descend(near if found.places is None else found.places[near])
+        classes = np.array([below[level] for level in levels])
+        ratios = np.array([own[level.span][below[level]] for level in levels])
+        radii = errors[:, :1] + errors[:, 1:] * np.abs(ratios)
+        highs, lows, left = ratios + radii, (ratios - radii).max(axis=0), found.candidates[near]
+        best = highs.max(axis=0).min()
+        possible, rivals = np.flatnonzero(~(lows > best * most)), ~(lows > best)
+        first = possible[left[possible].argmin()]
+        terms = found.terms(int(near[first]))
+        needed = bits_between(found.top.scale, references[-1] if before[-1].is_zero() else terms[-1])
+        # Against every candidate that may be the best, and on every level, the first must be low enough or
+        # the same modulo that level. Such exact ties are the rule here.
+        fine = highs[:, [first]] <= lows[rivals] * least
+        chosen, z = int(left[first]), self._terms.setting.progress.z
+        for same in (chosen, pow(chosen, -1, self._n)) if self._terms.inverses_tie(z) else (chosen,):
+            places = orbits.descend(orbits.place(same))
+            fine |= classes[:, rivals] == [[places[level]] for level in levels]
+        if fine.all():
+            return Verdict(Choice(chosen, terms), needed)
+        kept = _one_of_each(left[possible], classes[:, possible], ~(highs < lows)[:, possible])
+        doubt = float(radii[:, possible].max())
+        reached = bits_reached(found.top.scale, references[-1].mid() * doubt)
+        close = 2**10 * doubt < (least - 1) * best
+        return Verdict(None, needed, reached, len(kept), listing(self._n, kept, False, close))
+
+
+def _one_of_each(candidates: Array, classes: Array, may_be_worst: Array) -> Array:
+    """The smallest of each group that has the same score: equal modulo every level that may give it."""
+    last = len(classes) - 1 - may_be_worst[::-1].argmax(axis=0)
+    keys = classes[last, np.arange(len(last))] * len(classes) + last
+    order = np.argsort(candidates)
+    return np.asarray(candidates[order[np.unique(keys[order], return_index=True)[1]]])

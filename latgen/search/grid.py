@@ -1,13 +1,16 @@
 """What the scorers of one lattice share: its orbits, their transforms, and the levels to score."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import accumulate, pairwise, takewhile
+from typing import TypeVar
 
 import numpy as np
+from flint import arb
 from numpy.typing import ArrayLike
 
 from latgen.arithmetic.balls import Array
@@ -17,6 +20,13 @@ from latgen.arithmetic.limbs import ROUNDOFF, Format
 from latgen.arithmetic.pool import Pool, blocks
 from latgen.arithmetic.primes import factors, is_fast
 from latgen.kernel import omega
+from latgen.search.table import Table, spans_of
+
+Result = TypeVar("Result")
+Number = TypeVar("Number", Fraction, arb)
+
+# The interpreter's time for an orbit, in places of a dot product.
+_CALLS = 2**15
 
 # Above this n, time is traded for memory: one scorer lives at a time and keeps less.
 LEAN_POINTS = 2**22
@@ -33,6 +43,12 @@ class Grid:
         self.orbits = Orbits(self.n)
         self.levels = [self.orbits.by_modulus[m] for m in moduli]
         self.size = self.orbits.size
+        self._spans = spans_of(self.orbits, self.levels)
+        self.spans = [span for span, _ in self._spans]
+        self.sizes = [level.span.stop for level in self.levels]  # how many places each level has
+        self.roots = np.sqrt(self.sizes)
+        # The places that no unit moves.
+        self.fixed = [orbit.start for orbit in self.orbits.all if orbit.size == 1]
         self.lean = self.n > LEAN_POINTS
         # For a prime power, the longest cycles below the top share its inverse transform. One more must
         # repeat as they do, to carry the sum of all that is below.
@@ -64,66 +80,51 @@ class Grid:
         ends = sorted({0, *cuts, *(level.span.stop for level in self.levels)})
         return [block for a, b in pairwise(ends) for block in blocks(b - a, width, a)]
 
-    def _last_spans(self, spans: Sequence[slice]) -> Array:
-        return np.searchsorted([span.stop for span in spans], [level.span.stop for level in self.levels])
+    def _last_spans(self, spans: Sequence[slice]) -> list[int]:
+        if len(self.levels) == 1:
+            return [len(spans) - 1]
+        return [bisect_left(spans, size, key=lambda span: span.stop) for size in self.sizes]
 
-    def level_sums(self, spans: Sequence[slice], parts: Sequence[Fraction]) -> list[Fraction]:
-        """Sums over each level, from sums over `spans`."""
-        running = list(accumulate(parts))
-        return [running[i] for i in self._last_spans(spans)]
+    def level_sums(self, spans: Sequence[slice], parts: Sequence[Number]) -> list[Number]:
+        """The sum over each level, from the sums over `spans`."""
+        totals = list(accumulate(parts))
+        return [totals[i] for i in self._last_spans(spans)]
 
     def level_norms(self, spans: Sequence[slice], squares: ArrayLike) -> Array:
         """2-norms over each level, of shape (levels, arrays), from sums of squares over `spans`."""
         # The margins cover the rounding of the sums, and squares that underflow.
-        return np.asarray(np.sqrt(np.cumsum(squares, axis=0)[self._last_spans(spans)]) * 1.001 + 2.0**-490)
+        return np.asarray(np.sqrt(np.add.accumulate(squares)[self._last_spans(spans)]) * 1.001 + 2.0**-490)
 
-    def table(self, form: Format, z: int = 1) -> Array:
-        """omega(k z / n) / omega(0) at every place, for any z, of shape (limbs, places)."""
-        table = np.empty((form.limbs, self.size))
+    def each(self, work: Callable[[int, slice], Result], width: int = 1) -> list[Result]:
+        """Call `work` with the number and the places of each of `spans`."""
+        if len(self.spans) == 1:
+            return [work(0, self.spans[0])]
+        return self.pool.map(lambda i: work(i, self.spans[i]), range(len(self.spans)), self.size * width)
+
+    def _omega(self, form: Format, z: int) -> Array:
+        values = np.empty((form.limbs, self.size))
         arguments = np.concatenate([self.orbits.multiples(orbit, z) for orbit in self.orbits.all])
-        omega(self.alpha, self.n, form).fill(arguments, table, self.pool)
-        return table
+        omega(self.alpha, self.n, form).fill(arguments, values, self.pool)
+        return values
+
+    def table_of(self, values: Array, form: Format) -> Table:
+        """The table that holds these `values` of omega."""
+        return Table(self.orbits, self._spans, self.pool, values, partial(self._omega, form))
+
+    def table(self, form: Format) -> Table:
+        """omega(k / n) / omega(0) at every place."""
+        return self.doubles if form.limbs == 1 else self.table_of(self._omega(form, 1), form)
 
     @cached_property
-    def pieces(self) -> list[tuple[slice, list[Orbit]]]:
-        """Blocks that can be rolled alone, with their orbits: part of a long cycle, or whole orbits."""
-        found: list[tuple[slice, list[Orbit]]] = []
-        closed = True
-        for orbit in self.orbits.all:
-            unit = orbit.size if len(orbit.shape) > 1 else 1 if orbit.rows == 1 else orbit.size // orbit.rows
-            parts = blocks(orbit.size // unit, unit)
-            if not closed and len(parts) == 1 and len(blocks(orbit.span.stop - found[-1][0].start)) == 1:
-                found[-1] = slice(found[-1][0].start, orbit.span.stop), [*found[-1][1], orbit]
-            else:
-                found += [
-                    (slice(orbit.start + unit * p.start, orbit.start + unit * p.stop), [orbit]) for p in parts
-                ]
-            closed = len(parts) > 1 or orbit in self.levels
-        return found
+    def doubles(self) -> Table:
+        """The table in double precision."""
+        return self.table_of(self._omega(Format.of(1, 1), 1), Format.of(1, 1))
 
-    def roller(self, table: Array, form: Format, z: int) -> Callable[[int, Array], Array]:
-        """A function that fills an array with one piece of the table for z, from that for z = 1."""
-        if math.gcd(z, self.n) > 1:
-            table, z = self.table(form, z), 1
-        places = self.orbits.descend(self.orbits.place(z))
-
-        def fill(index: int, out: Array) -> Array:
-            block, orbits = self.pieces[index]
-            for orbit in orbits:
-                start, stop = max(block.start, orbit.start), min(block.stop, orbit.span.stop)
-                part = out[:, start - block.start : stop - block.start]
-                orbit.roll(table[:, orbit.span], int(places[orbit]), part, start - orbit.start)
-            return out
-
-        return fill
-
-    def rolled(self, table: Array, form: Format, z: int) -> Array:
-        """The whole table for z."""
-        if z == 1:
-            return table
-        fill, out = self.roller(table, form, z), np.empty_like(table)
-        self.pool.map(lambda i: fill(i, out[:, self.pieces[i][0]]), range(len(self.pieces)), table.size // 4)
-        return out
+    @cached_property
+    def sums_per_fft(self) -> float:
+        """How many dot products with a rolled table cost as much as the FFTs, calls included."""
+        padding = 1 if is_fast(self.orbits.top.shape[-1]) else 2
+        return (_CALLS * len(self.orbits.all) + 12 * padding * self.size) / (_CALLS * 2 + self.size)
 
     def correlate(self, jobs: dict[Orbit, Job]) -> bool:
         """Run each orbit's job. Returns whether the guests' results went straight into the top's."""

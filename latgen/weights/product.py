@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ONE, ZERO, vector
+from latgen.arithmetic.balls import ONE, ZERO, Array, vector
 from latgen.arithmetic.sparse import Sparse
 from latgen.weights.base import Chain, Numbers, Weights
 
@@ -16,6 +16,10 @@ class ProductWeights(Weights):
 
     def __init__(self, dimension: int, gamma: Numbers) -> None:
         self.dimension, self._gamma = dimension, gamma
+
+    def factors(self) -> Array:
+        """Each gamma_j."""
+        return self._gamma()
 
     def chain(self, peak: arb, bits: int, empty: bool = True) -> Chain:
         gamma = self._gamma() * peak

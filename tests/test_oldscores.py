@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
+from conftest import terms_of
 from reference import Reference
 
 import latgen
-from latgen.arithmetic import groups
 from latgen.arithmetic.pool import open_pool
-from latgen.search import grid, leaders
-from latgen.search.cbc import Search, Trail
+from latgen.search import grid, oldscores
 
 CRITERIA = ("integration", "approximation")
 
@@ -18,12 +17,8 @@ def spec_of(n, gamma, alpha, criterion):
     return {"points": n, "dimension": len(gamma), "alpha": alpha, "criterion": criterion, "weights": weights}
 
 
-def scorer_of(spec, pool):
-    return Search(latgen.parse_spec(spec), [spec["points"]], Trail([1], 1), pool, 0, 6).scorer(1)
-
-
 @pytest.mark.parametrize("seed", range(16))
-def test_no_term_falls_against_the_yardstick(balls, seed):
+def test_no_term_falls_against_its_divisor(balls, seed):
     rng = np.random.default_rng(seed)
     gamma = 10.0 ** rng.uniform(-5, 1, 5)
     spec = spec_of(
@@ -31,24 +26,10 @@ def test_no_term_falls_against_the_yardstick(balls, seed):
     )
     reference, z = Reference(spec), [1, 39, 18, 30, 44] if seed < 8 else rng.integers(101, size=5).tolist()
     with open_pool(1) as pool:
-        scorer = scorer_of(spec, pool)
+        fast = terms_of(latgen.parse_spec(spec), pool)
     terms = np.array([reference.terms(z[:s], reference.candidates()) for s in range(5)])
-    scaled = terms / [[scorer.yardstick(s)] for s in range(5)]
+    scaled = terms / [[fast.divisor(s)] for s in range(5)]
     assert all(later > earlier for earlier, later in zip(scaled[:-1].flat, scaled[1:].flat, strict=True))
-
-
-@pytest.mark.parametrize(("n", "fold_from"), [(97, 8), (97, 10**6), (1187, 10**6)])
-@pytest.mark.parametrize("criterion", CRITERIA)
-def test_direct_scores_enclose_the_terms_narrowly(balls, monkeypatch, n, fold_from, criterion):
-    monkeypatch.setattr(groups, "FOLD_FROM", fold_from)
-    spec, z = spec_of(n, [0.9, 0.4, 0.3], 2, criterion), [1, 35]
-    candidates = groups.Orbits(n).candidates
-    places = np.arange(0, len(candidates), 1 + n // 100)
-    with open_pool(1) as pool:
-        scores = scorer_of(spec, pool).direct_scorer(z)(places)
-    for i, truth in enumerate(Reference(spec).terms(z, candidates[places].tolist())):
-        assert scores.term(i).contains(truth)
-        assert scores.term(i).rad() < scores.scale * 2.0**-42
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -57,8 +38,9 @@ def test_the_vector_is_that_of_the_full_search_with_fewer_transforms(monkeypatch
     gamma = np.arange(1, 81) ** -rng.uniform(2, 5) * rng.uniform(0.5, 1, 80)
     gamma[rng.integers(10, 80, 3)] = 0, 0.2, gamma[-1] ** 3
     spec = spec_of(
-        (1009, 2039, 12289, 20011)[seed // 2 % 4], gamma, (1.5, 2, 2.5)[seed % 3], CRITERIA[seed % 2]
+        (1009, 2048, 12289, 20020)[seed // 2 % 4], gamma, (1.5, 2, 2.5)[seed % 3], CRITERIA[seed % 2]
     )
+    spec["distinct"] = seed % 5 == 0
     problem, correlate, counts, results = latgen.parse_spec(spec), grid.Grid.correlate, [], []
 
     def counted(*arguments):
@@ -66,9 +48,9 @@ def test_the_vector_is_that_of_the_full_search_with_fewer_transforms(monkeypatch
         return correlate(*arguments)
 
     monkeypatch.setattr(grid.Grid, "correlate", counted)
-    monkeypatch.setattr(leaders, "_COUNT", (512, 20)[seed // 12])
-    for least in (10**9, 0):
-        monkeypatch.setattr(leaders, "LEAST_PLACES", least)
+    monkeypatch.setattr(oldscores, "KEPT", (512, 20)[seed // 12])
+    for budget in (0, 16):
+        monkeypatch.setattr(grid.Grid, "sums_per_fft", budget)
         counts.append(0)
         result = latgen.construct(problem)
         results.append((result.z, result.S, result.integration_error_squared))

@@ -1,0 +1,41 @@
+"""The component-by-component loop."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from latgen.search.candidates import Candidates, Filter
+from latgen.search.precision import Precision
+from latgen.search.progress import Progress
+from latgen.search.rules import Choice, Rule
+from latgen.search.tally import Tally
+from latgen.search.terms import Terms
+
+
+@dataclass(frozen=True)
+class Search:
+    """The search on one lattice. `parts.py` puts it together. Call it at the precision BALL_BITS."""
+
+    points: int
+    progress: Progress
+    filters: Sequence[Filter]
+    terms: Terms
+    rule: Rule
+    precision: Precision
+    tally: Tally
+
+    def choose(self) -> Choice:
+        """The next component."""
+        z, candidates = self.progress.z, Candidates(self.points)
+        for narrow in self.filters:
+            candidates = narrow(z, candidates)
+        self.rule.prepare()
+        if candidates.is_single() or self.terms.all_equal(z):
+            return Choice(candidates.smallest(), None)
+        return self.precision.decide(partial(self.terms.enclose, z), self.rule.judge, candidates)
+
+    def append(self, choice: Choice) -> None:
+        """Take `choice` as the next component."""
+        self.rule.conclude()
+        self.tally.record(self.progress.z, choice)
+        self.progress.z.append(choice.component)

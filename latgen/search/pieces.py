@@ -1,0 +1,153 @@
+"""Correlations over all orbits in any precision.
+
+For more than double precision, the data and the kernel are cut into pieces so short that the FFT gets
+their correlations exactly. Only the last level of the product, which takes the rest, is rounded.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from latgen.arithmetic.balls import ZERO, Array
+from latgen.arithmetic.correlation import Job
+from latgen.arithmetic.groups import Orbit
+from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, add, levels, split, to_grid
+from latgen.arithmetic.pool import blocks
+from latgen.search.grid import Grid
+
+# For each kernel, each piece of it, and each band.
+KernelSpectra = list[list[list[Array]]]
+
+
+def cut_for(grid: Grid, bits: int, reach: int) -> tuple[int, int]:
+    """(depth, width) of the exact pieces for `bits` bits. Together they cover at most `reach` bits."""
+    chosen = (0, 0)
+    while piece_error(grid, *chosen) > 2.0**-bits:
+        depth = chosen[0] + 1
+        # The error of an exact level must stay under half a step of its grid.
+        width = int(-math.log2(2 * grid.size * piece_error(grid, depth, 0) / 3) / 2)
+        if depth * width > reach:
+            break
+        chosen = (depth, width)
+    return chosen
+
+
+def piece_error(grid: Grid, depth: int, width: int) -> float:
+    """The error of the last level, for each place that is summed over."""
+    return (grid.fft_error + 4 * depth * ROUNDOFF) * 2 * (depth + 2) * 2.0 ** (-depth * width)
+
+
+def combine(parts: Array) -> tuple[Array, arb]:
+    """The sum of the levels as values + base. Taking off the least each time keeps the small ones exact."""
+    values, base = parts[0], ZERO
+    for part in parts[1:]:
+        least = float(values.min())
+        values -= least
+        values += part
+        base += least
+    return values, base
+
+
+class Correlation:
+    """The sum over `count` kernels of the correlation of each with its density.
+
+    `kernels` gives them over a span of places, at most 1 in size. The densities are at most 1/2 together,
+    and come over the spans in `self.blocks`. A point that is its own mirror image counts half.
+    """
+
+    def __init__(
+        self, grid: Grid, form: Format, count: int, kernels: Callable[[slice], Sequence[Limbs]], width: int
+    ) -> None:
+        self._grid, self._form, self._count, self._kernels = grid, form, count, kernels
+        orbits = grid.orbits.all
+        self._batches = [orbits[:-1], orbits[-1:]] if grid.lean else [orbits]
+        self.blocks = grid.blocks(width, [batch[0].start for batch in self._batches])
+        self._load, self._merged = grid.size * width, False
+        self._spectra: dict[tuple[int, Orbit], KernelSpectra] = {}
+
+    def _kernel_spectra(self, orbit: Orbit, depth: int, width: int) -> KernelSpectra:
+        if found := self._spectra.get((depth, orbit)):
+            return found
+        grid, pieces = self._grid, np.empty((self._count, depth + 1, orbit.size))
+
+        def work(block: slice) -> None:
+            own = slice(block.start - orbit.start, block.stop - orbit.start)
+            for out, kernel in zip(pieces, self._kernels(block), strict=True):
+                for row, piece in zip(out, split(kernel, self._form.width, width, depth + 1), strict=True):
+                    row[own] = piece
+
+        grid.pool.map(work, blocks(orbit.size, 2, orbit.start), orbit.size)
+        found = [[grid.transforms[orbit].kernel_spectrum(piece, grid.pool) for piece in k] for k in pieces]
+        if not (grid.lean and self._form.limbs > 1):
+            self._spectra = {key: kept for key, kept in self._spectra.items() if key[0] == depth}
+            self._spectra[depth, orbit] = found
+        return found
+
+    def _job(self, orbit: Orbit, kernels: KernelSpectra, data: Sequence[Array], used: Array) -> Job:
+        transform, count = self._grid.transforms[orbit], used.shape[1]
+
+        def mix(spectra: list[Array], band: int) -> Sequence[Array | None]:
+            given = iter(spectra)
+            sums: list[Array | None] = [None] * count
+            for kernel, present in zip(kernels, used, strict=True):
+                pieces = [next(given) if flag else None for flag in present]
+                parts = levels(pieces, [piece[band] for piece in kernel], np.multiply)
+                sums = [add(old, new) for old, new in zip(sums, parts, strict=True)]
+            return sums
+
+        inputs = [
+            piece for pieces, flags in zip(data, used, strict=True) for piece in compress(pieces, flags)
+        ]
+        work = [transform.workspace() for _ in range(max(len(inputs), count))]
+        return Job(transform, inputs, mix, data[0], work)
+
+    def _run(
+        self, densities: Callable[[int], Sequence[Limbs]], batch: list[Orbit], out: Array, width: int
+    ) -> list[list[Any]]:
+        grid, depth = self._grid, len(out) - 1
+        start, stop = batch[0].start, batch[-1].span.stop
+        kernels = [self._kernel_spectra(orbit, depth, width) for orbit in batch]
+        # The pieces of the first density are written where the result will go.
+        data = [out[:, start:stop], *(np.empty((depth + 1, stop - start)) for _ in range(1, self._count))]
+        used = np.zeros((len(data), depth + 1), bool)
+        used[:, -1] = True
+
+        def work(i: int) -> list[Any]:
+            span, found = slice(self.blocks[i].start - start, self.blocks[i].stop - start), densities(i)
+            for which, density in enumerate(found):
+                for level, piece in enumerate(split(density, self._form.width, width, depth + 1)):
+                    data[which][level, span] = piece
+                    if not used[which, level] and piece.any():
+                        used[which, level] = True
+            return [density[0] @ density[0] for density in found]
+
+        mine = [i for i, block in enumerate(self.blocks) if start <= block.start < stop]
+        squares = grid.pool.map(work, mine, self._load)
+        spans = [slice(orbit.start - start, orbit.span.stop - start) for orbit in batch]
+        jobs = {
+            orbit: self._job(orbit, kernel, [pieces[:, span] for pieces in data], used)
+            for orbit, kernel, span in zip(batch, kernels, spans, strict=True)
+        }
+        self._merged = grid.correlate(jobs)
+
+        def make_exact(i: int) -> None:
+            for level in range(depth):
+                out[level, self.blocks[i]] = to_grid(out[level, self.blocks[i]], width * (level + 2))
+
+        if depth:
+            grid.pool.map(make_exact, mine, self._load)
+        return squares
+
+    def __call__(
+        self, densities: Callable[[int], Sequence[Limbs]], depth: int, width: int
+    ) -> tuple[Array, Array]:
+        """The levels of the result, of shape (depth + 1, places), and the norms of the first limbs."""
+        grid, out = self._grid, np.empty((depth + 1, self._grid.size))
+        squares = [square for batch in self._batches for square in self._run(densities, batch, out, width)]
+        out[:, [orbit.start for orbit in grid.orbits.all if orbit.multiplicity == 1]] /= 2
+        grid.cascade(out, self._merged)
+        return out, grid.level_norms(self.blocks, squares)

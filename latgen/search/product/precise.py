@@ -1,0 +1,110 @@
+"""D to any precision: a state on limbs, and the change since then in doubles."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from latgen import limits
+from latgen.arithmetic.balls import ceil_log2
+from latgen.arithmetic.dots import limb_dot_error
+from latgen.arithmetic.limbs import Format
+from latgen.search.grid import Grid
+from latgen.search.product.changes import ERROR_PER_CHANGE, MOST_CHANGE, Changes, rise
+from latgen.search.product.factors import Factors
+from latgen.search.product.limbs import LimbProduct, format_for
+from latgen.search.terms import BALL_BITS, Setting
+
+# The weights of a spec are first evaluated to a little more than this.
+_FIRST_BITS = 240
+# With so few different components to take in, the limbs take them all, and then last longest.
+_FEW_COMPONENTS = 24
+# Once components repeat, each needs as many bits as its weight is small. New limbs allow for that, with
+# a margin, but for at most so many times the bits of the moment, as the repeats may yet settle down.
+_MARGIN, _FORESIGHT = 12, 2.5
+# Spare bits, so that the next close call seldom has to go over the same components again.
+_SPARE = 2
+
+
+class PreciseProduct:
+    """Spends limbs only on the components whose weights are too large for doubles at the bits asked for."""
+
+    def __init__(self, setting: Setting, grid: Grid, reserve: Callable[[Format], None]) -> None:
+        self._setting, self._grid, self._reserve = setting, grid, reserve
+        self.factors = Factors(setting.problem, setting.moduli, _FIRST_BITS)
+        self._base: LimbProduct | None = None
+        self._changes: Changes | None = None
+        # From this component on, all later ones together change D little.
+        self._settled_from, left = len(self.factors.doubles), 0.0
+        while self._settled_from and (left := left + rise(self.factors, self._settled_from - 1)) < 2.0**-4:
+            self._settled_from -= 1
+
+    @property
+    def base(self) -> LimbProduct:
+        """The limbs."""
+        assert self._base is not None
+        return self._base
+
+    @property
+    def count(self) -> int:
+        """How many components it has taken in."""
+        return latest.count if (latest := self._changes or self._base) else 0
+
+    def is_settled(self) -> bool:
+        """Whether it can follow all later components in doubles."""
+        return self._base is not None and self._base.count >= self._settled_from
+
+    def knows(self, unit: int) -> bool:
+        """Whether a precise sum for this unit costs no more than one in doubles."""
+        return self.is_settled() and self.base.has_dot(unit)
+
+    def release(self) -> None:
+        """Free the state."""
+        self._base = self._changes = None
+
+    def _is_enough(self, z: Sequence[int], bits: int) -> bool:
+        if (base := self._base) is None or self.count > len(z):
+            return False
+        steps = min(len(z) - base.count, len(set(z[base.count :])) * 4)
+        return bool(base.error + 4 * steps * base.form.rounding() + limb_dot_error(base.form) <= 2.0**-bits)
+
+    def _rebuild(self, z: Sequence[int], bits: int) -> None:
+        if len(different := set(z)) < len(z) or self._base is not None:
+            later = [ceil_log2(gamma) for gamma in self.factors.gamma[len(z) :] if not gamma.is_zero()]
+            last = _MARGIN - min(later, default=0) if len(different) < len(z) else 0
+            bits = max(bits, min(last, int(_FORESIGHT * bits), limits.BITS))
+        self.release()
+        form = format_for(bits, min(len(z) + 8, 4 * len(different) + 32))
+        self._reserve(form)
+        if form.bits + 32 > self.factors.bits:
+            self.factors = Factors(self._setting.problem, self._setting.moduli, BALL_BITS)
+        self._base = LimbProduct(self._grid, self.factors, form)
+
+    def on_limbs(self, z: Sequence[int], bits: int) -> LimbProduct:
+        """The limbs after all of `z`, with `bits` bits and not many more."""
+        if not self._is_enough(z, bits):
+            self._rebuild(z, bits)
+        if self.base.count < len(z):
+            self._changes = None
+            if len(z) <= _FEW_COMPONENTS:
+                self.base.shorten(format_for(bits + 2 * _MARGIN, len(z)))
+            self.base.advance(z, len(z))
+        return self.base
+
+    def reach(self, z: Sequence[int], bits: int) -> Changes:
+        """The change of D since the limbs, such that the two give sums to `bits` bits."""
+        changes, allowed = self._changes, min(2.0**-bits / ERROR_PER_CHANGE, math.log1p(MOST_CHANGE))
+        if changes is not None and changes.count <= len(z) and changes.absolute <= 2.0**-bits:
+            pending = sum(rise(self.factors, j) for j in range(changes.count, len(z)))
+            if changes.size + pending <= allowed and limb_dot_error(self.base.form) <= 2.0**-bits:
+                changes.advance(z)
+                return changes
+        if not self._is_enough(z, bits):
+            self._rebuild(z, bits)
+        self._changes, base, count = None, self.base, len(z)
+        if len(set(z[base.count :])) > _FEW_COMPONENTS:
+            allowed /= 2**_SPARE
+            while count > base.count and (allowed := allowed - rise(self.factors, count - 1)) > 0:
+                count -= 1
+        base.advance(z, count)
+        self._changes = Changes(self._grid, self.factors, base)
+        self._changes.advance(z)
+        return self._changes

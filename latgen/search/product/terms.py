@@ -1,0 +1,183 @@
+"""The terms of S and e^2 for product weights."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from flint import arb
+
+from latgen import limits
+from latgen.arithmetic.balls import ZERO, ball, ceil_log2, precision, widened
+from latgen.arithmetic.dots import DOT_ERROR, plain_sum
+from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs
+from latgen.evaluation.criteria import DOUBLE_BITS
+from latgen.figures import digit_bits
+from latgen.search import value
+from latgen.search.fast import FastTerms
+from latgen.search.pieces import Correlation, combine, cut_for, piece_error
+from latgen.search.product.doubles import Density, DoubleProduct
+from latgen.search.product.precise import PreciseProduct
+from latgen.search.product.sums import DoubleSums
+from latgen.search.scores import Enclosed, Scores
+from latgen.search.terms import BALL_BITS, Setting
+
+
+class ProductTerms(FastTerms):
+    """D is held in doubles until the first close call under small weights, and from then on precisely."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._precise = PreciseProduct(setting, self.grid, self._reserve_limbs)
+        self._double: DoubleProduct | None = None
+        self._sums: DoubleSums | None = None
+        self._correlation: tuple[Format, Correlation] | None = None
+        # Functions that give the sums of one unit, while the state and the scratch array stay as they are.
+        self._ready: tuple[object, Callable[[int], list[arb]], arb] | None = None
+        gamma = self._precise.factors.gamma
+        self._first_active = next((j for j, g in enumerate(gamma) if not g.is_zero()), len(gamma))
+
+    def _reserve_limbs(self, form: Format) -> None:
+        if self.grid.lean:
+            self.release()
+        self.reserve(1, form.limbs, form.bits)
+
+    def _double_sums(self) -> DoubleSums:
+        if self._sums is None:
+            self._correlation, factors = None, self._precise.factors
+            self._sums = DoubleSums(self.grid, float(factors.c) if factors.power == 2 else None)
+        return self._sums
+
+    def _density(self, z: Sequence[int]) -> Density:
+        if self._precise.is_settled() and not self.grid.lean:
+            self._double = None
+            return self._precise.reach(z, DOUBLE_BITS + 4).density(self._double_sums().scratch)
+        if self._double is None:
+            if self.grid.lean:
+                self._precise.release()
+            self.reserve(1, 1, 53)
+            self._double = DoubleProduct(self.grid, self._precise.factors)
+        return self._double.density(z, self._double_sums().scratch)
+
+    def scores(self, z: Sequence[int], bits: int) -> list[Scores]:
+        self._ready = None
+        if bits > DOUBLE_BITS:
+            return self._scores_on_limbs(z, bits)
+        density, frame = self._density(z), self._precise.factors.frame(z)
+        found = zip(self._double_sums().all(frame, density), frame.offsets, frame.units, strict=True)
+        return [Scores(*sums, 0.0, offset, unit * density.unit, frame.scale) for sums, offset, unit in found]
+
+    def _scores_on_limbs(self, z: Sequence[int], bits: int) -> list[Scores]:
+        if self.grid.lean:
+            self.release()
+        grid, base = self.grid, self._precise.on_limbs(z, bits)
+        factors, form, table = self._precise.factors, base.form, base.table.values
+        frame = factors.frame(z)
+        a, b, constant = (form.from_ball(each) for each in (frame.a, frame.b, -frame.b * factors.c))
+
+        def kernels(span: slice) -> list[Limbs]:
+            omega = table[:, span]
+            if factors.power == 1:
+                return [omega]
+            return [form.multiply(form.multiply(b, omega, plus=a), omega, plus=constant)]
+
+        if factors.power == 2 or self._correlation is None or self._correlation[0] != form:
+            self._correlation = form, Correlation(grid, form, 1, kernels, 2)
+        correlation, (depth, width) = self._correlation[1], cut_for(grid, bits, form.bits - 53)
+        out, _ = correlation(lambda i: [base.limbs[:, correlation.blocks[i]]], depth, width)
+        if factors.power == 2:
+            self._correlation = None
+        error = piece_error(grid, depth, width) + base.error + 6 * form.epsilon + 2 * form.rounding()
+        found, slack = [], 4 * (depth + 2) * ROUNDOFF
+        for level, offset, unit in zip(grid.levels, frame.offsets, frame.units, strict=True):
+            (values, least), unit = combine(out[:, level.span]), unit * base.unit
+            found.append(
+                Scores(values, level.span.stop * error, slack, offset + unit * least, unit, frame.scale)
+            )
+        return found
+
+    def _sums_of(self, z: Sequence[int], unit: int, bits: int) -> tuple[list[arb], arb]:
+        """On each level the sum over the places for one unit, and what a 1 in it stands for."""
+        if bits <= DOUBLE_BITS and not self._precise.knows(unit):
+            if self._ready is None or self._ready[0] != len(z):
+                density, self._ready = self._density(z), None
+                self._ready = (
+                    len(z),
+                    self._double_sums().each(self._precise.factors.frame(z), density),
+                    density.unit,
+                )
+            return self._ready[1](unit), self._ready[2]
+        changes = self._precise.reach(z, max(bits, DOUBLE_BITS + 4))
+        base, frame = self._precise.base, self._precise.factors.frame(z)
+        sums = base.dot(unit)
+        if self._precise.factors.power == 2:
+            others = base.dot(unit, psi=True, small=ceil_log2(frame.b))
+            sums = [frame.a * one + frame.b * other for one, other in zip(sums, others, strict=True)]
+        if not changes.size:
+            errors = (changes.absolute * size for size in self.grid.sizes)
+            return list(map(widened, sums, errors)), base.unit
+        if self._ready is None or self._ready[0] != (len(z), changes):
+            doubles = self._double_sums()
+            self._ready = (len(z), changes), doubles.each(frame, changes.change(doubles.scratch)), base.unit
+        return [one + other for one, other in zip(sums, self._ready[1](unit), strict=True)], base.unit
+
+    def direct(self, z: Sequence[int], units: Sequence[int], bits: int) -> Enclosed:
+        terms = []
+        for unit in units:
+            (sums, size), frame = self._sums_of(z, unit, bits), self._precise.factors.frame(z)
+            terms.append([o + u * size * s for o, u, s in zip(frame.offsets, frame.units, sums, strict=True)])
+        return Enclosed(units, terms, frame.scale)
+
+    def sums_per_fft(self, bits: int) -> float:
+        return self.grid.sums_per_fft * (1 if bits <= DOUBLE_BITS else 2)
+
+    def divisor(self, count: int) -> arb | None:
+        return self._precise.factors.divisors[count]
+
+    def all_equal(self, z: Sequence[int]) -> bool:
+        gamma = self._precise.factors.gamma[len(z)]
+        return gamma.is_zero() or len(z) <= self._first_active or super().all_equal(z)
+
+    def resolves(self, z: Sequence[int]) -> bool:
+        base, visible = self._precise.on_limbs(z, limits.BITS), 2.0 ** (-limits.BITS / 2)
+        weight = sum(self._precise.factors.gamma[: len(z)], ZERO)
+        return bool(abs(base.limbs).max() > visible and (weight > visible or 0 in z))
+
+    def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
+        self._ready, grid = None, self.grid
+        changes = self._precise.reach(z, max(bits, DOUBLE_BITS + 4))
+        sums, errors = self._precise.base.sums(), changes.errors()
+        if changes.size:
+            change = changes.change(self._sums.scratch if self._sums else grid.doubles.values[0].copy())
+            parts = grid.each(lambda i, span: plain_sum(change.values[span]))
+            more = grid.level_sums(grid.spans, list(map(arb, parts)))
+            sums, errors = list(map(arb.__add__, sums, more)), change.errors + DOT_ERROR * change.norms
+        unit = self._precise.base.unit
+        sums = [unit * widened(s, e) for s, e in zip(sums, (errors * grid.roots).tolist(), strict=True)]
+        return self._precise.factors.totals(z, sums)
+
+    def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
+        setting = self.setting
+        for count, rest, rough in value.splits(known, setting.digits):
+            with precision(BALL_BITS):
+                if count:
+                    count = max(count, self._precise.count)
+                    if (bits := self._bits_for(z[:count], level, rough)) > limits.BITS:
+                        break
+                    rest = sum(
+                        (term for term in known[count:] if term is not None),
+                        self.total(z[:count], bits)[level],
+                    )
+            yield rest
+        self._precise.release()
+        yield from super().criterion(z, level, [None] * len(z))
+
+    def _bits_for(self, z: Sequence[int], level: int, rough: arb) -> int:
+        """The precision at which the sum of the terms of `z` is likely to give the digits."""
+        factors, setting = self._precise.factors, self.setting
+        size = factors.future(len(z)) * factors.fixed(z)[1] ** factors.power
+        # No term is below what its coordinate would add alone.
+        alone = factors.gamma[self._first_active % len(z)] / arb(setting.moduli[level]) ** ball(
+            setting.problem.alpha
+        )
+        return max(digit_bits(setting.digits) + ceil_log2(size / rough.max(alone)), setting.least_bits)
+
+    def release(self) -> None:
+        self._double = self._sums = self._correlation = self._ready = None

@@ -1,0 +1,53 @@
+"""The terms of the components that a search has taken."""
+
+from collections.abc import Iterator, Sequence
+
+from flint import arb
+
+from latgen.arithmetic.balls import ZERO
+from latgen.search.rules import Choice
+from latgen.search.terms import Terms
+
+# Beyond this many given components, one pass over the finished vector costs less than their terms.
+_SUMMED_PREFIX = 16
+
+
+class Tally:
+    """The terms add up to the criterion, which often spares a pass over the finished vector."""
+
+    def __init__(self, terms: Terms) -> None:
+        self._terms, setting = terms, terms.setting
+        self._tolerance = arb(10) ** -(setting.digits + 3) / 3
+        self._known: list[Sequence[arb] | None] = []
+        self._sums: Sequence[arb] = [ZERO] * len(setting.moduli)  # of the known terms
+        self._complete = True
+        given = setting.progress.z
+        self._eager = len(given) <= _SUMMED_PREFIX and len(given) < setting.problem.dimension
+        for j, component in enumerate(given):
+            self.record(given[:j] if self._eager else (), Choice(component, None))
+
+    def record(self, z: Sequence[int], choice: Choice) -> None:
+        """Add the term of the component after `z`."""
+        found = choice.terms
+        if self._eager and (found is None or not all(map(self._is_narrow, self._sums, found))):
+            found = self._terms.sharper(z, choice.component) or found
+        self._known.append(found)
+        if found is None:
+            self._complete = False
+        else:
+            self._sums = [total + term for total, term in zip(self._sums, found, strict=True)]
+
+    def _is_narrow(self, total: arb, term: arb) -> bool:
+        return bool(term.rad() < (total + term).mid() * self._tolerance)
+
+    def sums(self, z: Sequence[int], bits: int | None = None) -> Sequence[arb]:
+        """The sum of the terms of `z` on each level: as recorded, or anew to `bits` bits."""
+        if bits is not None or not self._complete:
+            self._sums, self._complete = self._terms.total(z, bits or 0), True
+        return self._sums
+
+    def criterion(self, z: Sequence[int], level: int) -> Iterator[arb]:
+        """Ever narrower enclosures of the criterion of the finished vector `z`, on one level."""
+        return self._terms.criterion(
+            z, level, [None if each is None else each[level] for each in self._known]
+        )

@@ -1,0 +1,75 @@
+"""What the loop needs to know about a criterion: the term that each candidate would add to it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from flint import arb
+
+from latgen import limits
+from latgen.arithmetic.pool import Pool
+from latgen.problem import INTEGRATION, Problem
+from latgen.search import value
+from latgen.search.candidates import Candidates
+from latgen.search.progress import Progress
+from latgen.search.scores import Found
+
+# The precision of Arb while a search runs.
+BALL_BITS = limits.BITS + 128
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What the parts of one search share. `moduli` are its levels, rising to `problem.points`."""
+
+    problem: Problem
+    moduli: Sequence[int]
+    progress: Progress
+    pool: Pool
+    digits: int
+    least_bits: int
+    tick: Callable[[], None]  # for a part that wants `progress` saved in the middle of a component
+
+
+class Terms(ABC):
+    """`z` is always the components so far. From one call to the next it stays the same or grows."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+
+    @abstractmethod
+    def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Found:
+        """The terms of `candidates`, to about 2^-bits of their scale. Up to DOUBLE_BITS, doubles will do.
+
+        Candidates that are marked `close` must be given as `Enclosed`.
+        """
+
+    def all_equal(self, z: Sequence[int]) -> bool:
+        """Whether every candidate is known to have the same term."""
+        return value.fixes_every_term(z, self.setting.problem.points)
+
+    def inverses_tie(self, z: Sequence[int]) -> bool:
+        """Whether each candidate is known to have the same term as its inverse."""
+        return self.setting.problem.criterion == INTEGRATION and len(z) == 1 and z[0] == 1
+
+    def resolves(self, z: Sequence[int]) -> bool:
+        """Whether terms that agree at the cap do so by symmetry, and not because all detail is lost."""
+        return True
+
+    def sharper(self, z: Sequence[int], candidate: int) -> Sequence[arb] | None:
+        """The term of a candidate on each level, if it can be had cheaply with less error than its score."""
+        return None
+
+    def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
+        """The sum of the terms of all of `z` on each level, to about `bits` bits of its scale."""
+        problem, pool = self.setting.problem, self.setting.pool
+        return [value.sum_of_terms(replace(problem, points=m), z, bits, pool) for m in self.setting.moduli]
+
+    def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
+        """Ever narrower enclosures of the criterion of a finished vector. `known` holds its terms or None."""
+        setting = self.setting
+        problem = replace(setting.problem, points=setting.moduli[level])
+        return value.enclosures(problem, z, known, setting.digits, setting.pool, setting.least_bits)
+
+    def release(self) -> None:  # noqa: B027
+        """Free what only `enclose` needs."""

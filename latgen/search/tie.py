@@ -1,0 +1,92 @@
+"""The tie rule: the smallest candidate with T - min T <= 1e-9 min(min T, max T - min T)."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+from flint import arb
+
+from latgen import limits
+from latgen.arithmetic.balls import ZERO, lower, upper
+from latgen.arithmetic.limbs import ROUNDOFF
+from latgen.search.candidates import Candidates
+from latgen.search.rules import (
+    Choice,
+    Rule,
+    Tolerance,
+    Verdict,
+    bits_between,
+    bits_reached,
+    least_of,
+    listing,
+)
+from latgen.search.scores import Enclosed, Found, Scored
+from latgen.search.terms import Terms
+
+
+class TieRule(Rule):
+    """The rule of a search on one level."""
+
+    def __init__(self, terms: Terms) -> None:
+        self._terms, self._z = terms, terms.setting.progress.z
+        self._n, self._tolerance = terms.setting.problem.points, Tolerance(terms.setting)
+
+    def judge(self, candidates: Candidates, found: Found, bits: int) -> Verdict:
+        if isinstance(found, Scored):
+            return self._judge_scores(found, candidates.wide, bits)
+        return self._judge_balls(found, candidates.wide or found.wide, bits)
+
+    def _tie_exactly(self, left: Sequence[int], spread: arb | None, bits: int) -> bool:
+        """Whether the candidates that are `left` have the same term, which no precision would show."""
+        inverses = len(left) == 2 and left[0] * left[1] % self._n in (1, self._n - 1)
+        if inverses and self._terms.inverses_tie(self._z):
+            return True
+        return bits >= limits.BITS and spread is not None and not spread > 0 and self._terms.resolves(self._z)
+
+    def _judge_scores(self, found: Scored, wide: bool, bits: int) -> Verdict:
+        scores, candidates = found.top, found.candidates
+        values, (low, high) = scores.values, (float(scores.values.min()), float(scores.values.max()))
+        least = scores.offset + scores.unit * scores.ball(low)
+        spread = scores.unit * (scores.ball(high) - scores.ball(low))
+        wide = wide or bool(spread > least)
+        size = least if wide else least.min(spread)
+        allowed = self._tolerance.factor * size.max(ZERO) / scores.unit
+        needed = bits_between(scores.scale, size)
+
+        doubt = 2 * (scores.error + (scores.slack + 2 * ROUNDOFF) * abs(low))
+        stretch = 1 + 4 * scores.slack + 8 * ROUNDOFF
+        # Written so that an error bound which has overflowed keeps every place.
+        places = np.flatnonzero(~(values > low + (doubt + upper(allowed)) * stretch))
+        if len(places) == 1:
+            return Verdict(Choice(int(candidates[places[0]]), found.terms(int(places[0]))), needed)
+        left, gaps = candidates[places], values[places] - low
+        certain, first = (gaps + doubt) * stretch <= lower(allowed), left.argmin()
+        if certain[first] or self._tie_exactly(left[:3].tolist(), None if wide else spread, bits):
+            return Verdict(Choice(int(left[first]), found.terms(int(places[first]))), needed)
+
+        if certain.any():  # a larger candidate than that matters only if it may be the best
+            left = left[(left <= left[certain].min()) | (gaps <= doubt * stretch)]
+        if not wide:
+            margin = 2 * (scores.error + (scores.slack + 2 * ROUNDOFF) * abs(high)) * stretch
+            left = np.union1d(left, candidates[~(values < high - margin)])
+        reached = bits_reached(scores.scale, scores.unit * doubt / 2)
+        close = 2**10 * doubt < lower(allowed)
+        return Verdict(None, needed, reached, len(left), listing(self._n, left, wide, close))
+
+    def _judge_balls(self, found: Enclosed, wide: bool, bits: int) -> Verdict:
+        terms = [each[-1] for each in found.terms]
+        least, most = least_of(terms), reduce(arb.max, terms)
+        wide = wide or bool(most > 2 * least)
+        size = least if wide else least.min(most - least)
+        needed = bits_between(found.scale, size)
+        winner, possible = self._tolerance.first_within(terms, least, size.max(ZERO))
+        left = [found.candidates[i] for i in possible]
+        if winner is not None or self._tie_exactly(left, None if wide else most - least, bits):
+            index = possible[0] if winner is None else winner
+            return Verdict(Choice(found.candidates[index], found.terms[index]), needed)
+        if not wide:
+            left += [z for z, term in zip(found.candidates, terms, strict=True) if not term < most]
+        radius = max(terms[i].rad() for i in possible)
+        close = bool(2**10 * radius < self._tolerance.factor * size)
+        contenders = listing(self._n, left, wide, close)
+        return Verdict(None, needed, bits_reached(found.scale, radius), len(left), contenders)
