@@ -37,7 +37,7 @@ def test_a_stopped_search_resumes_to_the_same_bytes(shell, stop):
         wait_for_progress(shell.folder / "c.json", 1, process)
         process.send_signal(stop)
         errors = process.communicate()[1]
-    assert process.returncode == (-stop if stop == signal.SIGKILL else 128 + stop)
+    assert process.returncode == (-stop if stop in (signal.SIGKILL, signal.SIGINT) else 128 + stop)
     assert "Traceback" not in errors
     assert not (shell.folder / "z.txt").exists()
     assert f"has {components_in(shell.folder / 'c.json')} of 700" in shell(command).stderr

@@ -168,16 +168,16 @@ def test_geometric_weights_give_the_exact_vector(balls, n, ratio, d, criterion, 
 
 @pytest.mark.parametrize("criterion", ["integration", "approximation"])
 def test_past_the_cap_the_tolerance_widens(criterion):
-    result = latgen.construct(latgen.parse_spec(geometric(37, 1000, "0.5^j", criterion, "product")))
+    result = latgen.construct(latgen.parse_spec(geometric(37, 1000, "0.55^j", criterion, "product")))
     with ctx.workprec(2200):
-        z, widened = greedy(37, [arb(2) ** -j for j in range(1, 1001)], criterion, 768 - 2 * 6)
+        z, widened = greedy(37, [exact("0.55") ** j for j in range(1, 1001)], criterion, 768 - 2 * 6)
     assert (list(result.z), result.undecided_from) == (z, widened[0])
 
 
 @pytest.mark.parametrize("family", ["product", "pod"])
 def test_a_checkpoint_keeps_the_widened_tolerance(balls, tmp_path, monkeypatch, family):
     monkeypatch.setattr(rules, "_UNDECIDED_BITS", 0)
-    problem = latgen.parse_spec(geometric(37, 140, "0.5^j", "integration", family))
+    problem = latgen.parse_spec(geometric(37, 160, "0.55^j", "integration", family))
     settings, first = (
         {"digits": 6, "threads": 1, "with_terms": False, "min_bits": 0},
         Checkpoint(tmp_path / "c", problem),
@@ -185,12 +185,12 @@ def test_a_checkpoint_keeps_the_widened_tolerance(balls, tmp_path, monkeypatch, 
     run(
         problem,
         first.progress,
-        lambda: len(first.progress[0].z) == 120 and (first.advanced(), first.save()),
+        lambda: len(first.progress[0].z) == 140 and (first.advanced(), first.save()),
         **settings,
     )
     resumed = run(problem, Checkpoint(tmp_path / "c", problem).progress, lambda: None, **settings)
-    z, widened = greedy(37, [arb(2) ** -j for j in range(1, 141)], "integration", 64)
-    assert widened[0] < 120
+    z, widened = greedy(37, [exact("0.55") ** j for j in range(1, 161)], "integration", 64)
+    assert widened[0] < 140
     assert (list(resumed.z), resumed.undecided_from) == (z, widened[0])
 
 

@@ -30,7 +30,7 @@ def fft_error(length: int) -> float:
     primes = factors(length)
     if max(primes, default=1) > max(1000, math.sqrt(length)):
         return 8 * fft_error(1 << (2 * length).bit_length())  # numpy takes Bluestein's route
-    passes = sum(e * (2.7 if p == 2 else p + 4) for p, e in primes.items())
+    passes = sum(e * (2.7 if p == 2 else p + 4 if is_fast(p) else 3 * p + 4) for p, e in primes.items())
     return (passes + 14) * ROUNDOFF
 
 
