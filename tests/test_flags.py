@@ -73,7 +73,7 @@ def test_what_could_surprise_is_said(shell):
         ("construct spec.toml --space sobolev --alpha 4", "has no alpha"),
         ("construct spec.toml --space sobolev --criterion approximation", "integration only"),
         ("construct spec.toml --criterion integral", "Did you mean"),
-        ("bound spec.toml", "Give the vector after it"),
+        ("bound spec.toml", "the vector after it"),
     ],
 )
 def test_bad_flags(shell, command, message):

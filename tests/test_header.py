@@ -2,7 +2,9 @@
 
 import re
 import shutil
+from contextlib import suppress
 from decimal import Decimal
+from functools import cache
 
 import pytest
 from conftest import ROOT
@@ -38,6 +40,11 @@ def text_of(spec):
     return vector_text(latgen.construct(latgen.parse_spec(spec)), "lattice")
 
 
+@cache
+def known_text(number):
+    return text_of(SPECS[number])
+
+
 def as_released(text):
     """The same file as release 0.1.0 wrote it, which had every line but those of the spec."""
     return re.sub(r"latgen [0-9.]+", "latgen 0.1.0", re.sub(r"(?m)^# spec.*\n", "", text), count=1)
@@ -60,6 +67,28 @@ def test_a_released_header_gives_the_same_vector_or_names_the_missing_list(spec,
             read_spec(tmp_path / "z.txt")
     else:
         assert as_released(text_of(read_spec(tmp_path / "z.txt"))) == text
+
+
+def test_inputs_with_any_names_and_a_report_give_the_same_bytes(shell):
+    names = ["r\xe9 [a] \U0001f600 \\ $x_1$", "T"]
+    tables = "".join(f"[[inputs]]\nname = '{name}'\nnormal = [1, 2e0]\n" for name in names)
+    (shell.folder / "inputs.toml").write_bytes(f"runs = 16\n{tables}".encode())
+    shell("construct inputs.toml -o z.txt --report r.toml")
+    assert shell.read("z.txt").isascii()
+    assert shell("construct z.txt").stdout == shell("construct r.toml").stdout == shell.read("z.txt")
+    assert [table["name"] for table in read_spec(shell.folder / "z.txt")["inputs"]] == names
+
+
+@given(st.sampled_from(SPECS[-3:] + SPECS[4:7]), st.booleans(), st.data())
+def test_a_damaged_header_never_ends_in_a_traceback(spec, released, data):
+    text = known_text(SPECS.index(spec))
+    text = as_released(text) if released else text
+    start = data.draw(st.integers(0, len(text)))
+    insert = data.draw(st.text('[]{}=,."#\n 019^', max_size=3))
+    text = text[:start] + insert + text[start + data.draw(st.integers(0, 30)) :]
+    with suppress(latgen.InputError):
+        problem = latgen.parse_spec(spec_data(text, "z.txt"), folder=None)
+        assert released or problem.spec == latgen.parse_spec(spec).spec
 
 
 def test_the_stored_file_of_the_first_release(shell):

@@ -28,7 +28,8 @@ if ((status > 128)); then
 fi
 
 if ((status == 128 + $(kill -l USR1))); then
-    if [[ -n $before && $before == "$(cksum "$checkpoint")" ]]; then
+    # A signal in the first minute says nothing about whether the time limit is long enough.
+    if ((SECONDS > 60)) && [[ -n $before && $before == "$(cksum "$checkpoint")" ]]; then
         echo "This run added no component, and the next would not either. Ask for more time" >&2
         exit 1
     fi

@@ -64,7 +64,9 @@ def construction_rows(result: Construction, seconds: float) -> Rows:
         for level in result.levels
     ]
     rows.append(["search", f"{duration(seconds)}, with up to {result.search_bits} bits"])
-    if problem.points & (problem.points - 1):
+    if problem.space in FOLDED:
+        rows.append(["runs", f"at most {problem.points // 2 + 1}, as points k and n - k give the same node"])
+    elif problem.points & (problem.points - 1):
         rows.append(["note", NOT_BASE_2])
     return rows
 

@@ -62,7 +62,9 @@ def load(
     """The problem and the vector. `overrides` are arguments of `parse_spec`."""
     texts = Texts()
     if vector is not None and spec == vector and is_toml(texts[vector]) and "[result]" not in texts[vector]:
-        raise InputError(f"{name_of(vector)} is a spec. Give the vector after it")
+        raise InputError(
+            f"{name_of(vector)} is not a vector that holds its spec. Give a spec and the vector after it"
+        )
     given = None if vector is None else parse_vector(texts[vector], name_of(vector))
     data = flagged_spec(spec, flags, texts, given is not None)
     try:

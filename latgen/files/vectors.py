@@ -17,7 +17,9 @@ _LABELLED_HEADER = re.compile(
 )
 _OTHER_KIND = re.compile(r"\A\s*#\s*(plattice|dnet|sobol|soboljk|shiftmod1|dshift)\s*$", re.MULTILINE)
 _LIST = re.compile(r"\[\s*([+-]?[0-9][^\[\]]*)(\]?)")
-_LOGGED = re.compile(r"^[^#\n]*?Modulus = (.*?) - Generating vector = (\[.*)", re.MULTILINE)  # LatNet Builder
+_LOGGED = re.compile(
+    r"^[^#\n]*?Modulus = (.{0,99}?) - Generating vector = (\[.*)", re.MULTILINE
+)  # LatNet Builder
 _COLUMN_NAMES = {"z", "z_j", "zj", "z_d", "z_s", "component", "generating_vector", "vector"}
 _INDEX_NAMES = {"", "i", "j", "s", "d", "dim", "dimension", "index"}
 _BE_PLAIN = "Put the components in [brackets], or start the file with '# lattice', d and n"

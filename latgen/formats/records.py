@@ -81,9 +81,24 @@ def to_json(record: Mapping[str, Any]) -> str:
     return _json(_plain(record)) + "\n"
 
 
+class _Whole(Decimal):
+    """A decimal such as 6e0. tomli_w would write 6.0, which is another resolved spec."""
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}e0"
+
+
+def _exact(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _exact(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [entry if type(entry) is int else _exact(entry) for entry in value]
+    return _Whole(value) if isinstance(value, Decimal) and value.as_tuple().exponent == 0 else value
+
+
 def spec_text(problem: Problem) -> str:
     """The resolved spec as TOML."""
-    return tomli_w.dumps(dict(problem.spec))
+    return tomli_w.dumps(_exact(problem.spec))
 
 
 def to_report(problem: Problem, command: str, record: Record) -> str:

@@ -10,7 +10,7 @@ from latgen.spec.header import omitted
 
 _TITLE = re.compile(r"^# Rank-1 lattice from the CBC search of latgen 0\.1\.0[ \t]*$", re.MULTILINE)
 _LAST = "# Below: the dimension"
-_ELLIPSIS = re.compile(r"\.\.\. ([0-9]{1,9}) entries, sha256 ([0-9a-f]+)\]$")
+_ELLIPSIS = re.compile(r"\.\.\. ([0-9]{1,9}) entries [0-9a-f]+")
 
 
 def _parts(text: str) -> list[str]:
@@ -34,10 +34,11 @@ def _value(text: str) -> Any:
         return _table(text[1:-1])
     if not text.startswith("["):
         return settings({"": text})[""]
-    if cut := _ELLIPSIS.search(text):
-        return omitted(int(cut[1]), cut[2])
-    entries = [_value(part) for part in _parts(text[1:-1])]
-    return omitted(len(entries), "") if "'omitted'" in str(entries) else entries
+    parts = _parts(text[1:-1].replace(" entries, sha256 ", " entries "))
+    if "... " not in text:
+        return [_value(part) for part in parts]
+    cut = _ELLIPSIS.fullmatch(parts[-1])  # or else an inner list was cut
+    return omitted(int(cut[1]) if cut else len(parts), "")
 
 
 def _spec(lines: list[tuple[str, str]], vector: Vector) -> dict[str, Any]:

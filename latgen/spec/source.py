@@ -13,7 +13,7 @@ from latgen.spec.oldheader import released_spec
 from latgen.spec.reading import parse_toml, plain_data
 
 _ASSIGNMENT = re.compile(r"^[^#%\n]*=", re.MULTILINE)
-_NUMBERS = re.compile(r"^[ \t]*\[?[ \t]*[0-9]|\A\s*\{", re.MULTILINE)
+_NUMBERS = re.compile(r"^[ \t]*+\[?[ \t]*+[0-9]|\A\s*\{", re.MULTILINE)
 
 
 def is_toml(text: str) -> bool:
