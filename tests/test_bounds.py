@@ -8,7 +8,7 @@ from reference import Reference, exact, random_spec, rounds_to, rounds_up_to
 
 import latgen
 from latgen import limits
-from latgen.evaluation import stream
+from latgen.evaluation import omegas, stream
 from latgen.evaluation.indices import IndexSet
 from latgen.evaluation.stream import multiples
 from latgen.formats.records import bounds_record
@@ -94,7 +94,7 @@ def test_indices_on_the_boundary_belong_to_the_set():
 def test_streaming_in_stretches_gives_the_same_figures(monkeypatch):
     problem = latgen.parse_spec(random_spec(4, points=5000, alpha=4.5, dimension=2))
     whole = bounds_record(latgen.bound(problem, [1, 1250]))
-    monkeypatch.setattr(stream, "TABLE_POINTS", 0)
+    monkeypatch.setattr(omegas, "TABLE_POINTS", 0)
     monkeypatch.setattr(stream, "_STRETCH_BLOCKS", 0)
     assert bounds_record(latgen.bound(problem, [1, 1250])) == whole
     monkeypatch.setattr(stream, "_KEPT_ENTRIES", 0)

@@ -4,14 +4,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 
+import numpy as np
 from flint import arb, ctx
 
-from latgen.arithmetic.balls import ball, log, precision
+from latgen.arithmetic.balls import ONE, Array, ball, log, precision
+from latgen.evaluation.products import is_product, product_weights
 from latgen.figures import UP, Figure, certify
 from latgen.kernel import zeta
 from latgen.problem import Problem, weights_of
+from latgen.weights.base import Weights
 from latgen.weights.supports import TooMany, largest_weight
 
 # Exponents are multiples of 1/10000. The bounds are flat at their minimum, so a finer grid would move
@@ -19,6 +22,7 @@ from latgen.weights.supports import TooMany, largest_weight
 _STEPS = 10_000
 _SEARCH_BITS = 53
 _LARGEST_LEMMA_POWER = 4
+_ROUGH_FROM = 200  # dimensions, from which the search in balls would take longer than starting the program
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,36 @@ class Guarantee:
     bound: Figure
     exponent: float
     xi: Figure | None = None
+
+
+class _RoughProduct:
+    """`moments` and `xi` of product weights by numpy. Doubles are enough to find the best exponent."""
+
+    def __init__(self, logs: Array) -> None:
+        self._logs = logs
+
+    def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
+        logs = float(power) * self._logs + log(x)
+        factors = np.logaddexp(0, logs)
+        plain = arb(float(factors.sum())).expm1()
+        return plain, (1 + plain) * float(np.exp(logs - factors).sum())
+
+    def xi(self, power: arb, x: arb) -> arb:
+        return arb(float(np.maximum(float(power) * self._logs[1:] + log(x), 0).sum())).exp()
+
+
+@lru_cache(maxsize=1)
+def _rough_weights(problem: Problem) -> Weights | _RoughProduct:
+    """What to search for an exponent with."""
+    weights = weights_of(problem)
+    if is_product(problem) and problem.dimension >= _ROUGH_FROM:
+        with precision(_SEARCH_BITS):
+            logs = np.array(
+                [log(g) for g in product_weights(weights.chain(ONE, ctx.prec), problem.dimension)]
+            )
+        if abs(logs.max()) < 100:  # so that its fourth power is a double
+            return _RoughProduct(logs)
+    return weights
 
 
 def _minimise(bound: Callable[[Fraction], arb], alpha: Fraction, most: int) -> Fraction:
@@ -55,20 +89,20 @@ def guarantees(problem: Problem, digits: int) -> tuple[Guarantee, Guarantee | No
     weights = weights_of(problem)
 
     @cache
-    def moments(exponent: Fraction, bits: int) -> tuple[arb, arb]:
-        return weights.moments(ball(exponent), 2 * zeta(problem.alpha * exponent))
+    def moments(source: Weights | _RoughProduct, exponent: Fraction, bits: int) -> tuple[arb, arb]:
+        return source.moments(ball(exponent), 2 * zeta(problem.alpha * exponent))
 
-    def xi(exponent: Fraction) -> arb | None:
-        return weights.xi(ball(exponent), 2 * zeta(problem.alpha * exponent))
+    def xi(exponent: Fraction, source: Weights | _RoughProduct = weights) -> arb | None:
+        return source.xi(ball(exponent), 2 * zeta(problem.alpha * exponent))
 
-    def bound(exponent: Fraction, with_xi: bool) -> arb:
-        plain, counted = moments(exponent, ctx.prec)
+    def bound(exponent: Fraction, with_xi: bool, source: Weights | _RoughProduct = weights) -> arb:
+        plain, counted = moments(source, exponent, ctx.prec)
         tau = arb(6).max(2.5 + 2 ** ball(2 * problem.alpha * exponent + 1))
-        base = tau / problem.points * (xi(exponent) * plain if with_xi else counted) * (1 + plain)
+        base = tau / problem.points * (xi(exponent, source) * plain if with_xi else counted) * (1 + plain)
         return arb(2).sqrt() * base ** ball(1 / (4 * exponent))
 
     def best(with_xi: bool) -> Guarantee:
-        exponent = _minimise(lambda trial: bound(trial, with_xi), problem.alpha, 1)
+        exponent = _minimise(lambda trial: bound(trial, with_xi, _rough_weights(problem)), problem.alpha, 1)
         figure = certify("the theorem's bound", lambda: bound(exponent, with_xi), digits, UP)
         constant = certify("xi", lambda: xi(exponent), digits, UP) if with_xi else None
         return Guarantee(figure, float(exponent), constant)
@@ -80,16 +114,25 @@ def index_bound(problem: Problem, threshold: Fraction, digits: int) -> Figure:
     """The least, over q > 1/alpha, of M^q sum_u gamma_u^q (2 zeta(alpha q))^|u|, which bounds |A_d(M)|."""
     weights = weights_of(problem)
 
-    def bound(q: Fraction) -> arb:
-        return ball(threshold) ** ball(q) * (1 + weights.moments(ball(q), 2 * zeta(problem.alpha * q))[0])
+    def bound(q: Fraction, source: Weights | _RoughProduct = weights) -> arb:
+        return ball(threshold) ** ball(q) * (1 + source.moments(ball(q), 2 * zeta(problem.alpha * q))[0])
 
-    q = _minimise(bound, problem.alpha, _LARGEST_LEMMA_POWER if weights.exact_moments else 1)
+    most = _LARGEST_LEMMA_POWER if weights.exact_moments else 1
+    q = _minimise(lambda trial: bound(trial, _rough_weights(problem)), problem.alpha, most)
     return certify("the bound on the index set", lambda: bound(q), digits, UP)
 
 
 def initial_error(problem: Problem, digits: int) -> Figure | None:
     """The worst-case L2 error of approximating by 0: max_u gamma_u^(1/2). None if that is out of reach."""
+    weights = weights_of(problem)
+
+    def largest() -> arb:
+        if not is_product(problem):
+            return largest_weight(weights)
+        gamma = product_weights(weights.chain(ONE, ctx.prec), problem.dimension)
+        return math.prod(map(ONE.max, gamma), start=ONE)
+
     try:
-        return certify("the initial error", lambda: largest_weight(weights_of(problem)).sqrt(), digits)
+        return certify("the initial error", lambda: largest().sqrt(), digits)
     except TooMany:
         return None

@@ -8,7 +8,6 @@ from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import precision
-from latgen.arithmetic.pool import open_pool
 from latgen.arithmetic.primes import is_prime
 from latgen.bounds.apriori import Guarantee, guarantees, index_bound, initial_error
 from latgen.bounds.sharp import Sharp
@@ -17,6 +16,7 @@ from latgen.errors import InputError
 from latgen.evaluation.criteria import total_enclosures
 from latgen.evaluation.error import error_bound
 from latgen.evaluation.stream import Watch
+from latgen.evaluation.workers import open_workers
 from latgen.figures import Figure, check_digits, out_of_reach, settle
 from latgen.problem import APPROXIMATION, INTEGRATION, SOBOLEV, Problem, check_threshold, components
 
@@ -74,6 +74,7 @@ def run(
     digits: int,
     threads: int | None,
     min_bits: int,
+    scheduler: str | None = None,
 ) -> Bounds:
     """`bound`, which tells `watch` how many points each pass has finished."""
     check_digits(digits)
@@ -83,7 +84,7 @@ def run(
             '-M and --sharp are about approximation, and space = "sobolev" is for integration only'
         )
     criteria = [INTEGRATION] if problem.space == SOBOLEV else [INTEGRATION, APPROXIMATION]
-    with open_pool(threads) as pool:
+    with open_workers(threads, scheduler) as pool:
         attempts = total_enclosures(problem, vector, criteria, digits, pool, min_bits, watch=watch)
         settled = (_settled(problem, vector, found, bits, threshold, digits) for found, bits in attempts)
         if (result := next(filter(None, settled), None)) is None:
@@ -114,10 +115,22 @@ def bound(
     digits: int = 6,
     threads: int | None = None,
     min_bits: int = 0,
+    scheduler: str | None = None,
 ) -> Bounds:
     """The errors of the first d components of `z`, modulo n, in O(d n) time and fixed memory.
 
     `M` is the threshold of the index set, by default S^(-1/2). `sharp` adds the true worst-case errors,
-    which take O(n) memory. `min_bits` forces at least that precision, and changes no digit.
+    which take O(n) memory. `min_bits` forces at least that precision, and changes no digit. Nor does
+    `scheduler`, the address of a Dask scheduler whose workers then share the points.
     """
-    return run(problem, z, None, M=M, sharp=sharp, digits=digits, threads=threads, min_bits=min_bits)
+    return run(
+        problem,
+        z,
+        None,
+        M=M,
+        sharp=sharp,
+        digits=digits,
+        threads=threads,
+        min_bits=min_bits,
+        scheduler=scheduler,
+    )

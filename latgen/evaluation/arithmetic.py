@@ -21,23 +21,28 @@ class Arithmetic:
     chain: Chain
     form: Format
     bits: int
+    asked: tuple[int | None, int]  # the arguments of `of`, from which another process makes the same
 
     @classmethod
-    def of(cls, problem: Problem, bits: int | None) -> "Arithmetic":
-        """At least `bits` bits, on two limbs or more; or plain double precision for None."""
+    def of(cls, problem: Problem, bits: int | None, run: int = 1) -> "Arithmetic":
+        """At least `bits` bits, on two limbs or more; or plain double precision for None.
+
+        The limbs are narrow enough for exact sums of `run` products.
+        """
         # Orders are cut a little below the rounding error. The limbs usually offer more than was asked.
         cut = 54 if bits is None else bits + 12
         with precision(cut + 160):
             chain = weights_of(problem).chain(peak(problem), cut)
         if bits is None:
-            return cls(chain, Format.of(1, chain.rank), 53)
+            return cls(chain, Format.of(1, max(chain.rank, run)), 53, (bits, run))
         for limbs in itertools.count(2):
-            form = Format.of(limbs, chain.rank)
+            form = Format.of(limbs, max(chain.rank, run))
             # The steps of the recurrence, then the forms over the whole state.
             error = 3 * problem.dimension * form.rounding(2) + 2 * chain.rank * form.rounding(chain.rank)
-            if (offered := int(-math.log2(error))) >= bits:
+            if (offered := int(-math.log2(max(error, form.rounding(run) / run)))) >= bits:
                 break
-        return cls(chain, form, offered if chain.dropped(None).is_zero() else min(offered, bits + 8))
+        offered = offered if chain.dropped(None).is_zero() else min(offered, bits + 8)
+        return cls(chain, form, offered, (bits, run))
 
     @property
     def ball_bits(self) -> int:

@@ -2,54 +2,25 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
 from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ball, ceil_log2, precision, two_to, widened
-from latgen.arithmetic.limbs import Limbs
 from latgen.arithmetic.pool import Pool
 from latgen.evaluation.arithmetic import Arithmetic
-from latgen.evaluation.stream import Block, Stream, Watch
+from latgen.evaluation.products import is_product
+from latgen.evaluation.stream import Stream, Watch
+from latgen.evaluation.sums import ChainKernel, TermSums, Totals
+from latgen.evaluation.workers import sum_over_points
 from latgen.figures import Figure, digit_bits, out_of_reach, settle
 from latgen.kernel import square_mean
 from latgen.problem import APPROXIMATION, INTEGRATION, Problem, peak, weights_of
-from latgen.weights.recurrence import Move, linear_form, moves
-from latgen.weights.steps import Closer, Step, futures, half_sum
+from latgen.weights.steps import futures
 
 # Double precision leaves about this many bits, relative to the values at k = 0.
 DOUBLE_BITS = 46
-
-
-@dataclass(frozen=True)
-class KernelValues:
-    """K(k z / n) = scale * (limbs +- error) over the points of a block."""
-
-    block: Block
-    limbs: Limbs
-    scale: arb
-    error: arb
-
-
-def kernel_values(stream: Stream, z: Sequence[int]) -> Iterator[KernelValues]:
-    """The reproducing kernel at k = 0..n/2, block by block."""
-    chain, form = stream.arithmetic.chain, stream.arithmetic.form
-    last: list[Move] = []
-
-    def work(block: Block, batch: list[tuple[int, int, Move]]) -> None:
-        for _, component, move in batch:
-            block.state = move(block.state, stream.omega(component, block))
-        last[:] = [move]
-
-    for stretch in stream.run(lambda: moves(chain, form), z, work):
-        with precision(stream.arithmetic.ball_bits):
-            operator, scale, error = linear_form(chain.end, last[0].after, form)
-            radius = error + chain.dropped(None) / scale
-        for block in stretch:
-            yield KernelValues(block, [limb[0] for limb in operator(block.state)], scale, radius)
 
 
 def _squared_weights(problem: Problem, arithmetic: Arithmetic) -> arb:
@@ -62,43 +33,30 @@ def _squared_weights(problem: Problem, arithmetic: Arithmetic) -> arb:
     return start @ (first.gram @ start)
 
 
+def _enclosed_totals(totals: Totals, criteria: Sequence[str]) -> dict[str, arb]:
+    stream = totals.stream
+    means = [2 * total / stream.n for total in sum_over_points(totals)]
+    form, (scale, error) = totals.kernel.form, totals.kernel.bounds()
+    with precision(max(stream.arithmetic.ball_bits, form.bits + 64)):
+        error += form.epsilon
+        found = {INTEGRATION: scale * widened(ball(means[0]), error) - 1}
+        if APPROXIMATION in criteria:
+            squares = widened(ball(means[1]), error * (2 * totals.kernel.size + error) + form.rounding())
+            found[APPROXIMATION] = scale**2 * squares - _squared_weights(stream.problem, stream.arithmetic)
+    return {name: found[name] for name in criteria}
+
+
 def totals(problem: Problem, z: Sequence[int], stream: Stream, criteria: Sequence[str]) -> dict[str, arb]:
     """e^2 = mean of K - 1 and S = mean of K^2 - integral of K^2, or those of them in `criteria`."""
-    form = stream.arithmetic.form
-    first = second = Fraction(0)
-    for values in kernel_values(stream, z):
-        first += half_sum(form, values.limbs, values.block.singles)
-        if APPROXIMATION in criteria:
-            second += half_sum(form, form.multiply(values.limbs, values.limbs), values.block.singles)
-    with precision(stream.arithmetic.ball_bits):
-        error = values.error + form.epsilon
-        found = {INTEGRATION: values.scale * widened(ball(2 * first / stream.n), error) - 1}
-        if APPROXIMATION in criteria:
-            squares = widened(ball(2 * second / stream.n), error * (1 + error) + form.rounding())
-            found[APPROXIMATION] = values.scale**2 * squares - _squared_weights(problem, stream.arithmetic)
-    return {name: found[name] for name in criteria}
+    return _enclosed_totals(Totals(stream, tuple(z), APPROXIMATION in criteria), criteria)
 
 
 def terms(problem: Problem, z: Sequence[int], stream: Stream, criterion: str, exact: bool) -> list[arb]:
     """The term of each component of `z`, which may be the start of a vector."""
-    sums = [Fraction(0)] * len(z)
-    closers = [Closer(ZERO, 0.0, 0.0)] * len(z)
-    parts: list[tuple[int, Fraction]] = []
-
-    def work(block: Block, batch: list[tuple[int, int, Step]]) -> None:
-        for j, component, step in batch:
-            omega = stream.omega(component, block)
-            parts.append((j, step.half_sum(step.densities(block.state), omega, block.singles)))
-            closers[j] = step.closer
-            if j + 1 < len(z):
-                block.state = step.move(block.state, omega)
-
-    for _ in stream.run(lambda: stream.arithmetic.steps(problem, criterion, exact), z, work):
-        while parts:
-            j, part = parts.pop()
-            sums[j] += part
+    summand = TermSums(stream, tuple(z), criterion, exact)
+    sums, closers = sum_over_points(summand), summand.closers()
     with precision(stream.arithmetic.ball_bits):
-        return [closer(2 * total / stream.n) for closer, total in zip(closers, sums, strict=True)]
+        return [closer(2 * total / problem.points) for closer, total in zip(closers, sums, strict=True)]
 
 
 def ladder(problem: Problem, first: float, least: int = 0) -> Iterator[Arithmetic]:
@@ -135,7 +93,7 @@ def first_bits(problem: Problem, criteria: Sequence[str], digits: int, rough: ar
     """The precision that is likely to give the digits, judged by a `rough` value if there is one."""
     if rough is None or not rough > 0:
         # In many dimensions the criteria fall at about half the rate of one dimension.
-        return digit_bits(digits) + decay_bits(problem) * (0.6 if problem.dimension > 3 else 1)
+        return digit_bits(digits) + decay_bits(problem) * min(1, 0.6 + 1.2 / problem.dimension)
     mass = _kernel_mass(problem)
     size = mass * (2 + mass) if APPROXIMATION in criteria else mass
     return max(digit_bits(digits) + ceil_log2(size / rough), DOUBLE_BITS + 1)
@@ -157,16 +115,22 @@ def total_enclosures(
     `rough` is an enclosure that was too wide, and tells what precision to begin with.
     """
     faint = _kernel_mass(problem) < two_to(-100)
-    for arithmetic in ladder(problem, first_bits(problem, criteria, digits, rough), least_bits):
+    first = first_bits(problem, criteria, digits, rough)
+    # In a chain the rounding errors of d steps add up, and a pass in doubles would be wasted.
+    if first + math.log2(problem.dimension) > DOUBLE_BITS + 5 and not is_product(problem):
+        first = max(first, DOUBLE_BITS + 1)
+    for arithmetic in ladder(problem, first, least_bits):
         stream = Stream(problem, arithmetic, pool, table_points, watch)
+        bits = arithmetic.form.bits
         if faint:
             # K - 1 would be lost against 1, while each term has its own scale.
             exact = is_exact(arithmetic, digits)
             with precision(arithmetic.ball_bits):
                 found = {name: sum(terms(problem, z, stream, name, exact), ZERO) for name in criteria}
         else:
-            found = totals(problem, z, stream, criteria)
-        yield found, arithmetic.form.bits
+            summand = Totals(stream, tuple(z), APPROXIMATION in criteria)
+            found, bits = _enclosed_totals(summand, criteria), summand.kernel.form.bits
+        yield found, bits
 
 
 def term_figures(
@@ -190,7 +154,7 @@ def kernel_table(
     """(limbs, scale, error) with K(k z / n) = scale * (limbs +- error) for every k = 0..n-1."""
     n = problem.points
     table = np.empty((arithmetic.form.limbs, n))
-    for values in kernel_values(Stream(problem, arithmetic, pool, table_points=n), z):
-        table[:, values.block.points] = values.limbs
+    kernel = ChainKernel(Stream(problem, arithmetic, pool, table_points=n), z)
+    kernel.map(lambda limbs, points: np.copyto(table[:, points], limbs), slice(0, n // 2 + 1))
     table[:, n // 2 + 1 :] = table[:, (n - 1) // 2 : 0 : -1]
-    return table, values.scale, values.error
+    return table, *kernel.bounds()

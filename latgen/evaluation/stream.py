@@ -5,25 +5,24 @@ Memory does not depend on n. The other points mirror these.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import islice
 from typing import TypeVar
 
 import numpy as np
 
 from latgen.arithmetic.balls import Array, precision
-from latgen.arithmetic.groups import fold
 from latgen.arithmetic.limbs import Limbs
 from latgen.arithmetic.pool import Pool, blocks
 from latgen.evaluation.arithmetic import Arithmetic
-from latgen.kernel import omega
+from latgen.evaluation.omegas import Omegas, Polynomial
 from latgen.problem import Problem
 from latgen.weights.recurrence import first_state
 
 Item = TypeVar("Item")
 Watch = Callable[[int], None]
 
-# Up to this n, omega is looked up in a table of at most 8 MiB a limb, which is some 5 times as fast.
-TABLE_POINTS = 2**21
+LEAST_RANGE = 2**19  # a pass is cut into ranges of at least so many points, but on a cluster
 
 _STRETCH_BLOCKS = 32  # blocks of points alive at once: work for many threads in 16 MiB a limb
 _BATCH = 64  # components that a block takes in one task, while it is in the cache
@@ -42,13 +41,19 @@ def multiples(z: int, n: int, points: slice) -> Array:
     return found
 
 
+def singles(n: int, points: slice) -> list[int]:
+    """Where k = 0 and k = n/2 are among `points`. They have no mirror image."""
+    ends = [0, n // 2] if n % 2 == 0 else [0]
+    return [k - points.start for k in ends if points.start <= k < points.stop]
+
+
 @dataclass
 class Block:
     """Some points, and their state."""
 
     points: slice
     state: Limbs
-    singles: list[int]  # where k = 0 and k = n/2 are, which have no mirror image
+    singles: list[int]
 
 
 class Stream:
@@ -62,56 +67,59 @@ class Stream:
         table_points: int = 0,
         watch: Watch | None = None,
     ) -> None:
-        self.n, self.arithmetic, self.pool, self._watch = problem.points, arithmetic, pool, watch
-        self._omega = omega(problem.alpha, self.n, arithmetic.form)
-        self._table = None
-        if self.n <= max(TABLE_POINTS, table_points):
-            self._table = np.empty(
-                (self.n // 2 + 1, arithmetic.form.limbs)
-            )  # a value's limbs share a cache line
-            self._omega.fill(np.arange(self.n // 2 + 1), self._table.T, pool)
+        self.problem, self.arithmetic, self.pool, self.watch = problem, arithmetic, pool, watch
+        self.n, self._table_points = problem.points, table_points
+        self._width = max(
+            2, arithmetic.chain.rank // 2
+        )  # the state is shorter than the rank at most components
+        self._stretch = max(blocks(2**18, self._width)[0].stop * _STRETCH_BLOCKS, 2**10)
+
+    @cached_property
+    def _omegas(self) -> Omegas:
+        return Omegas(self.problem.alpha, self.n, self.arithmetic.form, self.pool, self._table_points)
+
+    @cached_property
+    def polynomial(self) -> Polynomial:
+        """omega for those who keep their own account of its error."""
+        return Polynomial(self.problem.alpha, self.n, self.pool, self._table_points)
 
     def omega(self, z: int, block: Block) -> Limbs:
         """omega(k z / n) / omega(0) over a block."""
-        arguments = fold(multiples(z, self.n, block.points), self.n)
-        if self._table is None:
-            return self._omega(arguments)
-        return np.ascontiguousarray(self._table.take(arguments, axis=0, mode="clip").T)
+        return self._omegas(z % self.n, block.points)
 
     def _block(self, points: slice) -> Block:
-        ends = [0, self.n // 2] if self.n % 2 == 0 else [0]
-        singles = [k - points.start for k in ends if points.start <= k < points.stop]
         state = first_state(self.arithmetic.chain, self.arithmetic.form, points.stop - points.start)
-        return Block(points, state, singles)
+        return Block(points, state, singles(self.n, points))
+
+    def kept(self, source: Callable[[], Iterable[Item]], count: int) -> Callable[[], Iterable[Item]]:
+        """`source`, which computes its first `count` items only once if that helps and they fit in memory."""
+        rank = self.arithmetic.chain.rank
+        if self.n // 2 < min(self._stretch, LEAST_RANGE) or count * (rank**2 + 500) > _KEPT_ENTRIES:
+            return source
+        return cache(lambda: list(islice(source(), count)))
 
     def run(
         self,
         source: Callable[[], Iterable[Item]],
         z: Sequence[int],
         work: Callable[[Block, list[tuple[int, int, Item]]], None],
+        points: slice | None = None,
     ) -> Iterator[list[Block]]:
-        """Call `work` on each block with batches of (j, z_j, item j of the source), in order.
+        """Call `work` on each block of `points` with batches of (j, z_j, item j of the source), in order.
 
         Yields the blocks of each stretch once they have seen every component.
         """
-        rank, total = self.arithmetic.chain.rank, self.n // 2 + 1
-        width = max(2, rank // 2)  # the state is shorter than the rank at most components
-        each = blocks(2**18, width)[0].stop
-        stretch = max(each * _STRETCH_BLOCKS, 2**10)
-        kept: list[Item] | None = None
-        if total > stretch and len(z) * (rank**2 + 500) <= _KEPT_ENTRIES:
+        points = points or slice(0, self.n // 2 + 1)
+        self._omegas.prepare()
+        for start in range(points.start, points.stop, self._stretch):
+            count = min(self._stretch, points.stop - start)
+            alive = [self._block(block) for block in blocks(count, self._width, start)]
             with precision(self.arithmetic.ball_bits):
-                kept = list(islice(source(), len(z)))
-        for start in range(0, total, stretch):
-            count = min(stretch, total - start)
-            alive = [self._block(points) for points in blocks(count, width, start)]
-            items = zip(range(len(z)), z, source() if kept is None else kept, strict=False)
+                items = zip(range(len(z)), z, source(), strict=False)
             while True:
                 with precision(self.arithmetic.ball_bits):
                     batch = list(islice(items, _BATCH))
                 if not batch:
                     break
                 self.pool.map(lambda block, batch=batch: work(block, batch), alive)  # type: ignore[misc]
-            if self._watch:
-                self._watch(min(2 * (start + count), self.n))
             yield alive

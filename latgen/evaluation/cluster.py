@@ -1,0 +1,106 @@
+"""Dask: the connection to a scheduler, and sums over ranges of points as its tasks.
+
+Specs and sums travel in the messages, so no disk is shared. A task depends on nothing that a worker
+holds, so the scheduler just repeats those of a worker that dies.
+"""
+
+import logging
+import pickle
+from collections import deque
+from collections.abc import Generator
+from fractions import Fraction
+from functools import lru_cache
+from itertools import islice
+from typing import Any
+
+from latgen.arithmetic.pool import open_pool
+from latgen.errors import ComputeError, InputError, quoted
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.stream import Stream
+from latgen.evaluation.sums import Summand
+from latgen.problem import INTEGRATION
+from latgen.version import __version__
+
+# The end of each range, in order, and the sums over it.
+Ranges = Generator[tuple[int, list[Fraction]], None, None]
+
+_CONNECT_SECONDS = 10
+_LEAST_TASK = 2**12  # points
+_TASKS_A_THREAD = 8  # so many are under way, and a pass has at least so many, so that no thread is long idle
+
+
+def connect(address: str) -> Any:
+    """A client of the scheduler at `address`, to be used in a `with` statement."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. In latgen's folder, run: pip install '.[cluster]'"
+        ) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (ValueError, TypeError, AssertionError) as error:
+        raise InputError(
+            f"--scheduler {quoted(address)} is not an address such as tcp://host:8786: {error}"
+        ) from None
+    except OSError:
+        raise ComputeError(
+            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`"
+        ) from None
+
+
+def _recipe(summand: Summand) -> bytes:
+    """All that a worker needs to make `summand` again."""
+    problem = summand.stream.problem
+    keys = ("dimension", "alpha", "space", "parameters", "weights")
+    spec = {key: problem.spec[key] for key in keys if key in problem.spec}
+    spec |= {"points": problem.points, "criterion": INTEGRATION}
+    return pickle.dumps((spec, summand.stream.arithmetic.asked, type(summand), summand.arguments))
+
+
+@lru_cache(maxsize=2)
+def _summand(recipe: bytes) -> Summand:
+    from latgen.spec.parse import parse_spec
+
+    spec, asked, kind, arguments = pickle.loads(recipe)
+    problem = parse_spec(spec, folder=None)
+    # A pool of one thread starts none, so it can be used after it is closed.
+    with open_pool(1) as pool:
+        summand: Summand = kind(Stream(problem, Arithmetic.of(problem, *asked), pool), *arguments)
+    return summand
+
+
+def _task(version: str, recipe: bytes, start: int, stop: int) -> list[Fraction]:
+    if version != __version__:
+        raise ComputeError(f"a worker has latgen {__version__}, and this is {version}")
+    with open_pool(1):
+        return _summand(recipe).sums(slice(start, stop))
+
+
+def range_sums(client: Any, summand: Summand, start: int, stop: int, longest: int) -> Ranges:
+    """The sums over ranges of at most `longest` points that cover `start`..`stop`."""
+    pending: deque[tuple[int, Any]] = deque()
+    try:
+        # The scheduler keeps this task, and so can give the recipe to workers that join later.
+        recipe = client.submit(bytes, _recipe(summand), pure=False)
+        window = _TASKS_A_THREAD * max(1, sum(client.nthreads().values()))
+        length = min(longest, _LEAST_TASK * -(-(stop - start) // (window * _LEAST_TASK)) or 1)
+        firsts, counted = iter(range(start, stop, length)), 0
+        while True:
+            for first in islice(firsts, max(0, window - len(pending))):
+                last = min(first + length, stop)
+                task = client.submit(_task, __version__, recipe, first, last, pure=False, priority=-first)
+                pending.append((last, task))
+            if not pending:
+                return
+            last, task = pending.popleft()
+            sums = task.result()
+            if (counted := counted + 1) >= window:  # workers come and go
+                window, counted = _TASKS_A_THREAD * max(1, sum(client.nthreads().values())), 0
+            yield last, sums
+    except Exception as error:  # its workers kept dying, or they lack latgen, or the scheduler is gone
+        raise ComputeError(
+            f"the cluster reports {type(error).__name__}: {error}. Check that the scheduler is running, "
+            f"and that every worker has latgen {__version__}"
+        ) from None

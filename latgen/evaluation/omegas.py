@@ -1,0 +1,138 @@
+"""omega(k z / n) / omega(0) over a range of points k, for one component or a column of them."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from flint import arb, arb_poly
+
+from latgen.arithmetic.balls import ONE, ZERO, Array, precision
+from latgen.arithmetic.groups import fold
+from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, to_grid
+from latgen.arithmetic.pool import Pool
+from latgen.kernel import omega
+
+# Up to this n, omega is looked up in a table of at most 8 MiB a limb, which is some 5 times as fast.
+TABLE_POINTS = 2**21
+
+# A division costs ten additions, so only one row of this length, and the start of each row, take one.
+_ROW = 2**11
+
+# The coefficients of omega grow with alpha, and beyond this they would cost a limb.
+_MOST_ALPHA = 8
+
+
+def mirrored(z: int | Array, n: int, points: slice, dtype: type = np.int64) -> Array:
+    """k z mod n, or n minus that, along a last axis over at most 2^18 points. Each z is below n."""
+    count, column = points.stop - points.start, np.asarray(z, np.int64)[..., None]
+    first = (column.astype(object) if points.start * n >= 2**63 else column) * points.start % n
+    row: Array = (np.arange(min(count, _ROW)) * column % n).astype(dtype, copy=False)
+    starts = ((np.arange(0, count, _ROW) * column + first) % n - n).astype(dtype, copy=False)
+    found = starts[..., None] + row[..., None, :]
+    return np.asarray(np.abs(found, out=found).reshape(*column.shape[:-1], -1)[..., :count])
+
+
+class Omegas:
+    """The values themselves, within `form.epsilon`, from a table if n is small."""
+
+    def __init__(self, alpha: Fraction, n: int, form: Format, pool: Pool, table_points: int = 0) -> None:
+        self.n, self.form, self._pool = n, form, pool
+        self._omega, self.tabled = omega(alpha, n, form), n <= max(TABLE_POINTS, table_points)
+
+    @cached_property
+    def _table(self) -> Array:
+        table = np.empty((self.n // 2 + 1, self.form.limbs))  # a value's limbs share a cache line
+        self._omega.fill(np.arange(self.n // 2 + 1), table.T, self._pool)
+        return table
+
+    def prepare(self) -> None:
+        """Fill the table. Call this before the pool's threads ask for values."""
+        if self.tabled:
+            _ = self._table
+
+    def __call__(self, z: int | Array, points: slice) -> Limbs:
+        arguments = fold(mirrored(z, self.n, points), self.n)
+        if not self.tabled:
+            return self._omega(arguments)
+        return np.ascontiguousarray(np.moveaxis(self._table.take(arguments, axis=0, mode="clip"), -1, 0))
+
+
+def _square(x: Array, factor: int, form: Format) -> list[Array]:
+    """factor x^2 as limbs, for an x of at most 27 bits more than a limb. Only the last limb is rounded."""
+    head = to_grid(x, form.width)
+    x -= head
+    # The three products are exact, and so is each sum that is kept, as its leading bits have been taken off.
+    cross = head * (2 * factor)
+    cross *= x
+    head *= head
+    x *= x
+    if factor == 2:
+        head += head
+        x += x
+    limbs = [to_grid(head + cross, form.width)]
+    head -= limbs[0]
+    head += cross
+    if form.limbs > 2:
+        limbs.append(to_grid(head + x, 2 * form.width))
+        head -= limbs[1]
+    head += x
+    for i in range(3, form.limbs):
+        limbs.append(to_grid(head, i * form.width))
+        head -= limbs[-1]
+    return [*limbs, head]
+
+
+class Polynomial:
+    """omega as a polynomial in a variable of size at most 1 that is quick to compute.
+
+    For even alpha, omega is a Bernoulli polynomial, and the variable is (x - 1/2)^2 times a constant.
+    Otherwise, or if there is a table to look it up in, the variable is omega itself.
+    """
+
+    def __init__(self, alpha: Fraction, n: int, pool: Pool, table_points: int = 0) -> None:
+        self._alpha, self.n, self._pool, self._table_points = alpha, n, pool, table_points
+        tabled = n <= max(TABLE_POINTS, table_points)
+        self._squares = alpha == 2 or (alpha % 2 == 0 and alpha <= _MOST_ALPHA and not tabled)
+        # The variable is (2 r - n)^2 / 2^shift at the residue r, so it is in (1/2, 1] at r = 0.
+        self._shift = (n * n - 1).bit_length()
+        self._omegas: dict[Format, Omegas] = {}
+        with precision(53):
+            coefficients = self.coefficients()
+        self.degree = len(coefficients) - 1
+        self.size = 1.001 * sum(abs(float(c)) for c in coefficients)  # bounds each step of Horner's rule
+
+    def coefficients(self) -> list[arb]:
+        """From the constant on, at the working precision."""
+        if not self._squares:
+            return [ZERO, ONE]
+        alpha, stretch = int(self._alpha), arb(2) ** (self._shift - 2) / self.n**2
+        bernoulli = arb_poly([arb.bernoulli(alpha - i) * math.comb(alpha, i) for i in range(alpha + 1)])
+        even = bernoulli(arb_poly([0.5, 1])).coeffs()[::2]
+        return [c * stretch**p / arb.bernoulli(alpha) for p, c in enumerate(even)]
+
+    def error(self, form: Format) -> float:
+        """A bound on the error of `variable`."""
+        if self._squares and self._shift > 2 * (form.width + 27):
+            return form.epsilon + ROUNDOFF * 4.0**-form.width
+        return form.epsilon
+
+    def prepare(self, form: Format) -> None:
+        """Call this before `variable`, outside the pool's threads."""
+        if not self._squares and form not in self._omegas:
+            self._omegas[form] = Omegas(self._alpha, self.n, form, self._pool, self._table_points)
+            self._omegas[form].prepare()
+
+    def variable(self, z: int | Array, points: slice, form: Format) -> Limbs:
+        """Its limbs at k z / n."""
+        if not self._squares:
+            return self._omegas[form](z, points)
+        x = mirrored(z, self.n, points, np.float64)
+        x -= self.n / 2
+        x *= 2.0 ** (1 - (self._shift + 1) // 2)
+        if form.limbs > 1 and self._shift > 53:
+            return _square(x, 1 + self._shift % 2, form)
+        x *= x
+        if self._shift % 2:
+            x += x
+        return form.from_doubles(x)

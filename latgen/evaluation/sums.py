@@ -1,0 +1,137 @@
+"""The sums over the points that give the criteria of a vector, and its terms.
+
+They are exact sums of the computed values, so it does not matter how the points are split.
+"""
+
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any, Protocol, TypeVar
+
+from flint import arb
+
+from latgen.arithmetic.balls import precision
+from latgen.arithmetic.limbs import Limbs
+from latgen.evaluation.products import ProductKernel, is_product
+from latgen.evaluation.stream import Block, Stream, singles
+from latgen.weights.recurrence import Move, linear_form, moves
+from latgen.weights.steps import Closer, Step, half_sum
+
+Result = TypeVar("Result")
+
+# A pass over no more than this tells the error bounds to a process that has left the points to others.
+ONE_POINT = slice(0, 1)
+
+
+class Summand(Protocol):
+    """Some functions of the points. Another process makes the same by `type(self)(stream, *arguments)`."""
+
+    @property
+    def stream(self) -> Stream: ...
+
+    @property
+    def arguments(self) -> tuple[Any, ...]: ...
+
+    @property
+    def cost(self) -> int:
+        """About how many products of limbs a point takes."""
+
+    def sums(self, points: slice) -> list[Fraction]:
+        """The sum of each function over `points`."""
+
+
+def added(parts: Sequence[Sequence[Fraction]]) -> list[Fraction]:
+    """The sum of lists of equal length."""
+    return [sum(column, Fraction(0)) for column in zip(*parts, strict=True)]
+
+
+class ChainKernel:
+    """K(k z / n) for any weights, in the stream's limbs."""
+
+    size = 0.5  # of the stored values
+
+    def __init__(self, stream: Stream, z: Sequence[int]) -> None:
+        self._stream, self._z, self.form = stream, z, stream.arithmetic.form
+        self._moves = stream.kept(lambda: moves(stream.arithmetic.chain, self.form), len(z))
+        self._bounds: tuple[arb, arb] | None = None
+
+    def bounds(self) -> tuple[arb, arb]:
+        """(scale, error) with K = scale * (limbs +- error)."""
+        if self._bounds is None:
+            self.map(lambda limbs, points: None, ONE_POINT)
+        assert self._bounds is not None
+        return self._bounds
+
+    def map(self, work: Callable[[Limbs, slice], Result], points: slice) -> list[Result]:
+        """`work` of the limbs and the points of each block of `points`."""
+        stream, chain = self._stream, self._stream.arithmetic.chain
+        last: list[Move] = []
+        results: list[Result] = []
+
+        def advance(block: Block, batch: list[tuple[int, int, Move]]) -> None:
+            for _, component, move in batch:
+                block.state = move(block.state, stream.omega(component, block))
+            last[:] = [move]
+
+        def finish(block: Block) -> Result:
+            return work([limb[0] for limb in operator(block.state)], block.points)
+
+        for stretch in stream.run(self._moves, self._z, advance, points):
+            with precision(stream.arithmetic.ball_bits):
+                operator, scale, error = linear_form(chain.end, last[0].after, self.form)
+                self._bounds = scale, error + chain.dropped(None) / scale
+            results += stream.pool.map(finish, stretch)
+        return results
+
+
+class Totals:
+    """The sum of K and, with `squares`, that of K^2, in the units of `kernel`."""
+
+    def __init__(self, stream: Stream, z: tuple[int, ...], squares: bool) -> None:
+        self.stream, self.arguments, self._squares = stream, (z, squares), squares
+        self.cost = len(z) * stream.arithmetic.chain.rank
+        self.kernel = ProductKernel(stream, z) if is_product(stream.problem) else ChainKernel(stream, z)
+
+    def sums(self, points: slice) -> list[Fraction]:
+        """Over `points`, in which k = 0 and k = n/2 count half."""
+        form = self.kernel.form
+
+        def work(limbs: Limbs, block: slice) -> list[Fraction]:
+            powers = [limbs, form.multiply(limbs, limbs)] if self._squares else [limbs]
+            return [half_sum(form, values, singles(self.stream.n, block)) for values in powers]
+
+        return added(self.kernel.map(work, points))
+
+
+class TermSums:
+    """For each component, the sum whose mean its closer turns into its term."""
+
+    def __init__(self, stream: Stream, z: tuple[int, ...], criterion: str, exact: bool) -> None:
+        self.stream, self.arguments, self._z = stream, (z, criterion, exact), z
+        self.cost = 3 * len(z) * stream.arithmetic.chain.rank
+        self._steps = stream.kept(lambda: stream.arithmetic.steps(stream.problem, criterion, exact), len(z))
+        self._closers: dict[int, Closer] = {}
+
+    def closers(self) -> list[Closer]:
+        """That of each component."""
+        if not self._closers:
+            self.sums(ONE_POINT)
+        return [self._closers[j] for j in range(len(self._z))]
+
+    def sums(self, points: slice) -> list[Fraction]:
+        """Over `points`, in which k = 0 and k = n/2 count half."""
+        sums = [Fraction(0)] * len(self._z)
+        parts: list[tuple[int, Fraction]] = []
+
+        def work(block: Block, batch: list[tuple[int, int, Step]]) -> None:
+            for j, component, step in batch:
+                omega = self.stream.omega(component, block)
+                parts.append((j, step.half_sum(step.densities(block.state), omega, block.singles)))
+                self._closers[j] = step.closer
+                if j + 1 < len(self._z):
+                    block.state = step.move(block.state, omega)
+
+        for _ in self.stream.run(self._steps, self._z, work, points):
+            while parts:
+                j, part = parts.pop()
+                sums[j] += part
+        return sums

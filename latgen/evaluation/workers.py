@@ -1,0 +1,80 @@
+"""A pass over the points k = 0..n/2, range by range: here or on a Dask cluster, and resumable."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from fractions import Fraction
+from typing import Any
+
+from latgen.arithmetic.pool import Pool, open_pool
+from latgen.evaluation import cluster
+from latgen.evaluation.stream import LEAST_RANGE
+from latgen.evaluation.sums import Summand, added
+from latgen.version import __version__
+
+# Points times the cost of each in one range, which then takes a core a second or two. That is long beside
+# a message to the scheduler, and short beside the time between checkpoints.
+_RANGE_WORK = 2**28
+
+
+class Workers(Pool):
+    """The threads of this process, and the cluster that takes the passes over the points if there is one.
+
+    `passes` holds, as plain data, how far each pass has come. `tick` is called whenever it changes.
+    """
+
+    def __init__(self, pool: Pool, client: Any, passes: dict[str, Any], tick: Callable[[], None]) -> None:
+        vars(self).update(vars(pool))
+        self.client, self.passes, self.tick = client, passes, tick
+
+
+@contextmanager
+def open_workers(
+    threads: int | None,
+    scheduler: str | None = None,
+    passes: dict[str, Any] | None = None,
+    tick: Callable[[], None] = lambda: None,
+) -> Iterator[Workers]:
+    """`open_pool`, with the Dask scheduler at the address `scheduler`."""
+    with ExitStack() as stack:
+        pool = stack.enter_context(open_pool(threads))
+        client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
+        yield Workers(pool, client, {} if passes is None else passes, tick)
+
+
+def _name(summand: Summand) -> str:
+    """What tells a pass from the others of its job. Sums mean nothing to other limbs or another version."""
+    stream = summand.stream
+    recipe = __version__, type(summand).__name__, stream.n, stream.arithmetic.asked, summand.arguments
+    return hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
+
+
+def _here(summand: Summand, start: int, stop: int, length: int) -> cluster.Ranges:
+    for first in range(start, stop, length):
+        yield min(first + length, stop), summand.sums(slice(first, min(first + length, stop)))
+
+
+def sum_over_points(summand: Summand) -> list[Fraction]:
+    """The sums over k = 0..n/2."""
+    stream, stop = summand.stream, summand.stream.n // 2 + 1
+    workers = (
+        stream.pool if isinstance(stream.pool, Workers) else Workers(stream.pool, None, {}, lambda: None)
+    )
+    length = LEAST_RANGE * max(1, _RANGE_WORK // (summand.cost * LEAST_RANGE))
+    if workers.client is None and stop <= length:
+        return summand.sums(slice(0, stop))
+    name = _name(summand)
+    done, *texts = workers.passes.get(name, [0])
+    sums = [Fraction(text) for text in texts]
+    if workers.client is None:
+        ranges = _here(summand, done, stop, length * workers.threads)
+    else:
+        ranges = cluster.range_sums(workers.client, summand, done, stop, length)
+    with closing(ranges):
+        for done, part in ranges:
+            sums = added([sums, part]) if sums else part
+            workers.passes[name] = [done, *map(str, sums)]
+            if stream.watch:
+                stream.watch(min(2 * done, stream.n))
+            workers.tick()
+    return sums
