@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from flint import arb
 from reference import Reference, exact, random_spec, rounds_to, rounds_up_to
+from scipy.special import eval_chebyt
 
 import latgen
 from latgen import limits
-from latgen.evaluation import omegas, stream
+from latgen.evaluation import stream
 from latgen.evaluation.indices import IndexSet
 from latgen.evaluation.stream import multiples
 from latgen.formats.records import bounds_record
@@ -94,7 +95,7 @@ def test_indices_on_the_boundary_belong_to_the_set():
 def test_streaming_in_stretches_gives_the_same_figures(monkeypatch):
     problem = latgen.parse_spec(random_spec(4, points=5000, alpha=4.5, dimension=2))
     whole = bounds_record(latgen.bound(problem, [1, 1250]))
-    monkeypatch.setattr(omegas, "TABLE_POINTS", 0)
+    monkeypatch.setattr(stream, "TABLE_POINTS", 0)
     monkeypatch.setattr(stream, "_STRETCH_BLOCKS", 0)
     assert bounds_record(latgen.bound(problem, [1, 1250])) == whole
     monkeypatch.setattr(stream, "_KEPT_ENTRIES", 0)
@@ -183,3 +184,43 @@ def test_a_limit_on_indices_gives_a_wider_enclosure(monkeypatch):
         < wide.kernel_error[1].value
     )
     assert math.isclose(float(narrow.kernel_error[0]), 0.0366, rel_tol=0.01)
+
+
+@pytest.mark.parametrize("space", ["cosine", "chebyshev"])
+@pytest.mark.parametrize("seed", range(14))
+def test_the_bounds_hold_for_the_error_operators_of_the_folded_spaces(balls, space, seed):
+    """The basis is sqrt(2) cos(pi k x) or sqrt(2) T_k(1 - 2x) at the real nodes, scaled by r(k)^(-1/2)."""
+    spec = random_spec(
+        seed, sizes=(13, 16, 29, 45), alphas=(3, 4.5), dimensions=(2,), criterion="approximation"
+    )
+    problem, n = latgen.parse_spec(spec | {"space": space}), spec["points"]
+    z = latgen.construct(problem).z if seed % 3 else random_vector(spec, seed)
+    k, rho = Reference(spec).box(20)
+    k, rho = k[(k >= 0).all(axis=1)], rho[(k >= 0).all(axis=1)]
+    t = np.outer(np.arange(n), z)[:, None] % n / n
+    if space == "cosine":
+        factors = np.cos(np.pi * k * (1 - np.abs(2 * t - 1)))
+    else:
+        factors = eval_chebyt(k, 1 - 2 * (1 - np.cos(2 * np.pi * t)) / 2)
+    basis = (factors * np.where(k > 0, np.sqrt(2), 1)).prod(axis=2)
+    for threshold in (None, 3.3, 300.3):
+        result = latgen.bound(problem, z, M=threshold)
+        kept = rho * float(result.M or 1) >= 1
+        operator = (np.eye(len(k)) - kept[:, None] * (basis.T @ basis) / n) * np.sqrt(rho)
+        assert np.linalg.norm(operator, 2) <= float(result.error_bound)
+        assert kept.sum() <= float(result.index_bound or 1)
+        if result.theorem and seed % 3 and threshold is None:
+            assert np.linalg.norm(operator, 2) <= float(result.theorem.bound)
+    assert rounds_to(result.initial_error, arb(rho.max()).sqrt())
+    assert np.linalg.norm((basis.mean(axis=0) * np.sqrt(rho))[1:]) <= float(result.integration_error)
+    assert rounds_up_to(result.integration_error_squared, Reference(spec).e2(z))
+    with pytest.raises(latgen.InputError, match="do not hold"):
+        latgen.bound(problem, z, sharp=True)
+
+
+def test_the_spec_gives_the_threshold_and_a_listed_index_set():
+    spec = {"points": 5, "dimension": 2, "alpha": 2, "weights": {"type": "product", "gamma": 1}}
+    assert float(latgen.bound(latgen.parse_spec(spec | {"M": 7}), [1, 2]).M) == 7
+    cross = latgen.parse_spec(spec | {"indices": [[0, 0], [1, 0], [-1, 0], [0, 1], [0, -1]]})
+    good, bad = latgen.bound(cross, [1, 2]), latgen.bound(cross, [1, 4])
+    assert (good.listed_count, good.listed_reconstructed, bad.listed_reconstructed) == (5, True, False)

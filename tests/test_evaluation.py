@@ -17,6 +17,7 @@ from latgen.bounds import apriori
 from latgen.bounds.bound import run
 from latgen.evaluation import cluster, workers
 from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.candidates import candidate_terms
 from latgen.evaluation.criteria import terms, totals
 from latgen.evaluation.omegas import Polynomial, mirrored
 from latgen.evaluation.products import ProductKernel
@@ -49,7 +50,7 @@ def test_mirrored_multiples_do_not_overflow(n):
 @pytest.mark.parametrize("form", [Format.of(limbs, run) for limbs in (1, 2, 3, 5) for run in (1, 2**17)])
 def test_the_variable_of_omega_is_within_its_error(balls, n, form):
     with open_pool(1) as pool:
-        omega = Polynomial(Fraction(6), n, pool)
+        omega = Polynomial(Fraction(6), n, pool, tabled=False)
     z = n * 5 // 13 + 1
     limbs = omega.variable(z, slice(0, 40), form)
     for i, limb in enumerate(limbs[1:], 1):
@@ -155,3 +156,19 @@ def test_a_worker_of_another_version_is_refused(dask, monkeypatch):
     monkeypatch.setattr(cluster, "__version__", "0.0.1")
     with pytest.raises(latgen.ComputeError, match=r"every worker has latgen 0\.0\.1"):
         latgen.bound(product(101, 2), [1, 39], scheduler=dask.scheduler_address)
+
+
+@pytest.mark.parametrize("seed", range(56))
+def test_the_terms_of_candidates_hold_the_truth_and_are_narrow(balls, monkeypatch, seed):
+    monkeypatch.setattr("latgen.evaluation.stream.TABLE_POINTS", seed % 3 // 2 * 100)
+    spec = random_spec(seed, sizes=range(2, 70), alphas=(2, 2, 2.5, 4, 6, 8, 10))
+    problem, reference, rng = latgen.parse_spec(spec), Reference(spec), np.random.default_rng(seed)
+    z = rng.integers(spec["points"], size=rng.integers(spec["dimension"])).tolist()
+    candidates = rng.integers(spec["points"], size=5).tolist()
+    with open_pool(1) as pool:
+        for bits in (50, 80, 200):
+            found, scale = candidate_terms(problem, z, candidates, bits, bits > 50, pool)
+            for term, truth in zip(found, reference.terms(z, candidates), strict=True):
+                assert term.contains(truth) or (term.is_zero() and abs(truth) < 1e-150)
+                slack = 2 if spec["alpha"] in (2, 2.5, 10) else 3 * spec["alpha"]
+                assert term.rad() <= scale * arb(2) ** (slack - bits) + abs(truth) * 1e-13 * (bits == 50)

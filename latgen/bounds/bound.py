@@ -15,10 +15,20 @@ from latgen.bounds.sharp import sharp as sharp_bounds
 from latgen.errors import InputError
 from latgen.evaluation.criteria import total_enclosures
 from latgen.evaluation.error import error_bound
+from latgen.evaluation.indextable import index_table
 from latgen.evaluation.stream import Watch
 from latgen.evaluation.workers import open_workers
-from latgen.figures import Figure, check_digits, out_of_reach, settle
-from latgen.problem import APPROXIMATION, INTEGRATION, SOBOLEV, Problem, check_threshold, components
+from latgen.figures import NEAREST, UP, Figure, check_digits, out_of_reach, settle
+from latgen.problem import (
+    APPROXIMATION,
+    FOLDED,
+    INTEGRATION,
+    SOBOLEV,
+    Problem,
+    check_threshold,
+    components,
+    keys_of,
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +37,9 @@ class Bounds:
 
     `theorem` and `theorem_with_xi` say nothing about this vector unless the CBC search made it. They
     are set for prime n only. Everything else holds for any vector.
+
+    In the cosine and Chebyshev spaces the two integration errors are upper bounds, and are rounded up.
+    `listed_count` and `listed_reconstructed` are set if the spec lists `indices`.
     """
 
     problem: Problem
@@ -43,6 +56,8 @@ class Bounds:
     theorem: Guarantee | None = None
     theorem_with_xi: Guarantee | None = None
     sharp: Sharp | None = None
+    listed_count: int | None = None
+    listed_reconstructed: bool | None = None
 
 
 def _settled(
@@ -53,8 +68,9 @@ def _settled(
     threshold: Fraction | None,
     digits: int,
 ) -> Bounds | None:
+    rounding, error = UP if problem.space in FOLDED else NEAREST, found[INTEGRATION]
     with precision(limits.BITS):
-        squared, root = (settle(value, digits) for value in (found[INTEGRATION], found[INTEGRATION].sqrt()))
+        squared, root = settle(error, digits, rounding), settle(error.sqrt(), digits, rounding)
     if not (squared and root):
         return None
     result = Bounds(problem, z, digits, bits, squared, root)
@@ -78,10 +94,15 @@ def run(
 ) -> Bounds:
     """`bound`, which tells `watch` how many points each pass has finished."""
     check_digits(digits)
-    vector, threshold = components(problem, z), check_threshold(M)
+    vector, threshold = components(problem, z), check_threshold(M) or keys_of(problem).threshold
     if problem.space == SOBOLEV and (sharp or threshold):
         raise InputError(
             '-M and --sharp are about approximation, and space = "sobolev" is for integration only'
+        )
+    if problem.space in FOLDED and sharp:
+        raise InputError(
+            f'--sharp gives lower bounds too, and they do not hold in space = "{problem.space}". With '
+            "--space korobov, its upper ends hold in both spaces"
         )
     criteria = [INTEGRATION] if problem.space == SOBOLEV else [INTEGRATION, APPROXIMATION]
     with open_workers(threads, scheduler) as pool:
@@ -89,6 +110,10 @@ def run(
         settled = (_settled(problem, vector, found, bits, threshold, digits) for found, bits in attempts)
         if (result := next(filter(None, settled), None)) is None:
             raise out_of_reach(f"the errors to {digits} digits")
+        if keys_of(problem).indices is not None:
+            table = index_table(problem)
+            reconstructed = table.reconstructs(vector, problem.points)
+            result = replace(result, listed_count=table.size, listed_reconstructed=reconstructed)
         if problem.space == SOBOLEV:
             return result
         result = replace(result, initial_error=initial_error(problem, digits))
@@ -119,9 +144,9 @@ def bound(
 ) -> Bounds:
     """The errors of the first d components of `z`, modulo n, in O(d n) time and fixed memory.
 
-    `M` is the threshold of the index set, by default S^(-1/2). `sharp` adds the true worst-case errors,
-    which take O(n) memory. `min_bits` forces at least that precision, and changes no digit. Nor does
-    `scheduler`, the address of a Dask scheduler whose workers then share the points.
+    `M` is the threshold of the index set, by default the spec's or S^(-1/2). `sharp` adds the true
+    worst-case errors, which take O(n) memory. `min_bits` forces at least that precision, and changes no
+    digit. Nor does `scheduler`, the address of a Dask scheduler whose workers then share the points.
     """
     return run(
         problem,

@@ -13,9 +13,6 @@ from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, to_grid
 from latgen.arithmetic.pool import Pool
 from latgen.kernel import omega
 
-# Up to this n, omega is looked up in a table of at most 8 MiB a limb, which is some 5 times as fast.
-TABLE_POINTS = 2**21
-
 # A division costs ten additions, so only one row of this length, and the start of each row, take one.
 _ROW = 2**11
 
@@ -34,11 +31,11 @@ def mirrored(z: int | Array, n: int, points: slice, dtype: type = np.int64) -> A
 
 
 class Omegas:
-    """The values themselves, within `form.epsilon`, from a table if n is small."""
+    """The values themselves, within `form.epsilon`, from a table of n/2 of them if `tabled`."""
 
-    def __init__(self, alpha: Fraction, n: int, form: Format, pool: Pool, table_points: int = 0) -> None:
+    def __init__(self, alpha: Fraction, n: int, form: Format, pool: Pool, tabled: bool) -> None:
         self.n, self.form, self._pool = n, form, pool
-        self._omega, self.tabled = omega(alpha, n, form), n <= max(TABLE_POINTS, table_points)
+        self._omega, self.tabled = omega(alpha, n, form), tabled
 
     @cached_property
     def _table(self) -> Array:
@@ -90,9 +87,8 @@ class Polynomial:
     Otherwise, or if there is a table to look it up in, the variable is omega itself.
     """
 
-    def __init__(self, alpha: Fraction, n: int, pool: Pool, table_points: int = 0) -> None:
-        self._alpha, self.n, self._pool, self._table_points = alpha, n, pool, table_points
-        tabled = n <= max(TABLE_POINTS, table_points)
+    def __init__(self, alpha: Fraction, n: int, pool: Pool, tabled: bool) -> None:
+        self._alpha, self.n, self._pool, self._tabled = alpha, n, pool, tabled
         self._squares = alpha == 2 or (alpha % 2 == 0 and alpha <= _MOST_ALPHA and not tabled)
         # The variable is (2 r - n)^2 / 2^shift at the residue r, so it is in (1/2, 1] at r = 0.
         self._shift = (n * n - 1).bit_length()
@@ -120,7 +116,7 @@ class Polynomial:
     def prepare(self, form: Format) -> None:
         """Call this before `variable`, outside the pool's threads."""
         if not self._squares and form not in self._omegas:
-            self._omegas[form] = Omegas(self._alpha, self.n, form, self._pool, self._table_points)
+            self._omegas[form] = Omegas(self._alpha, self.n, form, self._pool, self._tabled)
             self._omegas[form].prepare()
 
     def variable(self, z: int | Array, points: slice, form: Format) -> Limbs:

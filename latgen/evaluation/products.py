@@ -13,7 +13,7 @@ from typing import TypeVar
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ONE, Array, precision
+from latgen.arithmetic.balls import ONE, ZERO, Array, precision
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, Limbs
 from latgen.evaluation.stream import Stream
 from latgen.problem import Problem, weights_of
@@ -89,6 +89,7 @@ class ProductKernel:
         (asked, run), least = arithmetic.asked, arithmetic.form.limbs
         bits = _DOUBLE_BITS if asked is None else max(asked, arithmetic.bits - 3)
         gamma, terms = product_weights(arithmetic.chain, len(z)), math.ceil(omega.size / 2)
+        gamma, z = (gamma, z) if z else ([ZERO], [0])
         with precision(bits + 192):
             self._scale = math.prod((1 + value for value in gamma), start=ONE)
             shares = np.array([value / (1 + value) for value in gamma], object)

@@ -22,6 +22,9 @@ from latgen.weights.recurrence import first_state
 Item = TypeVar("Item")
 Watch = Callable[[int], None]
 
+# Up to this n, omega is looked up in a table of at most 8 MiB a limb, which is some 5 times as fast.
+TABLE_POINTS = 2**21
+
 LEAST_RANGE = 2**19  # a pass is cut into ranges of at least so many points, but on a cluster
 
 _STRETCH_BLOCKS = 32  # blocks of points alive at once: work for many threads in 16 MiB a limb
@@ -68,20 +71,19 @@ class Stream:
         watch: Watch | None = None,
     ) -> None:
         self.problem, self.arithmetic, self.pool, self.watch = problem, arithmetic, pool, watch
-        self.n, self._table_points = problem.points, table_points
-        self._width = max(
-            2, arithmetic.chain.rank // 2
-        )  # the state is shorter than the rank at most components
+        self.n, self._tabled = problem.points, problem.points <= max(TABLE_POINTS, table_points)
+        # The state is shorter than the rank at most components.
+        self._width = max(2, arithmetic.chain.rank // 2)
         self._stretch = max(blocks(2**18, self._width)[0].stop * _STRETCH_BLOCKS, 2**10)
 
     @cached_property
     def _omegas(self) -> Omegas:
-        return Omegas(self.problem.alpha, self.n, self.arithmetic.form, self.pool, self._table_points)
+        return Omegas(self.problem.alpha, self.n, self.arithmetic.form, self.pool, self._tabled)
 
     @cached_property
     def polynomial(self) -> Polynomial:
         """omega for those who keep their own account of its error."""
-        return Polynomial(self.problem.alpha, self.n, self.pool, self._table_points)
+        return Polynomial(self.problem.alpha, self.n, self.pool, self._tabled)
 
     def omega(self, z: int, block: Block) -> Limbs:
         """omega(k z / n) / omega(0) over a block."""

@@ -1,0 +1,180 @@
+"""The terms of some candidates for the next component, in one pass over the points and in fixed memory.
+
+A term is the mean of one or two densities, each times a polynomial in the variable of `Polynomial`. The
+densities are computed once for all candidates. A candidate then costs the powers of its variable and their
+dot products with the densities, and the coefficients are applied to the finished sums.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import islice
+
+import numpy as np
+from flint import arb, arb_poly
+
+from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, upper, widened
+from latgen.arithmetic.limbs import Format, Limbs, levels, to_grid
+from latgen.arithmetic.pool import Pool
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.products import ProductKernel, is_product, product_weights, tile_rows
+from latgen.evaluation.stream import Block, Stream, singles
+from latgen.evaluation.workers import sum_over_points
+from latgen.kernel import square_mean
+from latgen.problem import APPROXIMATION, Problem
+from latgen.weights.steps import Closer, Step
+
+# Products in one exact dot product. Longer runs need narrower limbs, and shorter ones slow BLAS down.
+RUN = 2**7
+
+Work = Callable[[Sequence[Limbs], slice], Array]
+
+_integers = np.frompyfunc(int, 1, 1)
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """The term is `closer` of the mean of the sum of density i times (mixtures[i] . (omega, psi))."""
+
+    closer: Closer
+    mixtures: list[tuple[arb, arb]]
+
+
+class _ProductDensities:
+    """For product weights there is one density: K so far, or its square."""
+
+    def __init__(self, stream: Stream, z: Sequence[int], criterion: str) -> None:
+        self._stream, self._count, self._squared = stream, len(z), criterion == APPROXIMATION
+        self._kernel = ProductKernel(stream, z)
+        self.form, self.orders = self._kernel.form, [2 if self._squared else 1]
+
+    def map(self, work: Work, points: slice) -> list[Array]:
+        def square(limbs: Limbs) -> Limbs:
+            return self.form.multiply(limbs, limbs) if self._squared else limbs
+
+        return self._kernel.map(lambda limbs, block: work([square(limbs)], block), points)
+
+    def recipe(self) -> _Recipe:
+        problem, (scale, error) = self._stream.problem, self._kernel.bounds()
+        gamma, *later = product_weights(self._stream.arithmetic.chain, problem.dimension)[self._count :]
+        if not self._squared:
+            return _Recipe(Closer(scale * gamma, upper(error), 0.0), [(ONE, ZERO)])
+        c = square_mean(problem.alpha)
+        scale = math.prod((1 + c * g * g for g in later), start=scale**2 * gamma * (2 + gamma))
+        closer = Closer(scale, upper(error * (2 + error) + self.form.rounding()), 0.0)
+        return _Recipe(closer, [(2 / (2 + gamma), gamma / (2 + gamma))])
+
+
+class _ChainDensities:
+    """W, and for approximation V."""
+
+    def __init__(self, stream: Stream, z: Sequence[int], criterion: str, exact: bool) -> None:
+        self._stream, self._z, self.form = stream, [*z, 0], stream.arithmetic.form
+        self.orders = [1, 2] if criterion == APPROXIMATION else [1]
+        self._steps = stream.kept(
+            lambda: stream.arithmetic.steps(stream.problem, criterion, exact), len(z) + 1
+        )
+        self._last: Step | None = None
+
+    def map(self, work: Work, points: slice) -> list[Array]:
+        results: list[Array] = []
+
+        def advance(block: Block, batch: list[tuple[int, int, Step]]) -> None:
+            for j, component, step in batch:
+                if j + 1 < len(self._z):
+                    block.state = step.move(block.state, self._stream.omega(component, block))
+                else:
+                    self._last = step
+                    results.append(work(step.densities(block.state), block.points))
+
+        for _ in self._stream.run(self._steps, self._z, advance, points):
+            results[:] = [sum(results[1:], results[0])]
+        return results
+
+    def recipe(self) -> _Recipe:
+        step = self._last or next(islice(self._steps(), len(self._z) - 1, None))
+        closer = Closer(step.scale, 1.01 * sum(step.errors) + step.missing, step.relative)
+        return _Recipe(closer, [(ONE, ZERO), (ZERO, ONE)][: len(self.orders)])
+
+
+def _exact_sums(form: Format, runs: Sequence[Array | None]) -> Array:
+    """The sum of all levels along their last axis, as integers in units of 2^-(bits + 8)."""
+    parts = []
+    for i, level in enumerate(runs):
+        assert level is not None
+        head = to_grid(level, form.width * (i + 1))
+        parts += [head.sum(axis=-1), (level - head).sum(axis=-1)]
+    return np.asarray(np.sum(_integers(np.ldexp(parts, form.bits + 8)), axis=0), object)
+
+
+class CandidateSums:
+    """For each density, its sum with each power of each candidate's variable, from the power 0 on."""
+
+    def __init__(
+        self, stream: Stream, z: tuple[int, ...], candidates: tuple[int, ...], criterion: str, exact: bool
+    ) -> None:
+        self.stream, self.arguments = stream, (z, candidates, criterion, exact)
+        self._candidates, self._omega = np.array(candidates, np.int64) % stream.n, stream.polynomial
+        self._densities = (
+            _ProductDensities(stream, z, criterion)
+            if is_product(stream.problem)
+            else _ChainDensities(stream, z, criterion, exact)
+        )
+        self._degrees = [order * self._omega.degree for order in self._densities.orders]
+        self.cost = 2 * len(z) * stream.arithmetic.chain.rank + len(candidates) * self._degrees[-1]
+
+    def _block_sums(self, densities: Sequence[Limbs], points: slice) -> Array:
+        form, count = self._densities.form, points.stop - points.start
+        padded = np.zeros((len(densities), form.limbs, count + -count % RUN))
+        for target, limbs in zip(padded, densities, strict=True):
+            for row, limb in zip(target, limbs, strict=True):
+                row[:count] = limb
+        padded[..., singles(self.stream.n, points)] /= 2  # the limbs have a bit to spare for this
+        points = slice(points.start, points.start + padded.shape[-1])
+        runs, rows = padded.reshape(*padded.shape[:2], -1, RUN), tile_rows(points)
+        found = np.zeros((len(self._candidates), len(runs), self._degrees[-1] + 1), object)
+        found[:, :, 0] = _exact_sums(form, list(np.moveaxis(runs.sum(axis=-1), 1, 0)))
+        for first in range(0, len(self._candidates), rows):
+            power = variable = self._omega.variable(self._candidates[first : first + rows], points, form)
+            for p in range(1, self._degrees[-1] + 1):
+                power = form.multiply(power, variable) if p > 1 else power
+                cut = [limb.reshape(len(limb), -1, RUN) for limb in power]
+                for i, degree in enumerate(self._degrees):
+                    if p <= degree:
+                        found[first : first + rows, i, p] = _exact_sums(form, levels(cut, runs[i], np.vecdot))
+        return found
+
+    def sums(self, points: slice) -> list[Fraction]:
+        """Over `points`, in which k = 0 and k = n/2 count half."""
+        self._omega.prepare(self._densities.form)
+        first, *others = self._densities.map(self._block_sums, points)
+        return [Fraction(total, 2 ** (self._densities.form.bits + 8)) for total in sum(others, first).flat]
+
+    def terms(self, sums: Sequence[Fraction]) -> tuple[list[arb], arb]:
+        """The term of each candidate, from the sums over k = 0..n/2, and a bound on their summands."""
+        form, length = self._densities.form, self._degrees[-1] + 1
+        with precision(max(self.stream.arithmetic.ball_bits, form.bits + 64)):
+            recipe, omega = self._densities.recipe(), arb_poly(self._omega.coefficients())
+            psi = omega * omega - square_mean(self.stream.problem.alpha)
+            polynomials = [(omega * a + psi * b).coeffs() for a, b in recipe.mixtures]
+            row = [c for each in polynomials for c in [*each, *[ZERO] * length][:length]]
+            # Each power adds the error of the variable and of a product. Then come the dot products.
+            each_power, dots = (
+                self._omega.error(form) + form.rounding(),
+                form.rounding(RUN) / RUN + form.epsilon,
+            )
+            error = sum(abs(c) * 1.01 * (i % length * each_power + dots) for i, c in enumerate(row))
+            scale, error, relative = recipe.closer.scale, error + recipe.closer.error, recipe.closer.relative
+            moments = np.array([ball(2 * total / self.stream.n) for total in sums]).reshape(-1, len(row))
+            means = (widened(mean, error) for mean in moments @ np.array(row))
+            return [scale * widened(mean, abs(mean) * relative) for mean in means], scale
+
+
+def candidate_terms(
+    problem: Problem, z: Sequence[int], candidates: Sequence[int], bits: int, exact: bool, pool: Pool
+) -> tuple[list[arb], arb]:
+    """The term of each candidate after `z`, within about 2^-bits of the scale that is returned with them."""
+    stream = Stream(problem, Arithmetic.of(problem, bits, RUN), pool)
+    summand = CandidateSums(stream, tuple(z), tuple(candidates), problem.criterion, exact)
+    return summand.terms(sum_over_points(summand))
