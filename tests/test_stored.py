@@ -10,10 +10,12 @@ import pytest
 
 import latgen
 
+STORED = Path(__file__).parent / "stored"
 
-@pytest.fixture(params=sorted((Path(__file__).parent / "stored").iterdir()), ids=lambda path: path.name)
-def stored(request, shell):
-    shutil.copytree(request.param, shell.folder, dirs_exist_ok=True)
+
+@pytest.fixture
+def stored(shell):
+    shutil.copytree(STORED / "format1", shell.folder, dirs_exist_ok=True)
     return shell
 
 

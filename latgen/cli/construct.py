@@ -97,6 +97,8 @@ def construct(
         write_text("-", records.to_json(records.problem_record(problem) | record))
     if not quiet:
         say(*aligned(describe.construction_rows(result, time.monotonic() - start)))
+    for message in result.warnings:
+        warn(message)
     describe.warn_if_useless(problem, result.error_bound)
 
 

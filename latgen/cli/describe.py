@@ -10,6 +10,7 @@ from latgen.bounds.bound import Bounds
 from latgen.bounds.sharp import Sharp
 from latgen.cli.console import duration, warn
 from latgen.figures import Figure, certify
+from latgen.formats.records import bounds_record, construction_record
 from latgen.formats.vectortext import NOT_BASE_2, search_lines, weight_lines
 from latgen.problem import FOLDED, Problem, keys_of, weights_of
 from latgen.resources import available_memory, format_bytes
@@ -50,22 +51,31 @@ def _approximation_rows(result: Construction | Bounds) -> Rows:
 
 def construction_rows(result: Construction, seconds: float) -> Rows:
     """The summary of a search."""
-    problem = result.problem
+    problem, record = result.problem, construction_record(result)
     shown = ", ".join(map(str, result.z[:_SHOWN_COMPONENTS])) + (
         ", ..." if len(result.z) > _SHOWN_COMPONENTS else ""
     )
     rows: Rows = [[f"Constructed for {problem.criterion}: {title(problem)}"], ["z", shown]]
     if result.S:
         rows += _approximation_rows(result)
+    elif "E" in record:
+        rows += [["E", record["E"]], ["L2 error", f"at most {record['E_bound']} at M = {problem.spec['M']}"]]
     else:
         rows.append(["e^2", result.integration_error_squared])
+    if "index_count" in record:
+        exactly = ", reconstructed exactly" if keys_of(problem).reconstruct else ""
+        rows.append(["indices", f"{record['index_count']}{exactly}"])
     rows += [
         [f"at n = {level.points}", f"{level.value}, {level.ratio.shown:f} times its own search"]
         for level in result.levels
     ]
     rows.append(["search", f"{duration(seconds)}, with up to {result.search_bits} bits"])
+    if result.undecided_from:
+        rows.append(
+            ["tie rule", f"too close to call from component {result.undecided_from}, beyond any digit"]
+        )
     if problem.space in FOLDED:
-        rows.append(["runs", f"at most {problem.points // 2 + 1}, as points k and n - k give the same node"])
+        rows.append(["runs", f"{problem.points // 2 + 1} distinct nodes"])
     elif problem.points & (problem.points - 1):
         rows.append(["note", NOT_BASE_2])
     return rows
@@ -93,6 +103,9 @@ def bounds_rows(result: Bounds) -> Rows:
     if result.S:
         rows += _approximation_rows(result)
     rows += [["integration error e", result.integration_error], ["e^2", result.integration_error_squared]]
+    if "listed_count" in (record := bounds_record(result)):
+        verdict = "" if record["listed_reconstructed"] else "not "
+        rows.append(["listed indices", f"{record['listed_count']}, {verdict}reconstructed exactly"])
     if not result.S:
         return rows
     rows += _sharp_rows(result.sharp) if result.sharp else []

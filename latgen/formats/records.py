@@ -31,12 +31,13 @@ def problem_record(problem: Problem) -> Record:
 
 
 def _present(source: object, *names: str) -> Record:
-    return {name: value for name in names if (value := getattr(source, name)) is not None}
+    return {name: value for name in names if (value := vars(source).get(name)) is not None}
 
 
 def construction_record(result: Construction) -> Record:
     """The values of a construction, without the problem."""
     record = _present(result, "z", "digits", "S", "M", "error_bound", "integration_error_squared")
+    record |= _present(result, "E", "E_bound", "index_count", "undecided_from")
     if result.levels:
         record["levels"] = [vars(level) for level in result.levels]
     return record
@@ -46,6 +47,7 @@ def bounds_record(result: Bounds) -> Record:
     """The values of `bound`, without the problem."""
     record = _present(result, "z", "digits", "S", "M", "error_bound", "integration_error_squared")
     record |= _present(result, "integration_error", "initial_error", "index_bound")
+    record |= _present(result, "listed_count", "listed_reconstructed")
     if theorem := result.theorem:
         record |= {"theorem_bound": theorem.bound, "lambda": theorem.exponent}
     if variant := result.theorem_with_xi:

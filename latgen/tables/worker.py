@@ -43,7 +43,7 @@ def _solve(task: Task) -> Outcome:
         "vector": vector_text(result, task["format"]),
         "shown": shown,
         "result": to_json(problem_record(result.problem) | record),
-        "warnings": [],
+        "warnings": list(result.warnings),
     }
 
 
