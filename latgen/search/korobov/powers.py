@@ -1,0 +1,76 @@
+"""The candidates of a Korobov search."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from latgen.arithmetic.balls import Array
+from latgen.errors import ComputeError
+from latgen.problem import Problem, keys_of
+from latgen.search.candidates import Candidates
+
+
+def powers(a: int, problem: Problem) -> list[int]:
+    """The vector of `a`."""
+    z = [1]
+    for _ in range(problem.dimension - 1):
+        z.append(z[-1] * a % problem.points)
+    return z
+
+
+def is_symmetric(problem: Problem) -> bool:
+    """Whether the spec shows that all coordinates weigh alike.
+
+    The lattice of 1/a is that of a with its coordinates reversed, so the two then have the same criterion.
+    """
+
+    def is_constant(gamma: Any) -> bool:
+        entries = gamma[: problem.dimension] if isinstance(gamma, list) else [gamma]
+        text = str([entries[0], *problem.spec.get("parameters", {}).values()])
+        return all(entry == entries[0] for entry in entries) and not re.search(r"\bj\b", text)
+
+    tables = problem.spec["weights"]
+    return all(
+        table["type"] in ("product", "order", "pod") and is_constant(table.get("gamma", 1))
+        for table in (tables if isinstance(tables, list) else [tables])
+    )
+
+
+class Powers:
+    """The only filter of a Korobov search. `reconstruct` and `distinct` are asked of the whole vector."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+
+    def __call__(self, z: Sequence[int], candidates: Candidates) -> Candidates:
+        n, keys = candidates.n, keys_of(self._problem)
+        if len(z) > 1:
+            return Candidates(n, np.array([z[-1] * z[1] % n]))
+        if keys.reconstruct:
+            candidates = self._reconstructing(np.concatenate(list(candidates.stretches())))
+        if keys.distinct and not (left := candidates.where(self._have_distinct_powers)).is_empty():
+            return left
+        return candidates
+
+    def _have_distinct_powers(self, units: Array) -> Array:
+        """Two powers agree up to their sign if and only if an earlier one is 1 or -1."""
+        n, power, passed = self._problem.points, np.ones_like(units), np.ones(len(units), bool)
+        for _ in range(self._problem.dimension - 1):
+            power = power * units % n
+            passed &= (power != 1) & (power != n - 1)
+            if not passed.any():
+                break
+        return passed
+
+    def _reconstructing(self, units: Array) -> Candidates:
+        from latgen.evaluation.indextable import index_table
+
+        problem, table = self._problem, index_table(self._problem)
+        passed = [a for a in units.tolist() if table.reconstructs(powers(a, problem), problem.points)]
+        if not passed:
+            raise ComputeError(
+                f"no Korobov vector with n = {problem.points} reconstructs the index set. Raise n"
+            )
+        return Candidates(problem.points, np.array(passed))

@@ -1,0 +1,180 @@
+"""The criterion of many Korobov vectors at once, with an error bound for each.
+
+No term is negative, so the share of the first coordinates is a lower bound on the criterion. A vector is
+dropped as soon as that passes a ceiling.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from flint import arb
+
+from latgen.arithmetic.balls import ONE, ZERO, Array, upper
+from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, join, to_grid
+from latgen.arithmetic.pool import Pool
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.kernel import omega
+from latgen.problem import Problem
+from latgen.search.korobov.rolls import Multiples
+from latgen.search.product.factors import Factors
+from latgen.search.terms import BALL_BITS
+from latgen.search.value import SINGLE_PAIR_MODULI
+from latgen.weights.recurrence import first_state
+
+_RUN = 2**8  # points are added in runs, so that the error bound hardly grows with n
+_KEPT_BYTES = 2**27  # of tables of factors. Those of later coordinates are made when they are needed
+
+
+class Values(NamedTuple):
+    """The criterion of the vector of a[i] lies in offset + unit * (values[i] +- errors[i])."""
+
+    a: Array
+    values: Array
+    errors: Array
+
+
+class Screen(Protocol):
+    """`width` is how many doubles the state of one vector has, and `scale` bounds the summands."""
+
+    offset: arb
+    unit: arb
+    scale: arb
+    width: int
+
+    def below(self, ceiling: arb | None) -> Callable[[Array], Values]:
+        """A function, fit for any thread, that values some a, but for those that are surely above this."""
+
+
+def _omega_table(problem: Problem, form: Format, points: Array, pool: Pool) -> Array:
+    table = np.empty((form.limbs, len(points)))
+    omega(problem.alpha, problem.points, form).fill(points, table, pool)
+    return table
+
+
+def _above(x: arb) -> float:
+    return math.nextafter(float(x.upper()), math.inf)
+
+
+class ProductScreen:
+    """Product weights in doubles: one product for each point and coordinate.
+
+    Each factor is rounded from two limbs, so the error is relative to the values, and not to K(0).
+    """
+
+    def __init__(self, problem: Problem, multiples: Multiples, pool: Pool) -> None:
+        self._n, self._multiples, self._form = problem.points, multiples, Format.of(2, 1)
+        self._omega = _omega_table(problem, self._form, multiples.points, pool)
+        self._fixed = np.flatnonzero(
+            np.isin(self._n // np.gcd(multiples.points, self._n), SINGLE_PAIR_MODULI)
+        )
+        factors, d = Factors(problem, [self._n], BALL_BITS), problem.dimension
+        self._power, self.width = factors.power, -(-len(multiples.points) // _RUN) * _RUN
+        shares = [g / (1 + g) for g in factors.gamma]
+        self._shares, self._rests = (self._form.from_balls(x) for x in (shares, [1 - g for g in shares]))
+        self._tables = [self._table(j) for j in range(min(d, max(1, _KEPT_BYTES // (8 * self._n + 2**16))))]
+        # After so many coordinates, the share of the criterion is offset + unit * the sum over the state.
+        self._stages: dict[int, tuple[arb, arb]] = {}
+        for count in sorted({d, *(round(1.5**i) for i in range(2, int(math.log(d / 1.2, 1.5)) + 1))}):
+            peak = factors.fixed([1] * count)[1] ** self._power * factors.future(count)
+            self._stages[count] = factors.totals([1] * count, [ZERO])[0], 2 * peak / self._n
+        self.offset, self.unit = self._stages[d]
+        self.scale = self.unit * self._n
+
+    def _table(self, j: int) -> list[Array]:
+        """(1 + gamma_j omega) / (1 + gamma_j), and 0 at the points that no a moves."""
+        factor = join(self._form.multiply(self._shares[:, j], self._omega, plus=self._rests[:, j]))
+        factor[self._fixed] = 0
+        return self._multiples.prepare(factor)
+
+    def _sums(self, state: Array, count: int) -> tuple[Array, Array]:
+        runs, form = state.reshape(len(state), -1, _RUN), self._form
+        sums = sizes = np.vecdot(runs, runs).sum(axis=1)
+        if self._power == 1:
+            sums, sizes = (runs @ np.ones(_RUN)).sum(axis=1), np.sqrt((sizes + UNDERFLOW) * self.width)
+        relative = ROUNDOFF * (2 * count * self._power + _RUN + runs.shape[1] + 2)
+        absolute = count * self._power * (form.rounding() + 3 * form.epsilon) * self.width
+        return sums, 1.01 * (relative * sizes + absolute)
+
+    def below(self, ceiling: arb | None) -> Callable[[Array], Values]:
+        limits = {
+            count: math.inf if ceiling is None else _above((ceiling - offset) / unit)
+            for count, (offset, unit) in self._stages.items()
+        }
+        first = np.zeros((1, self.width))
+        first[:, : len(self._multiples.points)] = self._multiples.take(self._tables[0], np.ones(1, int))
+
+        def value(a: Array) -> Values:
+            state, z = np.repeat(first, len(a), axis=0), np.ones_like(a)
+            for j in range(1, max(limits)):
+                z = z * a % self._n
+                self._multiples.multiply(
+                    state, self._tables[j] if j < len(self._tables) else self._table(j), z
+                )
+                if j + 1 in limits:
+                    sums, errors = self._sums(state, j + 1)
+                    if not (kept := ~(sums - errors > limits[j + 1])).all():
+                        a, z, state, sums, errors = (x[kept] for x in (a, z, state, sums, errors))
+                    if not len(a):
+                        break
+            return Values(a, sums, errors)
+
+        return value
+
+
+class ChainScreen:
+    """Any weights in any arithmetic: the terms of all components, which are added as doubles."""
+
+    def __init__(self, problem: Problem, multiples: Multiples, pool: Pool, arithmetic: Arithmetic) -> None:
+        self._n, self._multiples, self._arithmetic = problem.points, multiples, arithmetic
+        self._omega = multiples.prepare(_omega_table(problem, arithmetic.form, multiples.points, pool))
+        self._singles = np.flatnonzero(2 * multiples.points % self._n == 0)
+        self._steps = list(arithmetic.steps(problem, problem.criterion, exact=False))
+        self.width = len(multiples.points) * max(1, arithmetic.chain.rank // 2)
+        self.offset = ZERO
+        self.scale = self.unit = max(step.scale.mid() for step in self._steps) or ONE
+        closers = [step.closer for step in self._steps]
+        self._weights = [float(2 * closer.scale / self.unit / self._n) for closer in closers]
+        errors = [upper(closer.scale / self.unit * closer.error) + UNDERFLOW for closer in closers]
+        self._errors = 1.01 * np.cumsum(errors)
+        self._relative = 1.01 * (max(closer.relative for closer in closers) + (len(closers) + 4) * ROUNDOFF)
+
+    def _sums(self, values: list[Array], rows: int) -> Array:
+        """The half sum of each row, as `Format.total` gives it, rounded once."""
+        *limbs, last = (limb.reshape(rows, -1) for limb in values)
+        head = to_grid(last, self._arithmetic.form.bits - 53 + 28)
+        parts = [*limbs, head, last - head]
+        sums = [part.sum(axis=1) for part in parts] + [
+            part[:, self._singles].sum(axis=1) / -2 for part in parts
+        ]
+        return np.array([math.fsum(column) for column in np.transpose(sums).tolist()])
+
+    def below(self, ceiling: arb | None) -> Callable[[Array], Values]:
+        limit, form = math.inf if ceiling is None else _above(ceiling / self.unit), self._arithmetic.form
+        count = len(self._multiples.points)
+        start = first_state(self._arithmetic.chain, form, 1)
+
+        def value(a: Array) -> Values:
+            state = [np.broadcast_to(limb, (len(limb), len(a) * count)) for limb in start]
+            z, total, size = np.ones_like(a), np.zeros(len(a)), np.zeros(len(a))
+            for j, step in enumerate(self._steps):
+                kernel, values = self._multiples.take(self._omega, z).reshape(form.limbs, -1), None
+                for factor, density in zip(step.kernels(kernel), step.densities(state), strict=True):
+                    values = form.multiply(factor, density, plus=values)
+                assert values is not None
+                term = self._weights[j] * self._sums(values, len(a))
+                total, size = total + term, size + np.abs(term)
+                errors = self._errors[j] + self._relative * (size + self._errors[j])
+                kept = ~(total - errors > limit)
+                if j + 1 == len(self._steps) or not kept.any():
+                    break
+                if 4 * kept.sum() <= 3 * len(a):
+                    a, z, total, size = (x[kept] for x in (a, z, total, size))
+                    kernel, *state = (
+                        x.reshape(len(x), -1, count)[:, kept].reshape(len(x), -1) for x in (kernel, *state)
+                    )
+                state, z = step.move(state, kernel), z * a % self._n
+            return Values(a[kept], total[kept], errors[kept])
+
+        return value

@@ -1,0 +1,68 @@
+"""Terms from passes over the points in their natural order: in fixed memory, here or on a cluster."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from flint import arb
+
+from latgen import limits
+from latgen.arithmetic.balls import ZERO, precision
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.candidates import RUN, candidate_terms
+from latgen.evaluation.criteria import DOUBLE_BITS, ladder, terms, total_enclosures
+from latgen.evaluation.stream import Stream
+from latgen.problem import Problem
+from latgen.search.candidates import Candidates
+from latgen.search.scores import Enclosed
+from latgen.search.terms import Terms
+
+# From here on G is carried in balls, as its rounding may be what keeps a choice open.
+_EXACT_BITS = 128
+
+
+class StreamedTerms(Terms):
+    """Nothing is kept from one component to the next, so component s costs O(n (s rank + candidates))."""
+
+    @cached_property
+    def _levels(self) -> list[Problem]:
+        return [replace(self.setting.problem, points=m) for m in self.setting.moduli]
+
+    @cached_property
+    def _constant(self) -> list[bool]:
+        problem = self.setting.problem
+        return [
+            step.constant for step in Arithmetic.of(problem, None).steps(problem, problem.criterion, False)
+        ]
+
+    def all_equal(self, z: Sequence[int]) -> bool:
+        return super().all_equal(z) or self._constant[len(z)]
+
+    def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Enclosed:
+        bits, setting = max(bits, DOUBLE_BITS + 1), self.setting
+        listed = np.concatenate(list(candidates.stretches())).tolist()
+        used = Arithmetic.of(setting.problem, bits, RUN).form.bits
+        setting.progress.most_bits = max(setting.progress.most_bits, used)
+        found = [
+            candidate_terms(level, z, listed, bits, bits >= _EXACT_BITS, setting.pool)
+            for level in self._levels
+        ]
+        return Enclosed(listed, list(zip(*(each for each, _ in found), strict=True)), found[-1][1])
+
+    def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
+        def on(level: Problem) -> arb:
+            stream = Stream(level, next(ladder(level, bits)), self.setting.pool)
+            return sum(terms(level, z, stream, level.criterion, exact=True), ZERO)
+
+        return [on(level) for level in self._levels]
+
+    def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
+        setting, problem = self.setting, self._levels[level]
+        # The known terms tell the size of the criterion, and so the precision that one pass needs.
+        with precision(limits.BITS):
+            rough = sum(filter(None, known), ZERO).mid()
+        attempts = total_enclosures(
+            problem, z, [problem.criterion], setting.digits, setting.pool, setting.least_bits, rough=rough
+        )
+        return (found[problem.criterion] for found, _ in attempts)
