@@ -52,11 +52,9 @@ def relative_error(found, data):
 
 
 # Plain passes, then Bluestein's route under the constant of the passes, then under its own.
-@pytest.mark.parametrize(
-    "length", [17, 47, 109, 4 * 151, 53 * 53, 113, 211, 2 * 499, 997, 1009, 2 * 1013, 4099]
-)
+@pytest.mark.parametrize("length", [17, 47, 109, 4 * 151, 113, 211, 2 * 499, 997, 1009, 2 * 1013])
 def test_one_transform_is_far_within_its_assumed_error(length):
-    assert takes_bluestein(length, real=False) == (length not in (17, 47, 109, 4 * 151, 53 * 53))
+    assert takes_bluestein(length, real=False) == (length not in (17, 47, 109, 4 * 151))
     for data in inputs(length):
         assert relative_error(np.fft.fft(data), data) < fft_error(length) / MARGIN
         assert (

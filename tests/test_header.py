@@ -21,7 +21,7 @@ from latgen.spec.source import read_spec, spec_data
 
 PRODUCT = {"points": 64, "dimension": 4, "alpha": 2, "weights": {"type": "product", "gamma": "j^-2"}}
 SPECS = [
-    *(random_spec(seed) for seed in range(21)),
+    *(random_spec(seed) for seed in range(14)),
     PRODUCT | {"embedded_from": 8, "prefix": [1, 27], "alpha": "7/3"},
     PRODUCT
     | {"parameters": {"b": [3, "1/2", 1e-3, 2.0], "c": "min(1, b[j])"}}

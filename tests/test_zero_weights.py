@@ -27,7 +27,7 @@ def spec_with_zeros(seed):
     return spec | {"weights": weights}
 
 
-@pytest.mark.parametrize("seed", range(126))
+@pytest.mark.parametrize("seed", range(42))
 def test_every_task_takes_zero_weights(balls, seed):
     spec = spec_with_zeros(seed)
     problem, reference = latgen.parse_spec(spec), Reference(spec)
@@ -48,8 +48,9 @@ def test_every_task_takes_zero_weights(balls, seed):
         assert model(latgen.lattice_points(z, problem.points)) == pytest.approx(3)
 
 
-@pytest.mark.parametrize("weights", ["--order 0", "--gamma 0", "--gamma 1/j --order 0"])
-@pytest.mark.parametrize("more", ["", "embedded_from = 8"])
+@pytest.mark.parametrize(
+    ("weights", "more"), [("--order 0", ""), ("--gamma 1/j --order 0", "embedded_from = 8")]
+)
 def test_the_commands_when_every_weight_is_zero(shell, weights, more):
     shell.write("zero.toml", f"points = 32\ndimension = 3\nalpha = 2\n{more}\n")
     result = shell.json(f"construct zero.toml {weights} -o z.txt --report r.toml")

@@ -23,6 +23,7 @@ from latgen.cli.console import aligned, progress, warn
 @options.as_json
 @options.digits
 @options.threads
+@options.scheduler("Sum over the points")
 @options.min_bits
 @options.quiet
 def bound(
@@ -33,6 +34,7 @@ def bound(
     sharp: bool,
     digits: int,
     threads: int | None,
+    scheduler: str | None,
     min_bits: int,
     quiet: bool,
     **overrides: Any,
@@ -63,12 +65,13 @@ def bound(
     )
     if spec is None and overrides["gamma"] is None and overrides["order"] is None:
         spec = vector
+    if overrides["criterion"] is not None:
+        overrides["M"] = threshold  # which criterion E needs
     problem, z = options.load(spec, vector, **overrides)
     given = None if threshold is None else rational("-M", threshold)
     with progress("points", 0, problem.points, quiet) as show:
-        result = run(
-            problem, z, show, M=given, sharp=sharp, digits=digits, threads=threads, min_bits=min_bits
-        )
+        settings: dict[str, Any] = {"digits": digits, "threads": threads, "min_bits": min_bits}
+        result = run(problem, z, show, M=given, sharp=sharp, scheduler=scheduler, **settings)
     record = records.bounds_record(result)
     if report is not None:
         write_text(report, records.to_report(problem, "bound", record | {"bits": result.bits}))

@@ -10,9 +10,9 @@ from latgen.bounds.bound import Bounds
 from latgen.bounds.sharp import Sharp
 from latgen.cli.console import duration, warn
 from latgen.figures import Figure, certify
-from latgen.formats.records import bounds_record, construction_record
+from latgen.formats.records import construction_record
 from latgen.formats.vectortext import NOT_BASE_2, search_lines, weight_lines
-from latgen.problem import FOLDED, Problem, keys_of, weights_of
+from latgen.problem import CHEBYSHEV, FOLDED, Problem, keys_of, weights_of
 from latgen.resources import available_memory, format_bytes
 from latgen.search.construct import Construction
 from latgen.search.cost import Cost
@@ -37,16 +37,21 @@ def warn_if_useless(problem: Problem, bound: Figure | None, initial: Figure | No
         and (initial := initial or initial_error(problem, 6))
         and bound.value >= initial.value
     ):
+        hint = "" if problem.space in FOLDED else ": `latgen bound --sharp` encloses it"
         warn(
             f"the error bound {bound} is no better than the initial error {initial}. More points, smaller or "
-            "faster-decaying weights, or fewer coordinates would help. The true error may be far lower: "
-            "`latgen bound --sharp` encloses it"
+            f"faster-decaying weights, or fewer coordinates would help. The true error may be far lower{hint}"
         )
+
+
+def _label(name: str, problem: Problem) -> str:
+    """A folded space has the criteria of the Korobov space, which bound its own errors."""
+    return f"{name} (Korobov space)" if problem.space in FOLDED else name
 
 
 def _approximation_rows(result: Construction | Bounds) -> Rows:
     at = f" at M = {result.M}" if result.M else ""
-    return [["S", result.S], ["L2 error", f"at most {result.error_bound}{at}"]]
+    return [[_label("S", result.problem), result.S], ["L2 error", f"at most {result.error_bound}{at}"]]
 
 
 def construction_rows(result: Construction, seconds: float) -> Rows:
@@ -61,7 +66,7 @@ def construction_rows(result: Construction, seconds: float) -> Rows:
     elif "E" in record:
         rows += [["E", record["E"]], ["L2 error", f"at most {record['E_bound']} at M = {problem.spec['M']}"]]
     else:
-        rows.append(["e^2", result.integration_error_squared])
+        rows.append([_label("e^2", problem), result.integration_error_squared])
     if "index_count" in record:
         exactly = ", reconstructed exactly" if keys_of(problem).reconstruct else ""
         rows.append(["indices", f"{record['index_count']}{exactly}"])
@@ -97,15 +102,16 @@ def _sharp_rows(sharp: Sharp) -> Rows:
     ]
 
 
-def bounds_rows(result: Bounds) -> Rows:
-    """The output of `bound`, sorted by what each figure holds for."""
+def _figure_rows(result: Bounds) -> Rows:
     rows: Rows = [[title(result.problem)], ["For this vector"]]
     if result.S:
         rows += _approximation_rows(result)
-    rows += [["integration error e", result.integration_error], ["e^2", result.integration_error_squared]]
-    if "listed_count" in (record := bounds_record(result)):
-        verdict = "" if record["listed_reconstructed"] else "not "
-        rows.append(["listed indices", f"{record['listed_count']}, {verdict}reconstructed exactly"])
+    most = "at most " if result.problem.space in FOLDED else ""
+    rows.append(["integration error e", f"{most}{result.integration_error}"])
+    rows.append(["e^2", f"{most}{result.integration_error_squared}"])
+    if result.listed_count is not None:
+        verdict = "" if result.listed_reconstructed else "not "
+        rows.append(["listed indices", f"{result.listed_count}, {verdict}reconstructed exactly"])
     if not result.S:
         return rows
     rows += _sharp_rows(result.sharp) if result.sharp else []
@@ -128,6 +134,18 @@ def bounds_rows(result: Bounds) -> Rows:
         )
         rows.append([name, f"{text}, xi = {found.xi}" if found and found.xi else text])
     return rows
+
+
+def bounds_rows(result: Bounds) -> Rows:
+    """The output of `bound`, sorted by what each figure holds for."""
+    if result.problem.space not in FOLDED:
+        return _figure_rows(result)
+    measure = "arcsine" if result.problem.space == CHEBYSHEV else "uniform"
+    return [
+        *_figure_rows(result),
+        ["The bounds are for equal weights on all n points and for the lattice algorithm,"],
+        [f"in L2 of the {measure} measure, and not for least squares."],
+    ]
 
 
 def first_weights(problem: Problem) -> list[tuple[list[int], Figure]]:

@@ -71,6 +71,11 @@ def output(what: str, metavar: str = "FILE") -> Decorator:
     return click.option("-o", "--output", type=FILE, metavar=metavar, help=what)
 
 
+def scheduler(what: str) -> Decorator:
+    """The flag --scheduler."""
+    return click.option("--scheduler", metavar="ADDRESS", help=f"{what} on the Dask cluster at this address.")
+
+
 def overrides(command: Any) -> Any:
     """The flags that override a spec."""
     return points(dimension(alpha(changes(command))))

@@ -30,7 +30,7 @@ from latgen.version import __version__
 @click.option(
     "--jobs", type=click.IntRange(1, limits.THREADS), metavar="J", help="Local processes. Default: one a CPU."
 )
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+@options.scheduler("Run the cases")
 @click.option("--shard", metavar="I/N", help="Run share I of N, for job arrays.")
 @click.option(
     "--plot", type=options.FILE, metavar="FILE", help="Draw the log-log figure: .png, .pdf or .svg."

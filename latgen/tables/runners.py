@@ -1,19 +1,16 @@
 """Where the cases of a table run: on this machine, or on a Dask cluster."""
 
-import logging
 from collections.abc import Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from latgen.errors import ComputeError, InputError, quoted
+from latgen.evaluation.cluster import connect
 from latgen.resources import available_cpus, available_memory
 from latgen.tables import worker
 from latgen.tables.sweep import Case
 from latgen.tables.worker import Outcome, Task
 
 Outcomes = Generator[tuple[Case, Outcome], None, None]
-
-_CONNECT_SECONDS = 10
 
 
 def run_locally(cases: Sequence[Case], common: Task, jobs: int | None) -> Outcomes:
@@ -46,24 +43,9 @@ def run_locally(cases: Sequence[Case], common: Task, jobs: int | None) -> Outcom
 
 def run_on_dask(cases: Sequence[Case], common: Task, address: str) -> Outcomes:
     """One Dask task for each case. Specs and results travel in the messages, so no disk is shared."""
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError(
-            "--scheduler needs Dask. In latgen's folder, run: pip install '.[cluster]'"
-        ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError, AssertionError) as error:
-        raise InputError(
-            f"--scheduler {quoted(address)} is not an address such as tcp://host:8786: {error}"
-        ) from None
-    except OSError:
-        raise ComputeError(
-            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`"
-        ) from None
-    with client:
+    with connect(address) as client:
+        from distributed import as_completed
+
         futures = {
             client.submit(
                 worker.solve_apart,
