@@ -16,30 +16,32 @@ from latgen.version import __version__
 # a message to the scheduler, and short beside the time between checkpoints.
 _RANGE_WORK = 2**28
 
+PASSES = "passes"
+
 
 class Workers(Pool):
     """The threads of this process, and the cluster that takes the passes over the points if there is one.
 
-    `passes` holds, as plain data, how far each pass has come. `tick` is called whenever it changes.
+    `notes[PASSES]` holds, as plain data, how far each long pass has come. `tick` is called when it changes.
     """
 
-    def __init__(self, pool: Pool, client: Any, passes: dict[str, Any], tick: Callable[[], None]) -> None:
+    def __init__(self, pool: Pool, client: Any, notes: dict[str, Any], tick: Callable[[], None]) -> None:
         vars(self).update(vars(pool))
-        self.client, self.passes, self.tick = client, passes, tick
+        self.client, self.notes, self.tick = client, notes, tick
 
 
 @contextmanager
 def open_workers(
     threads: int | None,
     scheduler: str | None = None,
-    passes: dict[str, Any] | None = None,
+    notes: dict[str, Any] | None = None,
     tick: Callable[[], None] = lambda: None,
 ) -> Iterator[Workers]:
     """`open_pool`, with the Dask scheduler at the address `scheduler`."""
     with ExitStack() as stack:
         pool = stack.enter_context(open_pool(threads))
         client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
-        yield Workers(pool, client, {} if passes is None else passes, tick)
+        yield Workers(pool, client, {} if notes is None else notes, tick)
 
 
 def _name(summand: Summand) -> str:
@@ -63,8 +65,8 @@ def sum_over_points(summand: Summand) -> list[Fraction]:
     length = LEAST_RANGE * max(1, _RANGE_WORK // (summand.cost * LEAST_RANGE))
     if workers.client is None and stop <= length:
         return summand.sums(slice(0, stop))
-    name = _name(summand)
-    done, *texts = workers.passes.get(name, [0])
+    name, passes = _name(summand), workers.notes.setdefault(PASSES, {})
+    done, *texts = passes.get(name, [0])
     sums = [Fraction(text) for text in texts]
     if workers.client is None:
         ranges = _here(summand, done, stop, length * workers.threads)
@@ -73,7 +75,7 @@ def sum_over_points(summand: Summand) -> list[Fraction]:
     with closing(ranges):
         for done, part in ranges:
             sums = added([sums, part]) if sums else part
-            workers.passes[name] = [done, *map(str, sums)]
+            passes[name] = [done, *map(str, sums)]
             if stream.watch:
                 stream.watch(min(2 * done, stream.n))
             workers.tick()
