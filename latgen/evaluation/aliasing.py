@@ -3,49 +3,23 @@
 D is the sum of exp(2 pi i h . x) over the set.
 """
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from fractions import Fraction
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb, ctx
 
 from latgen import limits
-from latgen.arithmetic.balls import ZERO, Array, ball, precision, upper, widened
-from latgen.arithmetic.limbs import ROUNDOFF, Format
-from latgen.arithmetic.pool import Pool, blocks
+from latgen.arithmetic.balls import ZERO, Array, ball, precision, upper
+from latgen.arithmetic.pool import Pool
 from latgen.evaluation.arithmetic import Arithmetic
-from latgen.evaluation.cosines import CosineSums, Values, regrouped
+from latgen.evaluation.cosines import CosineSums
 from latgen.evaluation.criteria import kernel_table, ladder
 from latgen.evaluation.indextable import threshold_set
-from latgen.evaluation.indices import Chunk
-from latgen.figures import UP, Figure, settle
-from latgen.problem import Problem
-
-
-def norm(values: Values) -> float:
-    """A bound on the root mean square, over all n points, of the values and of what they stand for."""
-    # The points 0..n/2 are between half and all of the n. The last margin covers squares that underflow.
-    rough = values.limbs[0] if len(values.limbs) == 1 else sum(values.limbs[1:], values.limbs[0])
-    return 1.01 * math.sqrt(2 * (rough @ rough) / max(1, 2 * len(rough) - 2)) + values.error + 2.0**-490
-
-
-def mean(form: Format, n: int, x: Values, y: Values) -> arb:
-    """The mean of x y over all n points, from their values at k = 0..n/2."""
-    products, total = form.multiply(x.limbs, y.limbs), Fraction(0)
-    ends = [0, n // 2] if n % 2 == 0 else [0]
-    if form.limbs == 1:
-        # Each run is added in any order, and then the runs exactly.
-        runs = np.add.reduceat(products[0], np.arange(0, n // 2 + 1, 16)).tolist()
-        total = 2 * Fraction(math.fsum([*runs, *(-products[0][ends] / 2).tolist()]))
-        rounding = form.rounding(40, norm(x) * norm(y))
-    else:
-        total = 2 * sum((form.total([limb[part] for limb in products]) for part in blocks(n // 2 + 1)), total)
-        total -= form.total([limb[ends] for limb in products])
-        rounding = form.rounding() + form.epsilon
-    error = x.error * norm(y) + y.error * norm(x) + rounding
-    return widened(ball(total / n), error * (1 + 8 * ROUNDOFF))
+from latgen.evaluation.values import Values, mean
+from latgen.figures import UP, settle
+from latgen.problem import Problem, weights_of
 
 
 def half_residues(coordinates: Array, magnitudes: Array, z: Array, n: int) -> Array:
@@ -57,40 +31,88 @@ def half_residues(coordinates: Array, magnitudes: Array, z: Array, n: int) -> Ar
     return np.asarray(sums % n)
 
 
+class _Part(NamedTuple):
+    """Rows of a chunk whose supports end with the same coordinate."""
+
+    coordinates: Array
+    magnitudes: Array
+    room: Array
+
+
 class Aliasing:
-    """A_d(M) of a problem, ready to give E for any vector."""
+    """A_d(M) of a problem, by the last coordinate of each support, ready to give E for any vector."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._indices = problem, threshold_set(problem)
+        self._problem, self._n, self._indices = problem, problem.points, threshold_set(problem)
         self.threshold, self.count = self._indices.threshold, self._indices.size
-        self.chunks: list[Chunk] = list(self._indices.chunks())
         self.factor = 2.0 ** -self.count.bit_length()  # keeps D within 1
+        self._chunks = [_Part(c.coordinates, c.magnitudes, c.room) for c in self._indices.chunks()]
+        self.largest_entry = max((int(chunk.room.max()) for chunk in self._chunks), default=0)
+        self._parts: dict[int, list[_Part]] = {}
+        for chunk in self._chunks:
+            order = np.argsort(last := chunk.coordinates[:, -1], kind="stable")
+            for rows in np.split(order, np.flatnonzero(np.diff(last[order])) + 1):
+                self._parts.setdefault(int(last[rows[0]]), []).append(_Part(*(x[rows] for x in chunk)))
         self._masses: dict[int, arb] = {}
         self._bits = 0
 
-    def masses(self) -> dict[int, arb]:
-        """The sum of 1/r(h) by the last coordinate of the support, at the working precision or better."""
+    def adds(self, j: int) -> bool:
+        """Whether the support of some index ends with coordinate j."""
+        return j in self._parts
+
+    def reach(self, j: int) -> int:
+        """The largest |h_j| of those indices."""
+        return max((int(part.magnitudes[:, -1].max()) for part in self._parts.get(j, ())), default=0)
+
+    def mass(self, last: range) -> arb:
+        """The sum of 1/r(h) over the supports that end in `last`, where that of h = 0 ends at -1."""
         if ctx.prec > self._bits:
             self._masses, self._bits = self._indices.masses(), ctx.prec
-        return self._masses
+        return sum((mass for j, mass in self._masses.items() if j in last), ZERO)
 
-    def origin(self, form: Format) -> Values:
-        """The share of h = 0 in D, times `factor`."""
-        value = np.full(self._problem.points // 2 + 1, self.factor * (self.threshold >= 1))
-        return Values(form.from_doubles(value), 0.0)
+    def _residues(self, parts: Iterable[_Part], z: Array) -> Array:
+        found = (half_residues(part.coordinates, part.magnitudes, z, self._n).ravel() for part in parts)
+        return np.concatenate([np.zeros(0, int), *found])
+
+    def residues(self, last: range, z: Array) -> Array:
+        """h . z mod n for one of each pair h, -h whose support ends in `last`."""
+        return self._residues((part for j in last for part in self._parts.get(j, ())), z)
+
+    def groups(self, z: Array) -> Iterator[tuple[int, Array, bool]]:
+        """Those h in the coordinates of `z` that can go on with 1, ..., R and no more, for each R.
+
+        Yields R, h . z mod n for one of each pair h, -h, and whether h = 0 is among them.
+        """
+        residues, rooms, axis = [np.zeros(0, int)], [np.zeros(0, int)], set()
+        for part in self._parts.get(len(z), ()):
+            coordinates, magnitudes, room = (x[part.magnitudes[:, -1] == 1] for x in part)
+            if coordinates.shape[1] == 1:
+                axis.update(room.tolist())
+            else:
+                found = half_residues(coordinates[:, :-1], magnitudes[:, :-1], z, self._n)
+                residues.append(found.ravel())
+                rooms.append(np.repeat(room, found.shape[1]))
+        every, reaches = np.concatenate(residues), np.concatenate(rooms)
+        for reach in sorted(axis.union(np.flatnonzero(np.bincount(reaches)).tolist())):
+            yield reach, every[reaches == reach], reach in axis
 
     def enclose(self, z: Sequence[int], arithmetic: Arithmetic, pool: Pool) -> arb:
         """E of the whole vector `z`. In doubles that takes one FFT and a pass over the points."""
-        if not self.count:
+        problem, n, form = self._problem, self._n, arithmetic.form
+        if not self.count or self._is_weightless:
             return ZERO
-        n, form, components = self._problem.points, arithmetic.form, np.array(z)
-        parts = [half_residues(c.coordinates, c.magnitudes, components, n).ravel() for c in self.chunks]
-        sums = CosineSums(n, form)(np.concatenate([np.zeros(0, int), *parts]), self.factor)
-        dirichlet = regrouped([*sums.limbs, *self.origin(form).limbs], 1.0, form, sums.error)
-        table, scale, error = kernel_table(self._problem, z, arithmetic, pool)
+        sums = CosineSums(n, form)(
+            self._residues(self._chunks, np.array(z)), self.factor, self.threshold >= 1
+        )
+        table, scale, error = kernel_table(problem, z, arithmetic, pool)
         with precision(arithmetic.ball_bits):
-            total = mean(form, n, dirichlet, Values(table[:, : n // 2 + 1], upper(error)))
-            return total * scale / self.factor - sum(self.masses().values(), ZERO)
+            total = mean(form, n, sums, Values(table[:, : n // 2 + 1], upper(error)))
+            return total * scale / self.factor - self.mass(range(-1, problem.dimension))
+
+    @cached_property
+    def _is_weightless(self) -> bool:
+        with precision(53):
+            return not self._parts and weights_of(self._problem).moments(arb(1), arb(1))[0].is_zero()
 
     def enclosures(self, z: Sequence[int], pool: Pool, least_bits: int = 0) -> Iterator[arb]:
         """Ever narrower enclosures of E."""
@@ -98,18 +120,12 @@ class Aliasing:
             yield self.enclose(z, arithmetic, pool)
 
 
-@dataclass(frozen=True)
-class AliasingBound:
-    """E, and the bound (1/M + E)^(1/2) on the worst-case L2 error of the lattice algorithm."""
-
-    E: Figure
-    M: Figure
-    E_bound: Figure
-
-
-def aliasing_bound(value: arb, threshold: Fraction, digits: int) -> AliasingBound | None:
-    """The figures that follow from E, or None if its ball is too wide."""
+def aliasing_figures(problem: Problem, value: arb, digits: int) -> dict[str, Any] | None:
+    """E, M, the bound (1/M + E)^(1/2) on the L2 error and |A_d(M)|, or None if `value` is too wide."""
+    indices = threshold_set(problem)
     with precision(limits.BITS):
-        figure, shown = settle(value, digits), settle(ball(threshold), digits)
-        bound = settle((ball(1 / threshold) + value).sqrt(), digits, UP)
-    return AliasingBound(figure, shown, bound) if figure and shown and bound else None
+        figure, shown = settle(value, digits), settle(ball(indices.threshold), digits)
+        bound = settle((ball(1 / indices.threshold) + value).sqrt(), digits, UP)
+    return (
+        {"E": figure, "M": shown, "E_bound": bound, "index_count": indices.size} if figure and bound else None
+    )

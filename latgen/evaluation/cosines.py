@@ -1,7 +1,6 @@
 """Sums of cos(2 pi r k / n) over whole numbers r, at all points k = 0..n/2, in any precision."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +8,8 @@ from flint import acb, arb
 
 from latgen.arithmetic.balls import Array, precision
 from latgen.arithmetic.correlation import fft_error
-from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, to_grid
+from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs
+from latgen.evaluation.values import Values, regrouped
 from latgen.resources import require_memory
 
 # Frequencies in one product of matrices. More would narrow the limbs, and fewer would slow BLAS.
@@ -19,45 +19,28 @@ _BALL_FFT_FROM = 2**14
 _BYTES_PER_BALL_POINT = 700
 
 
-@dataclass(frozen=True)
-class Values:
-    """A function on the points as limbs, at most 1 in size, and the root mean square of its error."""
-
-    limbs: Limbs
-    error: float
-
-
-def regrouped(parts: Limbs, factor: float, form: Format, error: float) -> Values:
-    """The sum of `parts` times a power of two, in `form`. `error` is that of the sum."""
-    limbs = np.array(form.from_doubles(parts[0] * factor))
-    for part in parts[1:]:
-        limbs += form.from_doubles(part * factor)
-    for i in range(form.limbs - 1, 0, -1):
-        carry = to_grid(limbs[i], form.width * i)
-        limbs[i] -= carry
-        limbs[i - 1] += carry
-    size = 1.01 * math.sqrt(2 * (limbs[0] @ limbs[0]) / limbs.shape[1])
-    return Values(limbs, error * factor + form.rounding(len(parts), size))
-
-
 class CosineSums:
     """The sums for one n in one format."""
 
     def __init__(self, n: int, form: Format) -> None:
         self._n, self._form = n, form
 
-    def __call__(self, frequencies: Array, factor: float) -> Values:
+    def __call__(self, frequencies: Array, factor: float, origin: bool = False) -> Values:
         """`factor` times the sum of 2 cos(2 pi r k / n) over the r in `frequencies`, which lie in 0..n-1.
 
-        `factor` is a power of two that keeps the result within 1.
+        `factor` is a power of two that keeps the result within 1. `origin` adds 1 to the sum.
         """
+        constant = np.full(self._n // 2 + 1, origin / 2)
+        if not len(frequencies):
+            return regrouped([constant], 2 * factor, self._form, 0.0)
         if self._form.limbs == 1:
             counts = np.bincount(frequencies, minlength=self._n).astype(float)
+            counts[0] += origin / 2
             error = 1.01 * (fft_error(self._n) + ROUNDOFF) * math.sqrt(2 * (counts @ counts))
             return Values([np.fft.rfft(counts).real * (2 * factor)], 2 * factor * error)
         method = self._by_balls if len(frequencies) >= _BALL_FFT_FROM else self._by_products
         parts, error = method(frequencies)
-        return regrouped(parts, 2 * factor, self._form, error)
+        return regrouped([*parts, constant], 2 * factor, self._form, error)
 
     @cached_property
     def _work(self) -> Format:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
@@ -100,7 +99,6 @@ def threshold_set(problem: Problem) -> IndexSet:
         ) from None
 
 
-@lru_cache(maxsize=1)
 def index_table(problem: Problem) -> IndexTable:
     """The set that `reconstruct` is about."""
     if (listed := keys_of(problem).indices) is not None:

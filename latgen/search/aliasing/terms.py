@@ -1,0 +1,187 @@
+"""E_s for all candidates, by one correlation for each group of indices with the same largest |h_s|."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from flint import arb
+
+from latgen import limits
+from latgen.arithmetic.balls import ZERO, Array, precision
+from latgen.arithmetic.limbs import ROUNDOFF, join, to_grid
+from latgen.evaluation.aliasing import Aliasing
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.criteria import DOUBLE_BITS, ladder
+from latgen.evaluation.values import Values, product, regrouped
+from latgen.figures import Figure, out_of_reach, settle
+from latgen.resources import available_memory, require_memory
+from latgen.search.aliasing.state import AliasingState
+from latgen.search.candidates import Candidates
+from latgen.search.cost import REMEDY, scorer_bytes
+from latgen.search.grid import Grid
+from latgen.search.pieces import Correlation, combine, cut_for, piece_error
+from latgen.search.scores import Enclosed, Found, Scored, Scores
+from latgen.search.terms import BALL_BITS, Setting, Terms
+
+# Kernels are kept from one component to the next in up to this many bytes, and a quarter of what is free.
+_KEPT_BYTES = 2**30
+# For the errors of all groups together.
+_SPARE_BITS = 4
+
+
+@dataclass(frozen=True)
+class _Kernels:
+    """The functions of x that the densities of a group meet."""
+
+    correlation: Correlation
+    norms: list[float]
+    errors: list[float]
+
+
+class AliasingTerms(Terms):
+    """The term of a candidate is E_s. One state is in doubles, and one on limbs while that is needed."""
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self._aliasing = Aliasing(setting.problem)
+        self._factor = 2.0 ** -(2 * self._aliasing.largest_entry).bit_length()  # keeps the kernels within 1
+        self._states: dict[bool, AliasingState] = {}
+        self._kernels: dict[AliasingState, dict[int, _Kernels]] = {}
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid(self.setting.problem.alpha, self.setting.moduli, self.setting.pool)
+
+    @cached_property
+    def _places(self) -> Array:
+        """The point k in 0..n/2 at each place."""
+        orbits = self._grid.orbits
+        return np.concatenate([orbits.multiples(orbit, 1) for orbit in orbits.all])
+
+    def _new_state(self, arithmetic: Arithmetic) -> AliasingState:
+        problem, form = self.setting.problem, arithmetic.form
+        needed = scorer_bytes(problem, problem.points, arithmetic.chain.rank, form.limbs)
+        require_memory(needed, f"the search on E, at {form.bits} bits,", REMEDY)
+        return AliasingState(problem, self._aliasing, arithmetic, self.setting.pool)
+
+    def _fixed_bits(self, bits: int) -> int:
+        """Limbs count their bits from the values at k = 0, which are far above the others."""
+        return bits + _SPARE_BITS + math.ceil(-math.log2(self._aliasing.factor) / 2 - math.log2(self._factor))
+
+    def _state(self, z: Sequence[int], bits: int) -> AliasingState:
+        long, wanted = bits > DOUBLE_BITS, min(self._fixed_bits(bits), limits.BITS)
+        if long not in self._states or (long and self._states[long].arithmetic.bits < wanted):
+            self._kernels.pop(self._states.pop(long, None), None)  # type: ignore[arg-type]
+            state = self._new_state(Arithmetic.of(self.setting.problem, wanted if long else None))
+            self._states[long], self._kernels[state] = state, {}
+            self.setting.progress.most_bits = max(self.setting.progress.most_bits, state.form.bits)
+        self._states[long].catch_up(z)
+        return self._states[long]
+
+    def _kernels_of(self, state: AliasingState, reach: int) -> _Kernels:
+        """For `reach` = R > 0, B = 2 cos 2 pi x + ... + 2 cos 2 pi R x and omega B. For 0, omega."""
+        if reach in (kept := self._kernels[state]):
+            return kept[reach]
+        grid, form, omega = self._grid, state.form, state.omega(1)
+        if reach:
+            band = state.cosines(np.arange(1, reach + 1) % grid.n, self._factor)
+            values = [band, product(form, band, omega)]
+        else:
+            values = [regrouped(omega.limbs, self._factor, form, omega.error)]
+        tables = [np.take(each.limbs, self._places, axis=1) for each in values]
+        correlation = Correlation(grid, form, len(tables), lambda span: [t[:, span] for t in tables], 1)
+        found = _Kernels(correlation, [each.norm for each in values], [each.error for each in values])
+        size = 48 * grid.n * form.limbs
+        if (total := (len(kept) + 1) * size) < 2**26 or total < min(_KEPT_BYTES, available_memory() / 4):
+            kept[reach] = found
+        return found
+
+    def _densities(self, state: AliasingState) -> Iterator[tuple[int, list[Values]]]:
+        yield 0, [state.density]
+        for reach, sums in state.groups():
+            yield reach, [product(state.form, sums, factor) for factor in state.factors if factor]
+
+    def _scores(self, state: AliasingState, bits: int, scale: arb) -> Scores:
+        grid, form = self._grid, state.form
+        depth, width = (0, 0) if form.limbs == 1 else cut_for(grid, self._fixed_bits(bits), form.bits - 53)
+        total, error, size, count = np.zeros((depth + 1, grid.orbits.top.size)), 0.0, 0.0, 0
+        for reach, densities in self._densities(state):
+            kernels = self._kernels_of(state, reach)
+            places = [self._places[block] for block in kernels.correlation.blocks]
+
+            def over(
+                i: int, densities: list[Values] = densities, places: list[Array] = places
+            ) -> list[list[Array]]:
+                return [[limb.take(places[i]) for limb in density.limbs] for density in densities]
+
+            total += kernels.correlation(over, depth, width)[0][:, grid.orbits.top.span]
+            for level in range(depth, 0, -1):  # so that the next sum is exact too
+                carry = to_grid(total[level], width * (level + 1))
+                total[level] -= carry
+                total[level - 1] += carry
+            for density, norm, radius in zip(densities, kernels.norms, kernels.errors, strict=True):
+                error += density.error * norm + radius * density.norm
+                size += density.norm * norm
+            count += 1
+        error *= grid.n / 2  # from a mean to a sum over half the points
+        if depth:
+            error += 2 * count * grid.size * (piece_error(grid, depth, width) + 2 * form.epsilon)
+        else:
+            error += (grid.fft_error + (count + 2 * form.limbs) * ROUNDOFF) * size * grid.n / 2
+        values, base = combine(total)
+        unit = state.scale * 2 / grid.n / self._aliasing.factor / self._factor
+        offset = state.previous - state.new_mass + unit * base
+        return Scores(values, 1.01 * error, 4 * (depth + 2) * ROUNDOFF, offset, unit, scale)
+
+    def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Found:
+        state, listed = self._state(z, bits), candidates.listed
+        scale = state.scale * math.sqrt(self._aliasing.count)
+        groups = math.sqrt(self._aliasing.reach(len(z)))  # roughly
+        if listed is None or not (candidates.close or len(listed) <= 4 + 2 * groups):
+            return Scored(
+                self._grid.orbits, self.setting.moduli, [self._scores(state, bits, scale)], candidates
+            )
+        previous = state.previous
+        if previous > 2 * state.scale / self._aliasing.factor:
+            # The terms differ by less than the least of them, so the tie rule ignores what they share.
+            previous = previous.mid()
+        return Enclosed(
+            listed.tolist(), [[previous + state.increase(unit)] for unit in listed.tolist()], scale
+        )
+
+    def all_equal(self, z: Sequence[int]) -> bool:
+        return super().all_equal(z) or self._state(z, 0).is_constant()
+
+    def resolves(self, z: Sequence[int]) -> bool:
+        taken = np.asarray(self._state(z, limits.BITS).factors[1].limbs)
+        varies = np.abs(join(taken - taken[:, :1])).max() > 2.0 ** (-limits.BITS / 2)
+        return bool(varies) or any(map(self._aliasing.adds, range(len(z))))
+
+    def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
+        return self._aliasing.enclosures(z, self.setting.pool, self.setting.least_bits)
+
+    def figures(self, z: Sequence[int]) -> tuple[Figure, ...]:
+        """E_s for each s. Every further pass stops at the last one that is still open."""
+        setting = self.setting
+        found: dict[int, Figure] = {}
+        for arithmetic in ladder(setting.problem, 0, setting.least_bits):
+            with precision(BALL_BITS):
+                state, zero = self._new_state(arithmetic), True
+                for j in range(max(set(range(len(z))) - set(found)) + 1):
+                    state.catch_up(z[:j])
+                    zero = (zero and state.is_weightless) or not self._aliasing.count
+                    if j not in found and (
+                        figure := settle(
+                            ZERO if zero else state.previous + state.increase(z[j]), setting.digits
+                        )
+                    ):
+                        found[j] = figure
+            if len(found) == len(z):
+                return tuple(found[j] for j in range(len(z)))
+        raise out_of_reach(f"E of each component to {setting.digits} digits")
+
+    def release(self) -> None:
+        self._states.clear()
+        self._kernels.clear()
