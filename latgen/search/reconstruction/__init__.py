@@ -1,0 +1,1 @@
+"""Lattices that reconstruct an index set."""
