@@ -116,8 +116,8 @@ def plain_data(value: Any, folder: Path | None, key: str = "", columns: int = 1,
         }
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
-    if isinstance(value, list | tuple):
-        return [plain_data(entry, folder, key, columns, depth + 1) for entry in value]
+    if isinstance(value, list | tuple):  # an index set has millions of integers
+        return [x if type(x) is int else plain_data(x, folder, key, columns, depth + 1) for x in value]
     return Decimal(repr(value)) if isinstance(value, float) else value
 
 
