@@ -12,7 +12,7 @@ import numpy as np
 from latgen import limits
 from latgen.errors import InputError, quoted
 from latgen.files.rows import Rows, to_decimal
-from latgen.files.text import StrPath, name_of, read_text
+from latgen.files.text import read_text
 from latgen.files.vectors import read_vector
 from latgen.spec.fields import point_count
 from latgen.spec.indexlist import read_indices
@@ -119,12 +119,3 @@ def plain_data(value: Any, folder: Path | None, key: str = "", columns: int = 1,
     if isinstance(value, list | tuple):  # an index set has millions of integers
         return [x if type(x) is int else plain_data(x, folder, key, columns, depth + 1) for x in value]
     return Decimal(repr(value)) if isinstance(value, float) else value
-
-
-def read_spec(path: StrPath) -> dict[str, Any]:
-    """The data of a spec, or of a report used as one. It is not checked yet."""
-    data = parse_toml(read_text(path, limits.SPEC_BYTES), name_of(path))
-    try:
-        return dict(plain_data(data, Path(path).parent))
-    except InputError as error:
-        raise InputError(f"{name_of(path)}: {error}") from None

@@ -19,7 +19,7 @@ from latgen.figures import Figure, out_of_reach, settle
 from latgen.resources import available_memory, require_memory
 from latgen.search.aliasing.state import AliasingState
 from latgen.search.candidates import Candidates
-from latgen.search.cost import REMEDY, scorer_bytes
+from latgen.search.cost import scorer_bytes
 from latgen.search.grid import Grid
 from latgen.search.pieces import Correlation, combine, cut_for, piece_error
 from latgen.search.scores import Enclosed, Found, Scored, Scores
@@ -63,7 +63,7 @@ class AliasingTerms(Terms):
     def _new_state(self, arithmetic: Arithmetic) -> AliasingState:
         problem, form = self.setting.problem, arithmetic.form
         needed = scorer_bytes(problem, problem.points, arithmetic.chain.rank, form.limbs)
-        require_memory(needed, f"the search on E, at {form.bits} bits,", REMEDY)
+        require_memory(needed, f"the search on E, at {form.bits} bits,", "Ask for more memory or lower n.")
         return AliasingState(problem, self._aliasing, arithmetic, self.setting.pool)
 
     def _fixed_bits(self, bits: int) -> int:
