@@ -1,4 +1,4 @@
-"""Rank-1 lattices for approximation and integration in weighted Korobov spaces.
+"""Rank-1 lattices for approximation and integration, with certified error bounds.
 
 The names below are the whole public interface. They load on first use, so the command starts quickly.
 """
@@ -10,17 +10,23 @@ from latgen.errors import ComputeError, InputError, LatgenError
 from latgen.version import __version__
 
 if TYPE_CHECKING:
+    from latgen.approximation.design import design
     from latgen.approximation.fit import estimate_error, fit
     from latgen.approximation.interpolation import KernelModel
     from latgen.approximation.lattice import LatticeModel
     from latgen.approximation.model import Model
     from latgen.approximation.points import lattice_points
+    from latgen.approximation.series import SeriesModel
     from latgen.bounds.bound import Bounds, bound
     from latgen.figures import Figure
     from latgen.files.vectors import Vector, read_vector
     from latgen.formats.models import load_model, save_model
     from latgen.formats.vectortext import write_vector
+    from latgen.integration.estimate import Integral, integrate
+    from latgen.integration.shifts import shifted_points
     from latgen.problem import Problem
+    from latgen.results.plot import plot_model
+    from latgen.results.read import Results, read_results, read_shifted_results
     from latgen.search.construct import Construction, construct
     from latgen.spec.parse import load_spec, parse_spec
 
@@ -30,40 +36,55 @@ __all__ = [
     "Construction",
     "Figure",
     "InputError",
+    "Integral",
     "KernelModel",
     "LatgenError",
     "LatticeModel",
     "Model",
     "Problem",
+    "Results",
+    "SeriesModel",
     "Vector",
     "__version__",
     "bound",
     "construct",
+    "design",
     "estimate_error",
     "fit",
+    "integrate",
     "lattice_points",
     "load_model",
     "load_spec",
     "parse_spec",
+    "plot_model",
+    "read_results",
+    "read_shifted_results",
     "read_vector",
     "save_model",
+    "shifted_points",
     "write_vector",
 ]
 
 _HOMES = {
+    "approximation.design": ("design",),
     "approximation.fit": ("estimate_error", "fit"),
     "approximation.interpolation": ("KernelModel",),
     "approximation.lattice": ("LatticeModel",),
     "approximation.model": ("Model",),
     "approximation.points": ("lattice_points",),
+    "approximation.series": ("SeriesModel",),
     "bounds.bound": ("Bounds", "bound"),
     "figures": ("Figure",),
-    "formats.models": ("load_model", "save_model"),
-    "spec.parse": ("load_spec", "parse_spec"),
     "files.vectors": ("Vector", "read_vector"),
+    "formats.models": ("load_model", "save_model"),
     "formats.vectortext": ("write_vector",),
+    "integration.estimate": ("Integral", "integrate"),
+    "integration.shifts": ("shifted_points",),
     "problem": ("Problem",),
+    "results.plot": ("plot_model",),
+    "results.read": ("Results", "read_results", "read_shifted_results"),
     "search.construct": ("Construction", "construct"),
+    "spec.parse": ("load_spec", "parse_spec"),
 }
 
 

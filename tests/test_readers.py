@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import latgen
 from latgen.files import text as text_layer
-from latgen.files.arrays import read_array
+from latgen.results.points import read_points
 
 Z = (1, 433, 229, 317, 179)
 COLUMN = "".join(f"{z}\n" for z in Z)
@@ -54,6 +54,12 @@ SAVED = {
     "blank lines": lambda text: text.replace("\n", " \n\n").encode(),
     "latin-1": lambda text: (text if text[0] == "{" else f"# g\xe9n\xe9rateur\n{text}").encode("latin-1"),
 }
+
+
+def read_array(path, columns=1):
+    weights = {"type": "product", "gamma": 1}
+    problem = latgen.parse_spec({"points": 7, "dimension": columns, "alpha": 2, "weights": weights})
+    return read_points(path, problem).values
 
 
 @pytest.fixture(scope="module")
@@ -160,16 +166,21 @@ def test_tables_round_trip(saved, rows, marks, exponent, how, title):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("value\n1.5\n\nNaN\n", r"line 4, row 2 \(k = 1\): 'NaN' is not a finite number"),
-        ("nan\n1.5\n", "line 1, row 1"),
-        ("1.5\n1e999\n", r"row 2 \(k = 1\) holds inf"),
-        ("1.5 2.5\n3.5\n", "line 2.*1 numbers, where earlier rows have 2"),
-        ("1.5\nfailed\n2.5\n", "line 2.*'failed' is not a number"),
-        ("#N/A\n1.5\n", "line 1.*'#N/A' is not a finite number"),
-        ("u,v\n1.5,#DIV/0!\n", "line 2.*'#DIV/0' is not a finite number"),
-        ("u,v\nfailed,1.5\n2.5,3.5\n", "line 2.*'failed' is not a number"),
+        ("value\n1.5\n\nNaN\n", "line 4, 'value': 'nan' is not a finite"),
+        ("nan\n1.5\n", "line 1, column 1"),
+        ("1.5\n1e999\n", "line 2.*'inf' is not a finite"),
+        ("1.5 2.5\n3.5\n", "line 2: too few numbers"),
+        ("1.5 2.5\n1.5 2.5\n3.5 1 2\n", "line 3: 3 fields, where the other rows have 2"),
+        ("1.5\nfailed\n2.5\n", "line 2.*'failed' is not a finite"),
+        ("#N/A\n1.5\n", "line 1.*'#N/A' is not a finite"),
+        ("u,v\n1.5,#DIV/0!\n", "line 2, 'v': '#DIV/0!' is not a finite"),
+        ("u,v\nfailed,1.5\n2.5,3.5\n", "line 2.*'failed' is not a finite"),
+        ("1.5\n1.#INF\n2.5\n", "line 2.*'1.#INF' is not a finite"),
+        ("1.5\n12%\n2.5\n", "line 2.*'12%' is not a finite"),
+        ("1.5\n1_0\n2.5\n", "line 2.*'1_0' is not a finite"),
         ("1.5,,2.5\n", "field is empty"),
-        ("1,5\n7,25\n", "decimal comma or two numbers"),
+        ("1.5\t2\n1,234\t2\n", "decimal mark or groups thousands"),
+        ("1.00000e+00\n2.00000e+00\n3.00", "cut short"),
         ("", "no numbers"),
     ],
 )
@@ -182,7 +193,7 @@ def test_odd_columns(saved):
     assert read_array(saved("1,5\n7,025\n")).tolist() == [1.5, 7.025]
     assert read_array(saved("0,5\n-0,25\n")).tolist() == [0.5, -0.25]
     assert read_array(saved(",0\n0,0.5\n1,2.5\n")).tolist() == [0.5, 2.5]
-    assert read_array(saved("x y\r1,5;2,5\r")).tolist() == [[1.5, 2.5]]
+    assert read_array(saved("x y\r1,5;2,5\r"), 2).tolist() == [[1.5, 2.5]]
     assert read_array(saved("0.1-100\n")).tolist() == [1e-101]
 
 
@@ -193,7 +204,7 @@ def test_lines_and_errors_survive_reading_in_pieces(saved, monkeypatch):
         k + 0.5 for k in range(200)
     ]
     lines[150] = "inf 0"
-    with pytest.raises(latgen.InputError, match="line 151, row 151"):
+    with pytest.raises(latgen.InputError, match="line 151, column 1"):
         read_array(saved("\r\n".join(lines)))
 
 
@@ -207,7 +218,7 @@ def test_npy_files(saved):
     for content, message in (
         (npy(np.ones(9))[:-8], "not a whole"),
         (npy(np.array([{}])), "not a whole"),
-        (npy(np.ones((2, 2, 2))), "two axes"),
+        (npy(np.ones((2, 2, 2))), "one or two axes"),
     ):
         with pytest.raises(latgen.InputError, match=message):
             read_array(saved(content))

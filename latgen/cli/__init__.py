@@ -15,6 +15,7 @@ from latgen.cli.bound import bound
 from latgen.cli.console import say
 from latgen.cli.construct import construct
 from latgen.cli.example import example
+from latgen.cli.integrate import integrate
 from latgen.cli.points import evaluate, points
 from latgen.cli.table import table
 from latgen.errors import InputError, LatgenError
@@ -22,7 +23,7 @@ from latgen.version import __version__
 
 
 @click.group(
-    commands=[construct, bound, points, approx, evaluate, table, example],
+    commands=[construct, bound, points, approx, integrate, evaluate, table, example],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="latgen")

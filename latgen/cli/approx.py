@@ -2,35 +2,62 @@
 
 import sys
 from contextlib import redirect_stdout
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from latgen.cli import options
-from latgen.cli.console import aligned, say, warn
+from latgen.cli import options, runs
+from latgen.cli.console import say, warn
 from latgen.errors import InputError
 
 if TYPE_CHECKING:
     from latgen.approximation.model import Model
 
-_SHOWN = 5
+# The lattice and the kernel method have no error estimate of their own.
+_DEFAULT_SHIFTS = 5
+
+
+def _check_flags(method: str | None, files: dict[str, str | None]) -> None:
+    from latgen.tables.plot import check_plot
+
+    if method == "kernel" and files["--coefficients"] is not None:
+        raise InputError(
+            "--coefficients needs --method lattice or least-squares: the kernel method has no index set"
+        )
+    if files["--plot"] is not None:
+        check_plot(files["--plot"])
+
+
+def _save(model: "Model", files: dict[str, str | None]) -> None:
+    """The runs may have taken hours, so the model is saved before anything else can fail."""
+    from latgen.approximation.lattice import LatticeModel
+    from latgen.approximation.series import SeriesModel
+    from latgen.formats.models import save_model, write_coefficients
+
+    if (path := files["-o"]) is not None:
+        save_model(model, path)
+    if (path := files["--coefficients"]) is not None:
+        assert isinstance(model, LatticeModel | SeriesModel)
+        write_coefficients(model, path)
+    if (path := files["--plot"]) is not None:
+        from latgen.results.plot import plot_model
+
+        plot_model(model, path)
 
 
 @click.command(short_help="Approximate a function from its values at the points.")
 @options.spec
 @options.vector
 @options.overrides
-@click.option(
-    "--function", metavar="FILE.py:NAME", help="A Python function from (m, d) arrays to (m,) or (m, outputs)."
-)
-@click.option(
-    "--samples", type=options.FILE, metavar="FILE", help="Values, a row for each point: text, CSV or .npy."
-)
+@runs.function
+@runs.samples
+@runs.outputs
+@click.option("--skip-failed", is_flag=True, help="Leave out failed runs, and fit the rest by least squares.")
 @click.option(
     "--method",
-    type=click.Choice(["lattice", "kernel"], case_sensitive=False),
-    default="lattice",
-    help="The paper's lattice algorithm (the default), or kernel interpolation.",
+    type=click.Choice(["lattice", "kernel", "least-squares"], case_sensitive=False),
+    help="Default: the paper's lattice algorithm in the Korobov space, and least squares in the others.",
 )
 @click.option(
     "-M", "threshold", metavar="M", help="Threshold of the lattice method's index set. Default: chosen for z."
@@ -40,11 +67,14 @@ _SHOWN = 5
     "--coefficients", type=options.FILE, metavar="FILE", help="Write the index set and coefficients as text."
 )
 @click.option(
+    "--plot", metavar="FILE", help="Draw the Sobol' indices and the cross-validation, as .png, .pdf or .svg."
+)
+@click.option(
     "--shifts",
     type=click.IntRange(0, 10**4),
-    default=5,
     metavar="R",
-    help="Estimate a function's error on R shifted lattices, for R n more calls (default 5; 0 for none).",
+    help="Estimate a function's error on R shifted lattices, for R n more calls. Default: 5, and 0 for least "
+    "squares, which has an estimate from the runs at hand.",
 )
 @options.as_json
 @options.threads
@@ -54,109 +84,70 @@ def approx(
     vector: str,
     function: str | None,
     samples: str | None,
-    method: str,
+    outputs: str | None,
+    skip_failed: bool,
+    method: str | None,
     threshold: str | None,
     output: str | None,
     coefficients: str | None,
-    shifts: int,
+    plot: str | None,
+    shifts: int | None,
     as_json: bool,
     threads: int | None,
     quiet: bool,
     **overrides: Any,
 ) -> None:
-    """Approximate a periodic function on the lattice of VECTOR, in the space of SPEC.
+    """Approximate a function of SPEC's inputs from its values on the lattice of VECTOR.
 
     \b
     Examples:
       latgen approx spec.toml z.txt --function f.py:f -o model.npz
-      latgen approx spec.toml z.txt --samples values.csv --method kernel -o model.npz
+      latgen approx spec.toml z.txt --samples results.csv --outputs flow --plot flow.png
     """
     from latgen.approximation.fit import estimate_error, fit
-    from latgen.approximation.lattice import LatticeModel
-    from latgen.cli.describe import title
-    from latgen.files.arrays import read_array
-    from latgen.files.output import write_text
+    from latgen.cli.fitted import model_record, summary
+    from latgen.files.output import is_standard_output, write_text
     from latgen.files.userfunction import load_function
     from latgen.formats import records
-    from latgen.formats.models import save_model, write_coefficients
     from latgen.spec.fields import rational
 
-    if (function is None) == (samples is None):
-        raise InputError("give either --function FILE.py:NAME or --samples FILE")
-    if coefficients is not None and method != "lattice":
-        raise InputError("--coefficients needs --method lattice: the kernel method has no index set")
-    inputs = {
-        "the spec": spec,
-        "the vector": vector,
-        "--samples": samples,
-        "--function": (function or "").rpartition(":")[0],
-    }
-    options.check_files(
-        inputs, {"-o": output, "--coefficients": coefficients, "--json": "-" if as_json else None}
-    )
+    files = {"-o": output, "--coefficients": coefficients, "--plot": plot}
+    inputs, names = runs.input_files(spec, vector, function, samples), runs.output_list(outputs)
+    _check_flags(method, files)
+    options.check_files(inputs, files | {"--json": "-" if as_json else None})
     problem, z = options.load(spec, vector, **overrides)
-    given = None if threshold is None else rational("-M", threshold)
-    values = None if samples is None else read_array(samples)
+    settings: dict[str, Any] = {"method": method, "threads": threads, "skip_failed": skip_failed}
+    settings["M"] = None if threshold is None else rational("-M", threshold)
+    if samples is not None:
+        from latgen.results.read import read_results
+
+        results = read_results(samples, problem, z, outputs=names, skip_failed=skip_failed)
+        runs.report(results, samples, quiet)
+        settings |= {"samples": results.samples, "output_names": results.output_names}
     with redirect_stdout(sys.stderr):  # what the function prints is not our data
         f = None if function is None else load_function(function)
-        model = fit(problem, z, samples=values, function=f, method=method, M=given, threads=threads)
-    # The samples may have taken hours, so the model is saved before anything else can fail.
-    if output is not None:
-        save_model(model, output)
-    if coefficients is not None and isinstance(model, LatticeModel):
-        write_coefficients(model, coefficients)
-    record = _record(model, threads)
+        model = fit(problem, z, function=f, **settings)
+    if f is not None and (given := runs.names_for(model.outputs, names)):
+        model.layout = replace(model.layout, given_names=given)
+    _save(model, files)
+    record = model_record(model, threads)
+    if shifts is None:
+        shifts = _DEFAULT_SHIFTS if model.estimated_error is None else 0
     if f is not None and shifts:
         with redirect_stdout(sys.stderr):
             record["estimated_error"] = estimate_error(model, f, shifts=shifts, threads=threads)
-    lines = aligned([[f"Fitted by the {method} method: {title(problem)}"], *_rows(record, shifts)])
+        record.pop("estimated_error_by_output", None)
+    lines = summary(model, record, 0 if f is None else shifts)
     if as_json:
         write_text("-", records.to_json(records.problem_record(problem) | record))
-    elif "-" not in (output, coefficients):
+    elif not any(path is not None and is_standard_output(path) for path in files.values()):
         write_text("-", "\n".join(lines) + "\n")
     elif not quiet:
         say(*lines)
+    for warning in model.warnings:
+        warn(warning)
     if record.get("damped_modes"):
         warn(
             f"{record['damped_modes']} of the kernel's {problem.points} eigenvalues are below rounding, and "
             f"their modes were damped. The root mean square miss at the samples is {record['residual']:.2e}"
         )
-
-
-def _record(model: "Model", threads: int | None) -> dict[str, Any]:
-    from latgen.approximation.interpolation import KernelModel
-    from latgen.approximation.lattice import LatticeModel
-
-    record = {"method": model.method, "outputs": model.outputs, "mean": model.mean.tolist()}
-    if isinstance(model, KernelModel):
-        variance = model._variance(threads).tolist()
-        return record | {"variance": variance, "damped_modes": model.damped_modes, "residual": model.residual}
-    assert isinstance(model, LatticeModel)
-    first, total = model.sobol_indices()
-    record |= {"variance": model.variance.tolist(), "M": model.M, "index_count": model.index_count}
-    return record | {"sobol_first": first.tolist(), "sobol_total": total.tolist()}
-
-
-def _numbers(values: float | list[float], style: str) -> str:
-    listed = values if isinstance(values, list) else [values]
-    return ", ".join(format(value, style) for value in listed[:_SHOWN]) + (
-        ", ..." if len(listed) > _SHOWN else ""
-    )
-
-
-def _rows(record: dict[str, Any], shifts: int) -> list[list[object]]:
-    rows: list[list[object]] = [["outputs", record["outputs"]]] if record["outputs"] > 1 else []
-    if "M" in record:
-        rows.append(["index set", f"{record['index_count']} indices at M = {record['M']:g}"])
-    estimated = " (estimate)" if record["method"] == "kernel" else ""
-    rows += [
-        ["mean", _numbers(record["mean"], ".6g")],
-        ["variance", _numbers(record["variance"], ".6g") + estimated],
-    ]
-    if "M" in record:
-        rows += [[f"Sobol' {kind}", _numbers(record[f"sobol_{kind}"], ".4f")] for kind in ("first", "total")]
-    if "estimated_error" in record:
-        rows.append(
-            ["L2 error", f"{record['estimated_error']:.2e} (estimate from {shifts} shifted lattices)"]
-        )
-    return rows

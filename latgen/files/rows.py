@@ -10,10 +10,10 @@ from latgen import limits
 from latgen.errors import InputError, quoted
 
 # What a spreadsheet writes for a formula that failed. Taken as a comment, it would drop a row unseen.
-_FAILED_CELL = r"#(?:N/A|DIV/0|VALUE|REF|NUM|NULL|NAME\?)"
-_COMMENT = re.compile(rf"(?:(?!{_FAILED_CELL}(?:[!,;\s]|$))[#%!]|//).*")
+FAILED_CELL = r"#(?:N/A|DIV/0|VALUE|REF|NUM|NULL|NAME\?)"
+_COMMENT = re.compile(rf"(?:(?!{FAILED_CELL}(?:[!,;\s]|$))[#%!]|//).*")
 _NUMBER = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[eEdD]([+-]?[0-9]+)|([+-][0-9]{3}))?")
-_NOT_FINITE = re.compile(rf"[+-]?(?:nan|inf|infinity|na|n/a|null)|{_FAILED_CELL}", re.IGNORECASE)
+_NOT_FINITE = re.compile(rf"[+-]?(?:nan|inf|infinity|na|n/a|null)|{FAILED_CELL}", re.IGNORECASE)
 _WITH_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+)?([eEdD][+-]?[0-9]+)?")
 _EMPTY_FIELD = re.compile(r"^[ \t]*;|;[ \t]*;", re.MULTILINE)
 # pandas and R leave the heading of their row numbers empty.
@@ -44,7 +44,8 @@ def _is_title(line: str, follows_one: bool) -> bool:
     return bool(re.search(r"[^\W\d_]{3}|^[^\W\d_](?!\d*\.\d)|^=+$|^--+$|[\udc80-\udcff]", first))
 
 
-def _has_decimal_commas(lines: list[str], name: str, columns: int | None, whole: bool) -> bool:
+def has_decimal_commas(lines: list[str], name: str, columns: int | None, whole: bool) -> bool:
+    """Whether the commas in these rows are decimal marks. `columns` and `whole` are those of `Rows`."""
     if any(";" in line.rstrip("; \t") for line in lines):
         return True
     rows = [row for line in lines if (row := line.replace('"', " ").replace(";", " ").split())]
@@ -69,6 +70,14 @@ def _has_decimal_commas(lines: list[str], name: str, columns: int | None, whole:
         f"{name}: cannot tell whether {quoted(lines[0].strip())} is one number with a decimal comma or two "
         "numbers. Write decimal points, or separate columns by semicolons or spaces"
     )
+
+
+def check_last_line(line: str, earlier: list[str], name: str, number: int) -> None:
+    """A last line with no line end is cut short if all others end in an exponent and it does not."""
+    exponent = re.compile(r"\.[0-9]{4,}[eEdD][+-][0-9]{2,}\s*$")
+    uniform = bool(earlier) and all(exponent.search(other) for other in earlier)
+    if uniform and line.strip() and not exponent.search(line):
+        raise InputError(f"{name}, line {number}: the file is cut short in the middle of a number")
 
 
 @dataclass
@@ -107,7 +116,7 @@ class Rows:
                 lines[i] = ""
             elif line.strip():
                 sample.append(line)
-        commas = _has_decimal_commas(sample, self.name, self.columns, self.whole)
+        commas = has_decimal_commas(sample, self.name, self.columns, self.whole)
         number = 1
         for piece in chain(["\n".join(lines)], source):
             marked = piece.replace(",", "." if commas else ";")
@@ -118,16 +127,9 @@ class Rows:
                 raise InputError(f"{self.name}, line {line_number}: a field is empty. Fill it or remove it")
             cleaned = marked.replace(";", " ").replace('"', " ").split("\n")
             if piece and not piece.endswith("\n"):
-                self._check_last(cleaned[-1], sample[:-1], number + len(cleaned) - 1)
+                check_last_line(cleaned[-1], sample[:-1], self.name, number + len(cleaned) - 1)
             yield number, cleaned
             number += len(cleaned) - 1
-
-    def _check_last(self, line: str, earlier: list[str], number: int) -> None:
-        """A last line with no line end is cut short if all others end in an exponent and it does not."""
-        exponent = re.compile(r"\.[0-9]{4,}[eEdD][+-][0-9]{2,}\s*$")
-        uniform = bool(earlier) and all(exponent.search(other) for other in earlier)
-        if uniform and line.strip() and not exponent.search(line):
-            raise InputError(f"{self.name}, line {number}: the file is cut short in the middle of a number")
 
     def tokens(self, text: Iterable[str]) -> list[tuple[int, list[str]]]:
         """(line number, fields) of each row."""

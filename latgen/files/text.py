@@ -76,14 +76,16 @@ def _size(stream: IO[bytes]) -> int:
         return 0
 
 
-def decode(stream: io.BufferedReader, name: str, most_bytes: int) -> Iterator[str]:
+def decode(
+    stream: io.BufferedReader, name: str, most_bytes: int, longest_line: int | None = None
+) -> Iterator[str]:
     """The text in pieces of whole lines, with `\\n` for line ends. Only the last may lack one."""
     too_long = InputError(f"{name} is over the limit of {most_bytes >> 20} MiB for such a file")
     if _size(stream) > most_bytes:
         raise too_long
     chunk = stream.read(_CHUNK)
     encoding = _encoding(chunk[:4096])
-    # Bytes that are not UTF-8 can only matter in comments, so they are let through.
+    # Bytes that are not UTF-8 can only matter in comments and headings, so they are let through.
     decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "utf-8" else "strict")
     lines, rest, total = io.IncrementalNewlineDecoder(decoder, translate=True), "", 0
     while True:
@@ -99,6 +101,8 @@ def decode(stream: io.BufferedReader, name: str, most_bytes: int) -> Iterator[st
         if end:
             yield rest + whole + end
         rest = last if end else rest + last
+        if longest_line is not None and len(rest) > longest_line:
+            raise InputError(f"{name} has a line over the limit of {longest_line >> 20} MiB")
         if not chunk:
             break
         chunk = stream.read(_CHUNK)

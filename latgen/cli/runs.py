@@ -1,0 +1,83 @@
+"""What `approx`, `integrate` and `points` share: the flags for runs, and the reading of their results."""
+
+import csv
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from latgen.cli import options
+from latgen.cli.console import say, warn
+from latgen.errors import InputError
+
+if TYPE_CHECKING:
+    from latgen.results.read import Results
+
+function = click.option(
+    "--function", metavar="FILE.py:NAME", help="A Python function from (m, d) arrays of inputs to m results."
+)
+samples = click.option(
+    "--samples", type=options.FILE, metavar="FILE", help="The results of the runs: text, CSV or .npy."
+)
+outputs = click.option(
+    "--outputs",
+    metavar="NAME,...",
+    help="The columns of --samples that are results, by heading or by number from 1. Names a function's.",
+)
+seed = click.option("--seed", type=click.IntRange(0), metavar="K", help="Chooses the shifts (default 0).")
+tent = click.option(
+    "--tent/--no-tent",
+    default=None,
+    help="Fold the shifted points by 1 - |2t - 1|. Default: yes, unless the space is Korobov.",
+)
+
+
+def input_files(spec: str, vector: str, function: str | None, samples: str | None) -> dict[str, str | None]:
+    """The files that a command reads, for `options.check_files`."""
+    if (function is None) == (samples is None):
+        raise InputError("give either --function FILE.py:NAME or --samples FILE")
+    source = (function or "").rpartition(":")[0]
+    return {"the spec": spec, "the vector": vector, "--samples": samples, "--function": source}
+
+
+def output_list(text: str | None) -> list[str] | None:
+    """The names in --outputs. One that holds a comma is put in double quotes."""
+    if text is None:
+        return None
+    try:
+        names = [name.strip() for name in next(csv.reader([text], skipinitialspace=True))]
+    except csv.Error:
+        names = []
+    if not names or not all(names) or len(set(names)) < len(names):
+        raise InputError("--outputs: write one or more different names, with commas between them")
+    return names
+
+
+def names_for(count: int, names: Sequence[str] | None) -> tuple[str, ...] | None:
+    """--outputs as the names of a function's outputs. The runs are done, so a misfit only warns."""
+    if names is not None and len(names) != count:
+        warn(
+            f"--outputs has {len(names)} names, and the function has {count} outputs. The names are not used"
+        )
+        return None
+    return None if names is None else tuple(names)
+
+
+def report(results: "Results", path: str, quiet: bool) -> None:
+    """Say what was taken as what."""
+    from latgen.files.text import name_of
+
+    if not quiet:
+        say(f"Read {name_of(path)}", *(f"  {note}" for note in results.notes))
+    for warning in results.warnings:
+        warn(warning)
+
+
+def parts(key: str, value: Any) -> dict[str, Any]:
+    """An array as JSON. If it is complex, `key` has its real part and `key_imag` the other."""
+    import numpy as np
+
+    array = np.asarray(value)
+    return {key: array.real.tolist()} | (
+        {f"{key}_imag": array.imag.tolist()} if array.dtype.kind == "c" else {}
+    )

@@ -1,0 +1,1 @@
+"""Integration by randomly shifted lattice rules."""

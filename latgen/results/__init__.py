@@ -1,0 +1,1 @@
+"""Result files: tables of runs as users have them, matched to the points that they belong to."""

@@ -1,0 +1,169 @@
+"""Reading a file as a `Table`. numpy reads what is plain, and a slower loop takes over for the rest."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+
+from latgen import limits
+from latgen.arithmetic.balls import Array
+from latgen.errors import InputError, quoted
+from latgen.files.rows import check_last_line
+from latgen.files.text import StrPath, decode, name_of, open_bytes
+from latgen.resources import require_memory
+from latgen.results import cells
+from latgen.results.layout import RULE, SAMPLE_LINES, Layout, find_layout
+from latgen.results.table import Table, read_npy
+
+LONGEST_LINE = 2**26
+
+_NPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
+_ENDS_IN_A_NUMBER = re.compile(r"[\s,;][-+0-9.eE]*[0-9]$")
+# The layout is found from this much text: enough lines of any table, or else this many characters.
+_HEAD_LINES, _HEAD_CHARACTERS = 8, 2**16
+
+
+class _Body:
+    """Collects the rows of a text table, piece by piece."""
+
+    def __init__(self, name: str, layout: Layout, top: Sequence[str]) -> None:
+        self.name, self.layout = name, layout
+        self.repeats = {line.strip(): 0 for line in top if layout.headings and self._is_title(line)}
+        self.blocks: list[Array] = []
+        self.lines: list[Array] = []
+        self.words: dict[int, list[tuple[int, Array]]] = {}
+        self.short: list[int] = []
+        self.count = 0
+
+    def _is_title(self, line: str) -> bool:
+        return any(self.layout.dialect.split(line)) and not RULE.fullmatch(line)
+
+    def _plain(self, lines: list[str]) -> Array | None:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # a piece may be blank
+                block = np.loadtxt(lines, ndmin=2, comments=None, delimiter=self.layout.dialect.separator)
+        except ValueError:
+            return None
+        return block if block.shape[1] == self.layout.width else None
+
+    def _check_headings(self, found: list[str], number: int) -> None:
+        """Refuse a piece whose headings are those of the first, in another order or with others."""
+        headings = [heading for heading in self.layout.headings or () if heading]
+        found = [cell for cell in found if cell]
+        alike = len(found) > 1 and found != headings and 2 * len(set(found) & set(headings)) >= len(found)
+        if alike and all(cells.to_number(cell) is None for cell in found):
+            raise InputError(
+                f"{self.name}, line {number}: these headings differ from the first ones, "
+                f"{quoted(', '.join(headings))}. Give every piece the same columns in the same order"
+            )
+
+    def _cleaned(self, line: str, number: int) -> str:
+        """A line without its comment, or nothing if it is no row."""
+        if (bare := line.strip()) in self.repeats:
+            self.repeats[bare] += 1
+            return ""
+        if bare[:1].isdigit():
+            return cells.without_comment(line)
+        comment = cells.comment_text(line)
+        if self.layout.headings and not _ENDS_IN_A_NUMBER.search(bare[-30:]):
+            self._check_headings(self.layout.dialect.split(comment or line), number)
+        return "" if not bare or comment is not None or RULE.fullmatch(line) else cells.without_comment(line)
+
+    def _fitted(self, row: list[str], index: int, number: int) -> list[str]:
+        width = self.layout.width
+        if len(row) < self.layout.needed:
+            self.short.append(self.count + index)
+        if not any(row[width:]):
+            return row[:width] + [""] * (width - len(row))
+        if all(cells.to_number(cell) is not None for cell in row[width - 1 : width + 1]):
+            raise InputError(
+                f"{self.name}, line {number}: {len(row)} fields, where the other rows have {width}. "
+                "Two rows may have run together"
+            )
+        return [*row[: width - 1], " ".join(row[width - 1 :]).strip()]
+
+    def _parse(self, lines: list[str], numbers: Array) -> Array:
+        rows = list(map(self.layout.dialect.split, lines))
+        for index, row in enumerate(rows):
+            if len(row) != self.layout.width:
+                rows[index] = self._fitted(row, index, numbers[index])
+        columns = []
+        for column, texts in enumerate(zip(*rows, strict=True)):
+            values, words = cells.to_column(texts, self.layout.dialect, self.name)
+            columns.append(values)
+            if words is not None:
+                self.words.setdefault(column, []).append((self.count, words))
+        return np.column_stack(columns)
+
+    def add(self, lines: list[str], first: int) -> None:
+        """Take the lines of a piece, of which the first has the number `first`."""
+        block = self._plain(lines)
+        if block is not None and len(block) == len(lines) - (not lines[-1]):
+            numbers = np.arange(first, first + len(block))
+        else:
+            lines = [self._cleaned(line, number) for number, line in enumerate(lines, first)]
+            numbers = first + np.flatnonzero(list(map(bool, lines)))
+            if not (lines := list(filter(None, lines))):
+                return
+            if block is None and self.layout.dialect.separator != "," and not any("." in x for x in lines):
+                block = self._plain([line.replace(",", ".") for line in lines])
+            if block is None and (block := self._plain(lines)) is None:
+                block = self._parse(lines, numbers)
+        self.blocks.append(block)
+        self.lines.append(numbers)
+        self.count += len(block)
+        require_memory(8 * self.count * self.layout.width, f"reading {self.name}", "Save it as .npy.")
+
+    def table(self) -> Table:
+        """All the rows so far."""
+        if not self.count:
+            raise InputError(f"{self.name} holds no numbers")
+        words = {column: np.full(self.count, None) for column in self.words}
+        for column, parts in self.words.items():
+            for start, part in parts:
+                words[column][start : start + len(part)] = part
+        numbers, lines, layout = np.concatenate(self.blocks), np.concatenate(self.lines), self.layout
+        pieces = 1 + max(self.repeats.values(), default=0)
+        short = tuple(self.short)
+        return Table(self.name, numbers, layout.headings, words, lines, short, layout.units_line, pieces)
+
+
+def _head(pieces: Iterator[str]) -> str:
+    """Text from the top that reaches well past the comments and the titles."""
+    taken, filled, size = [], 0, 0
+    for piece in pieces:
+        taken.append(piece)
+        lines = piece.split("\n", 100 * SAMPLE_LINES if "#" in piece or "%" in piece else SAMPLE_LINES)
+        rows = [line for line in lines if line and cells.comment_text(line) is None]
+        filled, size = filled + len(rows), size + sum(map(len, rows))
+        if filled > _HEAD_LINES and size > _HEAD_CHARACTERS:
+            break
+    return "".join(taken)
+
+
+def _read_text(pieces: Iterator[str], name: str, inputs: Sequence[str], columns: int | None) -> Table:
+    lines = cells.split_lines(_head(pieces))
+    layout = find_layout(lines, name, inputs, columns)
+    body, first = _Body(name, layout, lines[: layout.start]), layout.start + 1
+    earlier = [line for line in lines[layout.start : -1][:SAMPLE_LINES] if cells.comment_text(line) is None]
+    for piece in chain([lines[layout.start :]], map(cells.split_lines, pieces)):
+        if piece[-1] and cells.comment_text(piece[-1]) is None:
+            filled = [cells.without_comment(line) for line in earlier if line.strip()]
+            check_last_line(cells.without_comment(piece[-1]), filled, name, first + len(piece) - 1)
+        body.add(piece, first)
+        first += len(piece) - 1
+    return body.table()
+
+
+def read_table(path: StrPath, inputs: Sequence[str] = (), columns: int | None = None) -> Table:
+    """The table in a text or .npy file. `inputs` are headings to expect, and `columns` is only a hint."""
+    name = name_of(path)
+    with open_bytes(path) as stream:
+        if (start := stream.peek(len(_NPY_MAGIC))).startswith(_NPY_MAGIC):
+            return read_npy(path, stream, name)
+        if start.startswith(_ZIP_MAGIC):
+            raise InputError(f"{name} is an archive, such as .xlsx or .npz. Save the table as CSV or .npy")
+        return _read_text(decode(stream, name, limits.TABLE_BYTES, LONGEST_LINE), name, inputs, columns)

@@ -1,0 +1,164 @@
+"""Shifted lattice rules: their points, their estimates, and the coverage of their intervals."""
+
+import hashlib
+import math
+from fractions import Fraction
+from statistics import NormalDist
+
+import numpy as np
+import pytest
+
+import latgen
+from latgen.integration.shifts import ShiftedLattices
+
+INPUTS = [
+    {"name": "a", "uniform": [1, 3]},
+    {"name": "b", "normal": [2, 0.5]},
+    {"name": "c", "loguniform": [1, 10]},
+    {"name": "d", "lognormal": [0, 0.25]},
+]
+MEANS = [2, 2, 9 / math.log(10), math.exp(1 / 32)]
+WEIGHTS = {"type": "product", "gamma": "j^-2"}
+
+
+def built(**spec):
+    problem = latgen.parse_spec(spec)
+    return problem, latgen.construct(problem).z
+
+
+@pytest.fixture(scope="module")
+def embedded():
+    return built(points=2**12, embedded_from=2**5, criterion="integration", inputs=INPUTS)
+
+
+def product(x):
+    return x.prod(axis=1)
+
+
+def documented_point(z, n, k, seed, number, tent):
+    stream = hashlib.shake_256(f"latgen shift {seed} {number}".encode()).digest(8 * len(z))
+    shifts = [Fraction(int.from_bytes(stream[8 * j : 8 * j + 8]) // 2**11, 2**53) for j in range(len(z))]
+    moved = [(Fraction(k * each, n) + shift) % 1 for each, shift in zip(z, shifts, strict=True)]
+    return [float(1 - abs(2 * t - 1) if tent else t) for t in moved]
+
+
+@pytest.mark.parametrize(("space", "tent"), [("korobov", False), ("cosine", True), ("chebyshev", True)])
+def test_the_points_follow_the_documented_rule(space, tent):
+    problem = latgen.parse_spec(
+        {"points": 13, "dimension": 2, "alpha": 2, "space": space, "weights": WEIGHTS}
+    )
+    for options, folded in (({}, tent), ({"tent": not tent}, not tent)):
+        expected = [documented_point((1, 5), 13, k, 7, r, folded) for r in range(3) for k in range(13)]
+        found = latgen.shifted_points(problem, (1, 5), shifts=3, seed=7, **options)
+        assert found == pytest.approx(np.array(expected), abs=1e-15)
+
+
+def test_rows_of_a_huge_lattice_are_exact():
+    n, z = 2**44, (1, 2**43 + 12345)
+    problem = latgen.parse_spec({"points": n, "dimension": 2, "alpha": 2, "weights": WEIGHTS})
+    found = np.concatenate(list(ShiftedLattices(problem, z, 2, 0, None).blocks(n - 2, n + 1)))
+    expected = [documented_point(z, n, row % n, 0, row // n, False) for row in range(n - 2, n + 1)]
+    assert found == pytest.approx(np.array(expected), abs=1e-15)
+
+
+def test_points_have_the_distributions_and_are_finite(embedded, monkeypatch):
+    problem, z = embedded
+    u = documented_point(z, problem.points, 5, 0, 0, True)
+    normal = NormalDist().inv_cdf
+    expected = [1 + 2 * u[0], 2 + normal(u[1]) / 2, 10 ** u[2], math.exp(normal(u[3]) / 4)]
+    assert latgen.shifted_points(problem, z, shifts=1)[5] == pytest.approx(expected, rel=1e-13)
+    monkeypatch.setattr("latgen.integration.shifts.shift", lambda seed, number, d: np.zeros(d))
+    assert np.isfinite(latgen.shifted_points(problem, z, shifts=1)).all()
+
+
+def test_the_estimate_is_that_of_the_textbook(embedded):
+    problem, z = embedded
+    values = product(latgen.shifted_points(problem, z, shifts=5, seed=3))
+    means = values.reshape(5, -1).mean(axis=1)
+    error = means.std(ddof=1) / math.sqrt(5)
+    for source in ({"function": product, "shifts": 5, "seed": 3}, {"samples": values}):
+        found = latgen.integrate(problem, z, **source)
+        assert (found.mean, found.standard_error) == pytest.approx((means.mean(), error), rel=1e-9)
+        assert (found.interval - found.mean) / error == pytest.approx(
+            [-2.776445, 2.776445]
+        )  # t with 4 degrees
+        assert (found.runs_used, found.warnings) == (5 * 2**12, ())
+
+
+@pytest.mark.parametrize(
+    ("function", "exact"),
+    [
+        (product, math.prod(MEANS)),
+        (lambda x: np.exp(x[:, 0]) / x[:, 2], (math.e**3 - math.e) / 2 * 0.9 / math.log(10)),
+        (lambda x: x[:, 1] + np.log(x[:, 3]) > 2.5, 1 - NormalDist(0, math.hypot(0.5, 0.25)).cdf(0.5)),
+    ],
+    ids=["unbounded", "smooth", "jump"],
+)
+def test_the_interval_covers_the_mean_95_times_in_100(function, exact):
+    problem, z = built(points=127, criterion="integration", inputs=INPUTS)
+    intervals = [latgen.integrate(problem, z, function=function, seed=seed).interval for seed in range(400)]
+    covered = sum(low <= exact <= high for low, high in intervals)
+    assert abs(covered - 380) <= 3 * math.sqrt(400 * 0.95 * 0.05)
+
+
+def test_a_tolerance_stops_at_the_first_n_that_meets_it_and_runs_no_point_twice(embedded):
+    problem, z = embedded
+    seen = []
+
+    def recorded(x):
+        seen.extend(map(tuple, x))
+        return product(x)
+
+    found = latgen.integrate(problem, z, function=recorded, tolerance=0.02)
+    assert 2**5 < found.points < 2**12
+    assert found.tolerance_met
+    assert len(seen) == len(set(seen)) == found.runs_used == 16 * found.points
+
+    def direct(n):
+        smaller = latgen.parse_spec({"points": n, "inputs": INPUTS})
+        return latgen.integrate(smaller, z, function=product).interval
+
+    assert found.interval == pytest.approx(direct(found.points), rel=1e-13)
+    assert np.ptp(found.interval) <= 0.04 < np.ptp(direct(found.points // 2))
+
+
+def test_a_tolerance_in_base_3_and_one_that_is_not_met():
+    problem, z = built(points=3**5, embedded_from=9, inputs=INPUTS)
+    found = latgen.integrate(problem, z, function=product, tolerance=1e-9)
+    assert found.mean == pytest.approx(latgen.integrate(problem, z, function=product).mean, rel=1e-13)
+    assert (found.points, found.tolerance_met) == (3**5, False)
+    assert "was not met" in found.warnings[0]
+
+
+def test_a_rare_event_does_not_stop_the_doubling_unseen(embedded):
+    found = latgen.integrate(*embedded, function=lambda x: x[:, 1] > 4, tolerance=1)
+    assert found.mean > 0
+
+
+def test_fields_complex_values_and_extreme_scales(embedded):
+    plain = latgen.integrate(*embedded, function=product, shifts=4)
+    factors = np.array([[1, 1e-200], [2j, 1e100 + 0j]])
+    found = latgen.integrate(*embedded, function=lambda x: product(x)[:, None, None] * factors, shifts=4)
+    for name in ("mean", "standard_error", "interval"):
+        expected = np.multiply.outer(factors, getattr(plain, name))
+        np.testing.assert_allclose(getattr(found, name), expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "either samples or a function"),
+        ({"function": product, "shifts": 1}, "no standard error"),
+        ({"function": product, "shifts": 10**5}, "from 1 to 10000"),
+        ({"function": product, "seed": -1}, "seed is -1"),
+        ({"function": product, "tolerance": math.nan}, "positive number"),
+        ({"function": product, "tolerance": 0.1}, "embedded_from"),
+        ({"function": lambda x: np.where(x[:, 0] > 2, np.nan, 1)}, "not finite at"),
+        ({"function": lambda x: 1e308 + 0 * x}, "Rescale"),
+        ({"samples": np.ones(31)}, "at least 2 shifts"),
+        ({"samples": np.ones(63)}, "63 rows of samples for 2 shifts"),
+    ],
+)
+def test_bad_arguments_are_refused(options, message):
+    with pytest.raises(latgen.InputError, match=message):
+        latgen.integrate(latgen.parse_spec({"points": 31, "inputs": INPUTS}), (1, 12, 9, 5), **options)
