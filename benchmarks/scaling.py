@@ -13,7 +13,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from measure import measure, print_table
-from workloads import LATGEN, POD, PRODUCT
+from workloads import LATGEN
+
+PRODUCT = 'type = "product"\ngamma = "j^-2"'
+POD = 'type = "pod"\ngamma = "j^-3"\norder = "factorial(l)"'
 
 
 def spec(folder: Path, n: int | str, d: int, weights: str) -> None:

@@ -1,8 +1,9 @@
-"""The processes that the benchmark times, and the targets that it checks."""
+"""The jobs that the benchmark times."""
 
 import math
 import os
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,110 +11,119 @@ HERE = Path(__file__).parent
 LATGEN = [sys.executable, "-m", "latgen"]
 LATNETBUILDER = os.environ.get("LATNETBUILDER")
 
-PRODUCT = 'type = "product"\ngamma = "j^-2"'
-POD = 'type = "pod"\ngamma = "j^-3"\norder = "factorial(l)"'
-SPOD = 'type = "spod"\ndegree = 2\ngamma = "(0.5 * j^-3)^nu"\norder = "factorial(l)"'
-INTEGRATION = 'criterion = "integration"'
+Formula = tuple[str, Callable[[int], float]]
+
+
+def power(decay: int) -> Formula:
+    return f"j^-{decay}", lambda j: float(j) ** -decay
+
+
+def ratio(base: float) -> Formula:
+    return f"{base}^j", lambda j: base**j
+
+
+def factorial(exponent: str = "1") -> Formula:
+    top, _, bottom = exponent.partition("/")
+    return f"factorial(l)^({exponent})", lambda size: math.exp(
+        math.lgamma(size + 1) * int(top) / int(bottom or 1)
+    )
 
 
 @dataclass(frozen=True)
-class Target:
-    """`top / bottom`, in time or memory, should be at least or at most `goal`."""
+class Job:
+    """A search. Without `alpha` it is in the Sobolev space, and with `order` the weights are POD."""
 
-    name: str
-    what: str
-    top: str
-    bottom: str
-    goal: float
-    at_least: bool = False
-    memory: bool = False
+    n: int
+    d: int
+    gamma: Formula
+    alpha: int | None = None
+    order: Formula | None = None
+    criterion: str = "integration"
+    embedded_from: int | None = None
+    spod: bool = False
 
+    def spec(self) -> str:
+        lines = [f"points = {self.n}", f"dimension = {self.d}", f'criterion = "{self.criterion}"']
+        lines.append(f"alpha = {self.alpha}" if self.alpha else 'space = "sobolev"')
+        lines += [f"embedded_from = {self.embedded_from}"] if self.embedded_from else []
+        lines.append("[weights]")
+        if self.spod:
+            lines += ['type = "spod"', "degree = 2", f'gamma = "(0.5 * {self.gamma[0]})^nu"']
+        else:
+            lines += [f'type = "{"pod" if self.order else "product"}"', f'gamma = "{self.gamma[0]}"']
+        return "\n".join(lines + ([f'order = "{self.order[0]}"'] if self.order else [])) + "\n"
 
-TARGETS = [
-    Target("A", "integration, n = 2^20: speed-up", "baseline A", "A", 10, at_least=True),
-    Target("B", "the same, n = 1048573: speed-up", "baseline B", "B", 8, at_least=True),
-    Target("C", "integration, POD, n = 2^18: speed-up", "baseline C", "C", 25, at_least=True),
-    Target("D", "approximation: time over A", "D", "A", 1.5),
-    Target("E", "approximation, SPOD: speed-up on the baseline's C", "baseline C", "E", 5, at_least=True),
-    Target("F", "alpha = 4, exact: speed-up on plain double", "baseline F", "F", 1, at_least=True),
-    Target("G", "C at d = 1000: time over C", "C, d = 1000", "C", 12),
-    Target("G", "C at d = 1000: memory over C", "C, d = 1000", "C", 2, memory=True),
-    Target("G", "E at d = 1000: time over E", "E, d = 1000", "E", 12),
-    Target("G", "E at d = 1000: memory over E", "E, d = 1000", "E", 2, memory=True),
-    Target("H", "D at n = 2^24: time over D", "H", "D", 30),
-    Target("H", "D at n = 2^24: bytes a point", "H", "2^24 points", 64, memory=True),
-    Target("I", "n = 1048343, a safe prime: time over B", "I", "B", 2.5),
-    Target("J", "`latgen --help`: time over `import numpy`", "help", "import numpy", 2),
-    Target("K", "embedded A from 2^10: speed-up", "baseline embedded", "embedded", 5, at_least=True),
-    Target("L", "lattice fit on D: time over D", "lattice fit", "D", 2),
-    Target("L", "kernel fit on D: time over D", "kernel fit", "D", 2),
-    Target("M", "`--sharp`, n = 2^16, d = 20: time over the search", "sharp", "small D", 20),
-]
+    def command(self, name: str, folder: Path) -> list[str]:
+        """latgen's command, which runs in `folder`."""
+        stem = "".join(c if c.isalnum() else "-" for c in name)
+        (folder / f"{stem}.toml").write_text(self.spec())
+        return [*LATGEN, "construct", f"{stem}.toml", "--quiet", "-o", f"{stem}.txt"]
 
-# Also run on one thread, and for the share of the FFT.
-PROFILED = ["A", "B", "C", "D", "E", "F"]
-
-# Run once, with --large.
-LARGE = {"D, n = 2^26": ("D", "-n", "2^26"), "D, d = 10000": ("D", "-d", "10000")}
-
-
-def _baseline(n: int, alpha: int, decay: int, pod: bool = False, extra: tuple[str, ...] = ()) -> list[str]:
-    if not LATNETBUILDER:
-        return [
-            sys.executable,
-            str(HERE / "textbook.py"),
-            *map(str, (n, 100, alpha, "pod" if pod else "product", decay)),
-        ]
-    gamma = ",".join(repr(float(j) ** -decay) for j in range(1, 101))
-    orders = ",".join(repr(float(math.factorial(size))) for size in range(1, 101))
-    size = f"2^{n.bit_length() - 1}" if not n & (n - 1) else str(n)
-    flags = f"-t lattice -c ordinary -s {size} -d 100 -f CU:P{alpha} -q 2 -e fast-CBC -w"
-    return [
-        LATNETBUILDER,
-        *flags.split(),
-        f"POD:0:{orders}:0:{gamma}" if pod else f"product:0:{gamma}",
-        *extra,
-    ]
+    def baseline(self) -> list[str] | None:
+        """LatNet Builder's command for integration with these weights, or with POD weights for SPOD."""
+        if not LATNETBUILDER:
+            return None
+        scale, sizes = 1 if self.alpha else 2 * math.pi**2, range(1, self.d + 1)
+        gamma = ",".join(repr(self.gamma[1](j) / scale) for j in sizes)
+        weights = f"product:0:{gamma}"
+        if self.order:
+            weights = f"POD:0:{','.join(repr(self.order[1](size)) for size in sizes)}:0:{gamma}"
+        n = self.n if self.n & (self.n - 1) else f"2^{self.n.bit_length() - 1}"
+        flags = f"-t lattice -c ordinary -s {n} -d {self.d} -f CU:P{self.alpha or 2} -q 2 -e fast-CBC"
+        levels = ["--multilevel", "true", "--combiner", "sum"] if self.embedded_from else []
+        return [LATNETBUILDER, *flags.split(), "-w", weights, *levels]
 
 
-def commands(folder: Path) -> dict[str, list[str]]:
-    """Each command by name, in an order in which it finds its input. They run in `folder`."""
+# The weights and sizes of published tables.
+PUBLISHED = {
+    "j^-2": Job(2**16, 1000, power(2)),
+    "constant": Job(2**16, 1000, ("0.05", lambda j: 0.05)),
+    "j^-6": Job(2**16, 1000, power(6)),
+    "0.9^j": Job(2**16, 360, ratio(0.9)),
+    "0.5^j": Job(2**18, 100, ratio(0.5)),
+    "POD for PDEs": Job(2**16, 100, power(3), order=factorial("4/3")),
+    "1/j, embedded": Job(2**18, 360, power(1), embedded_from=2**10),
+    "smooth": Job(2**18, 50, power(8), alpha=6),
+}
 
-    def construct(
-        name: str, n: int | str, weights: str, head: str = "", alpha: int = 2, d: int = 100
-    ) -> list[str]:
-        spec = f'points = "{n}"\ndimension = {d}\nalpha = {alpha}\n{head}\n[weights]\n{weights}\n'
-        (folder / f"{name}.toml").write_text(spec)
-        return [*LATGEN, "construct", f"{name}.toml", "--quiet", "-o", f"{name}.txt"]
+# Large n at d = 100, in the Korobov space.
+LARGE = {
+    "power of 2": Job(2**20, 100, power(2), 2),
+    "prime": Job(1048573, 100, power(2), 2),
+    "POD": Job(2**18, 100, power(3), 2, factorial()),
+    "embedded": Job(2**20, 100, power(2), 2, embedded_from=2**10),
+    "approximation": Job(2**20, 100, power(2), 2, criterion="approximation"),
+    "approximation, SPOD": Job(2**18, 100, power(3), 2, factorial(), "approximation", spod=True),
+    "approximation, smooth": Job(2**20, 100, power(6), 4, criterion="approximation"),
+}
 
+# (a job, the flags that change it), for ratios between latgen's own times.
+VARIANTS = {
+    "POD, d = 1000": ("POD", "-d 1000"),
+    "approximation, SPOD, d = 1000": ("approximation, SPOD", "-d 1000"),
+    "approximation, d = 1000": ("approximation", "-d 1000"),
+    "approximation, n = 2^24": ("approximation", "-n 2^24"),
+    "safe prime, n = 1048343": ("prime", "-n 1048343"),
+}
+
+# Run once, with --huge.
+HUGE = {
+    "Kuo's tables": Job(2**20, 3600, power(1), embedded_from=2**10),
+    "approximation, n = 2^26": Job(2**26, 100, power(2), 2, criterion="approximation"),
+    "approximation, d = 10000": Job(2**20, 10000, power(2), 2, criterion="approximation"),
+}
+
+
+def other_commands(folder: Path) -> dict[str, tuple[list[str], list[str]]]:
+    """Commands other than a search, each with the command that it is compared with, which runs first."""
     with (folder / "samples.txt").open("w") as samples:  # line by line: children inherit our peak memory
         samples.writelines(f"{math.sin(k)!r}\n" for k in range(2**20))
-    fit = [*LATGEN, "approx", "D.toml", "D.txt", "--samples", "samples.txt", "-o", "model.npz", "--method"]
-    found = {
-        "baseline A": _baseline(2**20, 2, 2),
-        "A": construct("A", "2^20", PRODUCT, INTEGRATION),
-        "baseline B": _baseline(1048573, 2, 2),
-        "B": construct("B", 1048573, PRODUCT, INTEGRATION),
-        "baseline C": _baseline(2**18, 2, 3, pod=True),
-        "C": construct("C", "2^18", POD, INTEGRATION),
-        "D": construct("D", "2^20", PRODUCT),
-        "E": construct("E", "2^18", SPOD),
-        "baseline F": _baseline(2**20, 4, 6),
-        "F": construct("F", "2^20", PRODUCT.replace("-2", "-6"), alpha=4),
-        "C, d = 1000": construct("GC", "2^18", POD, INTEGRATION, d=1000),
-        "E, d = 1000": construct("GE", "2^18", SPOD, d=1000),
-        "H": construct("H", "2^24", PRODUCT),
-        "I": construct("I", 1048343, PRODUCT, INTEGRATION),
-        "help": [*LATGEN, "--help"],
-        "import numpy": [sys.executable, "-c", "import numpy"],
-        "embedded": construct("K", "2^20", PRODUCT, f'{INTEGRATION}\nembedded_from = "2^10"'),
-        "lattice fit": [*fit, "lattice"],
-        "kernel fit": [*fit, "kernel"],
-        "small D": construct("M", "2^16", PRODUCT, d=20),
-        "sharp": [*LATGEN, "bound", "M.toml", "M.txt", "--sharp"],
+    large = LARGE["approximation"].command("large", folder)
+    small = Job(2**16, 20, power(2), 2, criterion="approximation").command("small", folder)
+    fit = [*LATGEN, "approx", "large.toml", "large.txt", "--samples", "samples.txt", "-o", "model.npz"]
+    return {
+        "approx, lattice method": ([*fit, "--method", "lattice"], large),
+        "approx, kernel method": ([*fit, "--method", "kernel"], large),
+        "bound --sharp": ([*LATGEN, "bound", "small.toml", "small.txt", "--sharp"], small),
+        "--help": ([*LATGEN, "--help"], [sys.executable, "-c", "import numpy"]),
     }
-    if LATNETBUILDER:
-        found["baseline embedded"] = _baseline(
-            2**20, 2, 2, extra=("--multilevel", "true", "--combiner", "sum")
-        )
-    return found

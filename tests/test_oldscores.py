@@ -8,6 +8,7 @@ from reference import Reference
 import latgen
 from latgen.arithmetic.pool import open_pool
 from latgen.search import grid, oldscores
+from latgen.search.product import terms as product
 
 CRITERIA = ("integration", "approximation")
 
@@ -41,15 +42,15 @@ def test_the_vector_is_that_of_the_full_search_with_fewer_transforms(monkeypatch
         (1009, 2048, 12289, 20020)[seed // 2 % 4], gamma, (1.5, 2, 2.5)[seed % 3], CRITERIA[seed % 2]
     )
     spec["distinct"] = seed % 5 == 0
-    problem, correlate, counts, results = latgen.parse_spec(spec), grid.Grid.correlate, [], []
+    problem, scores, counts, results = latgen.parse_spec(spec), product.ProductTerms.scores, [], []
 
     def counted(*arguments):
         counts[-1] += 1
-        return correlate(*arguments)
+        return scores(*arguments)
 
-    monkeypatch.setattr(grid.Grid, "correlate", counted)
+    monkeypatch.setattr(product.ProductTerms, "scores", counted)
     monkeypatch.setattr(oldscores, "KEPT", (512, 20)[seed // 12])
-    for budget in (0, 16):
+    for budget in (0, 48):
         monkeypatch.setattr(grid.Grid, "sums_per_fft", budget)
         counts.append(0)
         result = latgen.construct(problem)

@@ -154,8 +154,8 @@ class Job:
     """Correlations over one orbit: `inputs` are transformed, mixed, and transformed back into `outputs`.
 
     An output may be the same array as an input. `work` holds a workspace for each input or output,
-    whichever are more. The results of the `guests`, shorter cycles that are folded alike, are added to
-    the spectra, which saves their inverse transforms.
+    whichever are more. The results of the `merged` jobs, on shorter cycles that are folded alike, are added
+    to the spectra, which saves their inverse transforms.
     """
 
     transform: Transform
@@ -163,7 +163,7 @@ class Job:
     mix: Mix
     outputs: Sequence[Array] | Array
     work: Sequence[Array]
-    guests: Sequence["Job"] = ()
+    merged: Sequence["Job"] = ()
 
     def forward(self, rows: slice) -> None:
         """The first pass over some rows."""
@@ -178,9 +178,9 @@ class Job:
     def middle(self, band: int) -> None:
         """The second pass, the mix and its inverse over one band, while it is in the cache."""
         columns, spectra = self.transform.bands[band], self._mixed(band)
-        for guest in self.guests:
-            ratio = self.transform.size // guest.transform.size
-            for spectrum, part in zip(spectra, guest._mixed(band), strict=True):
+        for other in self.merged:
+            ratio = self.transform.size // other.transform.size
+            for spectrum, part in zip(spectra, other._mixed(band), strict=True):
                 if spectrum is not None and part is not None:
                     spectrum[:, -columns.start % ratio :: ratio] += part
         for spectrum, work in zip(spectra, self.work, strict=False):
@@ -195,20 +195,32 @@ class Job:
             self.transform.undo_first_pass(work, rows, out)
 
 
+def schedule(jobs: Sequence[Job], pool: Pool) -> Callable[[], None]:
+    """A function that runs `jobs` side by side, in O(size log size) each."""
+
+    def stages(chosen: list[Job]) -> list[list[Callable[[], None]]]:
+        chosen.sort(key=lambda job: -job.transform.size)
+        everyone = [job for each in chosen for job in (each, *each.merged)]
+        return [
+            [partial(job.forward, rows) for job in everyone for rows in job.transform.row_blocks],
+            [partial(job.middle, band) for job in chosen for band in range(len(job.transform.bands))],
+            [partial(job.backward, rows) for job in chosen for rows in job.transform.row_blocks],
+        ]
+
+    short = [task for stage in stages([job for job in jobs if job.transform.size < _SHORT]) for task in stage]
+    long = [job for job in jobs if job.transform.size >= _SHORT]
+    size = sum(job.transform.size * len(job.work) for each in long for job in (each, *each.merged))
+    shared = stages(long) if long else []
+
+    def run() -> None:
+        for task in short:
+            task()
+        for stage in shared:
+            pool.run(stage, size)
+
+    return run
+
+
 def correlate(jobs: Sequence[Job], pool: Pool) -> None:
-    """Run `jobs` side by side, in O(size log size) each."""
-    short = [job for job in jobs if job.transform.size < _SHORT and not job.guests]
-    for job in short:
-        job.forward(slice(0, job.transform.rows))
-        for band in range(len(job.transform.bands)):
-            job.middle(band)
-        job.backward(slice(0, job.transform.rows))
-    jobs = [job for job in jobs if job.transform.size >= _SHORT or job.guests]
-    everyone = sorted(
-        (job for host in jobs for job in (host, *host.guests)), key=lambda job: -job.transform.size
-    )
-    size = sum(job.transform.size * len(job.work) for job in everyone)
-    hosts = sorted(jobs, key=lambda job: -job.transform.size)
-    pool.run([partial(job.forward, rows) for job in everyone for rows in job.transform.row_blocks], size)
-    pool.run([partial(job.middle, band) for job in hosts for band in range(len(job.transform.bands))], size)
-    pool.run([partial(job.backward, rows) for job in hosts for rows in job.transform.row_blocks], size)
+    """Run `jobs` once."""
+    schedule(jobs, pool)()

@@ -1,32 +1,50 @@
 """Dot products whose error bound does not grow with their length, in any order of addition."""
 
 import math
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, levels, to_grid
 
-# Products are added up in runs of this length, and the runs exactly. Shorter ones would be slow.
-_DOUBLE_RUN = 128
+# Products are added up in runs of this length. Shorter ones would be slow.
+DOUBLE_RUN = 128
 # The same for limbs, whose width must leave room for exact sums over a run.
 RUN = 32
 
-# The error of `dot` and `plain_sum`, relative to the sum of the absolute values.
-DOT_ERROR = 1.01 * ROUNDOFF * (_DOUBLE_RUN + 2)
+# The runs are first added up in groups of so many, as exact addition is slow.
+_GROUP = 16
 
 
-def dot(x: Array, y: Array) -> float:
-    """The sum of x y."""
-    whole = len(x) - len(x) % _DOUBLE_RUN
-    runs = np.vecdot(x[:whole].reshape(-1, _DOUBLE_RUN), y[:whole].reshape(-1, _DOUBLE_RUN)).tolist()
-    return math.fsum([*runs, x[whole:] @ y[whole:]])
+def run_error(length: int = DOUBLE_RUN) -> float:
+    """The error of `added` for runs of this length, relative to the sum of the absolute values."""
+    return 1.01 * ROUNDOFF * (max(length, DOUBLE_RUN) + _GROUP + 2)
+
+
+@lru_cache(maxsize=256)
+def _group_starts(count: int) -> Array:
+    return np.arange(0, count, _GROUP)
+
+
+def added(runs: Sequence[Array]) -> float:
+    """The sum of the sums over runs."""
+    joined = runs[0] if len(runs) == 1 else np.concatenate(runs)
+    return math.fsum(np.add.reduceat(joined, _group_starts(len(joined))).tolist())
+
+
+def dot_runs(x: Array, y: Array) -> list[Array]:
+    """The sums of x y over runs."""
+    whole = len(x) - len(x) % DOUBLE_RUN
+    if whole == len(x):
+        return [np.vecdot(x.reshape(-1, DOUBLE_RUN), y.reshape(-1, DOUBLE_RUN))]
+    return [*dot_runs(x[:whole], y[:whole]), np.vecdot(x[None, whole:], y[whole:])]
 
 
 def plain_sum(x: Array) -> float:
     """The sum of x."""
-    whole = len(x) - len(x) % _DOUBLE_RUN
-    return math.fsum([*x[:whole].reshape(-1, _DOUBLE_RUN).sum(axis=1).tolist(), x[whole:].sum()])
+    return added([np.add.reduceat(x, np.arange(0, len(x), DOUBLE_RUN))])
 
 
 def _runs(x: Array, y: Array) -> Array:

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from latgen.arithmetic.balls import Array
+from latgen.arithmetic.dots import DOUBLE_RUN, dot_runs
 from latgen.arithmetic.primes import divisors, factors, is_fast, primitive_root
 
-# From this length on, two passes of short transforms beat one long transform.
-FOLD_FROM = 2**12
+# From this length on, two passes of short transforms beat one long transform by more than they add to a roll.
+FOLD_FROM = 2**15
 
 # Above this n, a table of all places would cost more memory than a scan for one costs time.
 _LOOK_UP_TO = 2**22
@@ -131,6 +132,29 @@ class Orbit:
             if wrapped < count:
                 _copy_around(table[..., first + wrapped : first + count, :], -column, out[..., wrapped:, :])
 
+    def dot_runs(self, table: Array, place: int, data: Array) -> list[Array]:
+        """Sums over runs of at most `run` places that add up to that of data[t] table[t - place]."""
+        if len(self.shape) > 1:
+            self.roll(table, place, rolled := np.empty_like(table))
+            return dot_runs(data, rolled)
+        length = self.size // self.rows
+        if self.rows == 1:
+            return dot_runs(data[:place], table[length - place :]) + dot_runs(
+                data[place:], table[: length - place]
+            )
+        row, column = divmod(place, length)
+        data, table, back = data.reshape(-1, length), table.reshape(-1, length), self.rows - row
+        # The rows that come round from the end move by one column more.
+        return [
+            np.vecdot(x[:, :shift], y[:, length - shift :]) + np.vecdot(x[:, shift:], y[:, : length - shift])
+            for x, y, shift in ((data[:row], table[back:], column + 1), (data[row:], table[:back], column))
+        ]
+
+    @property
+    def run(self) -> int:
+        """The longest run of `dot_runs`."""
+        return DOUBLE_RUN if self.rows == 1 else self.size // self.rows
+
 
 def _copy_around(table: Array, start: int, out: Array) -> None:
     """Fill the last axis of `out` from `table`, beginning at `start` and going round its end."""
@@ -164,6 +188,10 @@ class Orbits:
         self.by_modulus = {orbit.modulus: orbit for orbit in self.all}
         self.parent = {o: self.by_modulus[o.modulus * min(factors(n // o.modulus))] for o in self.all[:-1]}
         self._maps = {orbit: self._map(orbit) for orbit in self.all[:-1]}
+        self._descent = [
+            (o, self.parent[o], self._maps[o], o.size // o.rows, self.parent[o].size // o.rows)
+            for o in self.all[-2::-1]
+        ]
         self._shifts: dict[int, dict[Orbit, int]] = {}
 
     def _map(self, orbit: Orbit) -> Array | None:
@@ -214,19 +242,19 @@ class Orbits:
         if z not in self._shifts:
             if len(self._shifts) > _KEPT_SHIFTS:
                 self._shifts.clear()
-            self._shifts[z] = {orbit: int(place) for orbit, place in self.descend(self.place(z)).items()}
+            self._shifts[z] = self.descend(self.place(z))
         return self._shifts[z]
 
     def descend(self, places: Any) -> dict[Orbit, Any]:
         """The places in every orbit that go with a place, or an array of places, in the top orbit."""
-        found = {self.top: places}
-        for orbit in reversed(self.all[:-1]):
-            parent = self.parent[orbit]
-            if (table := self._maps[orbit]) is not None:
-                found[orbit] = table[found[parent]]
+        found, single = {self.top: places}, isinstance(places, int)
+        for orbit, parent, table, length, longer in self._descent:
+            if table is not None:
+                found[orbit] = table.item(found[parent]) if single else table[found[parent]]
+            elif orbit.rows == 1:
+                found[orbit] = found[parent] % length
             else:
-                length = orbit.size // orbit.rows
-                row, column = divmod(found[parent], parent.size // orbit.rows)
+                row, column = divmod(found[parent], longer)
                 found[orbit] = row * length + column % length
         return found
 

@@ -115,7 +115,7 @@ class ChainTerms(FastTerms):
         visible = 2.0 ** (-limits.BITS / 2)
         return size > visible and (variation > visible or 0 in z)
 
-    def sharper(self, z: Sequence[int], candidate: int) -> Sequence[arb] | None:
+    def sharper(self, z: Sequence[int], candidate: int, radius: arb) -> Sequence[arb] | None:
         return self._current(z).direct(candidate)
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:

@@ -90,6 +90,7 @@ class EmbeddedRule(Rule):
             return Verdict(None, None, left=self._n)
         if isinstance(found, Scored):
             return self._judge_scores(found, before, references)
+        assert isinstance(found, Enclosed)
         return self._judge_balls(found, before, references)
 
     def _judge_balls(self, found: Enclosed, before: Sequence[arb], references: Sequence[arb]) -> Verdict:
@@ -109,13 +110,11 @@ class EmbeddedRule(Rule):
         levels = [orbits.by_modulus[m] for m in found.moduli[self._fixed :]]
         parts = list(zip(found.levels, references, before, strict=True))[self._fixed :]
         worst = np.empty(orbits.size)
-        errors = np.array(
-            [
-                scores.ratios(reference, worst[level.span], plus)
-                for level, (scores, reference, plus) in zip(levels, parts, strict=True)
-            ]
-        )
-        own = worst.copy()
+        maps = np.array([scores.ratio(reference, plus) for scores, reference, plus in parts])
+        errors = maps[:, 2:]
+        for level, (scores, _, _), (slope, offset) in zip(levels, parts, maps[:, :2].tolist(), strict=True):
+            np.multiply(scores.values, slope, out=worst[level.span])
+            worst[level.span] += offset
         for level in levels[:-1]:
             orbits.lift(level, worst, np.maximum)
         top = worst[orbits.top.span] if found.places is None else worst[orbits.top.span][found.places]
@@ -125,7 +124,8 @@ class EmbeddedRule(Rule):
 
         below = orbits.descend(near if found.places is None else found.places[near])
         classes = np.array([below[level] for level in levels])
-        ratios = np.array([own[level.span][below[level]] for level in levels])
+        ratios = np.array([scores.values[row] for (scores, _, _), row in zip(parts, classes, strict=True)])
+        ratios = ratios * maps[:, :1] + maps[:, 1:2]
         radii = errors[:, :1] + errors[:, 1:] * np.abs(ratios)
         highs, lows, left = ratios + radii, (ratios - radii).max(axis=0), found.candidates[near]
         best = highs.max(axis=0).min()

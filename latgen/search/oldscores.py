@@ -15,13 +15,15 @@ from latgen.search.scores import NEAR, Enclosed, Scored, Scores
 
 # Candidates kept from each FFT. They seldom run out before direct sums have become dearer than a new FFT.
 KEPT = 512
+# About that many lie below the score that has this rank in a sample.
+_SAMPLE = 16
 
 
 def _floors(scores: Scores, reference: arb) -> Array:
     """Lower bounds on term / reference."""
-    ratios = np.empty(len(scores.values))
-    absolute, relative = scores.ratios(reference, ratios)
-    return ratios - 2 * (absolute + relative * np.abs(ratios))
+    slope, offset, absolute, relative = scores.ratio(reference)
+    ratios = scores.values * slope + offset
+    return np.asarray(ratios - 2 * (absolute + relative * np.abs(ratios)))
 
 
 class OldScores:
@@ -35,6 +37,7 @@ class OldScores:
         self._base = ONE  # min T / divisor at the last FFT
         self._last: arb | None = None  # the same at the last component
         self._spent = self._served = 0.0  # direct sums and components since the last FFT
+        self._lately = 0.0  # the direct sums that a component has taken of late
 
     def renew(self, found: Scored, divisor: arb, budget: float) -> None:
         """Start again from an FFT that cost `budget` direct sums, if its scores are likely to last."""
@@ -45,18 +48,22 @@ class OldScores:
             return
         # The best term is taken to grow as it did last time.
         expected = (least * self._last / last - top.offset) / top.unit
-        if np.count_nonzero(top.values <= float(expected) + 2 * top.error) > budget:
+        if np.count_nonzero(top.values <= float(expected) + 2 * top.error) > budget / 2:
             return
         values, self._base = scores.values, self._last
-        count = min(KEPT + len(values) - len(top.values), len(values) - 1)
-        cut, worst = np.partition(values, count)[count], int(top.values.argmax())
+        count = min(min(KEPT, len(values) // 16) + len(values) - len(top.values), len(values) - 1)
+        stride = max(1, count // _SAMPLE)
+        cut, worst = (
+            np.partition(values[::stride], count // stride)[count // stride],
+            int(top.values.argmax()),
+        )
         places = np.flatnonzero(values < cut)
         kept = scores._replace(values=np.append(values[places], [cut, top.values[worst]]))
         floors = _floors(kept, divisor * self._base)
         self._kept, self._worst = found.orbits.candidates[places].astype(np.int64), found.candidates[[worst]]
         self._floors, (self._others, self._worst_floor) = floors[:-2], floors[-2:].tolist()
         self._index = {z: i for i, z in enumerate(self._kept.tolist())}
-        self._spent, self._served = budget, 1
+        self._spent, self._served, self._lately = budget, 1, 0.0
 
     def note(self, found: Enclosed, divisor: arb) -> None:
         """Raise the floors to terms that were computed anyway."""
@@ -70,7 +77,11 @@ class OldScores:
         """The terms of all candidates that may be near the best, or None if an FFT is better."""
         if not self._index or (candidates.tests and not candidates.admits(self._worst.astype(np.int64))[0]):
             return None
-        floors = np.where(candidates.admits(self._kept), self._floors, np.inf)
+        floors = (
+            np.where(candidates.admits(self._kept), self._floors, np.inf)
+            if candidates.tests
+            else self._floors.copy()
+        )
         reference, limit = divisor * self._base, self._others
         terms: dict[int, Sequence[arb]] = {}
         while floors[i := int(floors.argmin())] <= limit:
@@ -79,14 +90,15 @@ class OldScores:
             ratio = terms[z][-1] / reference
             self._floors[i] = max(self._floors[i], lower(ratio))
             limit = min(limit, upper(ratio) * (1 + NEAR))
-            if len(terms) == 2 and np.count_nonzero(floors <= limit) > 2 * budget:
+            if len(terms) == 2 and np.count_nonzero(floors <= limit) > budget:
                 return None
         if not (limit < self._others and 2 * limit < self._worst_floor):
             return None
         self._last = self._base * limit
-        # The floors age. Once a component costs well above the average since the last FFT, a new one pays.
+        # The floors age. Once a component costs more than the average since the last FFT, a new one pays.
         self._spent, self._served = self._spent + len(terms), self._served + 1
-        if len(terms) > 1 + 2 * self._spent / self._served:
+        self._lately += (len(terms) - self._lately) / min(self._served - 1, 4)
+        if self._lately > self._spent / self._served + 0.5:
             self._index = {}
         listed = sorted(terms)
         return Enclosed(listed, [terms[z] for z in listed], found.scale, wide=True)

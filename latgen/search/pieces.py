@@ -66,7 +66,8 @@ class Correlation:
         orbits = grid.orbits.all
         self._batches = [orbits[:-1], orbits[-1:]] if grid.lean else [orbits]
         self.blocks = grid.blocks(width, [batch[0].start for batch in self._batches])
-        self._load, self._merged = grid.size * width, False
+        self._load = grid.size * width
+        self._merged: set[Orbit] = set()
         self._spectra: dict[tuple[int, Orbit], KernelSpectra] = {}
 
     def _kernel_spectra(self, orbit: Orbit, depth: int, width: int) -> KernelSpectra:
@@ -132,7 +133,9 @@ class Correlation:
             orbit: self._job(orbit, kernel, [pieces[:, span] for pieces in data], used)
             for orbit, kernel, span in zip(batch, kernels, spans, strict=True)
         }
-        self._merged = grid.correlate(jobs)
+        run, merged = grid.transforms.plan(jobs)
+        self._merged |= merged
+        run()
 
         def make_exact(i: int) -> None:
             for level in range(depth):
@@ -149,5 +152,5 @@ class Correlation:
         grid, out = self._grid, np.empty((depth + 1, self._grid.size))
         squares = [square for batch in self._batches for square in self._run(densities, batch, out, width)]
         out[:, [orbit.start for orbit in grid.orbits.all if orbit.multiplicity == 1]] /= 2
-        grid.cascade(out, self._merged)
+        grid.transforms.add_up(out, self._merged)
         return out, grid.level_norms(self.blocks, squares)

@@ -1,9 +1,8 @@
-"""The two forms in which terms are enclosed: doubles for many candidates, and balls for a few."""
+"""The forms in which terms are enclosed: doubles for many candidates, and balls for a few."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array, upper, widened
@@ -34,14 +33,12 @@ class Scores(NamedTuple):
         """An enclosure of the term at one place."""
         return self.offset + self.unit * self.ball(float(self.values[place]))
 
-    def ratios(self, reference: arb, out: Array, plus: arb = ZERO) -> tuple[float, float]:
-        """Write (plus + term) / reference into `out`. Returns its absolute and its relative error."""
+    def ratio(self, reference: arb, plus: arb = ZERO) -> tuple[float, float, float, float]:
+        """(plus + term) / reference as slope * value + offset: those, its absolute and its relative error."""
         offset, unit = (self.offset + plus) / reference.mid(), self.unit / reference.mid()
-        np.multiply(self.values, float(unit), out=out)
-        out += float(offset)
         slack = self.slack + upper(unit.rad() / unit) + 4 * ROUNDOFF
         error = upper(unit * self.error + offset.rad() + abs(offset) * (slack + 2 * ROUNDOFF))
-        return 1.01 * error, 1.01 * (slack + upper(reference.rad() / reference))
+        return float(unit), float(offset), 1.01 * error, 1.01 * (slack + upper(reference.rad() / reference))
 
 
 class Scored:
@@ -67,6 +64,17 @@ class Scored:
         return [scores.term(places[self.orbits.by_modulus[m]]) for scores, m in pairs]
 
 
+class Shortlist(NamedTuple):
+    """The scores of some candidates on a single level. The others are as for a `wide` `Enclosed`."""
+
+    candidates: Array
+    top: Scores
+
+    def terms(self, index: int) -> list[arb]:
+        """The term of one candidate."""
+        return [self.top.term(index)]
+
+
 class Enclosed(NamedTuple):
     """The terms of some candidates, rising, each on every level. `scale` is as for `Scores`.
 
@@ -83,4 +91,4 @@ class Enclosed(NamedTuple):
 # Nearly twice the tolerance of the tie rule.
 NEAR = 2.0**-29
 
-Found = Scored | Enclosed
+Found = Scored | Shortlist | Enclosed

@@ -2,80 +2,96 @@
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise
+from itertools import pairwise, takewhile
+from typing import TypeVar
 
 import numpy as np
 
 from latgen.arithmetic.balls import Array
+from latgen.arithmetic.dots import added, dot_runs, run_error
 from latgen.arithmetic.groups import Orbit, Orbits
 from latgen.arithmetic.pool import Pool, blocks
 
+Result = TypeVar("Result")
 # Gives the table over one of the spans, in an array of its own.
 Reader = Callable[[int], Array]
 
 # Cycles shorter than this are stored twice in a row, so that a roll is one slice.
-_SHORT = 2**12
+_SHORT = 2**15
+# Below this length, copying a cycle next to the others costs less than a call of its own.
+_JOINED = 2**13
+
+# A cycle, its length, and the table over it, stored twice.
+Twice = tuple[Orbit, int, Array]
 
 
-def spans_of(orbits: Orbits, levels: Sequence[Orbit]) -> list[tuple[slice, list[Orbit]]]:
-    """Blocks that can be rolled alone, with their orbits: part of a long cycle, or whole orbits."""
-    found: list[tuple[slice, list[Orbit]]] = []
-    closed = True
-    for orbit in orbits.all:
-        unit = orbit.size if len(orbit.shape) > 1 else 1 if orbit.rows == 1 else orbit.size // orbit.rows
-        parts = blocks(orbit.size // unit, unit)
-        if not closed and len(parts) == 1 and len(blocks(orbit.span.stop - found[-1][0].start)) == 1:
-            found[-1] = slice(found[-1][0].start, orbit.span.stop), [*found[-1][1], orbit]
-        else:
-            found += [
-                (slice(orbit.start + unit * p.start, orbit.start + unit * p.stop), [orbit]) for p in parts
-            ]
-        closed = len(parts) > 1 or orbit in levels
-    assert all(a.stop == b.start for (a, _), (b, _) in pairwise(found))
-    return found
+def _is_short_cycle(orbit: Orbit) -> bool:
+    return len(orbit.shape) == orbit.rows == 1 and orbit.size < _SHORT
+
+
+class Spans:
+    """Blocks of places that can be rolled alone: part of a long cycle, or whole orbits.
+
+    None crosses the end of a level. They are `width` times as short as a block of doubles.
+    """
+
+    def __init__(self, orbits: Orbits, levels: Sequence[Orbit], pool: Pool, width: int) -> None:
+        self.orbits, self._pool, self._load = orbits, pool, orbits.size * width
+        self.slices: list[slice] = []
+        self.members: list[list[Orbit]] = []
+        closed = True
+        for orbit in orbits.all:
+            unit = orbit.size if len(orbit.shape) > 1 else 1 if orbit.rows == 1 else orbit.size // orbit.rows
+            parts = blocks(orbit.size // unit, unit * width)
+            if not closed and len(parts) == len(blocks(orbit.span.stop - self.slices[-1].start, width)) == 1:
+                self.slices[-1] = slice(self.slices[-1].start, orbit.span.stop)
+                self.members[-1].append(orbit)
+            else:
+                self.slices += [
+                    slice(orbit.start + unit * p.start, orbit.start + unit * p.stop) for p in parts
+                ]
+                self.members += [[orbit] for _ in parts]
+            closed = len(parts) > 1 or orbit in levels
+
+    def each(self, work: Callable[[int, slice], Result]) -> list[Result]:
+        """Call `work` with the number and the places of each span."""
+        if len(slices := self.slices) == 1:
+            return [work(0, slices[0])]
+        return self._pool.map(lambda i: work(i, slices[i]), range(len(slices)), self._load // 2)
 
 
 class Table:
     """`values`, of shape (limbs, places), of a function of k / n. `at(z)` gives it at k z / n, afresh."""
 
-    def __init__(
-        self,
-        orbits: Orbits,
-        spans: list[tuple[slice, list[Orbit]]],
-        pool: Pool,
-        values: Array,
-        at: Callable[[int], Array] | None = None,
-    ) -> None:
-        self._orbits, self._spans, self._pool, self.values, self._at = orbits, spans, pool, values, at
-        self._plans = [self._plan(span, members) for span, members in spans]
+    def __init__(self, spans: Spans, values: Array, at: Callable[[int], Array]) -> None:
+        self.spans, self.values, self._at = spans, values, at
+        self._plans = list(map(self._plan, spans.slices, spans.members))
 
-    def _plan(self, span: slice, members: list[Orbit]) -> tuple[list[tuple[Orbit, int, Array]], list[Orbit]]:
-        """The short cycles that a span starts with, each stored twice, and its other orbits."""
+    def _plan(self, span: slice, members: list[Orbit]) -> tuple[list[Twice], list[Orbit]]:
+        """The short cycles that a span starts with, each stored twice along axis 0, and its other orbits."""
         short = []
         for orbit in members:
-            if (
-                len(orbit.shape) > 1
-                or orbit.rows > 1
-                or orbit.size >= min(_SHORT, span.stop - span.start + 1)
-            ):
+            if not _is_short_cycle(orbit) or orbit.size > span.stop - span.start:
                 break
-            short.append((orbit, orbit.size, np.tile(self.values[:, orbit.span], 2)))
+            twice = np.tile(self.values[:, orbit.span], 2)
+            short.append((orbit, orbit.size, twice[0] if len(twice) == 1 else twice.T))
         return short, members[len(short) :]
 
-    def reader(self, z: int, limbs: int | None = None) -> Reader:
-        """The first `limbs` limbs at k z / n. For a unit z that is a roll of each orbit."""
-        if math.gcd(z, self._orbits.n) > 1:
-            assert self._at is not None
+    def reader(self, z: int) -> Reader:
+        """The table at k z / n. For a unit z that is a roll of each orbit."""
+        slices, table = self.spans.slices, self.values
+        if math.gcd(z, self.spans.orbits.n) > 1:
             other = self._at(z)
-            return lambda index: other[:limbs, self._spans[index][0]].copy()
-        places, table = self._orbits.shifts(z), self.values[:limbs]
+            return lambda index: other[:, slices[index]].copy()
+        places = self.spans.orbits.shifts(z)
 
         def read(index: int) -> Array:
-            (span, _), (short, others) = self._spans[index], self._plans[index]
+            span, (short, others) = slices[index], self._plans[index]
             out = np.empty((len(table), span.stop - span.start))
             if short:
-                rolls = [twice[:limbs, size - places[o] : 2 * size - places[o]] for o, size, twice in short]
-                np.concatenate(rolls, axis=1, out=out[:, : short[-1][0].span.stop - span.start])
+                rolls = [twice[(start := size - places[o]) : start + size] for o, size, twice in short]
+                part = out[0] if len(table) == 1 else out.T
+                np.concatenate(rolls, out=part[: short[-1][0].span.stop - span.start] if others else part)
             for orbit in others:
                 start, stop = max(span.start, orbit.start), min(span.stop, orbit.span.stop)
                 part = out[:, start - span.start : stop - span.start]
@@ -89,12 +105,37 @@ class Table:
         if z == 1:
             return self.values
         read = self.reader(z)
-        if len(self._spans) == 1:
+        if len(self.spans.slices) == 1:
             return read(0)
         out = np.empty_like(self.values)
-
-        def work(i: int) -> None:
-            out[:, self._spans[i][0]] = read(i)
-
-        self._pool.map(work, range(len(self._spans)), out.size // 4)
+        self.spans.each(lambda i, span: np.copyto(out[:, span], read(i)))
         return out
+
+
+class Dots:
+    """Dot products with a rolled table of doubles, on each level. They copy only the shortest cycles."""
+
+    def __init__(self, orbits: Orbits, levels: Sequence[Orbit], table: Array) -> None:
+        self._orbits, self._table = orbits, table
+        self.error = run_error(max(orbit.run for orbit in orbits.all))  # relative to the sum of |products|
+        # For each level: the cycles that it starts with and that are joined, those with a view, and the rest.
+        self._plans: list[tuple[slice, list[Twice], list[Twice], list[Orbit]]] = []
+        for start, stop in pairwise([0, *(level.span.stop for level in levels)]):
+            members = [orbit for orbit in orbits.all if start <= orbit.start < stop]
+            cycles = [(o, o.size, np.tile(table[o.span], 2)) for o in takewhile(_is_short_cycle, members)]
+            joined = list(takewhile(lambda cycle: cycle[1] < _JOINED, cycles))
+            span = slice(start, start + sum(size for _, size, _ in joined))
+            self._plans.append((span, joined, cycles[len(joined) :], members[len(cycles) :]))
+
+    def __call__(self, z: int, data: Array) -> list[float]:
+        """For each level, the sum of data times the table at k z / n over the places that it adds."""
+        places, sums = self._orbits.shifts(z), []
+        for span, joined, cycles, others in self._plans:
+            rolls = [twice[(start := size - places[o]) : start + size] for o, size, twice in joined]
+            runs = dot_runs(data[span], np.concatenate(rolls)) if rolls else []
+            for orbit, size, twice in cycles:
+                runs += dot_runs(data[orbit.span], twice[(start := size - places[orbit]) : start + size])
+            for orbit in others:
+                runs += orbit.dot_runs(self._table[orbit.span], places[orbit], data[orbit.span])
+            sums.append(added(runs))
+        return sums

@@ -30,7 +30,8 @@ class Tally:
         """Add the term of the component after `z`."""
         found = choice.terms
         if self._eager and (found is None or not all(map(self._is_narrow, self._sums, found))):
-            found = self._terms.sharper(z, choice.component) or found
+            radius = (self._sums[-1] + (found[-1] if found else ZERO)).mid() * self._tolerance
+            found = self._terms.sharper(z, choice.component, radius) or found
         self._known.append(found)
         if found is None:
             self._complete = False

@@ -56,8 +56,8 @@ class Terms(ABC):
         """Whether terms that agree at the cap do so by symmetry, and not because all detail is lost."""
         return True
 
-    def sharper(self, z: Sequence[int], candidate: int) -> Sequence[arb] | None:
-        """The term of a candidate on each level, if it can be had cheaply with less error than its score."""
+    def sharper(self, z: Sequence[int], candidate: int, radius: arb) -> Sequence[arb] | None:
+        """The term of a candidate on each level, if it can be had cheaply with an error nearer `radius`."""
         return None
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:

@@ -20,7 +20,7 @@ from latgen.search.rules import (
     least_of,
     listing,
 )
-from latgen.search.scores import Enclosed, Found, Scored
+from latgen.search.scores import Enclosed, Found, Scored, Shortlist
 from latgen.search.terms import Terms
 
 
@@ -32,9 +32,9 @@ class TieRule(Rule):
         self._n, self._tolerance = terms.setting.problem.points, Tolerance(terms.setting)
 
     def judge(self, candidates: Candidates, found: Found, bits: int) -> Verdict:
-        if isinstance(found, Scored):
-            return self._judge_scores(found, candidates.wide, bits)
-        return self._judge_balls(found, candidates.wide or found.wide, bits)
+        if isinstance(found, Enclosed):
+            return self._judge_balls(found, candidates.wide or found.wide, bits)
+        return self._judge_scores(found, candidates.wide or isinstance(found, Shortlist), bits)
 
     def _tie_exactly(self, left: Sequence[int], spread: arb | None, bits: int) -> bool:
         """Whether the candidates that are `left` have the same term, which no precision would show."""
@@ -43,7 +43,7 @@ class TieRule(Rule):
             return True
         return bits >= limits.BITS and spread is not None and not spread > 0 and self._terms.resolves(self._z)
 
-    def _judge_scores(self, found: Scored, wide: bool, bits: int) -> Verdict:
+    def _judge_scores(self, found: Scored | Shortlist, wide: bool, bits: int) -> Verdict:
         scores, candidates = found.top, found.candidates
         values, (low, high) = scores.values, (float(scores.values.min()), float(scores.values.max()))
         least = scores.offset + scores.unit * scores.ball(low)

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from latgen.arithmetic.balls import Array
-from latgen.arithmetic.dots import DOT_ERROR
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, join, to_grid
 from latgen.search.grid import Grid
 from latgen.search.product.doubles import Density
@@ -20,11 +19,11 @@ from latgen.search.product.limbs import LimbProduct
 
 # After so many steps the running sum is moved, exactly, to a coarse part, so that its rounding does not
 # grow with the number of steps.
-_CARRY_EVERY = 16
+_CARRY_EVERY = 8
 # The change stays below this share of D.
 MOST_CHANGE = 0.5
-# The error of a term, for each unit of change: that of the steps, and that of a dot product.
-ERROR_PER_CHANGE = (12 + _CARRY_EVERY) * ROUNDOFF * (1 + MOST_CHANGE) + DOT_ERROR
+# About the error of a term, relative to its scale, for each unit of change.
+ERROR_PER_CHANGE = 4 * ROUNDOFF
 
 
 def rise(factors: Factors, j: int) -> float:
@@ -110,7 +109,9 @@ class Changes:
     def change(self, scratch: Array) -> Density:
         """The change alone, with the error of all of D. It may be written into `scratch`."""
         values = self._fine if self._coarse is None else self._plus_fine(self._coarse, scratch)
-        norms = 1.01 * self.size * (self.norms + self.absolute * self._grid.roots)
+        squares = self._grid.each(lambda i, span: [values[span] @ values[span]])
+        bound = 1.01 * self.size * (self.norms + self.absolute * self._grid.roots)  # where squares underflow
+        norms = np.minimum(self._grid.level_norms(self._grid.spans, squares)[:, 0], bound)
         return Density(values, self._base.unit, norms, self.errors() + ROUNDOFF * norms)
 
     def density(self, scratch: Array) -> Density:

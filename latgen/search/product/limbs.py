@@ -7,10 +7,9 @@ from itertools import accumulate
 import numpy as np
 from flint import arb, arb_poly
 
-from latgen.arithmetic.balls import ONE, ZERO, Array, ceil_log2, two_to, upper, widened
+from latgen.arithmetic.balls import ONE, ZERO, ceil_log2, two_to, upper, widened
 from latgen.arithmetic.dots import RUN, limb_dot, limb_dot_error, limb_sum
 from latgen.arithmetic.limbs import Format, Limbs, shortened
-from latgen.arithmetic.pool import blocks
 from latgen.search.grid import Grid
 from latgen.search.product.factors import Factors
 
@@ -18,7 +17,7 @@ from latgen.search.product.factors import Factors
 def format_for(bits: int, steps: int) -> Format:
     """The fewest limbs that keep `bits` bits through so many steps and a dot product."""
     limbs = 2
-    while 4 * steps * (form := Format.of(limbs, RUN)).rounding() + limb_dot_error(form) > 2.0**-bits:
+    while 3 * steps * (form := Format.of(limbs, RUN)).rounding() + limb_dot_error(form) > 2.0**-bits:
         limbs += 1
     return form
 
@@ -82,9 +81,10 @@ class LimbProduct:
             part.from_ball(each * two_to(skip * form.width))
             for part, each, skip in zip(forms, scaled, skips, strict=True)
         ]
-        read = self.table.reader(z, min(form.limbs, forms[1].limbs + 2))
+        read = self.table.reader(z)
 
-        def update(state: Array, omega: Array) -> None:
+        def work(i: int, span: slice) -> None:
+            state, omega = self.limbs[:, span], read(i)
             value: Limbs = numbers[-1]
             for r in range(len(scaled) - 1, 0, -1):
                 if alone and r == 1:
@@ -101,12 +101,7 @@ class LimbProduct:
             for row, limb in zip(state, value, strict=True):
                 row[:] = limb
 
-        def work(i: int, span: slice) -> None:
-            state, omega = self.limbs[:, span], read(i)
-            for block in blocks(span.stop - span.start, 2 * form.limbs):
-                update(state[:, block], omega[:, block])
-
-        self._grid.each(work, form.limbs)
+        self.table.spans.each(work)
         # Each step of Horner's rule has a product, a coefficient, omega and a sum, all at the last limb.
         self.error = self.error * upper(growth * two_to(-shift)) + dropped
         self.error += len(scaled) * (form.rounding() + 4 * form.epsilon)
@@ -123,29 +118,26 @@ class LimbProduct:
         """
         if (z, psi) not in self._dots:
             form = Format(self.form.limbs - self.form.zero_limbs(small), self.form.width)
-            read, minus_c = self.table.reader(z, form.limbs + 2), form.from_ball(-self._factors.c)
+            read, minus_c = self.table.reader(z), form.from_ball(-self._factors.c)
 
             def work(i: int, span: slice) -> list[float]:
-                state, rolled, parts = self.limbs[:, span], read(i), []
-                for block in blocks(span.stop - span.start, form.limbs):
-                    kernel = shortened(rolled[:, block], form.limbs)
-                    kernel = form.multiply(kernel, kernel, plus=minus_c) if psi else kernel
-                    parts += limb_dot(form, kernel, shortened(state[:, block], form.limbs))
-                return parts
+                kernel = shortened(read(i), form.limbs)
+                kernel = form.multiply(kernel, kernel, plus=minus_c) if psi else kernel
+                return limb_dot(form, kernel, shortened(self.limbs[:, span], form.limbs))
 
             error = limb_dot_error(form) + 2 * form.epsilon + psi * (3 * form.epsilon + form.rounding(2, 2))
-            self._dots[z, psi] = self._levels(self._grid.each(work, form.limbs), error)
+            self._dots[z, psi] = self._levels(self.table.spans.each(work), error)
         return self._dots[z, psi]
 
     def sums(self) -> list[arb]:
         """On each level, the sum of the limbs."""
         if (0, False) not in self._dots:
-            parts = self._grid.each(lambda i, span: limb_sum(self.form, self.limbs[:, span]))
+            parts = self.table.spans.each(lambda i, span: limb_sum(self.form, self.limbs[:, span]))
             self._dots[0, False] = self._levels(parts, self.form.epsilon)
         return self._dots[0, False]
 
     def _levels(self, parts: list[list[float]], error: float) -> list[arb]:
-        sums = self._grid.level_sums(self._grid.spans, [sum(map(arb, part), ZERO) for part in parts])
+        sums = self._grid.level_sums(self.table.spans.slices, [sum(map(arb, part), ZERO) for part in parts])
         return [
             widened(total, math.ceil(size) * error)
             for total, size in zip(sums, self._grid.sizes, strict=True)

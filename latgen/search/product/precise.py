@@ -7,6 +7,7 @@ from latgen import limits
 from latgen.arithmetic.balls import ceil_log2
 from latgen.arithmetic.dots import limb_dot_error
 from latgen.arithmetic.limbs import Format
+from latgen.figures import digit_bits
 from latgen.search.grid import Grid
 from latgen.search.product.changes import ERROR_PER_CHANGE, MOST_CHANGE, Changes, rise
 from latgen.search.product.factors import Factors
@@ -21,7 +22,12 @@ _FEW_COMPONENTS = 24
 # a margin, but for at most so many times the bits of the moment, as the repeats may yet settle down.
 _MARGIN, _FORESIGHT = 12, 2.5
 # Spare bits, so that the next close call seldom has to go over the same components again.
-_SPARE = 2
+_SPARE = 1
+
+
+def _allowed(bits: int) -> float:
+    """How much change in doubles leaves `bits` bits."""
+    return min(2.0**-bits / ERROR_PER_CHANGE, math.log1p(MOST_CHANGE))
 
 
 class PreciseProduct:
@@ -60,11 +66,23 @@ class PreciseProduct:
         """Free the state."""
         self._base = self._changes = None
 
-    def _is_enough(self, z: Sequence[int], bits: int) -> bool:
+    def is_near(self, z: Sequence[int]) -> bool:
+        """Whether it has kept up with `z`."""
+        return self._base is not None and 0 <= len(z) - self.count <= 1
+
+    def capacity(self, z: Sequence[int]) -> int:
+        """The bits that the present limbs would have after `z`."""
         if (base := self._base) is None or self.count > len(z):
-            return False
+            return 0
         steps = min(len(z) - base.count, len(set(z[base.count :])) * 4)
-        return bool(base.error + 4 * steps * base.form.rounding() + limb_dot_error(base.form) <= 2.0**-bits)
+        return int(-math.log2(base.error + 3 * steps * base.form.rounding() + limb_dot_error(base.form)))
+
+    def reaches(self, z: Sequence[int], bits: int) -> bool:
+        """Whether the change in doubles can go on to the end of `z` with `bits` bits."""
+        if (changes := self._changes) is None or changes.count > len(z):
+            return False
+        size = changes.size + sum(rise(self.factors, j) for j in range(changes.count, len(z)))
+        return size <= _allowed(bits) and changes.absolute + limb_dot_error(self.base.form) <= 2.0**-bits
 
     def _rebuild(self, z: Sequence[int], bits: int) -> None:
         if len(different := set(z)) < len(z) or self._base is not None:
@@ -80,28 +98,25 @@ class PreciseProduct:
 
     def on_limbs(self, z: Sequence[int], bits: int) -> LimbProduct:
         """The limbs after all of `z`, with `bits` bits and not many more."""
-        if not self._is_enough(z, bits):
+        if self.capacity(z) < bits:
             self._rebuild(z, bits)
         if self.base.count < len(z):
             self._changes = None
             if len(z) <= _FEW_COMPONENTS:
-                self.base.shorten(format_for(bits + 2 * _MARGIN, len(z)))
+                self.base.shorten(format_for(bits + digit_bits(self._setting.digits) - _MARGIN, len(z)))
             self.base.advance(z, len(z))
         return self.base
 
     def reach(self, z: Sequence[int], bits: int) -> Changes:
         """The change of D since the limbs, such that the two give sums to `bits` bits."""
-        changes, allowed = self._changes, min(2.0**-bits / ERROR_PER_CHANGE, math.log1p(MOST_CHANGE))
-        if changes is not None and changes.count <= len(z) and changes.absolute <= 2.0**-bits:
-            pending = sum(rise(self.factors, j) for j in range(changes.count, len(z)))
-            if changes.size + pending <= allowed and limb_dot_error(self.base.form) <= 2.0**-bits:
-                changes.advance(z)
-                return changes
-        if not self._is_enough(z, bits):
+        if self._changes and self.reaches(z, bits):
+            self._changes.advance(z)
+            return self._changes
+        if self.capacity(z) < bits:
             self._rebuild(z, bits)
         self._changes, base, count = None, self.base, len(z)
         if len(set(z[base.count :])) > _FEW_COMPONENTS:
-            allowed /= 2**_SPARE
+            allowed = _allowed(bits) / 2**_SPARE
             while count > base.count and (allowed := allowed - rise(self.factors, count - 1)) > 0:
                 count -= 1
         base.advance(z, count)

@@ -1,23 +1,29 @@
 """The terms of S and e^2 for product weights."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, ball, ceil_log2, precision, widened
-from latgen.arithmetic.dots import DOT_ERROR, plain_sum
+from latgen.arithmetic.dots import plain_sum, run_error
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs
-from latgen.evaluation.criteria import DOUBLE_BITS
+from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits
 from latgen.figures import digit_bits
 from latgen.search import value
+from latgen.search.candidates import Candidates
 from latgen.search.fast import FastTerms
 from latgen.search.pieces import Correlation, combine, cut_for, piece_error
 from latgen.search.product.doubles import Density, DoubleProduct
+from latgen.search.product.following import Following
 from latgen.search.product.precise import PreciseProduct
 from latgen.search.product.sums import DoubleSums
-from latgen.search.scores import Enclosed, Scores
+from latgen.search.scores import Enclosed, Found, Scores
 from latgen.search.terms import BALL_BITS, Setting
+
+# The first terms are about n^-alpha of their scale, and take this many bits more.
+_FIRST_MARGIN = 4
 
 
 class ProductTerms(FastTerms):
@@ -26,6 +32,7 @@ class ProductTerms(FastTerms):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._precise = PreciseProduct(setting, self.grid, self._reserve_limbs)
+        self._following = Following(self.grid, self._precise, self.scores)
         self._double: DoubleProduct | None = None
         self._sums: DoubleSums | None = None
         self._correlation: tuple[Format, Correlation] | None = None
@@ -125,8 +132,11 @@ class ProductTerms(FastTerms):
             terms.append([o + u * size * s for o, u, s in zip(frame.offsets, frame.units, sums, strict=True)])
         return Enclosed(units, terms, frame.scale)
 
+    def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Found:
+        return self._following.enclose(z, candidates, bits) or super().enclose(z, candidates, bits)
+
     def sums_per_fft(self, bits: int) -> float:
-        return self.grid.sums_per_fft * (1 if bits <= DOUBLE_BITS else 2)
+        return self.grid.sums_per_fft / self._precise.factors.power
 
     def divisor(self, count: int) -> arb | None:
         return self._precise.factors.divisors[count]
@@ -140,6 +150,17 @@ class ProductTerms(FastTerms):
         weight = sum(self._precise.factors.gamma[: len(z)], ZERO)
         return bool(abs(base.limbs).max() > visible and (weight > visible or 0 in z))
 
+    def sharper(self, z: Sequence[int], candidate: int, radius: arb) -> Sequence[arb] | None:
+        precise, first = self._precise, round(decay_bits(self.setting.problem)) + _FIRST_MARGIN
+        if math.gcd(candidate, self.grid.n) > 1 or precise.factors.gamma[len(z)].is_zero():
+            return None
+        if not z and first > DOUBLE_BITS:  # the next component needs the limbs anyway
+            return self.direct(z, [candidate], min(first, limits.BITS)).terms[0]
+        if not (precise.is_near(z) and radius > 0):
+            return None
+        bits = min(ceil_log2(precise.factors.frame(z).scale / radius), precise.capacity(z))
+        return self.direct(z, [candidate], bits).terms[0] if bits > DOUBLE_BITS else None
+
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
         self._ready, grid = None, self.grid
         changes = self._precise.reach(z, max(bits, DOUBLE_BITS + 4))
@@ -148,7 +169,7 @@ class ProductTerms(FastTerms):
             change = changes.change(self._sums.scratch if self._sums else grid.doubles.values[0].copy())
             parts = grid.each(lambda i, span: plain_sum(change.values[span]))
             more = grid.level_sums(grid.spans, list(map(arb, parts)))
-            sums, errors = list(map(arb.__add__, sums, more)), change.errors + DOT_ERROR * change.norms
+            sums, errors = list(map(arb.__add__, sums, more)), change.errors + run_error() * change.norms
         unit = self._precise.base.unit
         sums = [unit * widened(s, e) for s, e in zip(sums, (errors * grid.roots).tolist(), strict=True)]
         return self._precise.factors.totals(z, sums)
@@ -158,7 +179,9 @@ class ProductTerms(FastTerms):
         for count, rest, rough in value.splits(known, setting.digits):
             with precision(BALL_BITS):
                 if count:
-                    count = max(count, self._precise.count)
+                    bits = self._bits_for(z[:count], level, rough)
+                    if self._precise.count > count and self._precise.reaches(z[: self._precise.count], bits):
+                        count = self._precise.count
                     if (bits := self._bits_for(z[:count], level, rough)) > limits.BITS:
                         break
                     rest = sum(
