@@ -1,27 +1,30 @@
 """The adaptive loop: solve, learn the prior, and exchange unlikely terms for likely ones."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from latgen.approximation.aliasing import Aliasing
 from latgen.approximation.candidates import first_terms, next_terms
-from latgen.approximation.posterior import DenseSolver, IterativeSolver
+from latgen.approximation.posterior import DenseSolver, IterativeSolver, Solver
 from latgen.approximation.prior import Prior
 from latgen.approximation.terms import Terms
 from latgen.arithmetic.balls import Array
 
-T = {"dense": 1100, "rounds": 8, "steps": 4, "base": 2000, "per": 2}
-_LEAST_NOISE = 1e-20
+T = {"dense": 1100, "rounds": 8, "steps": 4, "base": 2000, "per": 1, "forget": 0}
+_DRAWS = 4
 
 
 @dataclass(frozen=True)
 class Adapted:
-    """A series for some columns, and each used run's residual when it is left out."""
+    """A series for some columns, with what is known of its error."""
 
     terms: Terms
     coefficients: Array
-    residuals: Array
+    doubts: Array  # draws of the coefficients' errors from the posterior, scaled so that their squares add
+    unexplained: float  # the variance of what no term holds
+    residuals: Array  # of each used run when it is left out
 
 
 def term_count(runs: int, dimension: int) -> int:
@@ -29,24 +32,39 @@ def term_count(runs: int, dimension: int) -> int:
     return int(T["base"] + T["per"] * runs + 4 * dimension)
 
 
+def _doubts(solver: Solver, matrix: Any, variances: Array) -> Array:
+    """The errors of the fit to some functions that are drawn from the prior."""
+    generator = np.random.Generator(np.random.PCG64(0))
+    draws = _DRAWS if matrix.shape[1] > T["dense"] else 8 * _DRAWS
+    truth = np.sqrt(variances)[:, None] * generator.choice([-1.0, 1.0], (len(variances), draws))
+    noise = np.sqrt(solver.noise) * generator.choice([-1.0, 1.0], (matrix.shape[1], draws))
+    return np.asarray((solver.refit(matrix.T @ truth + noise) - truth) / np.sqrt(draws))
+
+
+def _carried(old: Terms, coefficients: Array, new: Terms) -> Array:
+    _, kept, moved = np.intersect1d(old.keys, new.keys, assume_unique=True, return_indices=True)
+    found = np.zeros((len(new), coefficients.shape[1]))
+    found[moved] = coefficients[kept]
+    return found
+
+
 def adapt(aliasing: Aliasing, dimension: int, values: Array, used: Array) -> Adapted:
     """Fit columns of mean 0 and variance 1, which share one prior."""
-    scaled, signed = values * aliasing.scales[:, None], not aliasing.folded
-    solver = (DenseSolver if aliasing.size <= T["dense"] else IterativeSolver)(aliasing, scaled, used)
-    prior, terms, noise = Prior(dimension), first_terms(dimension, signed), 1e-2 / aliasing.size
-    count, coefficients = term_count(aliasing.size, dimension), np.zeros((len(terms), values.shape[1]))
-    determined = np.ones(len(terms))
-    for _ in range(int(T["rounds"])):
+    signed, most = not aliasing.folded, term_count(aliasing.size, dimension)
+    solver = (DenseSolver if aliasing.size <= T["dense"] else IterativeSolver)(aliasing, values, used)
+    prior, terms = Prior(dimension), first_terms(dimension, signed)
+    coefficients, determined = np.zeros((len(terms), values.shape[1])), np.ones(len(terms))
+    for left in reversed(range(T["rounds"])):
+        count = max(term_count(0, dimension), most >> max(0, left - 1))
         old, terms = terms, next_terms(terms, prior, determined, dimension, signed, count)
-        _, kept, moved = np.intersect1d(old.keys, terms.keys, assume_unique=True, return_indices=True)
-        start = np.zeros((len(terms), values.shape[1]))
-        start[moved] = coefficients[kept]
-        coefficients, matrix = start, aliasing.matrix(terms)
+        coefficients, matrix = _carried(old, coefficients, terms), aliasing.matrix(terms)
         prior.adopt(terms)
-        for _ in range(int(T["steps"])):
+        if T["forget"] and left in (2, 4):
+            prior.forget()
+        for _ in range(T["steps"]):
             variances = prior.variances()
-            posterior = solver.solve(matrix, variances, noise, coefficients)
-            coefficients, noise = posterior.coefficients, max(posterior.noise, _LEAST_NOISE)
-            determined = posterior.determined
-            prior.update((coefficients**2).mean(axis=1) / variances, posterior.determined, 1)
-    return Adapted(terms, coefficients, solver.left_out() / aliasing.scales[used, None])
+            posterior = solver.solve(matrix, variances, coefficients)
+            coefficients, determined = posterior.coefficients, posterior.determined
+            prior.update((coefficients**2).mean(axis=1) / variances, determined)
+    doubts = _doubts(solver, matrix, variances)
+    return Adapted(terms, coefficients, doubts, solver.noise * aliasing.size, solver.left_out())

@@ -7,13 +7,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from latgen.approximation.terms import Terms
 from latgen.arithmetic.balls import Array
 from latgen.inputs import Input
 from latgen.problem import CHEBYSHEV, COSINE, Problem, inputs_of
 
-# Past this degree the polynomial continuation of a term is of no use in doubles.
-MOST_CONTINUED = 24
+# The highest order of the Taylor polynomial by which a series goes on past its limits.
+MOST_CONTINUED = 12
 # Standard deviations past which the normal density outweighs any continued term.
 _TAIL = 16.0
 
@@ -56,11 +55,17 @@ def _gauss(count: int) -> tuple[Array, Array]:
     return nodes, weights
 
 
+def taylor_coefficients(degrees: Array, order: int) -> Array:
+    """The coefficients of s^0..s^order in T_k(1 + s), with a row for each k in `degrees`."""
+    i = np.arange(order)
+    ratios = (degrees[:, None].astype(float) ** 2 - i**2) / ((2 * i + 1) * (i + 1))
+    return np.cumprod(np.column_stack([np.ones(len(degrees)), ratios]), axis=1)
+
+
 class ChebyshevBasis(Basis):
     """sqrt(2) T_k(y), where y is the standard variable scaled to [-1, 1] between the input's limits.
 
-    A normal input goes past its limits. There T_k goes on as a polynomial up to the degree `continued`,
-    and stays at its last value above that, where it would soon swamp the model.
+    A normal input goes past its limits. There T_k goes on as its Taylor polynomial of order `continued`.
     """
 
     def __init__(self, each: Input, continued: int) -> None:
@@ -73,10 +78,9 @@ class ChebyshevBasis(Basis):
         y = (2 * standard - low - high) / (high - low)
         found = np.cos(entries[:, None] * np.arccos(np.clip(y, -1, 1)))
         if (outside := np.abs(y) > 1).any():
-            growth = np.where(entries <= self._continued, entries, 0)[:, None] * np.arccosh(
-                np.abs(y[outside])
-            )
-            found[:, outside] *= np.cosh(np.minimum(growth, 80))
+            order = 1 if self.input.bounded else self._continued
+            powers = (np.abs(y[outside]) - 1) ** np.arange(order + 1)[:, None]
+            found[:, outside] *= taylor_coefficients(entries, order) @ powers
         return np.asarray(math.sqrt(2) * found)
 
     def values(self, x: Array, entries: Array) -> Array:
@@ -103,13 +107,12 @@ class ChebyshevBasis(Basis):
         found[0, 0] = 1
         return np.asarray(found)
 
-    def tail_squares(self) -> Array:
-        """For k = 1..MOST_CONTINUED, the mean square of phi_k past the limits."""
-        standard, weights = self._quadrature(MOST_CONTINUED)
-        outside = (standard < self._ends[0]) | (standard > self._ends[1])
-        return np.asarray(
-            self._at_standard(standard, np.arange(1, MOST_CONTINUED + 1)) ** 2 @ (weights * outside)
-        )
+    def tail_moments(self, order: int) -> tuple[Array, Array]:
+        """The means of s^0, s^2, ..., s^(2 order), where s is how far y is below -1, and how far above 1."""
+        (standard, weights), (low, high) = self._quadrature(order), self._ends
+        beyond = 2 * np.array([low - standard, standard - high]) / (high - low)
+        below, above = ((s ** (2 * np.arange(order + 1)[:, None])) @ (weights * (s > 0)) for s in beyond)
+        return below, above
 
 
 def bases_of(problem: Problem, continued: Sequence[int]) -> list[Basis]:
@@ -118,24 +121,3 @@ def bases_of(problem: Problem, continued: Sequence[int]) -> list[Basis]:
     if problem.space == CHEBYSHEV:
         return [ChebyshevBasis(each, degree) for each, degree in zip(inputs, continued, strict=True)]
     return [CosineBasis(each) if problem.space == COSINE else FourierBasis(each) for each in inputs]
-
-
-def continued_degrees(problem: Problem, terms: Terms, coefficients: Array) -> Array:
-    """For each input, the degree up to which the series is best continued past the limits.
-
-    Like an asymptotic series, it is cut where its terms, measured out there, are least.
-    """
-    found = np.full(problem.dimension, MOST_CONTINUED)
-    if problem.space != CHEBYSHEV:
-        return found
-    squares = coefficients**2 * (terms.orders > 0)[:, None]
-    power = squares @ (1 / np.maximum(squares.sum(axis=0), 1e-300))
-    for j, each in enumerate(inputs_of(problem)):
-        if not each.bounded:
-            degrees = (terms.entries * (terms.coordinates == j)).sum(axis=1)
-            # A degree that the runs did not resolve is no smaller for that, so the series ends before it.
-            top = min(int(degrees.max()), MOST_CONTINUED)
-            sizes = np.bincount(degrees, power)[1 : top + 1] * ChebyshevBasis(each, top).tail_squares()[:top]
-            if top > 3:  # in threes, as an even or an odd function lacks every other term
-                found[j] = 2 + np.argmin(sizes[:-2] + sizes[1:-1] + sizes[2:])
-    return found

@@ -1,20 +1,45 @@
-"""Adaptive sparse least squares for all outputs."""
+"""Adaptive sparse least squares for all outputs, with the estimate of its error."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from latgen.approximation.adaptive import adapt, term_count
+from latgen.approximation.adaptive import Adapted, adapt, term_count
 from latgen.approximation.aliasing import Aliasing
-from latgen.approximation.bases import continued_degrees
+from latgen.approximation.bases import bases_of
+from latgen.approximation.components import groups
 from latgen.approximation.design import node_count
 from latgen.approximation.model import CrossValidation
+from latgen.approximation.moments import orthonormal
 from latgen.approximation.runs import Runs
 from latgen.approximation.series import Series, SeriesModel
+from latgen.approximation.tails import tail_errors
 from latgen.approximation.terms import Terms
+from latgen.arithmetic.balls import Array
 from latgen.arithmetic.pool import open_pool
 from latgen.problem import Problem
 from latgen.resources import require_memory
 
-_BYTES_PER_TERM = 5000
+_BYTES_PER_TERM = 8000
+# Terms and components are dropped while their squares stay below this share of the squared error.
+_NEGLIGIBLE = 1e-3
+# The prior is learned from the same runs, so the posterior is too sure of itself: by about this factor in the
+# benchmark.
+_OVERCONFIDENCE = 2.0
+_ROUNDING = 2.0**-52
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A fitted group, and the matrix that takes its columns to the outputs, in standard deviations."""
+
+    fitted: Adapted
+    loadings: Array
+
+    @property
+    def squared_error(self) -> float:
+        """Of each of its columns, for inputs that are distributed like the nodes."""
+        return float((self.fitted.doubts**2).sum() + self.fitted.unexplained)
 
 
 def require_room(problem: Problem) -> None:
@@ -24,26 +49,74 @@ def require_room(problem: Problem) -> None:
     require_memory(needed, f"least squares on {runs} runs", "Use fewer runs, or --method lattice.")
 
 
+def _parts(aliasing: Aliasing, dimension: int, standardised: Array, used: Array) -> list[_Part]:
+    found, squares = [], np.zeros(standardised.shape[1])
+    for group in groups(standardised):
+        values = np.zeros((aliasing.size, group.values.shape[1]))
+        values[used] = group.values
+        found.append(_Part(adapt(aliasing, dimension, values, used), group.loadings))
+        squares += found[-1].squared_error * (group.loadings**2).sum(axis=0)
+        if (group.rest <= _NEGLIGIBLE * squares).all():
+            break
+    return found
+
+
+def _errors(problem: Problem, parts: list[_Part], width: int) -> tuple[Array, Array]:
+    """The order to which each input is continued, and each column's squared error under the distributions."""
+    tails, costs, squares = [], np.zeros((problem.dimension, 1)), np.zeros(width)
+    for part in parts:
+        fitted = part.fitted
+        columns = fitted.coefficients / np.sqrt(len(part.loadings))
+        omitted, amplified = tail_errors(problem, fitted.terms, columns, fitted.doubts)
+        tails.append(omitted)
+        costs = costs + (omitted + _OVERCONFIDENCE**2 * amplified) * (part.loadings**2).sum()
+    continued = costs.argmin(axis=1)
+    bases = bases_of(problem, continued.tolist())
+    for part, omitted in zip(parts, tails, strict=True):
+        fitted = part.fitted
+        inside = _OVERCONFIDENCE**2 * (orthonormal(fitted.terms, bases)(fitted.doubts) ** 2).sum()
+        outside = np.take_along_axis(omitted, continued[:, None], axis=1).sum()
+        squares += (inside + fitted.unexplained + outside) * (part.loadings**2).sum(axis=0)
+    return continued, squares
+
+
+def _combined(parts: list[_Part], width: int) -> tuple[Terms, Array]:
+    """The terms that matter in any part, the constant first, and their coefficients in each output."""
+    chosen = []
+    for part in parts:
+        squares = (part.fitted.coefficients**2).mean(axis=1)
+        order = np.argsort(squares, kind="stable")
+        chosen.append(order[np.cumsum(squares[order]) > _NEGLIGIBLE**2 * part.squared_error])
+    constant = Terms(np.zeros((1, 1), np.int32), np.zeros((1, 1), np.int32))
+    listed = [part.fitted.terms[rows] for part, rows in zip(parts, chosen, strict=True)]
+    terms, positions = Terms.joined([constant, *listed]).distinct()
+    require_memory(24 * len(terms) * width, "the table of coefficients", "Fit fewer outputs at a time.")
+    coefficients, start = np.zeros((len(terms), width)), 1
+    for part, rows in zip(parts, chosen, strict=True):
+        coefficients[positions[start : (start := start + len(rows))]] += part.fitted.coefficients[rows] @ part.loadings
+    order = np.lexsort((-(coefficients**2).sum(axis=1), terms.orders))
+    return terms[order].packed(), coefficients[order]
+
+
 def fit_least_squares(problem: Problem, z: tuple[int, ...], runs: Runs, threads: int | None) -> SeriesModel:
-    """The model, with its error estimate."""
-    aliasing, used = Aliasing(problem, z), runs.succeeded
-    centre, spread = runs.columns[used].mean(axis=0), runs.columns[used].std(axis=0)
-    terms, coefficients = Terms(np.zeros((1, 1), int), np.zeros((1, 1), int)), np.zeros((1, len(centre)))
-    residuals = np.zeros((used.sum(), len(centre)))
-    if (varies := spread > 0).any():
-        with open_pool(threads):
-            found = adapt(
-                aliasing, problem.dimension, (runs.columns - centre)[:, varies] / spread[varies], used
-            )
-        terms, coefficients = found.terms, np.zeros((len(found.terms), len(centre)))
-        coefficients[:, varies] = found.coefficients * spread[varies]
-        residuals[:, varies] = found.residuals * spread[varies]
-    coefficients[terms.orders == 0] += centre + runs.offset
-    series = Series(
-        terms, coefficients, continued_degrees(problem, terms, coefficients), (residuals**2).mean(axis=0)
-    )
-    observed = runs.columns[used] + runs.offset
-    validation = CrossValidation(
-        np.flatnonzero(used), *map(runs.outputs.joined, (observed, observed - residuals))
-    )
+    """The model, with its error estimate and its cross-validated predictions."""
+    observed, width = runs.columns[runs.succeeded], runs.outputs.width
+    centre, size = observed.mean(axis=0), np.abs(observed).max(axis=0)
+    varies = size > 0
+    spread = size[varies] * ((observed - centre)[:, varies] / size[varies]).std(axis=0)
+    standardised = (observed - centre)[:, varies] / spread
+    with open_pool(threads):
+        parts = _parts(Aliasing(problem, z), problem.dimension, standardised, runs.succeeded)
+        terms, shares = _combined(parts, len(spread))
+        continued, relative = _errors(problem, parts, len(spread))
+    coefficients, squares = np.zeros((len(terms), width)), (_ROUNDING * size) ** 2
+    coefficients[:, varies] = shares * spread
+    coefficients[0] += centre + runs.offset
+    squares[varies] += relative * spread**2
+    observed += runs.offset
+    predicted = observed.copy()
+    for part in parts:
+        predicted[:, varies] -= part.fitted.residuals @ part.loadings * spread
+    validation = CrossValidation(np.flatnonzero(runs.succeeded), *map(runs.outputs.joined, (observed, predicted)))
+    series = Series(terms, coefficients, continued, squares)
     return SeriesModel(problem, z, runs.outputs, len(observed), series, validation)

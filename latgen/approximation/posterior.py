@@ -1,5 +1,10 @@
-"""Regularised least squares for given prior variances: exactly for few runs, by iteration for many."""
+"""Regularised least squares for given prior variances: exactly for few runs, by iteration for many.
 
+Node 0 is a corner of the box, where the terms left out of a series tend to add up instead of cancelling.
+So that run has a noise level of its own, which is raised until the run is no outlier.
+"""
+
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +15,13 @@ from latgen.approximation.aliasing import Aliasing
 from latgen.approximation.conjugate import conjugate_gradients
 from latgen.arithmetic.balls import Array
 
-_PASSES = 6
-_ITERATIONS = 40
+# The rows have a total variance of 1, and these are the variances of their rounding errors: with all
+# runs, and with some missing, when the large rows leak into the small ones.
+_LEAST_NOISE, _LEAST_MIXED_NOISE = 1e-22, 1e-15
+# More of either changed no error in the benchmark.
+_PASSES, _ITERATIONS = 5, 30
+# Up to this many missing runs are projected out directly, which is quicker than two FFTs.
+_FEW_MISSING = 16
 
 
 @dataclass(frozen=True)
@@ -20,89 +30,132 @@ class Posterior:
 
     coefficients: Array  # (terms, columns)
     determined: Array  # the share of each term's variance that the runs remove
-    noise: float  # the variance in each row that the residual points to
 
 
-class DenseSolver:
+class Solver(ABC):
+    """The runs of some columns, and the variance `noise` in each row of what the terms do not explain."""
+
+    def __init__(self, aliasing: Aliasing, values: Array, used: Array) -> None:
+        self._aliasing, self._used = aliasing, used
+        self._rows = aliasing.to_rows(values * (aliasing.scales * used)[:, None])
+        self._corner = aliasing.to_rows(np.eye(aliasing.size, 1))[:, 0] * used[0]
+        self.noise, self._corner_noise = 1e-2 / aliasing.size, 0.0
+
+    @abstractmethod
+    def solve(self, matrix: Any, variances: Array, start: Array) -> Posterior:
+        """The posterior for the terms whose rows are `matrix`. It also moves the noise toward its likeliest."""
+
+    @abstractmethod
+    def refit(self, rows: Array) -> Array:
+        """The coefficients that the last solve would give for other rows."""
+
+    @abstractmethod
+    def left_out(self) -> Array:
+        """The residual of each used run when the last solve leaves it out."""
+
+
+class DenseSolver(Solver):
     """By a Cholesky factor of the covariance of the runs, in O(runs^3)."""
 
-    def __init__(self, aliasing: Aliasing, scaled: Array, used: Array) -> None:
+    def __init__(self, aliasing: Aliasing, values: Array, used: Array) -> None:
+        super().__init__(aliasing, values, used)
         self._to_runs = aliasing.to_runs(np.eye(aliasing.size))[used]
-        self._whole = bool(used.all())
-        self._rows = self._to_runs.T @ scaled[used]
 
-    def _inverse(self, covariance: Array, noise: float) -> tuple[Array, float]:
-        if not self._whole:
+    def _whiten(self, covariance: Array) -> Array:
+        """W, which takes the rows to uncorrelated unit variables. The noise is raised if rounding needs it."""
+        if not (whole := self._used.all()):
             covariance = self._to_runs @ covariance @ self._to_runs.T
+        self.noise = max(self.noise, _LEAST_NOISE if whole else _LEAST_MIXED_NOISE)
         while True:
-            factor, failed = lapack.dpotrf(covariance + noise * np.eye(len(covariance)), lower=True)
+            factor, failed = lapack.dpotrf(covariance + self.noise * np.eye(len(covariance)), lower=True)
             if not failed:
                 break
-            noise *= 10
-        lower, _ = lapack.dpotri(factor, lower=True, overwrite_c=True)
-        inverse = lower + np.tril(lower, -1).T
-        return (inverse if self._whole else self._to_runs.T @ inverse @ self._to_runs), noise
+            self.noise *= 10
+        inverse, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
+        return np.asarray(inverse if whole else inverse @ self._to_runs)
 
-    def solve(self, matrix: Any, variances: Array, noise: float, start: Array) -> Posterior:
-        """The posterior for the terms whose rows are `matrix`."""
+    def solve(self, matrix: Any, variances: Array, start: Array) -> Posterior:
         covariance = (matrix.T @ matrix.multiply(variances[:, None]).tocsr()).toarray()
-        inverse, noise = self._inverse(covariance, noise)
-        dual = inverse @ self._rows
-        dual += inverse @ (self._rows - covariance @ dual - noise * dual)
-        self._last = inverse, dual
-        owners = np.repeat(np.arange(len(variances)), np.diff(matrix.indptr))
-        forms = np.bincount(owners, (matrix @ inverse)[owners, matrix.indices] * matrix.data, len(variances))
-        coefficients = variances[:, None] * (matrix.T.T @ dual)
-        noise *= (dual**2).sum() / dual.shape[1] / np.trace(inverse)
-        return Posterior(coefficients, np.clip(variances * forms, 0, 1), noise)
+        if self._corner_noise:
+            covariance += self._corner_noise * np.outer(self._corner, self._corner)
+        self._whitener = whitener = self._whiten(covariance)
+        self._variances, self._images = variances, matrix @ np.ascontiguousarray(whitener.T)
+        self._dual = dual = whitener.T @ (whitener @ self._rows)
+        self.noise *= (dual**2).sum() / dual.shape[1] / np.vdot(whitener, whitener)
+        if precision := ((whitener @ self._corner) ** 2).sum():
+            missed = np.mean((self._corner @ dual) ** 2) / precision**2
+            self._corner_noise = max(0, missed - 4 * (1 / precision - self._corner_noise))
+        determined = variances * np.einsum("ij,ij->i", self._images, self._images)
+        return Posterior(self.refit(self._rows), np.minimum(determined, 1))
+
+    def refit(self, rows: Array) -> Array:
+        return np.asarray(self._variances[:, None] * (self._images @ (self._whitener @ rows)))
 
     def left_out(self) -> Array:
-        """The scaled residual of each used run when the last solve leaves it out."""
-        inverse, dual = self._last
-        return np.asarray(
-            self._to_runs @ dual / ((self._to_runs @ inverse) * self._to_runs).sum(axis=1)[:, None]
-        )
+        precisions = ((self._to_runs @ self._whitener.T) ** 2).sum(axis=1)
+        return np.asarray(self._to_runs @ self._dual / (precisions * self._aliasing.scales[self._used])[:, None])
 
 
-class IterativeSolver:
+class IterativeSolver(Solver):
     """By conjugate gradients, with the variances from Gaussian belief propagation, in O(entries)."""
 
-    def __init__(self, aliasing: Aliasing, scaled: Array, used: Array) -> None:
-        self._aliasing, self._used, self._share = aliasing, used, float(used.mean())
-        self._rows = aliasing.to_rows(scaled * used[:, None])
+    def __init__(self, aliasing: Aliasing, values: Array, used: Array) -> None:
+        super().__init__(aliasing, values, used)
+        missing, self._share = np.flatnonzero(~used), float(used.mean())
+        self._missing = None
+        if len(missing) <= _FEW_MISSING:
+            self._missing = aliasing.to_rows(1.0 * (np.arange(aliasing.size)[:, None] == np.append(0, missing)))
+            self._missing = self._missing[:, 1:]
 
     def _masked(self, rows: Array) -> Array:
-        if self._share == 1:
-            return rows
-        return self._aliasing.to_rows(self._aliasing.to_runs(rows) * self._used[:, None])
+        """`rows` without the part of the missing runs."""
+        if self._missing is None:
+            return self._aliasing.to_rows(self._aliasing.to_runs(rows) * self._used[:, None])
+        return rows - self._missing @ (self._missing.T @ rows) if self._missing.size else rows
 
-    def _determined(self, matrix: Any, variances: Array, noise: float) -> Array:
-        counts, rows, squares = np.diff(matrix.indptr), matrix.indices, matrix.data**2
-        owners = np.repeat(np.arange(len(variances)), counts)
-        blur = squares * variances[owners]  # what each term adds to the variance of each of its rows
+    def _weighted(self, rows: Array) -> Array:
+        return np.asarray(self._masked(rows) - np.outer(self._corner, self._discount * (self._corner @ rows)))
+
+    def _determined(self, variances: Array) -> Array:
+        matrix = self._matrix
+        rows, squares = matrix.indices.astype(np.intp), matrix.data**2
+        owners = np.repeat(np.arange(len(variances)), np.diff(matrix.indptr))
+        priors = 1 / variances[owners]
+        blur = squares / priors  # what each term adds to the variance of each of its rows
         for _ in range(_PASSES):
             others = np.maximum(np.bincount(rows, blur, matrix.shape[1])[rows] - blur, 0)
-            evidence = self._share * squares / (noise + others)
+            evidence = self._share * squares / (self.noise + others)
             precisions = np.bincount(owners, evidence, len(variances))
-            blur = squares / (1 / variances[owners] + np.maximum(precisions[owners] - evidence, 0))
+            blur = squares / (priors + np.maximum(precisions[owners] - evidence, 0))
         return np.asarray(variances * precisions / (1 + variances * precisions))
 
-    def solve(self, matrix: Any, variances: Array, noise: float, start: Array) -> Posterior:
-        """The posterior for the terms whose rows are `matrix`, from the coefficients `start`."""
-        ridge, transpose = (noise / variances)[:, None], matrix.T
-        coefficients = start + conjugate_gradients(
-            lambda x: matrix @ self._masked(transpose @ x) + ridge * x,
-            matrix @ (self._rows - self._masked(transpose @ start)) - ridge * start,
+    def _improved(self, rows: Array, start: Array, iterations: int) -> Array:
+        matrix, transpose, ridge = self._matrix, self._matrix.T, self._ridge
+        return start + conjugate_gradients(
+            lambda x: matrix @ self._weighted(transpose @ x) + ridge * x,
+            matrix @ self._weighted(rows - transpose @ start) - ridge * start,
             self._share * matrix.power(2).sum(axis=1)[:, None] + ridge,
-            _ITERATIONS,
-            1e-4,
+            iterations,
+            1e-3 ** (iterations / _ITERATIONS),
         )
-        determined = self._determined(matrix, variances, noise)
-        residual = self._rows - self._masked(transpose @ coefficients)
-        free = max(self._used.sum() - determined.sum(), 0.02 * self._used.sum())
-        self._last = residual * self._used.sum() / free
-        return Posterior(coefficients, determined, (residual**2).sum() / residual.shape[1] / free)
+
+    def solve(self, matrix: Any, variances: Array, start: Array) -> Posterior:
+        self.noise = max(self.noise, _LEAST_NOISE**1.5)
+        self._matrix, self._ridge = matrix, (self.noise / variances)[:, None]
+        self._discount = self._corner_noise / (self._corner_noise + self.noise)
+        coefficients, determined = self._improved(self._rows, start, _ITERATIONS), self._determined(variances)
+        residual, runs = self._masked(self._rows - matrix.T @ coefficients), self._used.sum()
+        free = max(runs - determined.sum(), 0.02 * runs)
+        corner = self._corner @ residual
+        rest = residual - np.outer(self._corner, self._discount * corner)
+        self._left_out = rest * (runs / free) + np.outer(self._corner, self._discount * corner)
+        self.noise = (rest**2).sum() / rest.shape[1] / free
+        self._corner_noise = max(0, np.mean(corner**2) - 4 * self.noise)
+        return Posterior(coefficients, determined)
+
+    def refit(self, rows: Array) -> Array:
+        return self._improved(rows, np.zeros((len(self._ridge), rows.shape[1])), 4 * _ITERATIONS)
 
     def left_out(self) -> Array:
-        """The scaled residuals, enlarged as generalised cross-validation does."""
-        return self._aliasing.to_runs(self._last)[self._used]
+        """The residuals, enlarged by the mean leverage as in generalised cross-validation."""
+        return np.asarray((self._aliasing.to_runs(self._left_out) / self._aliasing.scales[:, None])[self._used])

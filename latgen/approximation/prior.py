@@ -36,6 +36,7 @@ SPREADS = {
     "input log degree": 1.5,
     "input even": 1.5,
     "input each degree": 1.5,
+    "input factorial": 0.2,
     "pair": 1.5,
     "support": 1.0,
     "term": 1.0,
@@ -79,6 +80,7 @@ def _features(terms: Terms) -> Iterator[Feature]:
         ("input interacts", orders[owners] > 1),
         ("input degree", soft - 1),
         ("input log degree", np.log(degrees)),
+        ("input factorial", gammaln(soft + 1)),
         ("input even", degrees % 2 == 0),
     ):
         some = np.flatnonzero(values)
@@ -139,21 +141,27 @@ class Prior:
         self._matrix = csr_array((values, (owners, columns.astype(np.int32))), (len(terms), len(keys)))
         self._matrix.eliminate_zeros()
         self._squares = self._matrix.power(2).T
-        self._precisions = np.array(list(SPREADS.values()))[keys % 2**_KIND_BITS] ** -2.0
+        self._spreads = np.array(list(SPREADS.values()))[keys % 2**_KIND_BITS]
+        self._heavy = np.array([k in START.get("heavy", ()) for k in SPREADS])[keys % 2**_KIND_BITS]
         self._offsets = self._start(terms) * (terms.orders > 0)
+
+    def forget(self) -> None:
+        self._effects *= ~np.array([k in ("term", "input each degree", "each degree", "each total") for k in SPREADS])[self._keys % 2**_KIND_BITS]
 
     def variances(self) -> Array:
         """The variance of each term."""
         return np.asarray(np.exp(np.clip(self._offsets + self._matrix @ self._effects, _LEAST, _MOST)))
 
-    def update(self, signal: Array, determined: Array, columns: float) -> None:
+    def update(self, signal: Array, determined: Array) -> None:
         """One Newton step, from each term's squared coefficient over its variance, and what that should be.
 
         The curvature makes a lone effect move by about log(signal / determined), as in MacKay's rule.
         """
         matrix, transpose = self._matrix, self._matrix.T
-        curvature = columns * (signal + determined) / 4
-        gradient = transpose @ (columns * (signal - determined) / 2) - self._precisions * self._effects
+        nu = START.get("nu", 4)
+        self._precisions = np.where(self._heavy, (nu + 1) / (nu * self._spreads**2 + self._effects**2), self._spreads**-2.0)
+        curvature = (signal + determined) / 4
+        gradient = transpose @ ((signal - determined) / 2) - self._precisions * self._effects
         step = conjugate_gradients(
             lambda x: transpose @ (curvature * (matrix @ x)) + self._precisions * x,
             gradient,

@@ -3,13 +3,15 @@
 import numpy as np
 
 from latgen.approximation.aliasing import Aliasing
-from latgen.approximation.bases import continued_degrees
 from latgen.approximation.pairs import Pairs
 from latgen.approximation.runs import Runs
 from latgen.approximation.series import Series, SeriesModel
 from latgen.approximation.terms import Terms
 from latgen.problem import Problem
 from latgen.resources import require_memory
+
+# The order of the Taylor polynomial past the limits of a normal input. Nothing here can judge a higher one.
+_CONTINUED = 2
 
 
 def fit_by_quadrature(problem: Problem, z: tuple[int, ...], runs: Runs, pairs: Pairs) -> SeriesModel:
@@ -21,6 +23,6 @@ def fit_by_quadrature(problem: Problem, z: tuple[int, ...], runs: Runs, pairs: P
     require_memory(needed, "the index set with its changes of sign", "Use a smaller set.")
     coefficients = aliasing.matrix(terms) @ aliasing.to_rows(runs.columns * aliasing.scales[:, None])
     coefficients[0] += runs.offset
-    continued = continued_degrees(problem, terms, coefficients)
+    continued = np.full(problem.dimension, _CONTINUED)
     series = Series(terms, coefficients, continued, threshold=pairs.threshold)
     return SeriesModel(problem, z, runs.outputs, aliasing.size, series)

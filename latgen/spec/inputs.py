@@ -23,11 +23,6 @@ _LARGEST = 1e150
 _NARROWEST = 1e-12
 
 
-def default_reach(n: int) -> float:
-    """How many standard deviations from its mean the nodes of a normal input go, on a lattice of n points."""
-    return 3.0
-
-
 def _pair(key: str, value: Any, form: str) -> tuple[float, float]:
     if not isinstance(value, list) or len(value) != 2:
         raise InputError(f"{key} = {quoted(value)}: write {form}")
@@ -54,7 +49,7 @@ def _check_range(key: str, low: float, high: float, positive: bool) -> None:
         )
 
 
-def _limits(table: dict[str, Any], where: str, bare: Input, n: int) -> tuple[float, float]:
+def _limits(table: dict[str, Any], where: str, bare: Input, reach: float) -> tuple[float, float]:
     """The range of the nodes of a normal or lognormal input."""
     key, (centre, spread) = f"{where}.{bare.distribution}", bare.parameters
     if spread <= 0:
@@ -62,7 +57,7 @@ def _limits(table: dict[str, Any], where: str, bare: Input, n: int) -> tuple[flo
     if bare.logarithmic and abs(centre) + 9 * spread > math.log(_LARGEST):
         raise InputError(f"{key} overflows. mu and sigma are the mean and sd of the input's logarithm")
     if "limits" not in table:
-        low, high = bare.from_standard(default_reach(n) * np.array([-1.0, 1.0])).tolist()
+        low, high = bare.from_standard(reach * np.array([-1.0, 1.0])).tolist()
         _check_range(key, low, high, bare.logarithmic)
         return low, high
     low, high = _pair(f"{where}.limits", table["limits"], "[low, high]")
@@ -76,7 +71,7 @@ def _limits(table: dict[str, Any], where: str, bare: Input, n: int) -> tuple[flo
     return low, high
 
 
-def _input(table: Any, number: int, n: int) -> tuple[Input, dict[str, Any]]:
+def _input(table: Any, number: int, reach: float) -> tuple[Input, dict[str, Any]]:
     where = f"inputs[{number}]"
     check_keys(table, ("name", *DISTRIBUTIONS, "limits"), where)
     name = table.get("name", f"x{number}")
@@ -96,7 +91,7 @@ def _input(table: Any, number: int, n: int) -> tuple[Input, dict[str, Any]]:
             raise InputError(f"{where}.limits is for normal and lognormal inputs. Narrow {kind} instead")
         _check_range(f"{where}.{kind}", *parameters, found.logarithmic)
         return found, written
-    ends = _limits(table, where, found, n)
+    ends = _limits(table, where, found, reach)
     return Input(name, kind, parameters, ends), written | {"limits": [Decimal(repr(end)) for end in ends]}
 
 
@@ -107,9 +102,12 @@ def count_inputs(value: Any) -> int:
     return len(value)
 
 
-def parse_inputs(value: list[Any], n: int) -> tuple[tuple[Input, ...], list[dict[str, Any]]]:
-    """The inputs of a design with n points, and their tables as the resolved spec has them."""
-    parsed = [_input(table, number, n) for number, table in enumerate(value, 1)]
+def parse_inputs(value: list[Any], reach: float) -> tuple[tuple[Input, ...], list[dict[str, Any]]]:
+    """The inputs, and their tables as the resolved spec has them.
+
+    A normal input without limits gets them `reach` standard deviations from its mean.
+    """
+    parsed = [_input(table, number, reach) for number, table in enumerate(value, 1)]
     taken = {"k": "the run number"}
     for number, (each, _) in enumerate(parsed, 1):
         if each.name in taken:

@@ -13,12 +13,13 @@ from latgen.arithmetic.primes import factors
 from latgen.errors import InputError, quoted, suggestion
 from latgen.files.text import StrPath, name_of
 from latgen.files.vectors import Vector
+from latgen.inputs import Input
 from latgen.problem import ALIASING, APPROXIMATION, CHEBYSHEV, FOLDED, INTEGRATION, KOROBOV, SOBOLEV, Problem
 from latgen.spec import fields
 from latgen.spec.formula import NAME
 from latgen.spec.inputs import count_inputs, parse_inputs
 from latgen.spec.reading import plain_data
-from latgen.spec.runs import DEFAULT_ALPHA, default_weights, points_for_runs
+from latgen.spec.runs import DEFAULT_ALPHA, default_reach, default_weights, points_for_runs
 from latgen.spec.scope import Scope
 from latgen.spec.searchkeys import SEARCH_KEYS, SEARCH_ONLY, SMALLEST, parse_search_keys
 from latgen.spec.source import read_spec
@@ -180,12 +181,12 @@ def parse_spec(
     if names := _parameters(data, parameters or {}):
         resolved["parameters"] = names
     if _has_defaults(data, space):
-        data.setdefault("weights", default_weights(d))
+        data.setdefault("weights", default_weights())
     tables = _required(data, "weights", None, 'Add [weights] with type = "product" and gamma = "j^-2"')
     weights, resolved["weights"] = parse_weights(tables, Scope(fixed, names), d, full_dimension)
-    inputs, written_inputs = parse_inputs(data.get("inputs", []), n)
-    if inputs:
-        resolved["inputs"] = written_inputs
+    inputs: tuple[Input, ...] = ()
+    if "inputs" in data:
+        inputs, resolved["inputs"] = parse_inputs(data["inputs"], default_reach(n, d, space))
     first = resolved.get("embedded_from")
     return Problem(n, d, smoothness, criterion, space, tuple(prefix), first, resolved, weights, keys, inputs)
 

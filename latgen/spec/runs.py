@@ -1,20 +1,35 @@
-"""What a spec may leave to latgen: n from `runs`, and the weights of inputs about which nothing is known."""
+"""What a spec may leave to latgen: n from `runs`, the weights, and the range of a normal input."""
 
+import math
 from collections.abc import Mapping
-from decimal import Decimal
 from typing import Any
 
 from latgen import limits
 from latgen.arithmetic.primes import factors, is_prime
 from latgen.errors import InputError
+from latgen.problem import CHEBYSHEV
 from latgen.spec import fields
 
 DEFAULT_ALPHA = 2
 
 
-def default_weights(dimension: int) -> dict[str, Any]:
+def default_weights() -> dict[str, Any]:
     """The `[weights]` of a spec that has none."""
-    return {"type": "product", "gamma": Decimal("0.05")}
+    return {"type": "product", "gamma": "0.5 / d"}
+
+
+def default_reach(n: int, dimension: int, space: str) -> float:
+    """How many standard deviations from its mean the nodes of a normal input go.
+
+    Chebyshev nodes crowd the limits, so a wide range wastes them on the tails. It pays only once the runs
+    resolve a high degree, which is about log(runs) / log(d + 1). In the other spaces the nodes follow the
+    distribution, and the limits move only those that would be infinite.
+    """
+    if space == CHEBYSHEV:
+        return min(max(round(5 + 2 * math.log(n / 2) / math.log(dimension + 1)) / 4, 2), 4.5)
+    from statistics import NormalDist
+
+    return max(math.ceil(-4 * NormalDist().inv_cdf(1 / (2 * n))) / 4, 2)
 
 
 def points_for_runs(data: Mapping[str, Any], folded: bool) -> int:
