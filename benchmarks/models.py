@@ -80,7 +80,9 @@ def peers(name, runs):
         design = qmc.Sobol(len(inputs), seed=0).random(runs)
         y, (x, normal) = function(from_probabilities(problem, design)), standard(inputs, design)
         at = standard(inputs, u)[0]
-        return [relative_error(method(x, y, normal, at), truth) for method in (sparse_chaos, gaussian_process)]
+        return [
+            relative_error(method(x, y, normal, at), truth) for method in (sparse_chaos, gaussian_process)
+        ]
 
 
 def ours(name, runs):
@@ -100,7 +102,9 @@ def main():
     parser.add_argument("--cache", type=Path, help="a JSON file that keeps the peers' errors")
     options = parser.parse_args()
     known = json.loads(options.cache.read_text()) if options.cache and options.cache.exists() else {}
-    print("| Function (d) | latgen | Estimate / error | Sparse chaos | Gaussian process |\n" + "|---" * 5 + "|")
+    print(
+        "| Function (d) | latgen | Estimate / error | Sparse chaos | Gaussian process |\n" + "|---" * 5 + "|"
+    )
     ratios, times = [], []
     for name in options.names:
         if (key := f"{name}, {options.runs}") not in known:
@@ -112,7 +116,9 @@ def main():
         times.append(seconds)
         figures = f"{error:.1e} | {estimate / error:.2f} | {chaos:.1e} | {process:.1e}"
         print(f"| {name} ({len(FUNCTIONS[name][1])}) | {figures} |", flush=True)
-    print(f"\nGeometric mean of latgen over the better peer, with errors below 1e-6 as 1e-6: {np.exp(np.mean(np.log(ratios))):.2f}")
+    print(
+        f"\nGeometric mean of latgen over the better peer, with errors below 1e-6 as 1e-6: {np.exp(np.mean(np.log(ratios))):.2f}"
+    )
     print(f"Median time of a fit: {np.median(times):.1f} s")
 
 

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
@@ -76,6 +76,12 @@ def inputs_of(problem: Problem) -> tuple[Input, ...]:
     return problem._inputs or tuple(map(unit_input, range(problem.dimension)))
 
 
+def with_points(problem: Problem, n: int) -> Problem:
+    """The problem whose spec has this number of points."""
+    keys = replace(problem._keys, smallest=False)
+    return replace(problem, points=n, spec={**problem.spec, "points": n}, _keys=keys)
+
+
 def peak(problem: Problem) -> arb:
     """omega(0)."""
     return arb(1) / 6 if problem.space == SOBOLEV else 2 * zeta(problem.alpha)
@@ -91,12 +97,21 @@ def levels(problem: Problem) -> list[int]:
 
 def check_searchable(problem: Problem) -> None:
     """Refuse an n that can be bounded but not searched."""
-    if problem.points > limits.SEARCH_POINTS:
-        raise InputError(f"points is {problem.points}, and a search takes at most 2^32: lower n")
+    keys = keys_of(problem)
+    if problem.points > limits.SEARCH_POINTS and keys.search != SAMPLED and keys.old_points is None:
+        raise InputError(
+            f"points is {problem.points}, and this search takes at most 2^32. "
+            'Lower n, or set search = "sampled", which runs in fixed memory up to 2^44 points'
+        )
 
 
 def components(problem: Problem, z: Sequence[int]) -> tuple[int, ...]:
     """The first d components of `z`, modulo n."""
+    if problem._keys.smallest:
+        raise InputError(
+            'points is "smallest", so this problem has no n yet. Use the `problem` of the construction, '
+            "or load the spec with vector=..."
+        )
     try:
         found = tuple(operator.index(component) % problem.points for component in z[: problem.dimension])
     except TypeError:

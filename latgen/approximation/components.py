@@ -34,5 +34,7 @@ def groups(standardised: Array) -> Iterator[Group]:
     loadings = sizes[:, None] * right / np.sqrt(runs)
     while start < rank:
         stop = min(max(1, 2 * start), rank)
-        yield Group(left[:, start:stop] * np.sqrt(runs), loadings[start:stop], (loadings[stop:] ** 2).sum(axis=0))
+        yield Group(
+            left[:, start:stop] * np.sqrt(runs), loadings[start:stop], (loadings[stop:] ** 2).sum(axis=0)
+        )
         start = stop

@@ -23,8 +23,8 @@ from latgen.resources import require_memory
 _BYTES_PER_TERM = 8000
 # Terms and components are dropped while their squares stay below this share of the squared error.
 _NEGLIGIBLE = 1e-3
-# The prior is learned from the same runs, so the posterior is too sure of itself: by about this factor in the
-# benchmark.
+# The prior is learned from the same runs, so the posterior is too sure of itself: by about this
+# factor in the benchmark.
 _OVERCONFIDENCE = 2.0
 _ROUNDING = 2.0**-52
 
@@ -93,7 +93,9 @@ def _combined(parts: list[_Part], width: int) -> tuple[Terms, Array]:
     require_memory(24 * len(terms) * width, "the table of coefficients", "Fit fewer outputs at a time.")
     coefficients, start = np.zeros((len(terms), width)), 1
     for part, rows in zip(parts, chosen, strict=True):
-        coefficients[positions[start : (start := start + len(rows))]] += part.fitted.coefficients[rows] @ part.loadings
+        coefficients[positions[start : (start := start + len(rows))]] += (
+            part.fitted.coefficients[rows] @ part.loadings
+        )
     order = np.lexsort((-(coefficients**2).sum(axis=1), terms.orders))
     return terms[order].packed(), coefficients[order]
 
@@ -117,6 +119,8 @@ def fit_least_squares(problem: Problem, z: tuple[int, ...], runs: Runs, threads:
     predicted = observed.copy()
     for part in parts:
         predicted[:, varies] -= part.fitted.residuals @ part.loadings * spread
-    validation = CrossValidation(np.flatnonzero(runs.succeeded), *map(runs.outputs.joined, (observed, predicted)))
+    validation = CrossValidation(
+        np.flatnonzero(runs.succeeded), *map(runs.outputs.joined, (observed, predicted))
+    )
     series = Series(terms, coefficients, continued, squares)
     return SeriesModel(problem, z, runs.outputs, len(observed), series, validation)

@@ -43,7 +43,7 @@ class Solver(ABC):
 
     @abstractmethod
     def solve(self, matrix: Any, variances: Array, start: Array) -> Posterior:
-        """The posterior for the terms whose rows are `matrix`. It also moves the noise toward its likeliest."""
+        """The posterior for the terms whose rows are `matrix`. The noise moves toward its likeliest."""
 
     @abstractmethod
     def refit(self, rows: Array) -> Array:
@@ -62,7 +62,7 @@ class DenseSolver(Solver):
         self._to_runs = aliasing.to_runs(np.eye(aliasing.size))[used]
 
     def _whiten(self, covariance: Array) -> Array:
-        """W, which takes the rows to uncorrelated unit variables. The noise is raised if rounding needs it."""
+        """W, which takes the rows to uncorrelated unit variables. Rounding may raise the noise."""
         if not (whole := self._used.all()):
             covariance = self._to_runs @ covariance @ self._to_runs.T
         self.noise = max(self.noise, _LEAST_NOISE if whole else _LEAST_MIXED_NOISE)
@@ -93,7 +93,9 @@ class DenseSolver(Solver):
 
     def left_out(self) -> Array:
         precisions = ((self._to_runs @ self._whitener.T) ** 2).sum(axis=1)
-        return np.asarray(self._to_runs @ self._dual / (precisions * self._aliasing.scales[self._used])[:, None])
+        return np.asarray(
+            self._to_runs @ self._dual / (precisions * self._aliasing.scales[self._used])[:, None]
+        )
 
 
 class IterativeSolver(Solver):
@@ -104,7 +106,9 @@ class IterativeSolver(Solver):
         missing, self._share = np.flatnonzero(~used), float(used.mean())
         self._missing = None
         if len(missing) <= _FEW_MISSING:
-            self._missing = aliasing.to_rows(1.0 * (np.arange(aliasing.size)[:, None] == np.append(0, missing)))
+            self._missing = aliasing.to_rows(
+                1.0 * (np.arange(aliasing.size)[:, None] == np.append(0, missing))
+            )
             self._missing = self._missing[:, 1:]
 
     def _masked(self, rows: Array) -> Array:
@@ -158,4 +162,6 @@ class IterativeSolver(Solver):
 
     def left_out(self) -> Array:
         """The residuals, enlarged by the mean leverage as in generalised cross-validation."""
-        return np.asarray((self._aliasing.to_runs(self._left_out) / self._aliasing.scales[:, None])[self._used])
+        return np.asarray(
+            (self._aliasing.to_runs(self._left_out) / self._aliasing.scales[:, None])[self._used]
+        )

@@ -146,7 +146,9 @@ class Prior:
         self._offsets = self._start(terms) * (terms.orders > 0)
 
     def forget(self) -> None:
-        self._effects *= ~np.array([k in ("term", "input each degree", "each degree", "each total") for k in SPREADS])[self._keys % 2**_KIND_BITS]
+        self._effects *= ~np.array(
+            [k in ("term", "input each degree", "each degree", "each total") for k in SPREADS]
+        )[self._keys % 2**_KIND_BITS]
 
     def variances(self) -> Array:
         """The variance of each term."""
@@ -159,7 +161,9 @@ class Prior:
         """
         matrix, transpose = self._matrix, self._matrix.T
         nu = START.get("nu", 4)
-        self._precisions = np.where(self._heavy, (nu + 1) / (nu * self._spreads**2 + self._effects**2), self._spreads**-2.0)
+        self._precisions = np.where(
+            self._heavy, (nu + 1) / (nu * self._spreads**2 + self._effects**2), self._spreads**-2.0
+        )
         curvature = (signal + determined) / 4
         gradient = transpose @ ((signal - determined) / 2) - self._precisions * self._effects
         step = conjugate_gradients(

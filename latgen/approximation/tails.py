@@ -14,7 +14,7 @@ from latgen.problem import CHEBYSHEV, Problem, inputs_of
 
 
 def _taylor_squares(terms: Terms, j: int, basis: ChebyshevBasis, *tables: Array) -> list[Array]:
-    """For each table of coefficients, the mean square past the limits of its Taylor terms of order 1, 2, ..."""
+    """For each table of coefficients, the mean squares of its Taylor terms of order 1, 2, ..."""
     owners, slots = np.nonzero((terms.coordinates == j) & (terms.entries != 0))
     degrees, others = terms.entries[owners, slots], terms[owners]
     others.entries[np.arange(len(owners)), slots] = 0
