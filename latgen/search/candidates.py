@@ -9,7 +9,7 @@ from latgen.arithmetic.balls import Array
 from latgen.arithmetic.groups import Orbits, fold
 from latgen.arithmetic.primes import factors
 
-# Says which of some units may be taken. It gives the same answer for z and for n - z.
+# Says which of some units may be taken.
 Test = Callable[[Array], Array]
 
 # The first candidate nearly always lies in a short first stretch. Later ones grow up to the second size.

@@ -7,12 +7,11 @@ from typing import Any, TypeVar
 from flint import arb
 
 from latgen.arithmetic.balls import precision
-from latgen.arithmetic.pool import open_pool
-from latgen.evaluation.criteria import term_figures
 from latgen.evaluation.error import error_bound
+from latgen.evaluation.workers import PASSES, open_workers
 from latgen.figures import Figure, check_digits, out_of_reach, settle
-from latgen.problem import APPROXIMATION, Problem, check_searchable, levels
-from latgen.search.cost import require_room
+from latgen.problem import ALIASING, APPROXIMATION, Problem, check_searchable, keys_of, levels
+from latgen.search.cost import estimate, require_room
 from latgen.search.loop import Search
 from latgen.search.parts import new_progress, searches_for
 from latgen.search.progress import Progress
@@ -35,8 +34,10 @@ class Construction:
     """A generating vector with the value of its criterion.
 
     `S`, `M` and `error_bound` are set for approximation, and `integration_error_squared` for
-    integration. `terms` is set on request, and `levels` for embedded vectors. `undecided_from` is the
-    first component, from 1, whose tie rule was too close to call.
+    integration. `E`, `M` and `E_bound` are set for the criterion E, and `index_count` for that and for
+    `reconstruct`. `terms` is set on request, and `levels` for embedded vectors. `undecided_from` is the
+    first component, from 1, whose tie rule was too close to call. `problem` has the n that
+    points = "smallest" has found.
     """
 
     problem: Problem
@@ -51,6 +52,9 @@ class Construction:
     levels: tuple[Level, ...] = ()
     undecided_from: int | None = None
     warnings: tuple[str, ...] = ()
+    E: Figure | None = None
+    E_bound: Figure | None = None
+    index_count: int | None = None
 
 
 Record = TypeVar("Record", Level, Construction)
@@ -61,6 +65,10 @@ def _figures(problem: Problem, value: arb, digits: int) -> dict[str, Any] | None
     if problem.criterion == APPROXIMATION:
         bound = error_bound(value, None, digits)
         return vars(bound) if bound else None
+    if problem.criterion == ALIASING:
+        from latgen.evaluation.aliasing import aliasing_figures
+
+        return aliasing_figures(problem, value, digits)
     figure = settle(value, digits)
     return {"integration_error_squared": figure} if figure else None
 
@@ -104,6 +112,18 @@ def _finished(searches: Sequence[Search], setting: Setting) -> Construction:
     return replace(result, levels=embedded, warnings=warnings_for(problem, z))
 
 
+def _searched(setting: Setting, own_progress: Sequence[Progress], with_terms: bool) -> Construction:
+    with precision(BALL_BITS):
+        searches = searches_for(setting, own_progress)
+    while len(setting.progress.z) < setting.problem.dimension:
+        with precision(BALL_BITS):
+            searches[0].append(searches[0].choose())
+        setting.progress.notes.pop(PASSES, None)
+        setting.tick()
+    result = _finished(searches, setting)
+    return replace(result, terms=searches[0].terms.figures(result.z)) if with_terms else result
+
+
 def _promoted(record: Record) -> Record:
     """`record` with the extra digit of each figure shown."""
     figures = {name: field for name, field in vars(record).items() if isinstance(field, Figure)}
@@ -121,6 +141,7 @@ def run(
     with_terms: bool,
     min_bits: int,
     guard: bool = True,
+    scheduler: str | None = None,
 ) -> Construction:
     """Carry on from `progress`, calling `advanced` after each component.
 
@@ -129,32 +150,46 @@ def run(
     check_digits(digits)
     check_searchable(problem)
     unguarded = not (guard or with_terms) and digits > 1
-    if len(progress[0].z) < problem.dimension:
-        require_room(problem)
-    with open_pool(threads) as pool:
-        setting = Setting(problem, levels(problem), progress[0], pool, digits - unguarded, min_bits, advanced)
-        with precision(BALL_BITS):
-            searches = searches_for(setting, progress[1:])
-        while len(progress[0].z) < problem.dimension:
-            with precision(BALL_BITS):
-                searches[0].append(searches[0].choose())
-            advanced()
-        result = _finished(searches, setting)
-        del searches
-        if with_terms:
-            result = replace(result, terms=term_figures(problem, result.z, digits, pool, min_bits))
+
+    def search(problem: Problem, progress: Sequence[Progress], tick: Callable[[], None]) -> Construction:
+        plan = require_room if len(progress[0].z) < problem.dimension else estimate
+        streamed = plan(problem, scheduler is not None).streamed
+        with open_workers(threads, scheduler, progress[0].notes, tick) as pool:
+            setting = Setting(
+                problem, levels(problem), progress[0], pool, digits - unguarded, min_bits, tick, streamed
+            )
+            return _searched(setting, progress[1:], with_terms)
+
+    if keys_of(problem).reconstruct:
+        from latgen.search.reconstruction.points import Reconstruction
+
+        reconstruction = Reconstruction(problem, search)
+        result = reconstruction.run(progress, advanced)
+        if result.index_count is None:
+            result = replace(result, index_count=reconstruction.table.size)
+    else:
+        result = search(problem, progress, advanced)
     if unguarded:
         return replace(_promoted(result), digits=digits, levels=tuple(map(_promoted, result.levels)))
     return result
 
 
 def construct(
-    problem: Problem, *, digits: int = 6, threads: int | None = None, terms: bool = False, min_bits: int = 0
+    problem: Problem,
+    *,
+    digits: int = 6,
+    threads: int | None = None,
+    terms: bool = False,
+    min_bits: int = 0,
+    scheduler: str | None = None,
 ) -> Construction:
     """The CBC vector of `problem`, in O(d n log n) time and O(n) memory for each unit of rank.
 
     `terms` adds each component's term, for one more pass over the points. `min_bits` forces at least
-    that precision everywhere. Neither it nor `threads` changes the vector or a digit.
+    that precision everywhere. Neither it nor `threads` changes the vector or a digit. Nor does `scheduler`,
+    the address of a Dask scheduler whose workers then share the points of a sampled search or of `extends`.
     """
     settings: dict[str, Any] = {"digits": digits, "threads": threads, "min_bits": min_bits}
-    return run(problem, new_progress(problem), lambda: None, with_terms=terms, **settings)
+    return run(
+        problem, new_progress(problem), lambda: None, with_terms=terms, scheduler=scheduler, **settings
+    )

@@ -8,10 +8,11 @@ from flint import arb
 from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.resources import require_memory
 from latgen.search.candidates import Candidates
-from latgen.search.cost import REMEDY, scorer_bytes
+from latgen.search.cost import scorer_bytes
 from latgen.search.grid import Grid
 from latgen.search.oldscores import OldScores
 from latgen.search.scores import Enclosed, Found, Scored, Scores
+from latgen.search.streaming import remedy_for_memory
 from latgen.search.terms import Setting, Terms
 
 
@@ -62,5 +63,6 @@ class FastTerms(Terms):
         """Refuse a state that does not fit in memory, and note the bits of one that does."""
         progress = self.setting.progress
         needed = scorer_bytes(self.setting.problem, self.grid.n, rank, limbs)
-        require_memory(needed, f"component {len(progress.z) + 1}, at {bits} bits,", REMEDY)
+        job = f"component {len(progress.z) + 1}, at {bits} bits,"
+        require_memory(needed, job, remedy_for_memory(self.setting.problem))
         progress.most_bits = max(progress.most_bits, bits)

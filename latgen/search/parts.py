@@ -3,12 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from latgen.problem import Problem, keys_of, levels, weights_of
+from latgen.problem import ALIASING, KOROBOV_SEARCH, Problem, keys_of, levels, weights_of
 from latgen.search.candidates import Distinct, Extends, Filter
 from latgen.search.loop import Search
 from latgen.search.precision import Precision
 from latgen.search.progress import Progress
 from latgen.search.rules import Rule
+from latgen.search.sampled import is_too_long, sampling
 from latgen.search.tally import Tally
 from latgen.search.terms import Setting, Terms
 from latgen.search.tie import TieRule
@@ -28,6 +29,18 @@ def new_progress(problem: Problem) -> list[Progress]:
 
 def terms_for(setting: Setting) -> Terms:
     """The kind of terms. Each is imported only if it is needed, so that a search starts quickly."""
+    if keys_of(setting.problem).search == KOROBOV_SEARCH:
+        from latgen.search.korobov.terms import KorobovTerms
+
+        return KorobovTerms(setting)
+    if setting.streamed:
+        from latgen.search.streamed import StreamedTerms
+
+        return StreamedTerms(setting)
+    if setting.problem.criterion == ALIASING:
+        from latgen.search.aliasing.terms import AliasingTerms
+
+        return AliasingTerms(setting)
     if isinstance(weights_of(setting.problem), ProductWeights):
         from latgen.search.product.terms import ProductTerms
 
@@ -40,10 +53,18 @@ def terms_for(setting: Setting) -> Terms:
 def filters_for(setting: Setting) -> list[Filter]:
     """The filters on the candidates, in the order in which they apply."""
     problem, keys = setting.problem, keys_of(setting.problem)
+    if keys.search == KOROBOV_SEARCH:
+        from latgen.search.korobov.powers import Powers
+
+        return [Powers(problem)]
     filters: list[Filter] = []
-    if keys.old_points is not None:
+    if keys.old_points is not None and not is_too_long(problem):
         filters.append(Extends(keys.old_points, keys.old_z))
-    return filters + _own_filters(problem)
+    if keys.reconstruct:
+        from latgen.search.reconstruction.filters import reconstruction_filter
+
+        filters.append(reconstruction_filter(setting, len(given_components(problem))))
+    return filters + _own_filters(problem) + sampling(problem, extends=True)
 
 
 def _own_filters(problem: Problem) -> list[Filter]:
@@ -73,7 +94,7 @@ def searches_for(setting: Setting, own_progress: Sequence[Progress]) -> list[Sea
     for n, progress in zip(setting.moduli, own_progress, strict=True):
         problem = replace(setting.problem, points=n, embedded_from=None)
         level = replace(setting, problem=problem, moduli=[n], progress=progress)
-        own.append(_assemble(level, _own_filters(problem), _tie_rule))
+        own.append(_assemble(level, _own_filters(problem) + sampling(problem, extends=False), _tie_rule))
     old = sum(n <= (keys.old_points or 0) for n in setting.moduli[:-1])
 
     def rule(terms: Terms, tally: Tally) -> Rule:

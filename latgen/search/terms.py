@@ -8,6 +8,8 @@ from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.pool import Pool
+from latgen.evaluation.criteria import term_figures
+from latgen.figures import Figure
 from latgen.problem import INTEGRATION, Problem
 from latgen.search import value
 from latgen.search.candidates import Candidates
@@ -29,6 +31,7 @@ class Setting:
     digits: int
     least_bits: int
     tick: Callable[[], None]  # for a part that wants `progress` saved in the middle of a component
+    streamed: bool = False  # whether no array may span the points
 
 
 class Terms(ABC):
@@ -70,6 +73,11 @@ class Terms(ABC):
         setting = self.setting
         problem = replace(setting.problem, points=setting.moduli[level])
         return value.enclosures(problem, z, known, setting.digits, setting.pool, setting.least_bits)
+
+    def figures(self, z: Sequence[int]) -> tuple[Figure, ...]:
+        """The term of each component of a finished vector, to the digits that were asked for."""
+        setting = self.setting
+        return term_figures(setting.problem, z, setting.digits, setting.pool, setting.least_bits)
 
     def release(self) -> None:  # noqa: B027
         """Free what only `enclose` needs."""

@@ -24,6 +24,7 @@ _CLASHES = (
     ('search = "korobov"', "prefix", "the number a fixes every component"),
     ('search = "korobov"', "extends", "the number a fixes every component"),
     ('search = "korobov"', "embedded_from", "the levels are balanced component by component"),
+    ('criterion = "E"', "embedded_from", "one M cannot suit the n of every level"),
     ('points = "smallest"', "prefix", "its components are modulo a known n"),
     ('points = "smallest"', "extends", "n must be a multiple of the old n"),
     ('points = "smallest"', "embedded_from", "the levels end at a known n"),
