@@ -56,9 +56,7 @@ def _rough_weights(problem: Problem) -> Weights | _RoughProduct:
     weights = weights_of(problem)
     if is_product(problem) and problem.dimension >= _ROUGH_FROM:
         with precision(_SEARCH_BITS):
-            logs = np.array(
-                [log(g) for g in product_weights(weights.chain(ONE, ctx.prec), problem.dimension)]
-            )
+            logs = np.array([log(gamma) for gamma in product_weights(problem)])
         if abs(logs.max()) < 100:  # so that its fourth power is a double
             return _RoughProduct(logs)
     return weights
@@ -129,8 +127,7 @@ def initial_error(problem: Problem, digits: int) -> Figure | None:
     def largest() -> arb:
         if not is_product(problem):
             return largest_weight(weights)
-        gamma = product_weights(weights.chain(ONE, ctx.prec), problem.dimension)
-        return math.prod(map(ONE.max, gamma), start=ONE)
+        return math.prod(map(ONE.max, product_weights(problem)), start=ONE)
 
     try:
         return certify("the initial error", lambda: largest().sqrt(), digits)

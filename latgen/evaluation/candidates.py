@@ -22,7 +22,7 @@ from latgen.evaluation.products import ProductKernel, is_product, product_weight
 from latgen.evaluation.stream import Block, Stream, singles
 from latgen.evaluation.workers import sum_over_points
 from latgen.kernel import square_mean
-from latgen.problem import APPROXIMATION, Problem
+from latgen.problem import APPROXIMATION, Problem, peak
 from latgen.weights.steps import Closer, Step
 
 # Products in one exact dot product. Longer runs need narrower limbs, and shorter ones slow BLAS down.
@@ -57,7 +57,7 @@ class _ProductDensities:
 
     def recipe(self) -> _Recipe:
         problem, (scale, error) = self._stream.problem, self._kernel.bounds()
-        gamma, *later = product_weights(self._stream.arithmetic.chain, problem.dimension)[self._count :]
+        gamma, *later = product_weights(problem)[self._count :] * peak(problem)
         if not self._squared:
             return _Recipe(Closer(scale * gamma, upper(error), 0.0), [(ONE, ZERO)])
         c = square_mean(problem.alpha)

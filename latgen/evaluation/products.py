@@ -16,8 +16,7 @@ from flint import arb
 from latgen.arithmetic.balls import ONE, ZERO, Array, precision
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, Limbs
 from latgen.evaluation.stream import Stream
-from latgen.problem import Problem, weights_of
-from latgen.weights.base import Chain
+from latgen.problem import Problem, peak, weights_of
 from latgen.weights.product import ProductWeights
 
 Result = TypeVar("Result")
@@ -37,9 +36,11 @@ def is_product(problem: Problem) -> bool:
     return isinstance(weights_of(problem), ProductWeights)
 
 
-def product_weights(chain: Chain, count: int) -> list[arb]:
-    """gamma_j omega(0) for the first `count` coordinates, from the chain of product weights."""
-    return [chain.link(j)[1].values[0] for j in range(count)]
+def product_weights(problem: Problem) -> Array:
+    """gamma_j for each coordinate, at the working precision."""
+    weights = weights_of(problem)
+    assert isinstance(weights, ProductWeights)
+    return weights.factors()
 
 
 def _tiles(starts: range, factors: Callable[[slice], Limbs], combine: Combine) -> Limbs:
@@ -88,9 +89,10 @@ class ProductKernel:
         arithmetic, omega = stream.arithmetic, stream.polynomial
         (asked, run), least = arithmetic.asked, arithmetic.form.limbs
         bits = _DOUBLE_BITS if asked is None else max(asked, arithmetic.bits - 3)
-        gamma, terms = product_weights(arithmetic.chain, len(z)), math.ceil(omega.size / 2)
-        gamma, z = (gamma, z) if z else ([ZERO], [0])
-        with precision(bits + 192):
+        terms = math.ceil(omega.size / 2)
+        with precision(bits + 128):
+            gamma = list(product_weights(stream.problem)[: len(z)] * peak(stream.problem))
+            gamma, z = (gamma, z) if z else ([ZERO], [0])
             self._scale = math.prod((1 + value for value in gamma), start=ONE)
             shares = np.array([value / (1 + value) for value in gamma], object)
             rough = shares.astype(float)

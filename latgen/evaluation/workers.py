@@ -1,7 +1,7 @@
 """A pass over the points k = 0..n/2, range by range: here or on a Dask cluster, and resumable."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from fractions import Fraction
 from typing import Any
@@ -42,6 +42,11 @@ def open_workers(
         pool = stack.enter_context(open_pool(threads))
         client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
         yield Workers(pool, client, {} if notes is None else notes, tick)
+
+
+def share_done(notes: Mapping[str, Any], n: int) -> float:
+    """How far the latest pass in the `notes` of a search has come, from 0 to 1."""
+    return float(min(1, 2 * next(reversed(notes.get(PASSES, {}).values()), [0])[0] / n))
 
 
 def _name(summand: Summand) -> str:

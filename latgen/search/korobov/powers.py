@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from latgen.arithmetic.balls import Array
-from latgen.errors import ComputeError
 from latgen.problem import Problem, keys_of
 from latgen.search.candidates import Candidates
 
@@ -49,7 +48,9 @@ class Powers:
         if len(z) > 1:
             return Candidates(n, np.array([z[-1] * z[1] % n]))
         if keys.reconstruct:
-            candidates = self._reconstructing(np.concatenate(list(candidates.stretches())))
+            from latgen.search.korobov.reconstruct import reconstructing
+
+            candidates = reconstructing(self._problem, candidates)
         if keys.distinct and not (left := candidates.where(self._have_distinct_powers)).is_empty():
             return left
         return candidates
@@ -63,14 +64,3 @@ class Powers:
             if not passed.any():
                 break
         return passed
-
-    def _reconstructing(self, units: Array) -> Candidates:
-        from latgen.evaluation.indextable import index_table
-
-        problem, table = self._problem, index_table(self._problem)
-        passed = [a for a in units.tolist() if table.reconstructs(powers(a, problem), problem.points)]
-        if not passed:
-            raise ComputeError(
-                f"no Korobov vector with n = {problem.points} reconstructs the index set. Raise n"
-            )
-        return Candidates(problem.points, np.array(passed))

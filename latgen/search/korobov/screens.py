@@ -12,7 +12,7 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, upper
-from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, join, to_grid
+from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, Limbs, join, to_grid
 from latgen.arithmetic.pool import Pool
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.kernel import omega
@@ -57,6 +57,11 @@ def _above(x: arb) -> float:
     return math.nextafter(float(x.upper()), math.inf)
 
 
+def _is_worth_dropping(kept: Array) -> bool:
+    """Whether so few vectors are kept that it pays to copy their states."""
+    return bool(4 * kept.sum() <= 3 * len(kept))
+
+
 class ProductScreen:
     """Product weights in doubles: one product for each point and coordinate.
 
@@ -76,7 +81,7 @@ class ProductScreen:
         self._tables = [self._table(j) for j in range(min(d, max(1, _KEPT_BYTES // (8 * self._n + 2**16))))]
         # After so many coordinates, the share of the criterion is offset + unit * the sum over the state.
         self._stages: dict[int, tuple[arb, arb]] = {}
-        for count in sorted({d, *(round(1.5**i) for i in range(2, int(math.log(d / 1.2, 1.5)) + 1))}):
+        for count in [*(count for i in range(d.bit_length()) if (count := 3 << i) < d - 1), d]:
             peak = factors.fixed([1] * count)[1] ** self._power * factors.future(count)
             self._stages[count] = factors.totals([1] * count, [ZERO])[0], 2 * peak / self._n
         self.offset, self.unit = self._stages[d]
@@ -114,11 +119,12 @@ class ProductScreen:
                 )
                 if j + 1 in limits:
                     sums, errors = self._sums(state, j + 1)
-                    if not (kept := ~(sums - errors > limits[j + 1])).all():
-                        a, z, state, sums, errors = (x[kept] for x in (a, z, state, sums, errors))
-                    if not len(a):
+                    kept = ~(sums - errors > limits[j + 1])
+                    if j + 1 == max(limits) or not kept.any():
                         break
-            return Values(a, sums, errors)
+                    if _is_worth_dropping(kept):
+                        a, z, state = a[kept], z[kept], state[kept]
+            return Values(a[kept], sums[kept], errors[kept])
 
         return value
 
@@ -140,36 +146,40 @@ class ChainScreen:
         self._errors = 1.01 * np.cumsum(errors)
         self._relative = 1.01 * (max(closer.relative for closer in closers) + (len(closers) + 4) * ROUNDOFF)
 
-    def _sums(self, values: list[Array], rows: int) -> Array:
-        """The half sum of each row, as `Format.total` gives it, rounded once."""
-        *limbs, last = (limb.reshape(rows, -1) for limb in values)
-        head = to_grid(last, self._arithmetic.form.bits - 53 + 28)
+    def _terms(self, j: int, state: Limbs, omega: Limbs) -> Array:
+        """Term j of each vector, over `unit`. Its sum is that of `Format.total`, rounded once."""
+        form, step, values = self._arithmetic.form, self._steps[j], None
+        for kernel, density in zip(step.kernels(omega), step.densities(state), strict=True):
+            values = form.multiply(kernel, density, plus=values)
+        assert values is not None
+        *limbs, last = (limb.reshape(-1, len(self._multiples.points)) for limb in values)
+        head = to_grid(last, form.bits - 53 + 28)
         parts = [*limbs, head, last - head]
         sums = [part.sum(axis=1) for part in parts] + [
             part[:, self._singles].sum(axis=1) / -2 for part in parts
         ]
-        return np.array([math.fsum(column) for column in np.transpose(sums).tolist()])
+        return np.array([self._weights[j] * math.fsum(column) for column in np.transpose(sums).tolist()])
 
     def below(self, ceiling: arb | None) -> Callable[[Array], Values]:
         limit, form = math.inf if ceiling is None else _above(ceiling / self.unit), self._arithmetic.form
         count = len(self._multiples.points)
-        start = first_state(self._arithmetic.chain, form, 1)
+        # The first component is 1 in every vector.
+        kernel = self._multiples.take(self._omega, np.ones(1, int))[:, 0]
+        start = first_state(self._arithmetic.chain, form, count)
+        first, start = self._terms(0, start, kernel)[0], self._steps[0].move(start, kernel)
 
         def value(a: Array) -> Values:
-            state = [np.broadcast_to(limb, (len(limb), len(a) * count)) for limb in start]
-            z, total, size = np.ones_like(a), np.zeros(len(a)), np.zeros(len(a))
-            for j, step in enumerate(self._steps):
-                kernel, values = self._multiples.take(self._omega, z).reshape(form.limbs, -1), None
-                for factor, density in zip(step.kernels(kernel), step.densities(state), strict=True):
-                    values = form.multiply(factor, density, plus=values)
-                assert values is not None
-                term = self._weights[j] * self._sums(values, len(a))
+            state = [np.tile(limb, len(a)) for limb in start]
+            z, total, size = a, np.full(len(a), first), np.full(len(a), abs(first))
+            for j, step in enumerate(self._steps[1:], 1):
+                kernel = self._multiples.take(self._omega, z).reshape(form.limbs, -1)
+                term = self._terms(j, state, kernel)
                 total, size = total + term, size + np.abs(term)
                 errors = self._errors[j] + self._relative * (size + self._errors[j])
                 kept = ~(total - errors > limit)
                 if j + 1 == len(self._steps) or not kept.any():
                     break
-                if 4 * kept.sum() <= 3 * len(a):
+                if _is_worth_dropping(kept):
                     a, z, total, size = (x[kept] for x in (a, z, total, size))
                     kernel, *state = (
                         x.reshape(len(x), -1, count)[:, kept].reshape(len(x), -1) for x in (kernel, *state)

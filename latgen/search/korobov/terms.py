@@ -58,11 +58,9 @@ class KorobovTerms(Terms):
     def _moving_scales(self) -> Iterator[arb]:
         """The scale of each term that depends on the vector."""
         problem = self.setting.problem
-        arithmetic = Arithmetic.of(problem, None)
         if is_product(problem):
-            return iter(
-                [g for g in product_weights(arithmetic.chain, problem.dimension) if not g.is_zero()][1:]
-            )
+            return iter([g for g in product_weights(problem) if not g.is_zero()][1:])
+        arithmetic = Arithmetic.of(problem, None)
         criterion = INTEGRATION if problem.criterion == INTEGRATION else APPROXIMATION
         return (step.scale for step in arithmetic.steps(problem, criterion, False) if not step.constant)
 
