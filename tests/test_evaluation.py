@@ -3,6 +3,7 @@
 import math
 import os
 import signal
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -172,3 +173,12 @@ def test_the_terms_of_candidates_hold_the_truth_and_are_narrow(balls, monkeypatc
                 assert term.contains(truth) or (term.is_zero() and abs(truth) < 1e-150)
                 slack = 2 if spec["alpha"] in (2, 2.5, 10) else 3 * spec["alpha"]
                 assert term.rad() <= scale * arb(2) ** (slack - bits) + abs(truth) * 1e-13 * (bits == 50)
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_search_on_the_cluster_gives_the_vector_in_memory(dask, seed):
+    problem = latgen.parse_spec(
+        random_spec(seed, dimensions=(3,), points=20011, search="sampled", candidates=9)
+    )
+    expected, found = latgen.construct(problem), latgen.construct(problem, scheduler=dask.scheduler_address)
+    assert replace(found, search_bits=expected.search_bits) == expected
