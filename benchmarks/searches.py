@@ -40,7 +40,7 @@ class Job(NamedTuple):
     def baseline(self) -> list[str]:
         sizes = range(1, self.d + 1)
         gamma = ",".join(repr(float(eval(self.gamma.replace("^", "**"), {"j": j}))) for j in sizes)
-        orders = ",".join(repr(float(math.factorial(size))) for size in sizes)
+        orders = ",".join(repr(float(math.factorial(size))) for size in sizes if self.pod)
         size = f"2^{self.n.bit_length() - 1}" if not self.n & (self.n - 1) else self.n
         method = f"random-CBC:{self.candidates}" if self.candidates else "Korobov"
         flags = f"-t lattice -c ordinary -s {size} -d {self.d} -f CU:P{self.alpha} -q 2 -e {method} -w"

@@ -73,25 +73,26 @@ def core_seconds(problem: Problem) -> float:
     from latgen.evaluation.stream import Stream
 
     n, d = problem.points, problem.dimension
-    first, points = max(1, len(problem.prefix)), slice(1, 1 + min(_SAMPLE, n // 2))
+    first = max(1, len(problem.prefix))
 
-    def each_point(components: int, candidates: int) -> float:
-        vector = tuple(pow(5, j, n) for j in range(components))
-        summand = CandidateSums(stream, vector, (n // 3,) * candidates, problem.criterion, False)
-        summand.sums(slice(0, 1))  # prepares the steps
-        start = time.thread_time()
-        summand.sums(points)
-        return (time.thread_time() - start) / (points.stop - 1)
+    def each_point(components: int, candidates: int, points: int) -> float:
+        vector, points = tuple(pow(5, j, n) for j in range(components)), min(points, n // 2)
+        summand, times = CandidateSums(stream, vector, (n // 3,) * candidates, problem.criterion, False), []
+        for _ in range(2):  # the first run prepares the steps
+            start = time.thread_time()
+            summand.sums(slice(0, points))
+            times.append(time.thread_time() - start)
+        return min(times) / points
 
     # The terms fall more slowly than in one dimension, as for the search in memory.
     bits = min(round(decay_bits(problem) * min(1, 0.8 + 1 / d)) + 8, limits.BITS)
     with open_pool(1) as pool:
         stream = Stream(problem, Arithmetic.of(problem, bits, RUN), pool)
         middle = min((first + d) // 2, d - 1, 32)
-        state = each_point(middle, 0) / max(1, middle)
-        candidate = each_point(0, 8) / 8
+        state = each_point(middle, 0, _SAMPLE // min(stream.arithmetic.chain.rank, 16)) / max(1, middle)
+        candidate = max(0, each_point(0, 32, _SAMPLE) - each_point(0, 0, _SAMPLE)) / 32
     count = min(most_candidates(problem), count_units(n))
     search = sum(s * state + count * candidate for s in range(first, d))
     # The value at the end takes about one more limb, and each level has its own search beside the vector's.
     searches = 1 if problem.embedded_from is None else 2 * sum(levels(problem)) / n
-    return n / 2 * searches * (search + 2 * d * state)
+    return n / 2 * searches * (search + 1.3 * d * state)
