@@ -1,10 +1,14 @@
 """The average-case and maximum-norm errors of `bound --sharp`."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from reference import Reference, random_spec
 
 import latgen
+from latgen.arithmetic.pool import open_pool
+from latgen.bounds.sharp import sharp as sharp_figures
 
 SPEC = {"points": 31, "dimension": 2, "alpha": 4, "weights": {"type": "product", "gamma": [0.9, 0.4]}}
 
@@ -92,3 +96,14 @@ def test_the_new_figures_below_the_reach_of_doubles():
     assert float(low) <= np.sqrt(rho @ (1 + aliased)) <= float(high) <= 1.001 * float(low)
     assert float(sharp.uniform_bound) == pytest.approx(np.sqrt(rho @ (1 + 3 * aliased)), rel=2e-6, abs=0)
     assert sharp.kernel_average_error[0].value < low.value < 2 * sharp.kernel_average_error[0].value
+
+
+@pytest.mark.parametrize(("threshold", "missed"), [(3, 0), (0.5, 1)])
+def test_a_space_of_constants(threshold, missed):
+    problem = latgen.parse_spec(SPEC | {"weights": {"type": "product", "gamma": 0}})
+    with open_pool(1) as pool:
+        found = sharp_figures(problem, [1, 12], Fraction(threshold), 6, pool)
+    assert [float(end) for end in (*found.kernel_error, *found.kernel_average_error, found.E)] == [0] * 5
+    lattice = (*found.lattice_error, *found.lattice_average_error, found.uniform_bound)
+    assert [float(end) for end in lattice] == [missed] * 5
+    assert found.index_count == 1 - missed

@@ -8,7 +8,7 @@ import numpy as np
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import Array, precision
+from latgen.arithmetic.balls import Array, ball, precision
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.pool import Pool
 from latgen.bounds import secular
@@ -17,7 +17,7 @@ from latgen.bounds.classes import Ladder
 from latgen.errors import ComputeError
 from latgen.evaluation.indices import IndexSet, copies, exact_rho, rho_error
 from latgen.figures import DOWN, UP, Figure, certify
-from latgen.problem import Problem
+from latgen.problem import Problem, weights_of
 from latgen.resources import available_memory, require_memory
 from latgen.weights.supports import SLACK, TooMany
 
@@ -93,8 +93,20 @@ def _within(ratio: float, *intervals: tuple[float, float]) -> bool:
     return all(high <= ratio * low for low, high in intervals)
 
 
+def _of_constants(threshold: Fraction, digits: int) -> Sharp:
+    """With all weights zero only h = 0 counts. The lattice algorithm gets it exactly, or leaves it out."""
+    kept = int(threshold >= 1)
+    zero, missed = _ends((0.0, 0.0)), _ends((1.0 - kept, 1.0 - kept))
+    bound = certify("", lambda: ball(1 / threshold).sqrt(), digits, UP)
+    uniform = certify("", lambda: arb(1 - kept), digits, UP)
+    return Sharp(zero, missed, True, 1, kept, True, zero[0], bound, missed, zero, uniform)
+
+
 def sharp(problem: Problem, z: Sequence[int], threshold: Fraction, digits: int, pool: Pool) -> Sharp:
     """List ever more indices until all enclosures are within 1%, or the limit on indices is met."""
+    with precision(53):
+        if weights_of(problem).moments(arb(1), arb(1))[0].is_zero():
+            return _of_constants(threshold, digits)
     require_memory(80 * problem.points, f"--sharp at n = {problem.points}", "Lower n.")
     if problem.points > limits.MODEL_POINTS:
         raise ComputeError("--sharp takes at most 2^31 points. Lower n")

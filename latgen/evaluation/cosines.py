@@ -9,6 +9,7 @@ from flint import acb, arb
 from latgen.arithmetic.balls import Array, precision
 from latgen.arithmetic.correlation import fft_error
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs
+from latgen.arithmetic.primes import is_fast
 from latgen.evaluation.values import Values, regrouped
 from latgen.resources import require_memory
 
@@ -17,6 +18,8 @@ _BATCH = 64
 # From this many frequencies on, Arb's FFT is quicker than the products of matrices.
 _BALL_FFT_FROM = 2**14
 _BYTES_PER_BALL_POINT = 700
+# The same for numpy's FFT in doubles, if n has a large prime factor. Otherwise it always is.
+_SLOW_FFT_FROM = 2**9
 
 
 class CosineSums:
@@ -33,7 +36,7 @@ class CosineSums:
         constant = np.full(self._n // 2 + 1, origin / 2)
         if not len(frequencies):
             return regrouped([constant], 2 * factor, self._form, 0.0)
-        if self._form.limbs == 1:
+        if self._form.limbs == 1 and (is_fast(self._n) or len(frequencies) >= _SLOW_FFT_FROM):
             counts = np.bincount(frequencies, minlength=self._n).astype(float)
             counts[0] += origin / 2
             error = 1.01 * (fft_error(self._n) + ROUNDOFF) * math.sqrt(2 * (counts @ counts))
@@ -44,6 +47,8 @@ class CosineSums:
 
     @cached_property
     def _work(self) -> Format:
+        if self._form.limbs == 1:
+            return self._form
         return Format.reaching(self._form.bits - 8, 2 * _BATCH, least=2)
 
     @cached_property
@@ -72,8 +77,9 @@ class CosineSums:
                 for k in (-coarse, fine)
             )
             total = work.multiply(left.swapaxes(1, 2), right, np.matmul, total)
-        entry = work.rounding(2) + 4 * work.epsilon
-        error = 4 * len(frequencies) * entry + -(-len(frequencies) // _BATCH) * work.rounding(2 * _BATCH)
+        entry, batches = work.rounding(2) + 4 * work.epsilon, -(-len(frequencies) // _BATCH)
+        terms = 2 * min(_BATCH, len(frequencies)) + (batches if work.limbs == 1 else 0)  # limbs add exactly
+        error = 4 * len(frequencies) * entry + batches * work.rounding(terms, min(_BATCH, len(frequencies)))
         return [limb.ravel()[:count] for limb in total], error
 
     def _by_balls(self, frequencies: Array) -> tuple[Limbs, float]:

@@ -103,9 +103,14 @@ class AliasingTerms(Terms):
         for reach, sums in state.groups():
             yield reach, [product(state.form, sums, factor) for factor in state.factors if factor]
 
+    def _cut(self, bits: int, reach: int) -> tuple[int, int]:
+        """(depth, width) of the exact pieces. They are narrowed, which is always safe, to fit in `reach`."""
+        depth, width = cut_for(self._grid, bits, reach + 24)
+        return depth, min(width, reach // max(1, depth))
+
     def _scores(self, state: AliasingState, bits: int, scale: arb) -> Scores:
         grid, form = self._grid, state.form
-        depth, width = (0, 0) if form.limbs == 1 else cut_for(grid, self._fixed_bits(bits), form.bits - 53)
+        depth, width = (0, 0) if form.limbs == 1 else self._cut(self._fixed_bits(bits), form.bits - 53)
         total, error, size, count = np.zeros((depth + 1, grid.orbits.top.size)), 0.0, 0.0, 0
         for reach, densities in self._densities(state):
             kernels = self._kernels_of(state, reach)

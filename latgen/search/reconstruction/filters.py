@@ -34,9 +34,10 @@ class _Test:
 
     def __call__(self, units: Array) -> Array:
         self._asked += len(units)
+        few = self._passes is None and self._asked <= _TRIAL_SHARE * self._collisions.trials
+        if few or 2 * units.max(initial=0) > self._n:
+            return self._collisions.avoided_by(units)
         if self._passes is None:
-            if self._asked <= _TRIAL_SHARE * self._collisions.trials:
-                return self._collisions.avoided_by(units)
             every = np.concatenate(list(Candidates(self._n).stretches()))
             self._passes = np.zeros(self._n // 2 + 1, bool)
             self._passes[every] = self._collisions.avoided_by(every)

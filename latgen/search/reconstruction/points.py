@@ -1,14 +1,13 @@
 """Choosing n for `reconstruct`: the smallest one, or one to suggest when the search finds no candidate."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from typing import Generic, TypeVar
 
 from latgen import limits
 from latgen.arithmetic.primes import factors, nearby_prime
 from latgen.errors import ComputeError
 from latgen.evaluation.indextable import index_table
-from latgen.problem import CBC, Problem, keys_of
+from latgen.problem import CBC, Problem, keys_of, with_points
 from latgen.search.parts import given_components, new_progress
 from latgen.search.progress import Progress
 from latgen.search.reconstruction.filters import GUIDE, NoCandidate
@@ -23,12 +22,6 @@ _POINTS = "points"  # the key in a search's notes of the n that "smallest" has f
 _TRIAL_WORK, _TRIAL_GROWTH = 2**26, 16
 _TRIAL_INDICES = 2**18  # a larger set gets such searches only if it fits into the job's own n
 _LARGE_PRIME = 2**32 - 5
-
-
-def with_points(problem: Problem, n: int) -> Problem:
-    """The problem whose spec has this number of points."""
-    keys = replace(keys_of(problem), smallest=False)
-    return replace(problem, points=n, spec={**problem.spec, "points": n}, _keys=keys)
 
 
 def _primes_from(least: int) -> Iterator[int]:
