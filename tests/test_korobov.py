@@ -13,7 +13,7 @@ from latgen.arithmetic.balls import precision
 from latgen.arithmetic.pool import open_pool
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.search.construct import run
-from latgen.search.korobov import rolls, screens, terms
+from latgen.search.korobov import rolls, screening, screens
 from latgen.search.parts import new_progress
 from latgen.search.progress import Progress
 from latgen.search.terms import BALL_BITS
@@ -101,11 +101,11 @@ def test_pruning_and_near_ties_keep_the_exact_answer(balls, n, inverse):
     assert latgen.construct(latgen.parse_spec(as_pod), min_bits=60 * (n == 512)).z[1] == expected
 
 
-@pytest.mark.parametrize("alpha", [2, 10])
-def test_a_stopped_search_resumes_from_its_notes(monkeypatch, alpha):
-    monkeypatch.setattr(terms, "_ROUND", 1)
-    monkeypatch.setattr(terms, "BLOCK", 1)
-    problem = latgen.parse_spec(korobov(509, 3, "j^-2", alpha=alpha))
+@pytest.mark.parametrize("keys", [{}, {"alpha": 10}, {"criterion": "E", "M": 20}])
+def test_a_stopped_search_resumes_from_its_notes(monkeypatch, keys):
+    monkeypatch.setattr(screening, "_ROUND", 1)
+    monkeypatch.setattr(screening, "BLOCK", 1)
+    problem = latgen.parse_spec(korobov(509, 3, "j^-2", **keys))
     progress, stops, ticks = new_progress(problem), 0, []
 
     def tick():

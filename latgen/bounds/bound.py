@@ -123,11 +123,13 @@ def run(
             theorem, with_xi = guarantees(problem, digits)
             result = replace(result, theorem=theorem, theorem_with_xi=with_xi)
         if sharp:
-            if not (threshold and result.S and 1e-250 < result.S.value < 1e250):
+            if result.S and result.S.value and not 1e-250 < result.S.value < 1e250:
                 raise InputError(
                     f"--sharp needs an S between 1e-250 and 1e250, not {result.S}. Rescale the weights"
                 )
-            result = replace(result, sharp=sharp_bounds(problem, vector, threshold, digits, pool))
+            result = replace(
+                result, sharp=sharp_bounds(problem, vector, threshold or Fraction(1), digits, pool)
+            )
     return result
 
 

@@ -6,7 +6,6 @@ dropped as soon as that passes a ceiling.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
 
 import numpy as np
 from flint import arb
@@ -18,6 +17,7 @@ from latgen.evaluation.arithmetic import Arithmetic
 from latgen.kernel import omega
 from latgen.problem import Problem
 from latgen.search.korobov.rolls import Multiples
+from latgen.search.korobov.screening import Screen, Values, above
 from latgen.search.product.factors import Factors
 from latgen.search.terms import BALL_BITS
 from latgen.search.value import SINGLE_PAIR_MODULI
@@ -27,34 +27,10 @@ _RUN = 2**8  # points are added in runs, so that the error bound hardly grows wi
 _KEPT_BYTES = 2**27  # of tables of factors. Those of later coordinates are made when they are needed
 
 
-class Values(NamedTuple):
-    """The criterion of the vector of a[i] lies in offset + unit * (values[i] +- errors[i])."""
-
-    a: Array
-    values: Array
-    errors: Array
-
-
-class Screen(Protocol):
-    """`width` is how many doubles the state of one vector has, and `scale` bounds the summands."""
-
-    offset: arb
-    unit: arb
-    scale: arb
-    width: int
-
-    def below(self, ceiling: arb | None) -> Callable[[Array], Values]:
-        """A function, fit for any thread, that values some a, but for those that are surely above this."""
-
-
 def _omega_table(problem: Problem, form: Format, points: Array, pool: Pool) -> Array:
     table = np.empty((form.limbs, len(points)))
     omega(problem.alpha, problem.points, form).fill(points, table, pool)
     return table
-
-
-def _above(x: arb) -> float:
-    return math.nextafter(float(x.upper()), math.inf)
 
 
 def _is_worth_dropping(kept: Array) -> bool:
@@ -62,7 +38,7 @@ def _is_worth_dropping(kept: Array) -> bool:
     return bool(4 * kept.sum() <= 3 * len(kept))
 
 
-class ProductScreen:
+class ProductScreen(Screen):
     """Product weights in doubles: one product for each point and coordinate.
 
     Each factor is rounded from two limbs, so the error is relative to the values, and not to K(0).
@@ -104,7 +80,7 @@ class ProductScreen:
 
     def below(self, ceiling: arb | None) -> Callable[[Array], Values]:
         limits = {
-            count: math.inf if ceiling is None else _above((ceiling - offset) / unit)
+            count: math.inf if ceiling is None else above((ceiling - offset) / unit)
             for count, (offset, unit) in self._stages.items()
         }
         first = np.zeros((1, self.width))
@@ -129,7 +105,7 @@ class ProductScreen:
         return value
 
 
-class ChainScreen:
+class ChainScreen(Screen):
     """Any weights in any arithmetic: the terms of all components, which are added as doubles."""
 
     def __init__(self, problem: Problem, multiples: Multiples, pool: Pool, arithmetic: Arithmetic) -> None:
@@ -138,7 +114,6 @@ class ChainScreen:
         self._singles = np.flatnonzero(2 * multiples.points % self._n == 0)
         self._steps = list(arithmetic.steps(problem, problem.criterion, exact=False))
         self.width = len(multiples.points) * max(1, arithmetic.chain.rank // 2)
-        self.offset = ZERO
         self.scale = self.unit = max(step.scale.mid() for step in self._steps) or ONE
         closers = [step.closer for step in self._steps]
         self._weights = [float(2 * closer.scale / self.unit / self._n) for closer in closers]
@@ -161,7 +136,7 @@ class ChainScreen:
         return np.array([self._weights[j] * math.fsum(column) for column in np.transpose(sums).tolist()])
 
     def below(self, ceiling: arb | None) -> Callable[[Array], Values]:
-        limit, form = math.inf if ceiling is None else _above(ceiling / self.unit), self._arithmetic.form
+        limit, form = math.inf if ceiling is None else above(ceiling / self.unit), self._arithmetic.form
         count = len(self._multiples.points)
         # The first component is 1 in every vector.
         kernel = self._multiples.take(self._omega, np.ones(1, int))[:, 0]
