@@ -237,7 +237,7 @@ def test_a_log_gets_ever_fewer_lines_and_a_new_pass_starts_its_own_clock(monkeyp
 
 def test_rebuilding_the_state_does_not_count_for_the_time_left(monkeypatch, capsys):
     monkeypatch.setattr(console, "time", SimpleNamespace(monotonic=iter([0, 60, 61]).__next__))
-    with console.progress("components", 90, 100, quiet=False) as show:
+    with console.progress("components", 90, 100, quiet=False, resumed=True) as show:
         show(91)
         show(92)
     assert capsys.readouterr().err == "components 92/100 after 61 s, about 8.0 s left\n"
@@ -251,7 +251,7 @@ def test_a_dry_run_shows_the_plan_and_writes_nothing(shell):
 
 
 def test_help_has_examples_and_loads_no_numpy(shell):
-    for command in ("", "construct", "bound", "points", "approx", "eval", "table", "example"):
+    for command in ("", "construct", "bound", "points", "approx", "integrate", "eval", "table", "example"):
         assert "Example" in shell(f"{command} --help").stdout
     check = "import sys, latgen.cli; sys.exit(bool({'numpy', 'flint', 'rich'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0

@@ -10,6 +10,10 @@ SIZES = 'dimension = 3\nalpha = 2\nweights = {type = "product", gamma = "0.7/j"}
 SEARCHES = {
     "extends": "points = 64\ndistinct = true\nextends = {points = 16, z = [1, 7]}",
     "totals": 'points = 64\nembedded_from = 16\nbalance = "totals"\ncriterion = "integration"',
+    "E": 'points = 61\ncriterion = "E"\nM = 20',
+    "smallest": 'points = "smallest"\nreconstruct = true\nM = 10',
+    "korobov": 'points = 31\nsearch = "korobov"\nreconstruct = true\nindices = [[1, 0, 0], [0, -1, 2]]',
+    "sampled": 'points = 127\nsearch = "sampled"\ncandidates = 5\nseed = 3',
 }
 
 
@@ -23,7 +27,7 @@ def test_all_outputs_agree(shell, name):
     assert again.stdout == text
     figure = {"approximation": "S", "integration": "integration_error_squared", "E": "E"}[result["criterion"]]
     assert report["result"][figure] == result[figure]
-    assert "Estimates" in shell("construct z.txt --dry-run").stdout
+    assert "Estimates" in shell("construct s.toml --dry-run").stdout
     assert shell.json("bound z.txt")["z"] == result["z"]
 
     shell("table s.toml -o out")
@@ -45,3 +49,23 @@ def test_a_parameter_cannot_take_the_name_of_a_column(shell):
     assert (
         "rename the parameter S" in shell("table -n 8 -d 2 --gamma S/j --set S=1,2 -o out", status=2).stderr
     )
+
+
+def test_a_sweep_of_thresholds_gives_each_smallest_n(shell):
+    shell.write("s.toml", SIZES + SEARCHES["smallest"])
+    shell("table s.toml -M 4,20 -o out")
+    assert "2 already finished" in shell("table s.toml -M 4,20 -o out").stderr
+    row = list(csv.DictReader(shell.read("out/summary.csv").splitlines()))[1]
+    single = shell.json("construct s.toml -M 20")
+    assert [int(row[key]) for key in ("M", "n", "index_count")] == [
+        20,
+        single["points"],
+        single["index_count"],
+    ]
+
+
+def test_the_dry_run_of_a_streamed_search(shell):
+    shell.write("s.toml", SIZES + SEARCHES["sampled"])
+    plan = shell.json("construct s.toml -n 2^36 --dry-run")
+    assert plan["streamed"] and plan["estimated_bytes"] < 2**33 and plan["estimated_core_seconds"] > 10
+    assert "streamed" in shell("construct s.toml --dry-run --scheduler tcp://127.0.0.1:1").stdout

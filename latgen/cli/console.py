@@ -42,11 +42,16 @@ def duration(seconds: float) -> str:
     """A time such as `0.4 s` or `12 min`."""
     if seconds < 100:
         return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
-    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+    if seconds < 100 * 3600:
+        return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+    days = seconds / 86400
+    return f"{days:.1f} days" if days < 1000 else f"{days / 365.25:,.1f} years"
 
 
 @contextmanager
-def progress(noun: str, done: int, total: int, quiet: bool) -> Iterator[Callable[[int], None]]:
+def progress(
+    noun: str, done: int, total: int, quiet: bool, resumed: bool = False
+) -> Iterator[Callable[[float], None]]:
     """Gives a function to call with the count so far: a bar on a terminal, or a few lines in a log.
 
     A count that falls begins another pass.
@@ -69,11 +74,11 @@ def progress(noun: str, done: int, total: int, quiet: bool) -> Iterator[Callable
             yield lambda count: bar.update(task, completed=count)
         return
     start = before = time.monotonic()
-    due, last = _FIRST_LINE, done
+    due, last = _FIRST_LINE, float(done)
     # A resumed job first rebuilds its state, which says nothing about its pace.
-    paced_from = None if done > 1 else (done, start)
+    paced_from: tuple[float, float] | None = None if resumed else (done, start)
 
-    def log(count: int) -> None:
+    def log(count: float) -> None:
         nonlocal start, before, due, last, paced_from
         if count < last:
             start, due, paced_from = before, _FIRST_LINE, (done, before)
@@ -82,6 +87,7 @@ def progress(noun: str, done: int, total: int, quiet: bool) -> Iterator[Callable
         if not quiet and first < count < total and (elapsed := before - start) >= due:
             due = elapsed + min(elapsed, _SLOWEST_LINES)
             left = (before - since) * (total - count) / (count - first)
-            say(f"{noun} {count}/{total} after {duration(elapsed)}, about {duration(left)} left")
+            shown = f"{count:.2f}".removesuffix(".00")
+            say(f"{noun} {shown}/{total} after {duration(elapsed)}, about {duration(left)} left")
 
     yield log

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     "--checkpoint", type=options.FILE, metavar="FILE", help="Save progress here, and resume from it."
 )
 @click.option("--dry-run", is_flag=True, help="Show the problem and its estimated cost, and do not search.")
+@options.scheduler("Run a sampled search, or one that extends a vector,")
 @options.min_bits
 @options.quiet
 def construct(
@@ -41,6 +42,7 @@ def construct(
     threads: int | None,
     checkpoint: str | None,
     dry_run: bool,
+    scheduler: str | None,
     min_bits: int,
     quiet: bool,
     **overrides: Any,
@@ -74,7 +76,7 @@ def construct(
     }
     options.check_files({"the spec": spec}, outputs)
     if dry_run:
-        return _show_plan(problem, threads, as_json)
+        return _show_plan(problem, threads, scheduler is not None, as_json)
 
     start = time.monotonic()
     result = _search(
@@ -86,6 +88,7 @@ def construct(
         with_terms=bool(report),
         min_bits=min_bits,
         guard=as_json,
+        scheduler=scheduler,
     )
     problem, record = result.problem, records.construction_record(result)  # the search may have chosen n
     if output is not None:
@@ -104,19 +107,31 @@ def construct(
 
 def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) -> "Construction":
     from latgen.errors import LatgenError
+    from latgen.evaluation.workers import share_done
     from latgen.formats.checkpoints import Checkpoint
     from latgen.search.construct import run
     from latgen.search.parts import new_progress
 
     checkpoint = None if path is None else Checkpoint(path, problem)
     done = new_progress(problem) if checkpoint is None else checkpoint.progress
+    reached = float(len(done[0].z))
+    rebuilds = reached > 1 or bool(checkpoint and checkpoint.resumed)
+
+    def saved(count: int) -> str:
+        percent = int(100 * share_done(done[0].notes, problem.points))
+        part = f", and {percent}% of a pass over the points" if percent else ""
+        return f"{count} of {problem.dimension} components{part}"
+
     if checkpoint and checkpoint.resumed and not quiet:
-        say(f"Resuming from {path}, which has {checkpoint.count} of {problem.dimension} components")
+        say(f"Resuming from {path}, which has {saved(checkpoint.count)}")
     try:
-        with progress("components", len(done[0].z), problem.dimension, quiet) as show:
+        with progress("components", len(done[0].z), problem.dimension, quiet, rebuilds) as show:
 
             def advanced() -> None:
-                show(len(done[0].z))
+                nonlocal reached
+                # A streamed component can take hours, and more than one pass.
+                part = 0.99 * share_done(done[0].notes, problem.points)
+                show(reached := min(max(reached, len(done[0].z) + part), problem.dimension))
                 if checkpoint:
                     checkpoint.advanced()
 
@@ -127,30 +142,38 @@ def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) 
         if checkpoint:
             try:
                 checkpoint.save()
-                say(f"{path} has {checkpoint.count} of {problem.dimension} components. Rerun to resume")
+                say(f"{path} has {saved(checkpoint.count)}. Rerun to resume")
             except LatgenError as error:
                 warn(str(error))
         raise
 
 
-def _show_plan(problem: "Problem", threads: int | None, as_json: bool) -> None:
+def _show_plan(problem: "Problem", threads: int | None, on_cluster: bool, as_json: bool) -> None:
     from latgen.cli import describe
     from latgen.files.output import write_text
     from latgen.formats import records
+    from latgen.problem import keys_of
     from latgen.resources import available_cpus, available_memory
-    from latgen.search import cost
+    from latgen.search import cost, streaming
 
-    threads, needs = threads or available_cpus(), cost.estimate(problem)
+    threads, needs = threads or available_cpus(), cost.estimate(problem, on_cluster)
     seconds = cost.seconds(problem, needs, threads)
+    one_core = streaming.core_seconds(problem) if needs.streamed else None
     if as_json:
         plan = {
             "spec": problem.spec,
             "first_weights": [{"u": u, "weight": weight} for u, weight in describe.first_weights(problem)],
             "estimated_bytes": round(needs.memory),
             "estimated_seconds": round(seconds, 1),
+            "streamed": needs.streamed,
         }
+        if one_core is not None:
+            plan["estimated_core_seconds"] = round(one_core, 1)
+        if keys_of(problem).smallest:
+            plan |= dict.fromkeys(("points", "estimated_bytes", "estimated_seconds"))
         write_text("-", records.to_json(records.problem_record(problem) | plan))
     else:
-        write_text("-", "\n".join(aligned(describe.plan_rows(problem, needs, seconds, threads))) + "\n")
+        rows = describe.plan_rows(problem, needs, seconds, threads, one_core)
+        write_text("-", "\n".join(aligned(rows)) + "\n")
     if needs.memory > available_memory():
         warn("the search would not fit in the memory that this job has")

@@ -10,7 +10,6 @@ from latgen.bounds.bound import Bounds
 from latgen.bounds.sharp import Sharp
 from latgen.cli.console import duration, warn
 from latgen.figures import Figure, certify
-from latgen.formats.records import construction_record
 from latgen.formats.vectortext import NOT_BASE_2, search_lines, weight_lines
 from latgen.problem import CHEBYSHEV, FOLDED, Problem, keys_of, weights_of
 from latgen.resources import available_memory, format_bytes
@@ -31,6 +30,9 @@ def title(problem: Problem) -> str:
 
 def warn_if_useless(problem: Problem, bound: Figure | None, initial: Figure | None = None) -> None:
     """Warn when the bound says no more than approximating by 0 does. The initial error is at least 1."""
+    keys = keys_of(problem)
+    if keys.reconstruct or keys.indices is not None:
+        return  # the aim is exact recovery on an index set
     if (
         bound
         and bound.value >= 1
@@ -56,20 +58,20 @@ def _approximation_rows(result: Construction | Bounds) -> Rows:
 
 def construction_rows(result: Construction, seconds: float) -> Rows:
     """The summary of a search."""
-    problem, record = result.problem, construction_record(result)
+    problem = result.problem
     shown = ", ".join(map(str, result.z[:_SHOWN_COMPONENTS])) + (
         ", ..." if len(result.z) > _SHOWN_COMPONENTS else ""
     )
     rows: Rows = [[f"Constructed for {problem.criterion}: {title(problem)}"], ["z", shown]]
     if result.S:
         rows += _approximation_rows(result)
-    elif "E" in record:
-        rows += [["E", record["E"]], ["L2 error", f"at most {record['E_bound']} at M = {problem.spec['M']}"]]
+    elif result.E:
+        rows += [["E", result.E], ["L2 error", f"at most {result.E_bound} at M = {problem.spec['M']}"]]
     else:
         rows.append([_label("e^2", problem), result.integration_error_squared])
-    if "index_count" in record:
+    if result.index_count is not None:
         exactly = ", reconstructed exactly" if keys_of(problem).reconstruct else ""
-        rows.append(["indices", f"{record['index_count']}{exactly}"])
+        rows.append(["indices", f"{result.index_count}{exactly}"])
     rows += [
         [f"at n = {level.points}", f"{level.value}, {level.ratio.shown:f} times its own search"]
         for level in result.levels
@@ -156,8 +158,10 @@ def first_weights(problem: Problem) -> list[tuple[list[int], Figure]]:
         return [([j + 1 for j in u], certify("a weight", lambda u=u: weights.weight(u), 6)) for u in sets]  # type: ignore[misc]
 
 
-def plan_rows(problem: Problem, cost: Cost, seconds: float, threads: int) -> Rows:
-    """The output of a dry run."""
+def plan_rows(
+    problem: Problem, cost: Cost, seconds: float, threads: int, one_core: float | None = None
+) -> Rows:
+    """The output of a dry run. `one_core` is the time of a streamed search on one core."""
     heading = title(problem)
     if keys_of(problem).smallest:
         heading = heading.replace(f"n = {problem.points}", "the smallest n", 1)
@@ -167,10 +171,19 @@ def plan_rows(problem: Problem, cost: Cost, seconds: float, threads: int) -> Row
         ["First weights"],
         *([f"u = {{{', '.join(map(str, u))}}}", value] for u, value in first_weights(problem)),
     ]
-    return [
-        *rows,
+    if keys_of(problem).smallest:
+        return [*rows, ["Estimates need n, which only the search finds."]]
+    rows += [
         ["Estimates"],
         ["memory", f"{format_bytes(cost.memory)}, of {format_bytes(available_memory())} available"],
         ["time", f"{duration(seconds)} on {threads} thread{'s' * (threads > 1)}"],
-        ["state", f"rank {cost.rank}, with {cost.first_bits} bits at first and {cost.later_bits} later"],
+    ]
+    if one_core is None:
+        bits = f"{cost.first_bits} bits at first and {cost.later_bits} later"
+        return [*rows, ["state", f"rank {cost.rank}, with {bits}"]]
+    return [
+        *rows,
+        ["on one core", duration(one_core)],
+        ["search", "streamed: in fixed memory, here or with --scheduler"],
+        ["state", f"rank {cost.rank}"],
     ]

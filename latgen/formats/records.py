@@ -31,7 +31,7 @@ def problem_record(problem: Problem) -> Record:
 
 
 def _present(source: object, *names: str) -> Record:
-    return {name: value for name in names if (value := vars(source).get(name)) is not None}
+    return {name: value for name in names if (value := getattr(source, name)) is not None}
 
 
 def construction_record(result: Construction) -> Record:

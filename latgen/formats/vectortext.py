@@ -8,7 +8,7 @@ from typing import Any
 from latgen.errors import InputError, quoted
 from latgen.files.output import write_text
 from latgen.files.text import StrPath, plain
-from latgen.formats.records import construction_record, to_json
+from latgen.formats.records import to_json
 from latgen.problem import CBC, KOROBOV_SEARCH, SAMPLED, Problem, keys_of
 from latgen.search.construct import Construction
 from latgen.spec.header import spec_lines
@@ -82,9 +82,9 @@ def _header(result: Construction) -> list[str]:
             f"worst-case L2 error: at most {result.error_bound}"
             + (f", at M = {result.M}" if result.M else "")
         )
-    elif "E" in (record := construction_record(result)):
-        lines.append(f"E: {record['E']}, for the {record['index_count']} indices at M = {problem.spec['M']}")
-        lines.append(f"worst-case L2 error: at most {record['E_bound']}")
+    elif result.E:
+        lines.append(f"E: {result.E}, for the {result.index_count} indices at M = {problem.spec['M']}")
+        lines.append(f"worst-case L2 error: at most {result.E_bound}")
     else:
         lines.append(f"squared worst-case integration error: {result.integration_error_squared}")
     if problem.points & (problem.points - 1):
