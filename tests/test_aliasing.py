@@ -157,6 +157,26 @@ def test_scores_hold_the_terms_and_are_narrow(balls, seed, bits):
     assert found.top.unit * found.top.error < found.top.scale * 2.0 ** (4 - bits)
 
 
+def test_many_components_with_fast_decaying_weights(balls):
+    """Only the first few coordinates have indices, and the kernel is a plain product."""
+    n, d = 43, 130
+    spec = {"points": n, "dimension": 4, "alpha": 2, "criterion": "E", "M": 20}
+    plain = Plain(spec | {"weights": {"type": "product", "gamma": [0.5, 0.25, 0.125, 0.0625]}})
+    omega, z = plain.reference.omega, list(plain.search())
+    residues = [int(np.dot(h, z)) for h in plain.rho]
+    density = [
+        sum(plain.cos[k * r % n] for r in residues) * x for k, x in enumerate(plain.reference.kernel(z))
+    ]
+    while len(z) < d:  # E_s is far above the spread, which alone sets the tolerance
+        terms = [sum(x * omega[k * y % n] for k, x in enumerate(density)).mid() for y in range(1, 22)]
+        z.append(
+            next(y for y, t in enumerate(terms, 1) if t - min(terms) < (max(terms) - min(terms)) / 10**9)
+        )
+        density = [x * (1 + omega[k * z[-1] % n] / 2 ** len(z)) for k, x in enumerate(density)]
+    problem = latgen.parse_spec(spec | {"dimension": d, "weights": {"type": "product", "gamma": "0.5^j"}})
+    assert list(latgen.construct(problem).z) == z
+
+
 def test_embedded_from_is_refused_by_name():
     with pytest.raises(latgen.InputError, match='criterion = "E" does not go with embedded_from'):
         latgen.parse_spec(spec_for(1, points=32, embedded_from=8))

@@ -1,5 +1,6 @@
 """`reconstruct`, against trying every candidate on every index."""
 
+import copy
 import itertools
 import math
 import re
@@ -12,7 +13,10 @@ from test_aliasing import Plain, spec_for
 
 import latgen
 from latgen.evaluation.indextable import times
+from latgen.search.construct import run
+from latgen.search.parts import new_progress
 from latgen.search.reconstruction import collisions
+from latgen.search.reconstruction.filters import GUIDE
 
 WEIGHTS = {"type": "product", "gamma": "j^-2"}
 
@@ -198,6 +202,35 @@ def test_a_polynomial_on_the_set_is_recovered_to_rounding(seed):
 
     model, x = latgen.fit(result.problem, result.z, function=polynomial), rng.random((50, 4))
     assert model(x) == pytest.approx(polynomial(x), abs=1e-11)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_complex_polynomial_on_a_lopsided_set_is_recovered(seed):
+    indices, rng = np.unique(random_set(seed, 30), axis=0), np.random.default_rng(seed)
+    result, coefficients = (
+        build(listed(indices.tolist(), "smallest")),
+        rng.standard_normal((len(indices), 2)) @ [1, 1j],
+    )
+
+    def polynomial(x):
+        return np.exp(2j * np.pi * x @ indices.T) @ coefficients
+
+    model, x = latgen.fit(result.problem, result.z, function=polynomial), rng.random((50, 3))
+    assert model(x) == pytest.approx(polynomial(x), abs=1e-11)
+
+
+def test_the_placeholder_for_smallest_is_never_taken_for_n():
+    with pytest.raises(latgen.InputError, match="smallest"):
+        latgen.bound(latgen.parse_spec(listed(cross(2, 2), "smallest")), [1, 5])
+
+
+@pytest.mark.parametrize("keys", [{}, {"criterion": "E", "M": 30}], ids=["S", "E"])
+def test_smallest_resumes_from_every_step(keys):
+    problem, saved = latgen.parse_spec(listed(cross(4, 2), "smallest", **keys)), []
+    progress, options = new_progress(problem), {"digits": 6, "threads": 1, "with_terms": False, "min_bits": 0}
+    whole = run(problem, progress, lambda: saved.append(copy.deepcopy(progress)), **options)
+    assert GUIDE in saved[-1][0].notes  # the plain search met a dead end
+    assert all(run(problem, each, lambda: None, **options).z == whole.z for each in saved)
 
 
 def test_the_commands(shell):

@@ -20,6 +20,7 @@ _PLAIN_ROW = re.compile(r"(?:\s*+[+-]?[0-9]{1,18}+(?!\S))*+\s*+", re.ASCII)
 # In such a line no comma can be a decimal mark, as the entries are whole.
 _COMMA_ROW = re.compile(r'^[ \t]*+"?[+-]?[0-9]++"?(?:,"?[+-]?[0-9]++"?)++[ \t]*+$', re.MULTILINE)
 _NEXT_ROW = re.compile(r"[\])}][ \t]*+[,;]?[ \t]*+[\[({]")
+_NUMBERED_NAME = re.compile(r"([^\W\d]+)([0-9]{1,7})")
 _PIECE = 2**20
 _TOO_MANY = f"more than {MOST_ENTRIES} numbers, which is the limit. Give M, or list fewer indices"
 
@@ -45,9 +46,28 @@ def _entry(reader: Rows, token: str, line: int) -> int:
     return int(value)
 
 
+def _in_order(rows: list[list[int]], titles: list[str]) -> list[list[int]]:
+    """The rows with their columns sorted, if a heading such as h2 h1 h3 numbers them in another order."""
+    found = [_NUMBERED_NAME.fullmatch(name) for name in re.findall(r"[^\s,;\"']+", "".join(titles[-1:]))]
+    names = [(name[1], int(name[2])) for name in found if name]
+    if (
+        not len(found) == len(names) == len(rows[0])
+        or len({stem for stem, _ in names}) > 1
+        or names == sorted(names)
+    ):
+        return rows
+    order = sorted(range(len(names)), key=names.__getitem__)
+    return [[row[i] for i in order] for row in rows]
+
+
 def read_indices(path: Path) -> list[list[int]]:
     """The rows of an index file, which all have the same length."""
     text, reader = read_text(path, limits.SPEC_BYTES), Rows(str(path), whole=True)
+    if lone := re.search(r"\(\s*[0-9][0-9.]*\s*\)", text):
+        number = text.count("\n", 0, lone.start()) + 1
+        raise InputError(
+            f"{path}, line {number}: {quoted(lone[0])} may stand for a negative number. Write it plainly"
+        )
     rows: list[list[int]] = []
     count = width = 0
     for first, lines in reader.pieces(_pieces(text)):
@@ -75,7 +95,7 @@ def read_indices(path: Path) -> list[list[int]]:
     for title in reader.titles:
         if re.fullmatch(rf"\s*[^\W\d_]{{1,2}}(?:[\s,;]+[+-]?[0-9]+){{{max(1, width - 1)}}}\s*", title):
             raise InputError(f"{path}: {quoted(title)} is neither a heading nor a row of whole numbers")
-    return [row[1:] for row in rows] if reader.numbered else rows
+    return _in_order([row[1:] for row in rows] if reader.numbered else rows, reader.titles)
 
 
 def _is_whole(h: Any) -> bool:
