@@ -116,9 +116,8 @@ def main():
         times.append(seconds)
         figures = f"{error:.1e} | {estimate / error:.2f} | {chaos:.1e} | {process:.1e}"
         print(f"| {name} ({len(FUNCTIONS[name][1])}) | {figures} |", flush=True)
-    print(
-        f"\nGeometric mean of latgen over the better peer, with errors below 1e-6 as 1e-6: {np.exp(np.mean(np.log(ratios))):.2f}"
-    )
+    mean = np.exp(np.mean(np.log(ratios)))
+    print(f"\nGeometric mean of latgen over the better peer, with errors below 1e-6 as 1e-6: {mean:.2f}")
     print(f"Median time of a fit: {np.median(times):.1f} s")
 
 

@@ -12,8 +12,14 @@ from latgen.approximation.prior import Prior
 from latgen.approximation.terms import Terms
 from latgen.arithmetic.balls import Array
 
-T = {"dense": 1100, "rounds": 8, "steps": 4, "base": 2000, "per": 1, "forget": 0}
-_DRAWS = 4
+# Up to this many runs the solves are exact. One then takes a tenth of a second.
+DENSE_RUNS = 1100
+# Each round renews the terms and takes a few Newton steps on the prior. The last two have all the terms.
+_ROUNDS, _STEPS = 8, 4
+# Terms besides one for each run. More than twice as many changed no error in the benchmark.
+_SPARE_TERMS = 2000
+# Draws from the posterior. With many runs each averages over many terms, so a few are enough.
+_DENSE_DRAWS, _ITERATIVE_DRAWS = 64, 3
 
 
 @dataclass(frozen=True)
@@ -29,13 +35,13 @@ class Adapted:
 
 def term_count(runs: int, dimension: int) -> int:
     """How many terms are fitted at a time."""
-    return int(T["base"] + T["per"] * runs + 4 * dimension)
+    return _SPARE_TERMS + runs + 4 * dimension
 
 
 def _doubts(solver: Solver, matrix: Any, variances: Array) -> Array:
     """The errors of the fit to some functions that are drawn from the prior."""
     generator = np.random.Generator(np.random.PCG64(0))
-    draws = _DRAWS if matrix.shape[1] > T["dense"] else 8 * _DRAWS
+    draws = _DENSE_DRAWS if isinstance(solver, DenseSolver) else _ITERATIVE_DRAWS
     truth = np.sqrt(variances)[:, None] * generator.choice([-1.0, 1.0], (len(variances), draws))
     noise = np.sqrt(solver.noise) * generator.choice([-1.0, 1.0], (matrix.shape[1], draws))
     return np.asarray((solver.refit(matrix.T @ truth + noise) - truth) / np.sqrt(draws))
@@ -51,17 +57,15 @@ def _carried(old: Terms, coefficients: Array, new: Terms) -> Array:
 def adapt(aliasing: Aliasing, dimension: int, values: Array, used: Array) -> Adapted:
     """Fit columns of mean 0 and variance 1, which share one prior."""
     signed, most = not aliasing.folded, term_count(aliasing.size, dimension)
-    solver = (DenseSolver if aliasing.size <= T["dense"] else IterativeSolver)(aliasing, values, used)
+    solver = (DenseSolver if aliasing.size <= DENSE_RUNS else IterativeSolver)(aliasing, values, used)
     prior, terms = Prior(dimension), first_terms(dimension, signed)
     coefficients, determined = np.zeros((len(terms), values.shape[1])), np.ones(len(terms))
-    for left in reversed(range(T["rounds"])):
+    for left in reversed(range(_ROUNDS)):
         count = max(term_count(0, dimension), most >> max(0, left - 1))
         old, terms = terms, next_terms(terms, prior, determined, dimension, signed, count)
         coefficients, matrix = _carried(old, coefficients, terms), aliasing.matrix(terms)
         prior.adopt(terms)
-        if T["forget"] and left in (2, 4):
-            prior.forget()
-        for _ in range(T["steps"]):
+        for _ in range(_STEPS):
             variances = prior.variances()
             posterior = solver.solve(matrix, variances, coefficients)
             coefficients, determined = posterior.coefficients, posterior.determined
