@@ -40,3 +40,10 @@ def test_table_folders(stored):
     before = stored.read("table/summary.csv")
     assert "0 computed, 2 already finished" in stored("table spec.toml -n 16,31 -o table").stderr
     assert stored.read("table/summary.csv") == before
+
+
+def test_a_header_of_format_1_gives_its_vector():
+    path = STORED / "header1/z.txt"
+    problem = latgen.load_spec(path)
+    assert [table["name"] for table in problem.spec["inputs"]] == ["\u03c1", "load", "T"]
+    assert latgen.construct(problem).z == latgen.read_vector(path).z

@@ -36,10 +36,10 @@ def test_every_task_takes_zero_weights(balls, seed):
         result = latgen.construct(problem, terms=True, min_bits=min_bits, threads=1)
         assert list(result.z) == z
         assert rounds_to(result.S or result.integration_error_squared, reference.value(z), 6)
-    bounds = latgen.bound(problem, z, sharp=bool(latgen.bound(problem, z).S.value), threads=1)
+    bounds = latgen.bound(problem, z, sharp=True, threads=1)
     assert rounds_to(bounds.S, reference.S(z), 6)
     assert rounds_to(bounds.integration_error_squared, reference.e2(z), 6)
-    assert not bounds.sharp or bounds.sharp.kernel_error[0].value <= bounds.sharp.lattice_error[1].value
+    assert bounds.sharp.kernel_error[0].value <= bounds.sharp.lattice_error[1].value
     assert describe.bounds_rows(bounds)
     needs = cost.estimate(problem)
     assert describe.plan_rows(problem, needs, cost.seconds(problem, needs, 1), 1)
@@ -55,4 +55,4 @@ def test_the_commands_when_every_weight_is_zero(shell, weights, more):
     shell.write("zero.toml", f"points = 32\ndimension = 3\nalpha = 2\n{more}\n")
     result = shell.json(f"construct zero.toml {weights} -o z.txt --report r.toml")
     assert (result["z"], result["S"]) == ([1, 1, 1], 0)
-    assert shell.json("bound z.txt")["error_bound"] == 0
+    assert shell.json("bound z.txt --sharp")["kernel_error"] == [0, 0]

@@ -72,6 +72,7 @@ def bound(
     with progress("points", 0, problem.points, quiet) as show:
         settings: dict[str, Any] = {"digits": digits, "threads": threads, "min_bits": min_bits}
         result = run(problem, z, show, M=given, sharp=sharp, scheduler=scheduler, **settings)
+        show(problem.points)  # a short pass does not report
     record = records.bounds_record(result)
     if report is not None:
         write_text(report, records.to_report(problem, "bound", record | {"bits": result.bits}))
