@@ -154,11 +154,14 @@ def test_given_components_that_collide_are_named():
     assert build(listed([[0, 0], [101, 1]], 101)).z[0] == 1  # the second component parts these
 
 
-@pytest.mark.parametrize(("d", "kaemmerer"), [(2, 579), (3, 3628), (4, 21944), (5, 169230)])
-def test_smallest_beats_kaemmerers_sizes(d, kaemmerer):
+@pytest.mark.parametrize(
+    ("d", "kaemmerer", "found"), [(2, 579, 412), (3, 3628, 2837), (4, 21944, 20507), (5, 169230, 136831)]
+)
+def test_smallest_beats_kaemmerers_sizes(d, kaemmerer, found):
     spec = {"points": "smallest", "dimension": d, "alpha": 2, "reconstruct": True, "M": 256}
     result = build(spec | {"weights": {"type": "product", "gamma": 1}})
     assert result.problem.points < kaemmerer
+    assert result.problem.points == found  # the rule must not change between releases
     assert distinct(cross(d, 16), result.z, result.problem.points)
     assert all(math.gcd(y, result.problem.points) == 1 for y in result.z)
 
