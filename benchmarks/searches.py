@@ -93,7 +93,7 @@ def workers(folder: Path) -> None:
     """The same streamed search on one local worker and on two."""
     from distributed import LocalCluster
 
-    (folder / "s.toml").write_text(Job(2**25, 4, "j^-2", candidates=64).spec("sampled"))
+    (folder / "s.toml").write_text(Job(2**26, 4, "j^-2", candidates=64).spec("sampled"))
     times, vectors = [], set()
     for count in (1, 2):
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}

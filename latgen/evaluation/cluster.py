@@ -80,10 +80,10 @@ def _task(version: str, recipe: bytes, start: int, stop: int) -> list[Fraction]:
 
 def range_sums(client: Any, summand: Summand, start: int, stop: int, longest: int) -> Ranges:
     """The sums over ranges of at most `longest` points that cover `start`..`stop`."""
+    # Each task carries the recipe. Tasks that shared one would all be sent to the worker that holds it.
+    recipe = _recipe(summand)
     pending: deque[tuple[int, Any]] = deque()
     try:
-        # The scheduler keeps this task, and so can give the recipe to workers that join later.
-        recipe = client.submit(bytes, _recipe(summand), pure=False)
         window = _TASKS_A_THREAD * max(1, sum(client.nthreads().values()))
         length = min(longest, _LEAST_TASK * -(-(stop - start) // (window * _LEAST_TASK)) or 1)
         firsts, counted = iter(range(start, stop, length)), 0

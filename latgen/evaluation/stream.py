@@ -25,7 +25,7 @@ Watch = Callable[[int], None]
 # Up to this n, omega is looked up in a table of at most 8 MiB a limb, which is some 5 times as fast.
 TABLE_POINTS = 2**21
 
-LEAST_RANGE = 2**19  # a pass is cut into ranges of at least so many points, but on a cluster
+LEAST_RANGE = 2**16  # a pass is cut into ranges of at least so many points, but on a cluster
 
 _STRETCH_BLOCKS = 32  # blocks of points alive at once: work for many threads in 16 MiB a limb
 _BATCH = 64  # components that a block takes in one task, while it is in the cache
