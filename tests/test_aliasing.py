@@ -23,6 +23,7 @@ import latgen
 from latgen.arithmetic.limbs import Format
 from latgen.arithmetic.pool import open_pool
 from latgen.evaluation import cosines
+from latgen.evaluation.aliasing import Aliasing
 from latgen.search.aliasing.terms import AliasingTerms
 from latgen.search.candidates import Candidates
 from latgen.search.progress import Progress
@@ -155,6 +156,19 @@ def test_scores_hold_the_terms_and_are_narrow(balls, seed, bits):
     for i, unit in enumerate(found.candidates.tolist()[:5]):
         assert found.top.term(i).overlaps(plain.value([*z, unit]))
     assert found.top.unit * found.top.error < found.top.scale * 2.0 ** (4 - bits)
+
+
+@pytest.mark.parametrize(("n", "bits"), [(2**16, 40), (2**15, 80), (10007, 40), (12289, 80), (18480, 60)])
+def test_scores_on_large_lattices_agree_with_the_whole_criterion(balls, n, bits):
+    spec = {"points": n, "dimension": 3, "alpha": 3, "criterion": "E", "M": 9000}
+    problem, z = latgen.parse_spec(spec | {"weights": {"type": "product", "gamma": "j^-1"}}), [1, 3771]
+    with open_pool(2) as pool:
+        terms = AliasingTerms(Setting(problem, [n], Progress(z), pool, 6, 0, lambda: None))
+        found = terms.enclose(z, Candidates(n), bits)
+        for i in (int(found.top.values.argmin()), len(found.candidates) // 3):
+            whole = next(Aliasing(problem).enclosures([*z, int(found.candidates[i])], pool, 110))
+            assert found.top.term(i).overlaps(whole)
+            assert found.top.term(i).rad() < whole / 1000
 
 
 def test_many_components_with_fast_decaying_weights(balls):
