@@ -81,7 +81,9 @@ def test_the_exact_case():
     assert float(result.E) == pytest.approx(0.7411082669719751, rel=1e-13)
 
 
-@pytest.mark.parametrize("seed", range(35))
+@pytest.mark.parametrize(
+    "seed", [*range(35), 124, 137, 257]
+)  # those three have terms that are all equal, or 0
 def test_the_search_and_its_digits_match_the_definition(balls, seed):
     spec, digits = spec_for(seed), (6, 25)[seed % 3 == 0]
     plain, result = Plain(spec), latgen.construct(latgen.parse_spec(spec), digits=digits, terms=True)

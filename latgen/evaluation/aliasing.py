@@ -60,6 +60,14 @@ class Aliasing:
         """Whether the support of some index ends with coordinate j."""
         return j in self._parts
 
+    def adds_before(self, j: int) -> bool:
+        """Whether some index other than 0 has its support within the first j coordinates."""
+        return min(self._parts, default=j) < j
+
+    def is_empty(self, j: int) -> bool:
+        """Whether the set of the first j coordinates is empty, as it can be for M below 1."""
+        return self.threshold < 1 and not self.adds_before(j)
+
     def reach(self, j: int) -> int:
         """The largest |h_j| of those indices."""
         return max((int(part.magnitudes[:, -1].max()) for part in self._parts.get(j, ())), default=0)

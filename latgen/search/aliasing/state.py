@@ -15,6 +15,7 @@ from flint import arb
 
 from latgen.arithmetic.balls import Array, ceil_log2, two_to, upper
 from latgen.arithmetic.groups import fold
+from latgen.arithmetic.limbs import join
 from latgen.arithmetic.operators import Operator
 from latgen.arithmetic.pool import Pool, blocks
 from latgen.evaluation.aliasing import Aliasing
@@ -141,12 +142,22 @@ class AliasingState:
         """Whether the chain has no subset that ends with this coordinate."""
         return bool(self._rows[1][0] @ self._move.before.peak == 0)
 
+    def _is_flat(self, which: int) -> bool:
+        """Whether the chain gives the same P, or the same Q, at every point."""
+        before = self._move.before
+        return bool(self._rows[which][0][before.varies] @ before.peak[before.varies] == 0)
+
     def is_constant(self) -> bool:
         """Whether E_s is known to be the same for all units."""
-        (row, missing), varies, j = self._rows[1], self._move.before.varies, len(self._z)
-        if not (varies.any() and self._aliasing.count):
+        aliasing, j, whole = self._aliasing, len(self._z), [missing.is_zero() for _, missing in self._rows]
+        if not self._move.before.varies.any() or aliasing.is_empty(j + 1):
             return True
-        if self._aliasing.adds(j) or not missing.is_zero():
-            return False
-        flat = bool(row[varies] @ self._move.before.peak[varies] == 0)
-        return self.is_weightless or (flat and not any(map(self._aliasing.adds, range(j))))
+        if aliasing.adds(j):
+            return all(whole) and self._is_flat(0) and self._is_flat(1)
+        return whole[1] and (self.is_weightless or (self._is_flat(1) and not aliasing.adds_before(j)))
+
+    def shows_detail(self, least: float) -> bool:
+        """Whether all that could part the candidates is either absent, or larger than `least`."""
+        parts = {which: np.asarray(part.limbs) for which, part in enumerate(self.factors) if part}
+        visible = any(np.abs(join(limbs - limbs[:, :1])).max() > least for limbs in parts.values())
+        return visible or all(map(self._is_flat, parts)) or self._aliasing.adds_before(len(self._z))

@@ -10,7 +10,7 @@ from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, precision
-from latgen.arithmetic.limbs import ROUNDOFF, join, to_grid
+from latgen.arithmetic.limbs import ROUNDOFF, to_grid
 from latgen.evaluation.aliasing import Aliasing
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.criteria import DOUBLE_BITS, ladder
@@ -160,9 +160,7 @@ class AliasingTerms(Terms):
         return super().all_equal(z) or self._state(z, 0).is_constant()
 
     def resolves(self, z: Sequence[int]) -> bool:
-        taken = np.asarray(self._state(z, limits.BITS).factors[1].limbs)
-        varies = np.abs(join(taken - taken[:, :1])).max() > 2.0 ** (-limits.BITS / 2)
-        return bool(varies) or any(map(self._aliasing.adds, range(len(z))))
+        return self._state(z, limits.BITS).shows_detail(2.0 ** (-limits.BITS / 2))
 
     def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
         return self._aliasing.enclosures(z, self.setting.pool, self.setting.least_bits)
@@ -173,10 +171,11 @@ class AliasingTerms(Terms):
         found: dict[int, Figure] = {}
         for arithmetic in ladder(setting.problem, 0, setting.least_bits):
             with precision(BALL_BITS):
-                state, zero = self._new_state(arithmetic), True
+                state, weightless = self._new_state(arithmetic), True
                 for j in range(max(set(range(len(z))) - set(found)) + 1):
                     state.catch_up(z[:j])
-                    zero = (zero and state.is_weightless) or not self._aliasing.count
+                    weightless = weightless and state.is_weightless
+                    zero = weightless or self._aliasing.is_empty(j + 1)
                     if j not in found and (
                         figure := settle(
                             ZERO if zero else state.previous + state.increase(z[j]), setting.digits
