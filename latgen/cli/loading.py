@@ -49,10 +49,10 @@ def _warn_if_built_otherwise(text: str, vector: str, problem: Problem) -> None:
     except InputError:
         return
     if any(own.get(key) != problem.spec.get(key) for key in ("alpha", "space")):
-        built = f"alpha = {own['alpha']}" if "alpha" in own else "the Sobolev space"
+        built = f"alpha = {own['alpha']} in " if "alpha" in own else ""
         warn(
-            f"{name_of(vector)} was built for {built}, and flags without a spec mean alpha = 2. "
-            "Give --alpha or --space, or the vector as the spec too"
+            f"{name_of(vector)} was built for {built}the {own.get('space')} space, and flags without a spec "
+            "mean alpha = 2 in the korobov space. Give --alpha or --space, or the vector as the spec too"
         )
 
 
