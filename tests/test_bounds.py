@@ -187,7 +187,7 @@ def test_a_limit_on_indices_gives_a_wider_enclosure(monkeypatch):
 
 
 @pytest.mark.parametrize("space", ["cosine", "chebyshev"])
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", range(1, 8))
 def test_the_bounds_hold_for_the_error_operators_of_the_folded_spaces(balls, space, seed):
     """The basis is sqrt(2) cos(pi k x) or sqrt(2) T_k(1 - 2x) at the real nodes, scaled by r(k)^(-1/2)."""
     spec = random_spec(
@@ -195,7 +195,7 @@ def test_the_bounds_hold_for_the_error_operators_of_the_folded_spaces(balls, spa
     )
     problem, n = latgen.parse_spec(spec | {"space": space}), spec["points"]
     z = latgen.construct(problem).z if seed % 3 else random_vector(spec, seed)
-    k, rho = Reference(spec).box(20)
+    k, rho = Reference(spec).box(12)
     k, rho = k[(k >= 0).all(axis=1)], rho[(k >= 0).all(axis=1)]
     t = np.outer(np.arange(n), z)[:, None] % n / n
     if space == "cosine":

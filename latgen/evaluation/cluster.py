@@ -37,7 +37,8 @@ def connect(address: str) -> Any:
         raise InputError(
             "--scheduler needs Dask. In latgen's folder, run: pip install '.[cluster]'"
         ) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):  # they log tracebacks for what we report ourselves
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError, AssertionError) as error:
@@ -100,7 +101,8 @@ def range_sums(client: Any, summand: Summand, start: int, stop: int, longest: in
                 window, counted = _TASKS_A_THREAD * max(1, sum(client.nthreads().values())), 0
             yield last, sums
     except Exception as error:  # its workers kept dying, or they lack latgen, or the scheduler is gone
+        reason = str(error).partition("\n")[0].rstrip(".")
         raise ComputeError(
-            f"the cluster reports {type(error).__name__}: {error}. Check that the scheduler is running, "
+            f"the cluster reports {type(error).__name__}: {reason}. Check that the scheduler is running, "
             f"and that every worker has latgen {__version__}"
         ) from None

@@ -1,6 +1,7 @@
 """Which searches can be streamed, and what that costs."""
 
 import time
+from functools import lru_cache
 
 from latgen import limits
 from latgen.arithmetic.primes import count_units
@@ -64,6 +65,7 @@ def memory(rank: int, limbs: int) -> float:
     return limbs * (2**23 * available_cpus() + (rank > 1) * 2**26)
 
 
+@lru_cache(maxsize=1)
 def core_seconds(problem: Problem) -> float:
     """The time of a streamed search on one core, from that of a few points on this machine."""
     from latgen.arithmetic.pool import open_pool
