@@ -24,7 +24,7 @@ Combine = Callable[[Limbs, Limbs], Limbs]
 
 _DOUBLES = Format.of(1, 1)
 
-# Doubles in one array of components by points. The time is flat from 2^14 to 2^17.
+# Doubles in one array of components by points. Below this the interpreter's share of the time shows.
 TILE = 2**16
 
 # Doubles are used if they give this many bits, which they do unless many weights are large.

@@ -23,7 +23,7 @@ def memory(problem: Problem, rank: int, limbs: int) -> float:
 
 
 def work(problem: Problem, rank: int) -> float:
-    """In units of an FFT's time for one number. The constants are fitted to the benchmark."""
+    """In units of an FFT's time for one number. The constants are rough."""
     n, d = problem.points, problem.dimension
     if problem.criterion == ALIASING:
         return count_units(n) * d * (3e5 + 10 * n * rank)
