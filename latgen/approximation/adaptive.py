@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from latgen.approximation.aliasing import Aliasing
-from latgen.approximation.candidates import first_terms, next_terms
+from latgen.approximation.candidates import first_terms, likely_products, next_terms
 from latgen.approximation.posterior import DenseSolver, IterativeSolver, Solver
 from latgen.approximation.prior import Prior
 from latgen.approximation.terms import Terms
@@ -14,8 +14,10 @@ from latgen.arithmetic.balls import Array
 
 # Up to this many runs the solves are exact. One then takes a tenth of a second.
 DENSE_RUNS = 1100
-# Each round renews the terms and takes a few Newton steps on the prior. The last two have all the terms.
-_ROUNDS, _STEPS = 8, 4
+# Each round renews the terms and takes a few Newton steps on the prior. The last few have all the terms.
+_ROUNDS, _FULL_ROUNDS, _STEPS = 10, 4, 4
+# In these, likely products of two inputs get a fresh chance. Later rounds settle what they are worth.
+_LIFTING_ROUNDS = (1, 3, 5)
 # Terms besides one for each run. More than twice as many changed no error in the benchmark.
 _SPARE_TERMS = 2000
 # Draws from the posterior. With many runs each averages over many terms, so a few are enough.
@@ -38,13 +40,27 @@ def term_count(runs: int, dimension: int) -> int:
     return _SPARE_TERMS + runs + 4 * dimension
 
 
+def _term_counts(runs: int, dimension: int, first: int) -> list[int]:
+    """The number of terms in each round, or 0 for the first terms.
+
+    It starts well below the runs. A term that came in too early would explain the share of a likelier one
+    that aliases with it, and would then be believed.
+    """
+    most = term_count(runs, dimension)
+    full = _FULL_ROUNDS if runs <= DENSE_RUNS else 2
+    rising = np.geomspace(min(3 * first + 50, most), most, _ROUNDS - full).astype(int).tolist()
+    return [0, *rising, *[most] * (full - 1)]
+
+
 def _doubts(solver: Solver, matrix: Any, variances: Array) -> Array:
     """The errors of the fit to some functions that are drawn from the prior."""
     generator = np.random.Generator(np.random.PCG64(0))
     draws = _DENSE_DRAWS if isinstance(solver, DenseSolver) else _ITERATIVE_DRAWS
     truth = np.sqrt(variances)[:, None] * generator.choice([-1.0, 1.0], (len(variances), draws))
     noise = np.sqrt(solver.noise) * generator.choice([-1.0, 1.0], (matrix.shape[1], draws))
-    return np.asarray((solver.refit(matrix.T @ truth + noise) - truth) / np.sqrt(draws))
+    # Where rounding keeps the noise from falling, the prior stays too wide, and the residuals show it.
+    narrowing = np.clip(solver.surprise**0.25, 0.25, 1)
+    return np.asarray((solver.refit(matrix.T @ truth + noise) - truth) * narrowing / np.sqrt(draws))
 
 
 def _carried(old: Terms, coefficients: Array, new: Terms) -> Array:
@@ -56,15 +72,19 @@ def _carried(old: Terms, coefficients: Array, new: Terms) -> Array:
 
 def adapt(aliasing: Aliasing, dimension: int, values: Array, used: Array) -> Adapted:
     """Fit columns of mean 0 and variance 1, which share one prior."""
-    signed, most = not aliasing.folded, term_count(aliasing.size, dimension)
+    signed = not aliasing.folded
     solver = (DenseSolver if aliasing.size <= DENSE_RUNS else IterativeSolver)(aliasing, values, used)
     prior, terms = Prior(dimension), first_terms(dimension, signed)
     coefficients, determined = np.zeros((len(terms), values.shape[1])), np.ones(len(terms))
-    for left in reversed(range(_ROUNDS)):
-        count = max(term_count(0, dimension), most >> max(0, left - 1))
-        old, terms = terms, next_terms(terms, prior, determined, dimension, signed, count)
+    for number, count in enumerate(_term_counts(aliasing.size, dimension, len(terms))):
+        old, lifted = terms, min(aliasing.size, count) // 8 * (number in _LIFTING_ROUNDS)
+        products, sizes = likely_products(old, coefficients, dimension, lifted)
+        if count:
+            terms = next_terms(old, prior, determined, dimension, signed, count)
+            terms = Terms.joined([terms, products]).distinct()[0].packed()
         coefficients, matrix = _carried(old, coefficients, terms), aliasing.matrix(terms)
         prior.adopt(terms)
+        prior.lift(products, sizes)
         for _ in range(_STEPS):
             variances = prior.variances()
             posterior = solver.solve(matrix, variances, coefficients)

@@ -35,6 +35,7 @@ KINDS = {
     "pair": (1.2, True),
     "support": (0.7, True),
     "term": (0.7, False),
+    "bilinear": (0.7, True),
 }
 # Trends in the degree flatten past this, so that none is carried far beyond the terms that showed it.
 _KNEE = 6
@@ -42,11 +43,17 @@ _KNEE = 6
 Feature = tuple[str, Array, Array | int, Array | float]  # its kind, the terms, a label and a value for each
 
 
+def _softened(degrees: Array) -> Array:
+    return np.asarray(np.minimum(degrees, _KNEE * (1 + np.log(np.maximum(degrees / _KNEE, 1)))))
+
+
 def starting_sizes(terms: Terms, dimension: int) -> Array:
-    """The logarithm of each variance before any run: the inputs share 1, and further factors cost more."""
-    further, share = np.abs(terms.entries).sum(axis=1) - terms.orders, np.log(dimension)
-    degree_cost = 2 * np.minimum(further, 2 + 2 * np.log1p(further / 2))
-    return np.asarray(-share - max(3, share + 0.5) * (terms.orders - 1) - degree_cost)
+    """The logarithm of each variance before any run: the inputs share 1, and each further degree costs more.
+
+    The cost is above an input's share, so the terms of an input that proves to hold everything still fall.
+    """
+    share, further = np.log(dimension), _softened(np.abs(terms.entries)).sum(axis=1) - 1
+    return np.asarray(-share - max(2, share + 1) * further - 0.5 * (terms.orders - 1))
 
 
 def features(terms: Terms) -> Iterator[Feature]:
@@ -54,7 +61,7 @@ def features(terms: Terms) -> Iterator[Feature]:
     owners, slots = np.nonzero(terms.entries)
     inputs, entries = terms.coordinates[owners, slots].astype(np.int64), terms.entries[owners, slots]
     degrees, orders, every = np.abs(entries), terms.orders, np.arange(len(terms))
-    soft = np.minimum(degrees, _KNEE * (1 + np.log(np.maximum(degrees / _KNEE, 1))))
+    soft = _softened(degrees)
 
     def total(values: Array) -> Array:
         return np.bincount(owners, values, len(terms))
@@ -88,3 +95,5 @@ def features(terms: Terms) -> Iterator[Feature]:
         yield "pair", some, pairs, 1.0
     yield "support", every, Terms(terms.coordinates, np.sign(np.abs(terms.entries))).keys, 1.0
     yield "term", every, terms.keys, 1.0
+    bilinear = np.flatnonzero((orders == 2) & (total(degrees) == 2))
+    yield "bilinear", bilinear, terms.keys[bilinear], 1.0

@@ -41,6 +41,21 @@ class LatticeModel(PeriodicModel):
             self._residues %= n
         self._unpaired = np.zeros(len(pairs.terms), bool)
         self._unpaired[pairs.unpaired] = self.is_complex
+        if self.M is None:
+            self.warnings = self._aliasing_warnings()
+
+    def _aliasing_warnings(self) -> tuple[str, ...]:
+        """A listed set is meant to be reconstructed, so say if it is not."""
+        n, zero = self.problem.points, np.zeros(int(self._pairs.has_zero), int)
+        residues = np.concatenate([zero, self._residues, -self._residues[~self._unpaired] % n])
+        if len(np.unique(residues)) == len(residues):
+            return ()
+        mirrored = len(self._pairs.unpaired) and not self.is_complex
+        remedy = "Real samples need -h beside each h: list both, and construct" if mirrored else "Construct"
+        return (
+            f"the lattice does not reconstruct these {len(residues)} indices, so coefficients are mixed. "
+            f"{remedy} with reconstruct = true",
+        )
 
     @property
     def index_count(self) -> int:

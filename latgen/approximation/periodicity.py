@@ -17,7 +17,7 @@ from latgen.problem import Problem, inputs_of
 # A smaller jump, in standard deviations of the output, does little harm.
 _LEAST_JUMP = 0.2
 # Fewer frequencies could agree by chance, and more would mostly add aliasing.
-_FEWEST, _MOST = 8, 48
+_FEWEST, _MOST = 6, 48
 # How far three quarters of the frequencies may put the jump from its median, as a share of it.
 _SCATTER = 0.35
 _OUTPUTS_TESTED = 16
@@ -27,14 +27,14 @@ _INPUTS_TESTED = 1000
 def periodicity_warnings(problem: Problem, z: Sequence[int], runs: Runs) -> tuple[str, ...]:
     """A warning if the function clearly jumps across a face."""
     n = problem.points
-    count = min(max(_FEWEST, math.isqrt(n) // 2), _MOST)
+    count = min(max(_FEWEST, math.isqrt(n) // 3), _MOST)
     if n < 4 * count:
         return ()
     columns = runs.columns[:, np.unique(np.linspace(0, runs.outputs.width - 1, _OUTPUTS_TESTED).astype(int))]
     spectrum = np.fft.rfft(
         columns - columns[runs.succeeded].mean(axis=0) * runs.succeeded[:, None], axis=0, norm="forward"
     )
-    h = np.arange(2, 2 + count) + count // 8
+    h = np.arange(1, 1 + count) + count // 8
     residues = np.array(z[:_INPUTS_TESTED])[:, None] * h % n
     # The factor is 2 pi h for small h, and is exact for a sampled sawtooth.
     factors = np.where(2 * residues > n, -2 * n, 2 * n) * np.tan(np.pi * h / n)

@@ -18,8 +18,8 @@ from latgen.arithmetic.balls import Array
 # The rows have a total variance of 1, and these are the variances of their rounding errors: with all
 # runs, and with some missing, when the large rows leak into the small ones.
 _LEAST_NOISE, _LEAST_MIXED_NOISE = 1e-22, 1e-15
-# More of either changed no error in the benchmark.
-_PASSES, _ITERATIONS = 5, 30
+# Of belief propagation and of conjugate gradients, which start from the last solution.
+_PASSES, _ITERATIONS = 5, 50
 # Up to this many missing runs are projected out directly, which is quicker than two FFTs.
 _FEW_MISSING = 16
 
@@ -40,6 +40,7 @@ class Solver(ABC):
         self._rows = aliasing.to_rows(values * (aliasing.scales * used)[:, None])
         self._corner = aliasing.to_rows(np.eye(aliasing.size, 1))[:, 0] * used[0]
         self.noise, self._corner_noise = 1e-2 / aliasing.size, 0.0
+        self.surprise = 1.0  # the squared residuals over what the posterior expects of them
 
     @abstractmethod
     def solve(self, matrix: Any, variances: Array, start: Array) -> Posterior:
@@ -81,7 +82,8 @@ class DenseSolver(Solver):
         self._whitener = whitener = self._whiten(covariance)
         self._variances, self._images = variances, matrix @ np.ascontiguousarray(whitener.T)
         self._dual = dual = whitener.T @ (whitener @ self._rows)
-        self.noise *= (dual**2).sum() / dual.shape[1] / np.vdot(whitener, whitener)
+        self.surprise = float((dual**2).sum() / dual.shape[1] / np.vdot(whitener, whitener))
+        self.noise *= self.surprise
         if precision := ((whitener @ self._corner) ** 2).sum():
             missed = np.mean((self._corner @ dual) ** 2) / precision**2
             self._corner_noise = max(0, missed - 4 * (1 / precision - self._corner_noise))
@@ -144,7 +146,10 @@ class IterativeSolver(Solver):
         )
 
     def solve(self, matrix: Any, variances: Array, start: Array) -> Posterior:
-        self.noise = max(self.noise, _LEAST_NOISE**1.5)
+        # The terms left out hold about as much as the weakest that are in. A lower noise would only
+        # slow the iteration.
+        weakest = np.sort(variances)[: max(len(variances) // 4, len(variances) - matrix.shape[1])]
+        self.noise = max(self.noise, weakest.sum() / matrix.shape[1], _LEAST_NOISE**1.5)
         self._matrix, self._ridge = matrix, (self.noise / variances)[:, None]
         self._discount = self._corner_noise / (self._corner_noise + self.noise)
         coefficients, determined = self._improved(self._rows, start, _ITERATIONS), self._determined(variances)
@@ -153,7 +158,7 @@ class IterativeSolver(Solver):
         corner = self._corner @ residual
         rest = residual - np.outer(self._corner, self._discount * corner)
         self._left_out = rest * (runs / free) + np.outer(self._corner, self._discount * corner)
-        self.noise = (rest**2).sum() / rest.shape[1] / free
+        self.noise = max((rest**2).sum() / rest.shape[1] / free, self.noise / 10)
         self._corner_noise = max(0, np.mean(corner**2) - 4 * self.noise)
         return Posterior(coefficients, determined)
 

@@ -64,6 +64,11 @@ class Prior:
         self._squares = self._matrix.power(2).T
         self._offsets = starting_sizes(terms, self._dimension) * (terms.orders > 0)
 
+    def lift(self, bilinear: Terms, sizes: Array) -> None:
+        """Raise the logarithmic variances of some adopted products of two inputs to at least `sizes`."""
+        where = np.searchsorted(self._keys, _keys("bilinear", bilinear.keys))
+        self._effects[where] += np.maximum(sizes - self.predict(bilinear), 0)
+
     def variances(self) -> Array:
         """The variance of each term."""
         return np.asarray(np.exp(np.clip(self._offsets + self._matrix @ self._effects, _LEAST, _MOST)))
