@@ -128,7 +128,17 @@ class Format:
         self, x: Sequence[Any] | Array, y: Limbs, product: Product = np.multiply, plus: Limbs | None = None
     ) -> list[Array]:
         """product(x, y) + plus, for a bilinear `product`. At least one limb of `x` is not None."""
-        found = levels(list(x), y, product)
+        return self._carried(levels(list(x), y, product), plus)
+
+    def scaler(self, x: Sequence[float], limbs: int) -> Callable[[Array, Limbs | None], list[Array]]:
+        """`multiply` by the number `x` in one matrix product, for an array of `limbs` limbs or more."""
+        matrix = np.zeros((self.limbs, min(limbs, self.limbs + 2)))
+        for j in range(matrix.shape[1]):
+            exact = max(0, self.limbs - 1 - j)
+            matrix[j : j + exact, j], matrix[-1, j] = x[:exact], math.fsum(x[exact:])
+        return lambda y, plus: self._carried(list(matrix @ y[: matrix.shape[1]]), plus)
+
+    def _carried(self, found: list[Array | None], plus: Limbs | None) -> list[Array]:
         tail = found.pop()
         assert tail is not None
         if plus is not None:
@@ -158,7 +168,7 @@ class Format:
         return min(self.limbs - 1, max(0, -exponent) // self.width)
 
     def add_small(self, x: Limbs, small: Limbs) -> list[Array]:
-        """x + small 2^(-k width), where `small` has k limbs fewer, for k > 0, and is at most 2^10."""
+        """x + small 2^(-k width), where `small` has k limbs fewer, for k > 0. It may be as large as 2^40."""
         skipped, result, carry = self.limbs - len(small), list(x), None
         for i in range(self.limbs - 1, skipped - 1, -1):
             slot = small[i - skipped] * 2.0 ** (-skipped * self.width)

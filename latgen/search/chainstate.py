@@ -15,7 +15,7 @@ from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.problem import Problem
 from latgen.search.grid import Grid
-from latgen.search.pieces import Correlation, combine, cut_for, piece_error
+from latgen.search.pieces import Correlation, combine, piece_error
 from latgen.search.scores import Scores
 from latgen.weights.recurrence import first_state
 
@@ -98,7 +98,7 @@ class ChainState:
         grid, form = self._grid, self._form
         plain = form.limbs == 1 or bits <= DOUBLE_BITS
         step = self.step.in_doubles() if plain and form.limbs > 1 else self.step
-        depth, width = (0, 0) if plain else cut_for(grid, bits, form.bits - 53)
+        depth, width = (0, 0) if plain else self._correlation.cut(bits, form.bits - 53)
         densities = self._densities if step is self.step else lambda i: step.densities(self._state[i])
         out, data_norms = self._correlation(densities, depth, width)
         found = []

@@ -13,6 +13,7 @@ from latgen.figures import Figure, check_digits, out_of_reach, settle
 from latgen.problem import ALIASING, APPROXIMATION, Problem, check_searchable, keys_of, levels
 from latgen.search.cost import estimate, require_room
 from latgen.search.loop import Search
+from latgen.search.own import OwnSearch
 from latgen.search.parts import new_progress, searches_for
 from latgen.search.progress import Progress
 from latgen.search.remarks import warnings_for
@@ -97,31 +98,30 @@ def _level(n: int, mine: Iterator[arb], own: Iterator[arb], digits: int) -> Leve
             raise out_of_reach(f"the criterion at n = {n} to {digits} digits") from None
 
 
-def _finished(searches: Sequence[Search], setting: Setting) -> Construction:
-    for each in searches:
-        each.terms.release()
-    (search, *own), digits = searches, setting.digits
-    problem, z, undecided = setting.problem, tuple(search.progress.z), search.progress.undecided
-    bits = max(each.progress.most_bits for each in searches)
-    result = Construction(problem, z, digits, bits, undecided_from=min(undecided, default=None))
+def _finished(search: Search, own: Sequence[OwnSearch], setting: Setting) -> Construction:
+    search.terms.release()
+    for each in own:
+        each.release()
+    problem, digits, progress = setting.problem, setting.digits, search.progress
+    z, bits = tuple(progress.z), max([progress.most_bits, *(each.progress.most_bits for each in own)])
+    result = Construction(problem, z, digits, bits, undecided_from=min(progress.undecided, default=None))
     result = _valued(result, search.tally.criterion(z, -1))
     embedded = tuple(
-        _level(each.points, search.tally.criterion(z, i), each.tally.criterion(each.progress.z, 0), digits)
+        _level(each.points, search.tally.criterion(z, i), each.criterion(), digits)
         for i, each in enumerate(own)
     )
     return replace(result, levels=embedded, warnings=warnings_for(problem, z))
 
 
 def _searched(setting: Setting, own_progress: Sequence[Progress], with_terms: bool) -> Construction:
-    with precision(BALL_BITS):
-        searches = searches_for(setting, own_progress)
-    while len(setting.progress.z) < setting.problem.dimension:
-        with precision(BALL_BITS):
-            searches[0].append(searches[0].choose())
-        setting.progress.notes.pop(PASSES, None)
-        setting.tick()
-    result = _finished(searches, setting)
-    return replace(result, terms=searches[0].terms.figures(result.z)) if with_terms else result
+    with searches_for(setting, own_progress) as (search, own):
+        while len(setting.progress.z) < setting.problem.dimension:
+            with precision(BALL_BITS):
+                search.append(search.choose())
+            setting.progress.notes.pop(PASSES, None)
+            setting.tick()
+        result = _finished(search, own, setting)
+    return replace(result, terms=search.terms.figures(result.z)) if with_terms else result
 
 
 def _promoted(record: Record) -> Record:

@@ -13,7 +13,7 @@ from flint import arb
 from latgen.arithmetic.balls import ZERO, Array, lower, upper
 from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.search.candidates import Candidates
-from latgen.search.loop import Search
+from latgen.search.own import OwnSearch
 from latgen.search.rules import (
     Choice,
     Rule,
@@ -35,35 +35,25 @@ _LEAST_ACCURACY = 8
 class TermRatios:
     """`balance = "terms"`: a level's ratio is (0 + term) / the term of its own search's component."""
 
-    def __init__(self, own: Sequence[Search]) -> None:
+    def __init__(self, own: Sequence[OwnSearch]) -> None:
         self.own = own
-        self.choices: list[Choice] = []
-
-    def _own_term(self, level: int, bits: int | None) -> arb:
-        search, (component, terms) = self.own[level], self.choices[level]
-        if terms is None or bits is not None:
-            only = Candidates(search.points, np.array([component]), close=True)
-            found = search.terms.enclose(search.progress.z, only, bits or search.precision.start())
-            assert isinstance(found, Enclosed)
-            self.choices[level] = Choice(component, terms := found.terms[0])
-        return terms[0]
 
     def parts(self, bits: int | None) -> tuple[Sequence[arb], Sequence[arb]]:
         """What to add to each level's term, and what to divide by: as known, or anew to `bits` bits."""
-        return [ZERO] * len(self.own), [self._own_term(level, bits) for level in range(len(self.own))]
+        return [ZERO] * len(self.own), [search.term(bits) for search in self.own]
 
 
 class TotalRatios(TermRatios):
     """`balance = "totals"`: both sides also count the terms of the components so far."""
 
-    def __init__(self, own: Sequence[Search], tally: Tally, z: Sequence[int]) -> None:
+    def __init__(self, own: Sequence[OwnSearch], tally: Tally, z: Sequence[int]) -> None:
         super().__init__(own)
         self._tally, self._z = tally, z
 
     def parts(self, bits: int | None) -> tuple[Sequence[arb], Sequence[arb]]:
-        sums = [search.tally.sums(search.progress.z, bits)[0] for search in self.own]
-        terms = super().parts(bits)[1]
-        return self._tally.sums(self._z, bits), [a + b for a, b in zip(sums, terms, strict=True)]
+        return self._tally.sums(self._z, bits), [
+            search.before(bits) + search.term(bits) for search in self.own
+        ]
 
 
 class EmbeddedRule(Rule):
@@ -75,13 +65,15 @@ class EmbeddedRule(Rule):
         self._attempts = 0
 
     def prepare(self) -> None:
-        self._ratios.choices, self._attempts = [search.choose() for search in self._ratios.own], 0
+        for search in self._ratios.own:
+            search.choose()
+        self._attempts = 0
         if len(self._terms.setting.progress.z) >= self._old_count:
             self._fixed = 0
 
     def conclude(self) -> None:
-        for search, choice in zip(self._ratios.own, self._ratios.choices, strict=True):
-            search.append(choice)
+        for search in self._ratios.own:
+            search.append()
 
     def judge(self, candidates: Candidates, found: Found, bits: int) -> Verdict:
         self._attempts += 1

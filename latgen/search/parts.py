@@ -1,17 +1,24 @@
 """Putting a search together from the keys of a spec. A new option is one entry here."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from itertools import zip_longest
 
+from flint import arb
+
+from latgen.arithmetic.balls import precision
 from latgen.problem import ALIASING, KOROBOV_SEARCH, Problem, keys_of, levels, weights_of
 from latgen.search.candidates import Distinct, Extends, Filter
 from latgen.search.loop import Search
+from latgen.search.own import OwnSearch, Step
 from latgen.search.precision import Precision
 from latgen.search.progress import Progress
 from latgen.search.rules import Rule
 from latgen.search.sampled import is_too_long, sampling
 from latgen.search.tally import Tally
-from latgen.search.terms import Setting, Terms
+from latgen.search.terms import BALL_BITS, Setting, Terms
 from latgen.search.tie import TieRule
 from latgen.weights.product import ProductWeights
 
@@ -73,32 +80,61 @@ def _own_filters(problem: Problem) -> list[Filter]:
 
 
 def _assemble(setting: Setting, filters: Sequence[Filter], rule: Callable[[Terms, Tally], Rule]) -> Search:
-    terms = terms_for(setting)
-    tally, precision = Tally(terms), Precision(setting)
-    return Search(
-        setting.problem.points, setting.progress, filters, terms, rule(terms, tally), precision, tally
-    )
+    with precision(BALL_BITS):
+        terms = terms_for(setting)
+        tally, policy = Tally(terms), Precision(setting)
+        return Search(
+            setting.problem.points, setting.progress, filters, terms, rule(terms, tally), policy, tally
+        )
 
 
 def _tie_rule(terms: Terms, tally: Tally) -> Rule:
     return TieRule(terms)
 
 
-def searches_for(setting: Setting, own_progress: Sequence[Progress]) -> list[Search]:
+def own_searches(
+    setting: Setting, progress: Sequence[Progress], feeds: Sequence[Iterator[Step | arb] | None] = ()
+) -> list[OwnSearch]:
+    """Each level's own search, for an embedded vector."""
+    own = []
+    for n, done, feed in zip_longest(setting.moduli, progress, feeds):
+        problem = replace(setting.problem, points=n, embedded_from=None)
+        level = replace(setting, problem=problem, moduli=[n], progress=done)
+        own.append(OwnSearch(n, done, partial(_own_search, level), feed))
+    return own
+
+
+def _own_search(setting: Setting) -> Search:
+    return _assemble(
+        setting, _own_filters(setting.problem) + sampling(setting.problem, extends=False), _tie_rule
+    )
+
+
+def serve() -> None:
+    """The program of the process that runs own searches ahead."""
+    from latgen.search.ahead import run_task
+
+    run_task(own_searches)
+
+
+@contextmanager
+def searches_for(
+    setting: Setting, own_progress: Sequence[Progress]
+) -> Iterator[tuple[Search, list[OwnSearch]]]:
     """The search for the vector and, if it is embedded, each level's own, which the first one drives."""
     if not own_progress:
-        return [_assemble(setting, filters_for(setting), _tie_rule)]
+        yield _assemble(setting, filters_for(setting), _tie_rule), []
+        return
+    from latgen.search import ahead
     from latgen.search.embedded import EmbeddedRule, TermRatios, TotalRatios
 
-    own, keys = [], keys_of(setting.problem)
-    for n, progress in zip(setting.moduli, own_progress, strict=True):
-        problem = replace(setting.problem, points=n, embedded_from=None)
-        level = replace(setting, problem=problem, moduli=[n], progress=progress)
-        own.append(_assemble(level, _own_filters(problem) + sampling(problem, extends=False), _tie_rule))
+    keys = keys_of(setting.problem)
     old = sum(n <= (keys.old_points or 0) for n in setting.moduli[:-1])
 
     def rule(terms: Terms, tally: Tally) -> Rule:
         ratios = TotalRatios(own, tally, setting.progress.z) if keys.balance_totals else TermRatios(own)
         return EmbeddedRule(terms, ratios, old, len(keys.old_z))
 
-    return [_assemble(setting, filters_for(setting), rule), *own]
+    with ahead.feeds(setting, own_progress) as feeds:
+        own = own_searches(setting, own_progress, feeds)
+        yield _assemble(setting, filters_for(setting), rule), own

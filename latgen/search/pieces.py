@@ -15,7 +15,7 @@ from flint import arb
 from latgen.arithmetic.balls import ZERO, Array
 from latgen.arithmetic.correlation import Job
 from latgen.arithmetic.groups import Orbit
-from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, add, levels, split, to_grid
+from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, add, join, levels, split, to_grid
 from latgen.arithmetic.pool import blocks
 from latgen.search.grid import Grid
 
@@ -68,11 +68,23 @@ class Correlation:
         self.blocks = grid.blocks(width, [batch[0].start for batch in self._batches])
         self._load = grid.size * width
         self._merged: set[Orbit] = set()
-        self._spectra: dict[tuple[int, Orbit], KernelSpectra] = {}
+        self._spectra: dict[Orbit, KernelSpectra] = {}
+        self._cut = (0, 0)  # of those spectra
+
+    def cut(self, bits: int, reach: int) -> tuple[int, int]:
+        """`cut_for`, or as deep a cut at the width of the kernel spectra at hand, if that will do."""
+        (depth, width), (deepest, kept) = cut_for(self._grid, bits, reach), self._cut
+        for other in range(depth, min(depth + 1, deepest) + 1) if depth else ():
+            if other * kept <= reach and piece_error(self._grid, other, kept) <= 2.0**-bits:
+                return other, kept
+        return depth, width
 
     def _kernel_spectra(self, orbit: Orbit, depth: int, width: int) -> KernelSpectra:
-        if found := self._spectra.get((depth, orbit)):
-            return found
+        if width != self._cut[1] or depth > self._cut[0]:
+            self._cut, self._spectra = (depth, width), {}
+        if found := self._spectra.get(orbit):
+            # The last piece of a shallower cut is the sum of the pieces from there on.
+            return [[*k[:depth], [join(band) for band in zip(*k[depth:], strict=True)]] for k in found]
         grid, pieces = self._grid, np.empty((self._count, depth + 1, orbit.size))
 
         def work(block: slice) -> None:
@@ -83,9 +95,8 @@ class Correlation:
 
         grid.pool.map(work, blocks(orbit.size, 2, orbit.start), orbit.size)
         found = [[grid.transforms[orbit].kernel_spectrum(piece, grid.pool) for piece in k] for k in pieces]
-        if not (grid.lean and self._form.limbs > 1):
-            self._spectra = {key: kept for key, kept in self._spectra.items() if key[0] == depth}
-            self._spectra[depth, orbit] = found
+        if depth == self._cut[0] and not (grid.lean and self._form.limbs > 1):
+            self._spectra[orbit] = found
         return found
 
     def _job(self, orbit: Orbit, kernels: KernelSpectra, data: Sequence[Array], used: Array) -> Job:

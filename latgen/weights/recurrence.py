@@ -4,6 +4,7 @@ Each row of the state is divided by a power of two just above its value at k = 0
 All that meets the points therefore lies in [-1, 1], whatever the size of the weights.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -11,14 +12,14 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array, ceil_log2, two_to, vector
-from latgen.arithmetic.limbs import Format, Limbs, join, to_grid
-from latgen.arithmetic.operators import Operator, as_doubles
+from latgen.arithmetic.limbs import Format, Limbs, shortened
+from latgen.arithmetic.operators import FLOOR, Operator, as_doubles
 from latgen.arithmetic.sparse import Sparse
 from latgen.weights.base import Chain
 
-# On two limbs, a change of the state below this is computed in plain doubles, in a third of the passes.
-# Its rounding error is then within a few bits of that of the limbs.
-_LIGHT = 2.0**-15
+# A change of the state is computed without its leading limbs of zeros. To come down to plain doubles, in
+# a third of the passes, it may be this many bits larger: its rounding is then still near that of the limbs.
+_LIGHT_BITS = 8
 
 
 @dataclass(frozen=True)
@@ -42,22 +43,16 @@ class Move:
     before: Scaling
     after: Scaling
     keep: Operator | None  # None for the identity
-    take: Operator  # in plain doubles if the step is light
+    take: Operator  # scaled up by the limbs that its format has fewer
 
     def __call__(self, state: Limbs, omega: Limbs) -> list[Array]:
         """The next state, of shape (rank, points), from omega(k z / n) / omega(0) at those points."""
         kept = state if self.keep is None else self.keep(state)
-        if self.take.form.limbs > 1:
+        short = self.take.form
+        if short.limbs == self.form.limbs:
             return self.form.multiply(omega, self.take(state), plus=kept)
-        (change,) = self.take([join(state)])
-        change *= join(omega)
-        change += kept[-1]
-        if self.form.limbs == 1:
-            return [change]
-        carry = to_grid(change, self.form.width)
-        change -= carry
-        carry += kept[0]
-        return [carry, change]
+        change = self.take(shortened(state, short.limbs))
+        return self.form.add_small(kept, short.multiply(shortened(omega, short.limbs), change))
 
 
 def first_state(chain: Chain, form: Format, points: int) -> list[Array]:
@@ -83,9 +78,14 @@ def moves(chain: Chain, form: Format) -> Iterator[Move]:
         unit, inverse, size = _units(peak)
         keep_matrix, take_matrix = (matrix.scaled(inverse, before.unit) for matrix in link)
         taken = as_doubles(take_matrix) @ before.size
-        light = form.limbs == 2 and taken.max() < _LIGHT
-        keep, take = Operator(keep_matrix, form), Operator(take_matrix, Format.of(1, 1) if light else form)
-        error = take.error(before.size, before.error)
+        skipped = _skipped_limbs(form, link[1], before, inverse, taken)
+        short, factor = Format(form.limbs - skipped, form.width), 2.0 ** (-skipped * form.width)
+        keep, take = (
+            Operator(keep_matrix, form),
+            Operator(take_matrix * arb(1 / factor) if skipped else take_matrix, short),
+        )
+        # Shortening the state costs the epsilon of the short format.
+        error = factor * take.error(before.size, before.error + (skipped > 0) * 2 * short.epsilon)
         # Nearly always keep only picks rows, and scales them by powers of two, which is exact in doubles.
         picks = keep.terms == 1 and bool((link[0].values == 1).all())
         identity = picks and _is_identity(keep)
@@ -95,11 +95,27 @@ def moves(chain: Chain, form: Format) -> Iterator[Move]:
         if form.limbs == 1:
             error += form.rounding(2, taken) + form.rounding(1, size)
         else:
-            error += form.rounding() + form.epsilon + light * take.form.rounding(5, taken)
+            error += form.rounding() + 2 * form.epsilon + (short.limbs == 1) * short.rounding(6, taken)
         varies = (taken > 0) | (keep.doubles @ before.varies.astype(float) > 0)
         after = Scaling(peak, unit, inverse, size, error, varies)
         yield Move(form, link, before, after, None if identity else keep, take)
         before = after
+
+
+def _skipped_limbs(form: Format, take: Sparse, before: Scaling, inverse: Array, taken: Array) -> int:
+    """How many leading limbs of the change are zero. `taken` is its size in doubles."""
+    if form.limbs == 1:
+        return 0
+    exponent = math.frexp(taken.max())[1]
+    if taken.max() < 2**20 * FLOOR:
+        exponent = max(
+            (ceil_log2(x) + 1 for x in take @ before.peak * inverse if not x.is_zero()), default=-form.bits
+        )
+    return (
+        form.limbs - 1
+        if form.zero_limbs(exponent - _LIGHT_BITS) == form.limbs - 1
+        else form.zero_limbs(exponent)
+    )
 
 
 def _is_identity(keep: Operator) -> bool:

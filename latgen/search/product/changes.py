@@ -6,6 +6,7 @@ is then almost as precise as the limbs, and almost as quick as doubles.
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,20 +38,27 @@ class Changes:
 
     def __init__(self, grid: Grid, factors: Factors, base: LimbProduct) -> None:
         self._grid, self._factors, self._base, self.count = grid, factors, base, base.count
-        self._near = np.empty(grid.size)  # limbs + coarse, rounded
         self._fine = np.zeros(grid.size)
         self._coarse: Array | None = None
-
-        def work(i: int, span: slice) -> list[Any]:
-            self._near[span] = near = join(base.limbs[:, span])
-            return [near @ near]
-
-        self.norms = grid.level_norms(grid.spans, grid.each(work))[:, 0]  # of the limbs
         self.size = 0.0  # bounds the change, relative to the limbs
         self.absolute, self.relative = base.error, 0.0
         self._uncarried, self._steps = 0.0, 0
-        most = min(MOST_CHANGE, 2 * sum(rise(factors, j) for j in range(self.count, len(factors.doubles))))
-        self._grid_bits = 50 - math.frexp(max(most, 2.0**-900))[1]
+
+    @cached_property
+    def _start(self) -> tuple[Array, Array]:
+        """limbs + coarse, rounded; and the norms of the limbs."""
+        grid, near = self._grid, np.empty(self._grid.size)
+
+        def work(i: int, span: slice) -> list[Any]:
+            near[span] = part = join(self._base.limbs[:, span])
+            return [part @ part]
+
+        return near, grid.level_norms(grid.spans, grid.each(work))[:, 0]
+
+    @cached_property
+    def _grid_bits(self) -> int:
+        most = 2 * sum(rise(self._factors, j) for j in range(self._base.count, len(self._factors.doubles)))
+        return 50 - math.frexp(max(min(MOST_CHANGE, most), 2.0**-900))[1]
 
     def advance(self, z: Sequence[int]) -> None:
         """Take in the components of `z` that are new."""
@@ -74,14 +82,14 @@ class Changes:
         self.count = len(z)
 
     def _step(self, z: int, gamma: float) -> None:
-        read, squared = self._grid.doubles.reader(z), self._factors.power == 2
+        read, squared, near = self._grid.doubles.reader(z), self._factors.power == 2, self._start[0]
 
         def work(i: int, span: slice) -> None:
             change, fine = read(i)[0], self._fine[span]
             change *= gamma
             if squared:
                 change *= change + 2
-            change *= self._near[span] + fine
+            change *= near[span] + fine
             fine += change
 
         self._grid.each(work)
@@ -93,7 +101,7 @@ class Changes:
             carry = to_grid(self._fine[span], self._grid_bits)
             self._fine[span] -= carry
             coarse[span] += carry
-            np.add(join(self._base.limbs[:, span]), coarse[span], out=self._near[span])
+            np.add(join(self._base.limbs[:, span]), coarse[span], out=self._start[0][span])
 
         self._grid.each(work)
         self._uncarried = 0.0
@@ -104,18 +112,20 @@ class Changes:
 
     def errors(self) -> Array:
         """On each level, the 2-norm of the error."""
-        return np.asarray(1.01 * (self.absolute * self._grid.roots + self.relative * self.norms))
+        return np.asarray(1.01 * (self.absolute * self._grid.roots + self.relative * self._start[1]))
 
     def change(self, scratch: Array) -> Density:
         """The change alone, with the error of all of D. It may be written into `scratch`."""
         values = self._fine if self._coarse is None else self._plus_fine(self._coarse, scratch)
         squares = self._grid.each(lambda i, span: [values[span] @ values[span]])
-        bound = 1.01 * self.size * (self.norms + self.absolute * self._grid.roots)  # where squares underflow
+        bound = (
+            1.01 * self.size * (self._start[1] + self.absolute * self._grid.roots)
+        )  # where squares underflow
         norms = np.minimum(self._grid.level_norms(self._grid.spans, squares)[:, 0], bound)
         return Density(values, self._base.unit, norms, self.errors() + ROUNDOFF * norms)
 
     def density(self, scratch: Array) -> Density:
         """D in doubles, written into `scratch`."""
-        norms = 1.01 * (1 + self.size) * self.norms
+        norms = 1.01 * (1 + self.size) * self._start[1]
         errors = self.errors() + 3 * ROUNDOFF * norms + 2.0**-70 * self._grid.roots
-        return Density(self._plus_fine(self._near, scratch), self._base.unit, norms, errors)
+        return Density(self._plus_fine(self._start[0], scratch), self._base.unit, norms, errors)

@@ -49,7 +49,7 @@ class Contenders:
         self._grid, self._factors, self._members, self._unit = grid, factors, members, base.unit
         self.floors, self._count = floors, base.count
         self._index = {z: i for i, z in enumerate(members.tolist())}
-        self._sums = [widened(base.dot(z)[0], base.error * grid.size) for z in self._index]
+        self._sums = [widened(base.dots(z)[0][0], base.error * grid.size) for z in self._index]
         self._pairs, self._pair_error = _moments(grid, base, members.tolist())
         self._pair_error, squares = self._pair_error + base.error * grid.size, self._pairs.diagonal()
         self._psi = squares - float(factors.c * base.sums()[0]) if factors.power == 2 else 0 * squares

@@ -33,15 +33,24 @@ class Following:
         self._grid, self._precise, self._scores = grid, precise, scores
         self._contenders: Contenders | None = None
         self._taken: set[int] = set()
-        self._seen = self._last_repeat = self._not_before = 0
+        self._seen, self._last_repeat, self._not_before = 0, -_LIFETIME, 0
 
     def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Found | None:
         """The terms, or None if this is not the way to them."""
+        for j in range(self._seen, len(z)):
+            self._last_repeat = j if z[j] in self._taken else self._last_repeat
+            self._taken.add(z[j])
+        self._seen = len(z)
         if candidates.tests or len(self._grid.levels) > 1:
             return None
         if (old := self._contenders) is None or not old.follow(z):
             self._contenders = None
-            if candidates.listed is None and self._repeats(z) and self._would_last(z, bits):
+            if (
+                candidates.listed is None
+                and self._last_repeat == len(z) - 1
+                and len(z) >= self._not_before
+                and self._would_last(z, bits)
+            ):
                 (scores,) = self._scores(z, bits)
                 self._gather(z, bits, self._grid.orbits.candidates, scores, None)
         elif old.bits(z) < bits:
@@ -56,12 +65,9 @@ class Following:
             self._contenders, self._not_before = None, len(z) + _LIFETIME // 4
         return shortlist
 
-    def _repeats(self, z: Sequence[int]) -> bool:
-        for j in range(self._seen, len(z)):
-            self._last_repeat = j if z[j] in self._taken else self._last_repeat
-            self._taken.add(z[j])
-        self._seen = len(z)
-        return self._last_repeat == len(z) - 1 > 0 and len(z) >= self._not_before
+    def is_repeating(self, z: Sequence[int]) -> bool:
+        """Whether one of the latest components was taken before."""
+        return len(z) - self._last_repeat < _LIFETIME // 3
 
     def _would_last(self, z: Sequence[int], bits: int) -> bool:
         factors = self._precise.factors

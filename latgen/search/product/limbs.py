@@ -1,12 +1,12 @@
 """D on limbs, at the precision that close calls need."""
 
-import math
 from collections.abc import Sequence
 from itertools import accumulate
 
 import numpy as np
 from flint import arb, arb_poly
 
+from latgen import limits
 from latgen.arithmetic.balls import ONE, ZERO, ceil_log2, two_to, upper, widened
 from latgen.arithmetic.dots import RUN, limb_dot, limb_dot_error, limb_sum
 from latgen.arithmetic.limbs import Format, Limbs, shortened
@@ -22,6 +22,11 @@ def format_for(bits: int, steps: int) -> Format:
     return form
 
 
+def _dot_error(form: Format) -> float:
+    """Of a dot product for each place, with the shortening of both factors."""
+    return limb_dot_error(form) + 2 * form.epsilon
+
+
 class LimbProduct:
     """D = unit * (limbs +- error) after `count` components, with values of at most 1/2."""
 
@@ -32,7 +37,8 @@ class LimbProduct:
         self.limbs[0, grid.fixed] = 0
         self.unit, self.error, self.count = arb(4), 0.0, 0
         self._peak = ONE / 4  # the value that k = 0 would have
-        self._dots: dict[tuple[int, bool], list[arb]] = {}
+        self._dots: dict[int, tuple[list[Format], list[list[arb]]]] = {}
+        self._sums: list[arb] | None = None
 
     def shorten(self, form: Format) -> None:
         """Carry on with fewer limbs."""
@@ -49,7 +55,7 @@ class LimbProduct:
         for component, weights in groups.items():
             self._multiply(component, *self._polynomial(weights * self._factors.power))
         if groups:
-            self.count, self._dots = count, {}
+            self.count, self._dots, self._sums = count, {}, None
 
     def _polynomial(self, weights: list[arb]) -> tuple[list[arb], float]:
         """The leading coefficients of the product of 1 + gamma x, and a bound on the sum of the others."""
@@ -74,26 +80,28 @@ class LimbProduct:
         # Horner's partial sums are small, so they have leading limbs of zeros, which are left out.
         sizes = list(accumulate(reversed(scaled)))[::-1]
         skips = [form.zero_limbs(ceil_log2(size)) for size in sizes]
-        skips[0] = skips[1] if shift == 0 and sizes[1] < 1 else 0
-        alone = shift == 0 and sizes[1] < 1  # the constant 1 is then added as the state itself
+        alone = shift == 0 and bool(sizes[1] < 1)
+        skips[0] = skips[1] if alone else 0
         forms = [Format(form.limbs - skip, form.width) for skip in skips]
         numbers = [
             part.from_ball(each * two_to(skip * form.width))
             for part, each, skip in zip(forms, scaled, skips, strict=True)
         ]
-        read = self.table.reader(z)
+        read, leading = self.table.reader(z), forms[-1].scaler(numbers[-1], form.limbs)
 
         def work(i: int, span: slice) -> None:
             state, omega = self.limbs[:, span], read(i)
-            value: Limbs = numbers[-1]
+            value: Limbs = []
             for r in range(len(scaled) - 1, 0, -1):
-                if alone and r == 1:
-                    value = forms[r].multiply(value, shortened(omega, forms[r].limbs))
-                elif skips[r - 1] == skips[r]:
-                    value = forms[r].multiply(value, shortened(omega, forms[r].limbs), plus=numbers[r - 1])
+                # The constant 1 is left out if the state itself is added in its place.
+                number = None if alone and r == 1 else numbers[r - 1]
+                plus = number if skips[r - 1] == skips[r] else None
+                if len(value):
+                    value = forms[r].multiply(value, shortened(omega, forms[r].limbs), plus=plus)
                 else:
-                    value = forms[r].multiply(value, shortened(omega, forms[r].limbs))
-                    value = forms[r - 1].add_small(numbers[r - 1], value)
+                    value = leading(omega, plus)
+                if number is not None and plus is None:
+                    value = forms[r - 1].add_small(number, value)
             if not skips[0]:
                 value = form.multiply(value, state, plus=state if alone else None)
             else:
@@ -108,37 +116,53 @@ class LimbProduct:
         self.unit, self._peak = self.unit * two_to(shift), self._peak * growth * two_to(-shift)
 
     def has_dot(self, z: int) -> bool:
-        """Whether `dot` is known already."""
-        return (z, False) in self._dots
+        """Whether `dots` has been asked for this unit."""
+        return z in self._dots
 
-    def dot(self, z: int, psi: bool = False, small: int = 0) -> list[arb]:
-        """On each level, the sum of the limbs times omega or psi at k z / n, as if they had no error.
+    def dots(self, z: int, bits: int = limits.BITS, psi_bits: int | None = None) -> list[list[arb]]:
+        """On each level, the sum of the limbs times omega at k z / n; with `psi_bits` also that with psi.
 
-        A sum that is to be multiplied by at most 2^small is computed on fewer limbs.
+        The error of the limbs is not counted. Each sum takes as many limbs as its bits need.
         """
-        if (z, psi) not in self._dots:
-            form = Format(self.form.limbs - self.form.zero_limbs(small), self.form.width)
-            read, minus_c = self.table.reader(z), form.from_ball(-self._factors.c)
+        forms = [self._fewer(each) for each in (bits, psi_bits) if each is not None]
+        kept_forms, found = self._dots.get(z, ([], []))
+        if len(kept_forms) >= len(forms) and all(
+            a.limbs >= b.limbs for a, b in zip(kept_forms, forms, strict=False)
+        ):
+            return found
+        read, minus_c = self.table.reader(z), forms[-1].from_ball(-self._factors.c)
 
-            def work(i: int, span: slice) -> list[float]:
-                kernel = shortened(read(i), form.limbs)
+        def work(i: int, span: slice) -> list[list[float]]:
+            omega, state, parts = read(i), self.limbs[:, span], []
+            for psi, form in enumerate(forms):
+                kernel = shortened(omega, form.limbs)
                 kernel = form.multiply(kernel, kernel, plus=minus_c) if psi else kernel
-                return limb_dot(form, kernel, shortened(self.limbs[:, span], form.limbs))
+                parts.append(limb_dot(form, kernel, shortened(state, form.limbs)))
+            return parts
 
-            error = limb_dot_error(form) + 2 * form.epsilon + psi * (3 * form.epsilon + form.rounding(2, 2))
-            self._dots[z, psi] = self._levels(self.table.spans.each(work), error)
-        return self._dots[z, psi]
+        found = [
+            self._levels(parts, _dot_error(form) + psi * (3 * form.epsilon + form.rounding(2, 2)))
+            for psi, (form, parts) in enumerate(
+                zip(forms, zip(*self.table.spans.each(work), strict=True), strict=True)
+            )
+        ]
+        self._dots[z] = forms, found
+        return found
+
+    def _fewer(self, bits: int) -> Format:
+        shorter = (
+            Format(limbs, self.form.width)
+            for limbs in range(max(1, bits // self.form.width - 2), self.form.limbs)
+        )
+        return next((form for form in shorter if 2 * _dot_error(form) <= 2.0**-bits), self.form)
 
     def sums(self) -> list[arb]:
         """On each level, the sum of the limbs."""
-        if (0, False) not in self._dots:
+        if self._sums is None:
             parts = self.table.spans.each(lambda i, span: limb_sum(self.form, self.limbs[:, span]))
-            self._dots[0, False] = self._levels(parts, self.form.epsilon)
-        return self._dots[0, False]
+            self._sums = self._levels(parts, self.form.epsilon)
+        return self._sums
 
-    def _levels(self, parts: list[list[float]], error: float) -> list[arb]:
+    def _levels(self, parts: Sequence[list[float]], error: float) -> list[arb]:
         sums = self._grid.level_sums(self.table.spans.slices, [sum(map(arb, part), ZERO) for part in parts])
-        return [
-            widened(total, math.ceil(size) * error)
-            for total, size in zip(sums, self._grid.sizes, strict=True)
-        ]
+        return [widened(total, size * error) for total, size in zip(sums, self._grid.sizes, strict=True)]

@@ -70,6 +70,15 @@ class PreciseProduct:
         """Whether it has kept up with `z`."""
         return self._base is not None and 0 <= len(z) - self.count <= 1
 
+    def cheapest(self, z: Sequence[int], count: int, bits: int) -> int:
+        """At least `count`: how many components it can most easily be brought to, with `bits` bits."""
+        if self._changes and self.count > count and self.reaches(z[: self.count], bits):
+            return self.count
+        if self._base and self.count > count:
+            self._changes = None
+            count = max(count, self.count) if self.capacity(z[: max(count, self.count)]) >= bits else count
+        return count
+
     def capacity(self, z: Sequence[int]) -> int:
         """The bits that the present limbs would have after `z`."""
         if (base := self._base) is None or self.count > len(z):

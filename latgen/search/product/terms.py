@@ -8,22 +8,22 @@ from flint import arb
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, ball, ceil_log2, precision, widened
 from latgen.arithmetic.dots import plain_sum, run_error
-from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs
+from latgen.arithmetic.limbs import Format
 from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits
 from latgen.figures import digit_bits
 from latgen.search import value
 from latgen.search.candidates import Candidates
 from latgen.search.fast import FastTerms
-from latgen.search.pieces import Correlation, combine, cut_for, piece_error
 from latgen.search.product.doubles import Density, DoubleProduct
 from latgen.search.product.following import Following
+from latgen.search.product.limbsums import LimbSums
 from latgen.search.product.precise import PreciseProduct
 from latgen.search.product.sums import DoubleSums
 from latgen.search.scores import Enclosed, Found, Scores
 from latgen.search.terms import BALL_BITS, Setting
 
-# The first terms are about n^-alpha of their scale, and take this many bits more.
-_FIRST_MARGIN = 4
+# Bits beyond those asked for, which spare many a second attempt.
+_SPARE = 4
 
 
 class ProductTerms(FastTerms):
@@ -35,7 +35,7 @@ class ProductTerms(FastTerms):
         self._following = Following(self.grid, self._precise, self.scores)
         self._double: DoubleProduct | None = None
         self._sums: DoubleSums | None = None
-        self._correlation: tuple[Format, Correlation] | None = None
+        self._long: LimbSums | None = None
         # Functions that give the sums of one unit, while the state and the scratch array stay as they are.
         self._ready: tuple[object, Callable[[int], list[arb]], arb] | None = None
         gamma = self._precise.factors.gamma
@@ -48,7 +48,7 @@ class ProductTerms(FastTerms):
 
     def _double_sums(self) -> DoubleSums:
         if self._sums is None:
-            self._correlation, factors = None, self._precise.factors
+            self._long, factors = None, self._precise.factors
             self._sums = DoubleSums(self.grid, float(factors.c) if factors.power == 2 else None)
         return self._sums
 
@@ -74,31 +74,8 @@ class ProductTerms(FastTerms):
     def _scores_on_limbs(self, z: Sequence[int], bits: int) -> list[Scores]:
         if self.grid.lean:
             self.release()
-        grid, base = self.grid, self._precise.on_limbs(z, bits)
-        factors, form, table = self._precise.factors, base.form, base.table.values
-        frame = factors.frame(z)
-        a, b, constant = (form.from_ball(each) for each in (frame.a, frame.b, -frame.b * factors.c))
-
-        def kernels(span: slice) -> list[Limbs]:
-            omega = table[:, span]
-            if factors.power == 1:
-                return [omega]
-            return [form.multiply(form.multiply(b, omega, plus=a), omega, plus=constant)]
-
-        if factors.power == 2 or self._correlation is None or self._correlation[0] != form:
-            self._correlation = form, Correlation(grid, form, 1, kernels, 2)
-        correlation, (depth, width) = self._correlation[1], cut_for(grid, bits, form.bits - 53)
-        out, _ = correlation(lambda i: [base.limbs[:, correlation.blocks[i]]], depth, width)
-        if factors.power == 2:
-            self._correlation = None
-        error = piece_error(grid, depth, width) + base.error + 6 * form.epsilon + 2 * form.rounding()
-        found, slack = [], 4 * (depth + 2) * ROUNDOFF
-        for level, offset, unit in zip(grid.levels, frame.offsets, frame.units, strict=True):
-            (values, least), unit = combine(out[:, level.span]), unit * base.unit
-            found.append(
-                Scores(values, level.span.stop * error, slack, offset + unit * least, unit, frame.scale)
-            )
-        return found
+        self._long = self._long or LimbSums(self.grid, self._precise)
+        return self._long.scores(z, bits)
 
     def _sums_of(self, z: Sequence[int], unit: int, bits: int) -> tuple[list[arb], arb]:
         """On each level the sum over the places for one unit, and what a 1 in it stands for."""
@@ -113,10 +90,13 @@ class ProductTerms(FastTerms):
             return self._ready[1](unit), self._ready[2]
         changes = self._precise.reach(z, max(bits, DOUBLE_BITS + 4))
         base, frame = self._precise.base, self._precise.factors.frame(z)
-        sums = base.dot(unit)
-        if self._precise.factors.power == 2:
-            others = base.dot(unit, psi=True, small=ceil_log2(frame.b))
-            sums = [frame.a * one + frame.b * other for one, other in zip(sums, others, strict=True)]
+        # A unit that has been taken before will be asked for again, and with more bits.
+        bits = limits.BITS if self._following.is_repeating(z) else max(bits, DOUBLE_BITS + 4) + _SPARE
+        if self._precise.factors.power == 1:
+            (sums, *_) = base.dots(unit, bits)
+        else:
+            pairs = zip(*base.dots(unit, bits, min(bits, base.form.bits) + ceil_log2(frame.b)), strict=True)
+            sums = [frame.a * one + frame.b * other for one, other in pairs]
         if not changes.size:
             errors = (changes.absolute * size for size in self.grid.sizes)
             return list(map(widened, sums, errors)), base.unit
@@ -136,7 +116,7 @@ class ProductTerms(FastTerms):
         return self._following.enclose(z, candidates, bits) or super().enclose(z, candidates, bits)
 
     def sums_per_fft(self, bits: int) -> float:
-        return self.grid.sums_per_fft / self._precise.factors.power
+        return self.grid.sums_per_fft / (self._precise.factors.power if bits <= DOUBLE_BITS else 2.5)
 
     def divisor(self, count: int) -> arb | None:
         return self._precise.factors.divisors[count]
@@ -151,20 +131,22 @@ class ProductTerms(FastTerms):
         return bool(abs(base.limbs).max() > visible and (weight > visible or 0 in z))
 
     def sharper(self, z: Sequence[int], candidate: int, radius: arb) -> Sequence[arb] | None:
-        precise, first = self._precise, round(decay_bits(self.setting.problem)) + _FIRST_MARGIN
+        # Where the limbs are in use anyway, a term needs fewer of them than the criterion as a whole would.
+        precise, first = self._precise, round(decay_bits(self.setting.problem)) + _SPARE
         if math.gcd(candidate, self.grid.n) > 1 or precise.factors.gamma[len(z)].is_zero():
             return None
-        if not z and first > DOUBLE_BITS:  # the next component needs the limbs anyway
-            return self.direct(z, [candidate], min(first, limits.BITS)).terms[0]
-        if not (precise.is_near(z) and radius > 0):
+        if not z and first > DOUBLE_BITS:
+            precise.on_limbs(z, min(first, limits.BITS))
+        if not precise.is_near(z):
             return None
-        bits = min(ceil_log2(precise.factors.frame(z).scale / radius), precise.capacity(z))
+        bits = precise.capacity(z)
+        bits = min(bits, ceil_log2(precise.factors.frame(z).scale / radius)) if radius > 0 else bits
         return self.direct(z, [candidate], bits).terms[0] if bits > DOUBLE_BITS else None
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
         self._ready, grid = None, self.grid
         changes = self._precise.reach(z, max(bits, DOUBLE_BITS + 4))
-        sums, errors = self._precise.base.sums(), changes.errors()
+        sums, errors = self._precise.base.sums(), changes.absolute * grid.roots
         if changes.size:
             change = changes.change(self._sums.scratch if self._sums else grid.doubles.values[0].copy())
             parts = grid.each(lambda i, span: plain_sum(change.values[span]))
@@ -179,9 +161,7 @@ class ProductTerms(FastTerms):
         for count, rest, rough in value.splits(known, setting.digits):
             with precision(BALL_BITS):
                 if count:
-                    bits = self._bits_for(z[:count], level, rough)
-                    if self._precise.count > count and self._precise.reaches(z[: self._precise.count], bits):
-                        count = self._precise.count
+                    count = self._precise.cheapest(z, count, self._bits_for(z[:count], level, rough))
                     if (bits := self._bits_for(z[:count], level, rough)) > limits.BITS:
                         break
                     rest = sum(
@@ -203,4 +183,4 @@ class ProductTerms(FastTerms):
         return max(digit_bits(setting.digits) + ceil_log2(size / rough.max(alone)), setting.least_bits)
 
     def release(self) -> None:
-        self._double = self._sums = self._correlation = self._ready = None
+        self._double = self._sums = self._long = self._ready = None

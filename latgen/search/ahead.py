@@ -1,0 +1,132 @@
+"""Running the levels' own searches of an embedded vector ahead, in a second process.
+
+They do not depend on the embedded vector, and are mostly interpreter time, which threads cannot share.
+If the process fails in any way, the searches carry on in this one, with the same results.
+"""
+
+import os
+import pickle
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any
+
+from flint import arb
+
+from latgen.arithmetic.balls import precision
+from latgen.arithmetic.pool import open_pool
+from latgen.figures import digit_bits
+from latgen.problem import keys_of
+from latgen.search.own import OwnSearch, Step
+from latgen.search.progress import Progress
+from latgen.search.terms import BALL_BITS, Setting
+
+# Costs are counted in points of an FFT for one component. These are the start of a process, the
+# interpreter's time for one level, and the embedded search for each of its points.
+START_COST, _LEVEL_COST, _EMBEDDED_COST = 2**23, 2**16, 2.4
+# A level takes so many components in a row, while its arrays are in the cache.
+_BATCH = 12
+
+_PROGRAM = "import sys; sys.path.insert(0, sys.argv[1]); from latgen.search.parts import serve; serve()"
+
+
+def _packed(ball: arb | None) -> tuple[int, ...] | None:
+    return None if ball is None else tuple(map(int, (*ball.mid().man_exp(), *ball.rad().man_exp())))
+
+
+def _unpacked(parts: tuple[int, ...]) -> arb:
+    with precision(2 * BALL_BITS):
+        return arb(parts[:2], parts[2:])
+
+
+def _records(stream: IO[bytes]) -> Iterator[Step | arb]:
+    """What the process writes. The levels share it, and must read in turn."""
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            component, value, before, *rest = pickle.load(stream)
+            ball = _unpacked(value)
+            yield ball if component is None else Step(component, ball, before and _unpacked(before), *rest)
+
+
+def _levels_kept(setting: Setting) -> int:
+    """How many of the lowest levels stay in this process, so that the two finish together."""
+    steps, moduli = setting.problem.dimension - len(setting.progress.z), setting.moduli
+    costs = [steps * (n + _LEVEL_COST) for n in moduli]
+    mine = steps * (_EMBEDDED_COST * moduli[-1] + len(moduli) * _LEVEL_COST / 3)
+
+    def finish(kept: int) -> float:
+        return max(mine + sum(costs[:kept]), sum(costs[kept:])) + (kept < len(costs)) * START_COST
+
+    return min(range(len(costs) + 1), key=finish)
+
+
+def _start(stack: ExitStack, task: tuple[Any, ...]) -> IO[bytes]:
+    process = subprocess.Popen(
+        [sys.executable, "-P", "-c", _PROGRAM, str(Path(__file__).parents[2])],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+    )
+    stack.enter_context(process)
+    stack.callback(process.kill)
+    assert process.stdin and process.stdout
+    with process.stdin:
+        pickle.dump(task, process.stdin)
+    return process.stdout
+
+
+@contextmanager
+def feeds(setting: Setting, progress: Sequence[Progress]) -> Iterator[Sequence[Iterator[Step | arb] | None]]:
+    """For each level the steps of its own search, or None if that is better run here."""
+    pool, kept = setting.pool, _levels_kept(setting)
+    found: list[Iterator[Step | arb] | None] = [None] * len(progress)
+    with ExitStack() as stack:
+        if (threads := pool.threads // 2) and kept < len(progress) and sys.executable:
+            work = dict(setting.problem.spec), setting.moduli[kept:], list(map(vars, progress[kept:]))
+            with suppress(OSError):
+                stream = _start(stack, (*work, threads, setting.digits, setting.least_bits))
+                found[kept:] = [_records(stream)] * (len(progress) - kept)
+                stack.callback(setattr, pool, "threads", pool.threads)
+                pool.threads -= threads
+        yield found
+
+
+def _steps(search: OwnSearch, count: int, totals: bool) -> Iterator[bytes]:
+    for _ in range(count):
+        component, before, own = search.choose(), search.before(None) if totals else None, search.progress
+        yield pickle.dumps(
+            (component, _packed(search.term(None)), _packed(before), own.most_bits, own.undecided)
+        )
+        search.append()
+
+
+def run_task(own_searches: Callable[[Setting, Sequence[Progress]], list[OwnSearch]]) -> None:
+    """Read a task from standard input, and write each step to standard output."""
+    from latgen.spec.parse import parse_spec
+
+    spec, moduli, saved, threads, digits, least_bits = pickle.load(sys.stdin.buffer)
+    problem, progress, out = (
+        parse_spec(spec, folder=None),
+        [Progress(**each) for each in saved],
+        sys.stdout.buffer,
+    )
+    with open_pool(threads) as pool, precision(BALL_BITS):
+        searches = own_searches(
+            Setting(problem, moduli, progress[0], pool, digits, least_bits, lambda: None), progress
+        )
+        while left := problem.dimension - len(progress[0].z):
+            count, totals = min(left, _BATCH, len(progress[0].z)), keys_of(problem).balance_totals
+            rows = [list(_steps(search, count, totals)) for search in searches]
+            out.writelines(step for turn in zip(*rows, strict=True) for step in turn)
+            out.flush()
+        for search in searches:
+            search.release()
+        for search in searches:
+            narrow = (
+                ball for ball in search.criterion() if ball.rel_accuracy_bits() >= digit_bits(digits) - 4
+            )
+            pickle.dump((None, _packed(next(narrow)), None), out)
+            out.flush()

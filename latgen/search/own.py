@@ -1,0 +1,86 @@
+"""A level's own search, which an embedded vector is measured against."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+
+from latgen.search.candidates import Candidates
+from latgen.search.loop import Search
+from latgen.search.progress import Progress
+from latgen.search.rules import Choice
+from latgen.search.scores import Enclosed
+
+
+class Step(NamedTuple):
+    """One component of a search that another process has run. `before` is the sum of the earlier terms."""
+
+    component: int
+    term: arb
+    before: arb | None
+    most_bits: int
+    undecided: list[int]
+
+
+class OwnSearch:
+    """Takes its steps, and then its criterion, from `feed`. It searches itself once that has ended."""
+
+    def __init__(
+        self, points: int, progress: Progress, make: Callable[[], Search], feed: Iterator[Step | arb] | None
+    ) -> None:
+        self.points, self.progress, self._make, self._feed = points, progress, make, feed
+        self._made: Search | None = None
+        self._choice = Choice(1, None)
+        self._before: arb | None = None
+
+    @property
+    def _search(self) -> Search:
+        self._made = self._made or self._make()
+        return self._made
+
+    def choose(self) -> int:
+        """Settle the next component."""
+        if self._feed and isinstance(step := next(self._feed, None), Step):
+            self._choice, self._before = Choice(step.component, [step.term]), step.before
+            self.progress.most_bits = max(self.progress.most_bits, step.most_bits)
+            self.progress.undecided = step.undecided
+        else:
+            if self._feed:
+                self._feed = self._made = self._before = None
+            self._choice = self._search.choose()
+        return self._choice.component
+
+    def term(self, bits: int | None) -> arb:
+        """The term of that component: as known, or anew to `bits` bits."""
+        component, terms = self._choice
+        if terms is None or bits is not None:
+            search, only = self._search, Candidates(self.points, np.array([component]), close=True)
+            found = search.terms.enclose(self.progress.z, only, bits or search.precision.start())
+            assert isinstance(found, Enclosed)
+            self._choice = Choice(component, terms := found.terms[0])
+        return terms[0]
+
+    def before(self, bits: int | None) -> arb:
+        """The sum of the terms of the earlier components, in the same way."""
+        if self._before is not None and bits is None and self._made is None:
+            return self._before
+        return self._search.tally.sums(self.progress.z, bits)[0]
+
+    def append(self) -> None:
+        """Take the component."""
+        if self._made is None:
+            self.progress.z.append(self._choice.component)
+        else:
+            self._made.append(self._choice)
+
+    def release(self) -> None:
+        """Free what only the choices need."""
+        if self._made is not None:
+            self._made.terms.release()
+
+    def criterion(self) -> Iterator[arb]:
+        """Ever narrower enclosures of the criterion of the finished vector."""
+        if self._feed and isinstance(found := next(self._feed, None), arb):
+            yield found
+        yield from self._search.tally.criterion(self.progress.z, 0)
