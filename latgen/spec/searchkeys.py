@@ -101,8 +101,9 @@ def parse_search_keys(data: Mapping[str, Any], head: Mapping[str, Any]) -> tuple
     threshold = check_threshold(fields.rational("M", data["M"])) if "M" in data else None
     if threshold is not None:
         found["M"] = fields.exact_text(threshold)
-    indices = parse_indices(data["indices"], head["dimension"]) if "indices" in data else None
-    if indices is not None:
+    indices = None
+    if "indices" in data:
+        indices = parse_indices(data["indices"], head["dimension"], data.get("dimension"))
         found["indices"] = [list(h) for h in indices]
     _check_combination({key: True for key in ("extends", "balance") if key in data} | dict(head) | found)
     old: dict[str, Any] = {"points": None, "z": ()}

@@ -95,7 +95,9 @@ def moves(chain: Chain, form: Format) -> Iterator[Move]:
         if form.limbs == 1:
             error += form.rounding(2, taken) + form.rounding(1, size)
         else:
-            error += form.rounding() + 2 * form.epsilon + (short.limbs == 1) * short.rounding(6, taken)
+            error += form.rounding() + 2 * form.epsilon
+            if short.limbs == 1:
+                error += factor * short.rounding(6, take.doubles @ before.size)
         varies = (taken > 0) | (keep.doubles @ before.varies.astype(float) > 0)
         after = Scaling(peak, unit, inverse, size, error, varies)
         yield Move(form, link, before, after, None if identity else keep, take)
