@@ -186,6 +186,34 @@ class Reference:
         return sum(float(g) * values[..., list(u)].prod(axis=-1) for u, g in self.gamma.items())
 
 
+class Products:
+    """Product weights with the state in balls at every point, and no sum over subsets."""
+
+    def __init__(self, n, gamma, criterion, alpha=2):
+        self.n, self.gamma, self.power = n, gamma, 1 + (criterion == "approximation")
+        self.omega, self.c = np.array(omega_table(alpha, n, ctx.prec)), 2 * exact(2 * alpha).zeta()
+        self.means = [1 + (self.power - 1) * self.c * g**2 for g in gamma]
+        self.state, self.z = np.full(n, arb(1)), []
+        self.append(1)
+
+    def _factor(self, y):
+        return (1 + self.gamma[len(self.z)] * self.omega[np.arange(self.n) * y % self.n]) ** self.power
+
+    def term(self, y):
+        """Without the factor `future`, which all candidates and all n share."""
+        return (((self._factor(y) - self.means[len(self.z)]) @ self.state) / self.n).mid()
+
+    def future(self):
+        return math.prod(self.means[len(self.z) + 1 :])
+
+    def append(self, y):
+        self.state = self.state * self._factor(y)
+        self.z.append(y)
+
+    def candidates(self):
+        return [y for y in range(1, self.n // 2 + 1) if math.gcd(y, self.n) == 1]
+
+
 def rounds_to(figure, truth, digits=6):
     """Whether a figure is `truth` rounded to nearest, at `digits` digits as shown and one more as stored."""
     if not abs(truth) > 0:

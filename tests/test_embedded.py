@@ -1,7 +1,11 @@
+from itertools import islice
+
 import pytest
 from reference import Reference, random_spec, rounds_to
 
 import latgen
+from latgen.formats.records import construction_record
+from latgen.search import ahead, loop
 
 
 def total(level, z):
@@ -58,3 +62,29 @@ def test_every_level_is_within_a_small_factor_of_its_own_search(criterion):
         own = latgen.construct(latgen.parse_spec(spec, points=level.points))
         assert level.own_value == (own.S or own.integration_error_squared)
         assert level.ratio.value < 1.6
+
+
+@pytest.mark.parametrize("balance", ["terms", "totals"])
+@pytest.mark.parametrize(
+    "weights", [{"type": "product", "gamma": "0.6^j"}, {"type": "order", "order": 0.1, "max_order": 2}]
+)
+def test_a_second_process_changes_nothing_even_if_it_dies(monkeypatch, balance, weights):
+    spec = {"points": 512, "dimension": 70, "alpha": 2, "embedded_from": 32, "balance": balance}
+    problem = latgen.parse_spec(spec | {"weights": weights})
+    expected, records = construction_record(latgen.construct(problem, threads=1)), ahead._records
+    searched, choose = [], loop.Search.choose
+    monkeypatch.setattr(loop.Search, "choose", lambda self: searched.append(self.points) or choose(self))
+    monkeypatch.setattr(ahead, "START_COST", 0)
+    assert construction_record(latgen.construct(problem, threads=2)) == expected
+    assert 256 not in searched
+    monkeypatch.setattr(ahead, "_records", lambda stream: islice(records(stream), 100))
+    assert construction_record(latgen.construct(problem, threads=2)) == expected
+    assert 0 < searched.count(256) < 69
+
+
+def test_only_the_new_levels_of_an_extended_vector_count(balls):
+    spec = random_spec(3, dimensions=(4,), points=128) | {"extends": {"points": 16, "z": [1, 7, 3, 5]}}
+    low, new = (latgen.construct(latgen.parse_spec(spec | {"embedded_from": n})) for n in (4, 32))
+    assert low.z == new.z
+    assert [z % 16 for z in new.z] == [1, 7, 3, 5]
+    assert low.levels[3:] == new.levels

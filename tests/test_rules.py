@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from flint import arb, ctx
-from reference import Reference, exact, omega_table, random_spec, rounds_to
+from reference import Products, Reference, exact, random_spec, rounds_to
 
 import latgen
 from latgen.formats.checkpoints import Checkpoint
@@ -112,31 +112,6 @@ def geometric(n, d, gamma, criterion, family, **more):
         "criterion": criterion,
         "weights": weights | {"gamma": gamma},
     } | more
-
-
-class Products:
-    """Product weights straight from the definition, with the state in balls at every point."""
-
-    def __init__(self, n, gamma, criterion):
-        self.n, self.gamma, self.power = n, gamma, 1 + (criterion == "approximation")
-        self.omega, self.c = np.array(omega_table(2, n, ctx.prec)), 2 * arb(4).zeta()
-        self.state, self.z = np.full(n, arb(1)), []
-        self.append(1)
-
-    def _factor(self, y):
-        return (1 + self.gamma[len(self.z)] * self.omega[np.arange(self.n) * y % self.n]) ** self.power
-
-    def term(self, y):
-        """Up to a factor that all candidates and all n share."""
-        mean = 1 + (self.power - 1) * self.c * self.gamma[len(self.z)] ** 2
-        return (((self._factor(y) - mean) @ self.state) / self.n).mid()
-
-    def append(self, y):
-        self.state = self.state * self._factor(y)
-        self.z.append(y)
-
-    def candidates(self):
-        return [y for y in range(1, self.n // 2 + 1) if math.gcd(y, self.n) == 1]
 
 
 def greedy(n, gamma, criterion, closest=None):

@@ -12,7 +12,7 @@ from latgen.arithmetic import groups, pool
 from latgen.evaluation import stream
 from latgen.formats.records import construction_record, to_json
 from latgen.formats.vectortext import vector_text
-from latgen.search import chain, grid
+from latgen.search import chain, grid, table
 from latgen.weights import steps
 
 CASES = Path(__file__).parent / "cases"
@@ -77,6 +77,7 @@ def test_the_paths_for_large_problems_on_small_ones(balls, monkeypatch, seed):
     for module, name, value in (
         (groups, "FOLD_FROM", 8),
         (pool, "BLOCK", 32),
+        (table, "_JOINED", 4),
         (grid, "LEAN_POINTS", 100 * (seed % 2) * 10),
         (stream, "TABLE_POINTS", 0),
         (steps, "_DENSE_RANK", 0),
@@ -135,6 +136,16 @@ def test_many_large_weights_do_not_swamp_the_choice(balls, n):
         state = [p * (1 + reference.omega[k * z[-1] % n]) for k, p in enumerate(state)]
     assert list(result.z) == z
     assert rounds_to(result.integration_error_squared, sum(state) / n - 1)
+
+
+@pytest.mark.parametrize("criterion", ["approximation", "integration"])
+def test_weights_that_swamp_the_cap_are_refused_before_the_search(monkeypatch, criterion):
+    monkeypatch.setattr(chain, "ChainState", None)
+    weights = {"type": "pod", "gamma": "j^-2", "order": "factorial(l)^2"}
+    with pytest.raises(latgen.ComputeError, match="too large to search"):
+        latgen.construct(
+            latgen.parse_spec(product_spec(1009, 1000, 1, criterion=criterion) | {"weights": weights})
+        )
 
 
 def test_factorials_squared_in_a_thousand_dimensions(balls):

@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from latgen.arithmetic.balls import Array
-from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, levels, to_grid
+from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, stacked_levels, to_grid
 
 # Products are added up in runs of this length. Shorter ones would be slow.
 DOUBLE_RUN = 128
@@ -48,10 +48,11 @@ def plain_sum(x: Array) -> float:
 
 
 def _runs(x: Array, y: Array) -> Array:
-    whole = len(x) - len(x) % RUN
-    sums = np.empty(whole // RUN + 1)
-    np.einsum("ij,ij->j", x[:whole].reshape(RUN, -1), y[:whole].reshape(RUN, -1), out=sums[:-1])
-    sums[-1] = x[whole:] @ y[whole:]
+    whole, lead = len(x) - len(x) % RUN, y.shape[:-1]
+    sums = np.empty((*lead, whole // RUN + 1))
+    runs = x[:whole].reshape(RUN, whole // RUN), y[..., :whole].reshape(*lead, RUN, whole // RUN)
+    np.einsum("ij,...ij->...j", *runs, out=sums[..., :-1])
+    sums[..., -1] = y[..., whole:] @ x[whole:]
     return sums
 
 
@@ -63,7 +64,7 @@ def _two_parts(values: Array, bits: int) -> list[float]:
 
 def limb_dot(form: Format, x: Limbs, y: Limbs) -> list[float]:
     """Doubles that add up to the sum of x y, for at most 2^24 values. `form` must allow RUN terms."""
-    found = enumerate(levels(list(x), y, _runs))
+    found = enumerate(stacked_levels(list(x), y, _runs))
     return [part for i, sums in found if sums is not None for part in _two_parts(sums, form.width * i + 20)]
 
 

@@ -23,6 +23,11 @@ Product = Callable[[Any, Array], Array]
 ROUNDOFF = 2.0**-53
 UNDERFLOW = 2.0**-1000  # covers, many times over, whatever falls below the normal doubles
 
+# With more limbs than the first number, of no more values than the second, calls cost more than copies.
+_STACK_FROM, _STACK_TO = 5, 2**13
+# With fewer balls than this for each limb, integer arithmetic on each is quicker than array calls.
+_FEW_BALLS = 8
+
 
 def to_grid(x: Array, bits: int) -> Array:
     """`x` rounded to multiples of 2^-bits, for |x| below 2^(51 - bits)."""
@@ -56,6 +61,28 @@ def levels(x: Sequence[Any], y: Limbs, product: Product) -> list[Array | None]:
                 sums[i + j] = add(sums[i + j], product(limb, y[j]))
             sums[last] = add(sums[last], product(limb, rest))
     return sums
+
+
+def stacked_levels(x: Sequence[Any], y: Limbs, product: Product) -> list[Array | None]:
+    """`levels` for a `product` that also takes several limbs of `y` at once, along a first axis.
+
+    For many limbs of short arrays that takes far fewer calls.
+    """
+    last = len(y) - 1
+    if last < _STACK_FROM or y[0].size > _STACK_TO or all(limb is None for limb in x[:last]):
+        return levels(x, y, product)
+    if any(getattr(limb, "ndim", 0) > y[0].ndim for limb in x):  # the new axis would not be the first
+        return levels(x, y, product)
+    stack, exact, tail = np.asarray(y), None, None
+    for i, (limb, rest) in enumerate(zip(x, np.cumsum(stack[::-1], axis=0), strict=True)):
+        if limb is not None:
+            tail = add(tail, product(limb, rest))
+            if i < last:
+                part = product(limb, stack[: last - i])
+                exact = np.zeros((last, *part.shape[1:])) if exact is None else exact
+                exact[i:] += part
+    assert exact is not None
+    return [*exact, tail]
 
 
 def split(x: Limbs, old_width: int, width: int, count: int) -> list[Array]:
@@ -127,8 +154,11 @@ class Format:
     def multiply(
         self, x: Sequence[Any] | Array, y: Limbs, product: Product = np.multiply, plus: Limbs | None = None
     ) -> list[Array]:
-        """product(x, y) + plus, for a bilinear `product`. At least one limb of `x` is not None."""
-        return self._carried(levels(list(x), y, product), plus)
+        """product(x, y) + plus, for a bilinear `product` that suits `stacked_levels`.
+
+        At least one limb of `x` is not None.
+        """
+        return self._carried(stacked_levels(list(x), y, product), plus)
 
     def scaler(self, x: Sequence[float], limbs: int) -> Callable[[Array, Limbs | None], list[Array]]:
         """`multiply` by the number `x` in one matrix product, for an array of `limbs` limbs or more."""
@@ -207,6 +237,8 @@ class Format:
     def from_balls(self, balls: Iterable[arb]) -> Array:
         """The midpoints of `balls` as limbs, of shape (limbs, count), each within `epsilon`."""
         rest = vector(balls)
+        if self.limbs > 1 and 0 < len(rest) < _FEW_BALLS * self.limbs:
+            return np.array(list(map(self.from_ball, rest))).T.copy()
         limbs = np.array(self.from_doubles(part := rest.astype(float)))
         if self.limbs == 1:
             return limbs

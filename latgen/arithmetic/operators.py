@@ -42,12 +42,12 @@ def as_doubles(matrix: Matrix) -> Matrix:
 
 def _apply_bands(height: int, bands: list[tuple[slice, slice, Array]], x: Array) -> Array:
     (rows, columns, values), *others = bands
-    result = np.empty((height, x.shape[1]))
-    result[: rows.start] = 0
-    result[rows.stop :] = 0
-    np.multiply(values, x[columns], out=result[rows])
+    result = np.empty((*x.shape[:-2], height, x.shape[-1]))
+    result[..., : rows.start, :] = 0
+    result[..., rows.stop :, :] = 0
+    np.multiply(values, x[..., columns, :], out=result[..., rows, :])
     for rows, columns, values in others:
-        result[rows] += values * x[columns]
+        result[..., rows, :] += values * x[..., columns, :]
     return result
 
 
@@ -69,7 +69,7 @@ def _action(matrix: Matrix) -> Callable[[Array], Array]:
         return partial(_apply_bands, matrix.shape[0], bands)
     if matrix.shape[0] * matrix.shape[1] <= _DENSE_PER_ENTRY * len(offsets):
         return partial(np.matmul, matrix.dense())
-    return matrix.__matmul__
+    return lambda x: matrix @ x if x.ndim == 2 else np.array([matrix @ limb for limb in x])
 
 
 class Operator:

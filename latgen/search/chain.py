@@ -12,6 +12,7 @@ from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.problem import INTEGRATION
 from latgen.search.chainstate import ChainState
 from latgen.search.fast import FastTerms
+from latgen.search.hopeless import check_weights
 from latgen.search.scores import Enclosed, Scores
 from latgen.search.terms import Setting
 
@@ -32,6 +33,8 @@ class ChainTerms(FastTerms):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self._arithmetic = cache(partial(Arithmetic.of, setting.problem))
+        if len(setting.progress.z) < setting.problem.dimension:
+            check_weights(setting.problem, self._arithmetic(None).chain.orders)
         self._double: ChainState | None = None
         self._long: ChainState | None = None
         self._summing: tuple[ChainState, list[arb], int] | None = None
@@ -96,9 +99,6 @@ class ChainTerms(FastTerms):
 
     def sums_per_fft(self, bits: int) -> float:
         return 2.5 if bits <= DOUBLE_BITS else 6
-
-    def divisor(self, count: int) -> arb | None:
-        return None
 
     def _current(self, z: Sequence[int]) -> ChainState:
         """The state that the last scores came from, unless memory allows only another."""

@@ -102,7 +102,11 @@ class Grid:
 
     def table_of(self, values: Array, form: Format) -> Table:
         """The table that holds these `values` of omega."""
-        spans = self._spans if form.limbs == 1 else Spans(self.orbits, self.levels, self.pool, _LIMB_WIDTH)
+        spans = (
+            self._spans
+            if form.limbs == 1
+            else Spans(self.orbits, self.levels, self.pool, max(_LIMB_WIDTH, form.limbs - 2))
+        )
         return Table(spans, values, partial(self._omega, form))
 
     def table(self, form: Format) -> Table:

@@ -69,7 +69,7 @@ class TieRule(Rule):
         if not wide:
             margin = 2 * (scores.error + (scores.slack + 2 * ROUNDOFF) * abs(high)) * stretch
             left = np.union1d(left, candidates[~(values < high - margin)])
-        reached = bits_reached(scores.scale, scores.unit * doubt / 2)
+        reached = bits_reached(scores.scale, scores.unit * (doubt / 2 + (stretch - 1) * upper(allowed)))
         close = 2**10 * doubt < lower(allowed)
         return Verdict(None, needed, reached, len(left), listing(self._n, left, wide, close))
 

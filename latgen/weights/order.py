@@ -92,6 +92,14 @@ class OrderWeights(Weights):
         orders = self._order()[len(u) - 1 : len(u) * self._degree]
         return sum((a * b for a, b in zip(by_order.coeffs(), orders, strict=False)), ZERO)
 
+    def kernel(self, omegas: Array) -> arb:
+        """The sum over nonempty u of gamma_u times the product of `omegas` over u."""
+        factors = [arb_poly([1, *row]) for row in self._gamma() * omegas[:, None]]
+        while len(factors) > 1:
+            pairs = zip(factors[::2], [*factors[1::2], 1], strict=False)
+            factors = [(p * q).truncate(len(self._order()) + 1) for p, q in pairs]
+        return sum((a * b for a, b in zip(factors[0].coeffs()[1:], self._order(), strict=False)), ZERO)
+
     def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
         scale = float(power)
         kept, loss = cuts.highest_order(scale * self._log_gamma + log(x), scale * self._log_order, ctx.prec)

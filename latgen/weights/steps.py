@@ -110,7 +110,7 @@ def half_sum(form: Format, values: Limbs, singles: list[int]) -> Fraction:
 
 
 def _column_dots(x: Array, y: Array) -> Array:
-    return np.asarray(x[0] * y[0] if len(x) == 1 else np.einsum("ij,ij->j", x, y))
+    return np.asarray(x[0] * y[..., 0, :] if len(x) == 1 else np.einsum("ij,...ij->...j", x, y))
 
 
 def integration_steps(chain: Chain, form: Format) -> Iterator[Step]:
