@@ -6,6 +6,7 @@ The file's vector must be for 2^10..2^20 points. Each figure is e^2 over that of
 """
 
 import sys
+from collections.abc import Iterator
 
 from measure import print_table
 
@@ -19,19 +20,27 @@ SPEC = {
 }
 
 
-def compare(vector: latgen.Vector, d: int) -> tuple[list[float], list[float]]:
-    """The ratios of latgen's vector and of the given one."""
-    levels = latgen.construct(latgen.parse_spec(SPEC | {"embedded_from": "2^10"}, dimension=d)).levels
+RULES = {"terms": {}, "totals": {"balance": "totals"}, "totals, beam = 4": {"balance": "totals", "beam": 4}}
+
+
+def compare(vector: latgen.Vector, d: int) -> Iterator[tuple[str, list[float]]]:
+    """The ratios of latgen's vectors and of the given one."""
+    for name, keys in RULES.items():
+        levels = latgen.construct(
+            latgen.parse_spec(SPEC | keys | {"embedded_from": "2^10"}, dimension=d)
+        ).levels
+        yield name, [float(level.ratio) for level in levels]
     theirs = []
     for level in levels:
         found = latgen.bound(latgen.parse_spec(SPEC, points=level.points, dimension=d), vector.z)
         theirs.append(float(found.integration_error_squared) / float(level.own_value))
-    return [float(level.ratio) for level in levels], theirs
+    yield "file", theirs
 
 
 if __name__ == "__main__":
-    rows = []
-    for d in map(int, sys.argv[2:] or ["20"]):
-        for name, ratios in zip(("latgen", "file"), compare(latgen.read_vector(sys.argv[1]), d), strict=True):
-            rows.append([d, name, *(f"{ratio:.2f}" for ratio in ratios)])
-    print_table(["d", "Vector", *(f"2^{m}" for m in range(10, 21))], rows)
+    rows = [
+        [d, name, *(f"{ratio:.2f}" for ratio in (max(ratios), *ratios))]
+        for d in map(int, sys.argv[2:] or ["20"])
+        for name, ratios in compare(latgen.read_vector(sys.argv[1]), d)
+    ]
+    print_table(["d", "Vector", "Worst", *(f"2^{m}" for m in range(10, 21))], rows)

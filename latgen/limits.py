@@ -21,4 +21,5 @@ TABLE_BYTES = 16 * 2**30  # text files of samples or points
 SHARP_INDICES = 2 * 10**7
 TABLE_CASES = 10**5
 SAMPLED_CANDIDATES = 10**6
+BEAM = 64
 THREADS = 1024

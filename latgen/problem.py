@@ -34,6 +34,7 @@ class SearchKeys:
     old_points: int | None = None  # of `extends`
     old_z: tuple[int, ...] = ()
     balance_totals: bool = False
+    beam: int = 1
     reconstruct: bool = False
     smallest: bool = False  # `points` is then only a lower bound
     threshold: Fraction | None = None  # M

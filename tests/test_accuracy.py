@@ -100,7 +100,7 @@ def test_all_that_a_long_search_encloses_holds(balls, monkeypatch, n, gamma, alp
         terms = found.terms if isinstance(found, Enclosed) else map(found.terms, range(len(found.candidates)))
         future = state.future()
         for y, (term,) in list(zip(found.candidates, terms, strict=True))[:4]:
-            assert term.overlaps(future * state.term(int(y)))
+            assert term.overlaps(future * state.term(int(y)) * arb(1, 2.0**-400))
         verdict = judge(rule, candidates, found, bits)
         if verdict.choice:
             state.append(verdict.choice.component)

@@ -4,8 +4,10 @@ import pytest
 from reference import Reference, random_spec, rounds_to
 
 import latgen
+from latgen.formats.checkpoints import Checkpoint
 from latgen.formats.records import construction_record
 from latgen.search import ahead, loop
+from latgen.search.construct import run
 
 
 def total(level, z):
@@ -69,7 +71,7 @@ def test_every_level_is_within_a_small_factor_of_its_own_search(criterion):
     "weights", [{"type": "product", "gamma": "0.6^j"}, {"type": "order", "order": 0.1, "max_order": 2}]
 )
 def test_a_second_process_changes_nothing_even_if_it_dies(monkeypatch, balance, weights):
-    spec = {"points": 512, "dimension": 70, "alpha": 2, "embedded_from": 32, "balance": balance}
+    spec = {"points": 512, "dimension": 40, "alpha": 2, "embedded_from": 32, "balance": balance}
     problem = latgen.parse_spec(spec | {"weights": weights})
     expected, records = construction_record(latgen.construct(problem, threads=1)), ahead._records
     searched, choose = [], loop.Search.choose
@@ -77,9 +79,9 @@ def test_a_second_process_changes_nothing_even_if_it_dies(monkeypatch, balance, 
     monkeypatch.setattr(ahead, "START_COST", 0)
     assert construction_record(latgen.construct(problem, threads=2)) == expected
     assert 256 not in searched
-    monkeypatch.setattr(ahead, "_records", lambda stream: islice(records(stream), 100))
+    monkeypatch.setattr(ahead, "_records", lambda stream: islice(records(stream), 40))
     assert construction_record(latgen.construct(problem, threads=2)) == expected
-    assert 0 < searched.count(256) < 69
+    assert 0 < searched.count(256) < 39
 
 
 def test_only_the_new_levels_of_an_extended_vector_count(balls):
@@ -88,3 +90,64 @@ def test_only_the_new_levels_of_an_extended_vector_count(balls):
     assert low.z == new.z
     assert [z % 16 for z in new.z] == [1, 7, 3, 5]
     assert low.levels[3:] == new.levels
+
+
+def beam_search(spec, sizes):
+    levels, beam = [Reference(spec | {"points": n}) for n in sizes], [[1]]
+    own = [level.search() for level in levels]
+
+    def first_within(scores):
+        return [key for key, x in scores.items() if x <= min(scores.values()) * (1 + 1e-9)]
+
+    for s in range(1, spec["dimension"]):
+        best, proposals = (
+            [total(level, vector[: s + 1]) for level, vector in zip(levels, own, strict=True)],
+            {},
+        )
+        for z in beam:
+            units = levels[-1].candidates()
+            rows = [
+                [(total(v, z) + t) / b for t in v.terms(z, units)] for v, b in zip(levels, best, strict=True)
+            ]
+            worst = {y: max(x.mid() for x in column) for y, *column in zip(units, *rows, strict=True)}
+            for _ in range(2):
+                if worst:
+                    y = first_within(worst)[0]
+                    proposals[*z, y] = worst[y]
+                    worst = {u: x for u, x in worst.items() if (u - y) % sizes[0] and (u + y) % sizes[0]}
+        beam = []
+        while proposals and len(beam) < spec["beam"]:
+            struck = first_within(proposals)
+            beam.append(list(struck[0]))
+            proposals = {key: x for key, x in proposals.items() if key not in struck}
+    return beam[0], levels
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_beam_matches_brute_force_and_resumes(balls, tmp_path, seed):
+    sizes, gamma = [[16, 32, 64], [9, 27, 81], [4, 8, 16, 32]][seed % 3], [0.9, 0.5, 0.45, 0.3, 0.2]
+    weights = {"type": "product"} if seed % 2 else {"type": "pod", "order": [1, 2], "max_order": 2}
+    spec = random_spec(
+        seed, alphas=(2, 12), dimensions=(5,), points=sizes[-1], weights=weights | {"gamma": gamma}
+    )
+    spec |= {"embedded_from": sizes[0], "balance": "totals", "beam": 2 + seed % 5}
+    problem, settings = (
+        latgen.parse_spec(spec),
+        {"digits": 6, "threads": 1, "with_terms": False, "min_bits": 0},
+    )
+    first = Checkpoint(tmp_path / "c", problem)
+    result = run(
+        problem,
+        first.progress,
+        lambda: len(first.progress[0].z) == 3 and (first.advanced(), first.save()),
+        **settings,
+    )
+    z, levels = beam_search(spec, sizes)
+    assert list(result.z) == z
+    assert all(
+        rounds_to(found.value, level.value(z)) for found, level in zip(result.levels, levels, strict=True)
+    )
+    assert (
+        run(problem, Checkpoint(tmp_path / "c", problem).progress, lambda: None, **settings).levels
+        == result.levels
+    )

@@ -1,6 +1,7 @@
 """The terms of S and e^2 for any weights, from one state in doubles and one on limbs."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cache, partial
 
 from flint import arb
@@ -40,6 +41,13 @@ class ChainTerms(FastTerms):
         self._summing: tuple[ChainState, list[arb], int] | None = None
         self._exact = setting.problem.criterion == INTEGRATION  # which has no G
         self._late, self._last_bits = False, max(setting.least_bits, setting.progress.next_bits)
+
+    def branch(self, setting: Setting) -> "ChainTerms":
+        other = copy(self)
+        other.setting = setting
+        other._double, other._long = (state and state.branch() for state in (self._double, self._long))
+        other._summing = self._summing and (self._summing[0].branch(), *self._summing[1:])
+        return other
 
     def _new_state(self, arithmetic: Arithmetic, exact: bool) -> ChainState:
         if self.grid.lean:

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from fractions import Fraction
 from functools import cached_property
+from itertools import tee
 from typing import Any
 
 import numpy as np
@@ -37,6 +39,13 @@ class ChainState:
             first_state(arithmetic.chain, self._form, block.stop - block.start) for block in self._blocks
         ]
         self._kept: dict[int, list[list[Array]]] = {}
+
+    def branch(self) -> "ChainState":
+        """The same state, to go on by itself. The arrays are shared, as a step makes new ones."""
+        other = copy(self)
+        self._steps, other._steps = tee(self._steps)
+        other._state, other._kept = list(self._state), dict(self._kept)
+        return other
 
     @cached_property
     def _kernel_norms(self) -> Array:

@@ -12,7 +12,7 @@ from latgen.evaluation.workers import PASSES, open_workers
 from latgen.figures import Figure, check_digits, out_of_reach, settle
 from latgen.problem import ALIASING, APPROXIMATION, Problem, check_searchable, keys_of, levels
 from latgen.search.cost import estimate, require_room
-from latgen.search.loop import Search
+from latgen.search.loop import Stepper
 from latgen.search.own import OwnSearch
 from latgen.search.parts import new_progress, searches_for
 from latgen.search.progress import Progress
@@ -98,7 +98,7 @@ def _level(n: int, mine: Iterator[arb], own: Iterator[arb], digits: int) -> Leve
             raise out_of_reach(f"the criterion at n = {n} to {digits} digits") from None
 
 
-def _finished(search: Search, own: Sequence[OwnSearch], setting: Setting) -> Construction:
+def _finished(search: Stepper, own: Sequence[OwnSearch], setting: Setting) -> Construction:
     search.terms.release()
     for each in own:
         each.release()

@@ -68,7 +68,7 @@ def estimate(problem: Problem, on_cluster: bool = False) -> Cost:
         early = scorer_bytes(problem, n, min(first.chain.rank, 5), first.form.limbs)
         late = scorer_bytes(problem, n, later.chain.rank, later.form.limbs)
         peaks.append(max(early, late) if n > LEAN_POINTS else early + late)
-    memory = sum(peaks) + (peaks[-1] if len(peaks) > 1 else 0)
+    memory = sum(peaks) + (peaks[-1] * keys_of(problem).beam if len(peaks) > 1 else 0)
     if must_stream or (streaming.obstacle(problem) is None and _MARGIN * memory > available_memory()):
         return Cost(BASE_BYTES + streaming.memory(rank, max(2, first.form.limbs)), rank, *bits, streamed=True)
     return Cost(BASE_BYTES + memory, rank, *bits)
@@ -102,5 +102,11 @@ def seconds(problem: Problem, cost: Cost, threads: int) -> float:
     transforms = (2 * limbs - 1) * (kernels + 1) * _padding(problem.points) * math.log2(problem.points) / 6
     state = limbs**2 * cost.rank * (1 + (kernels - 1) * cost.rank / 20)
     work = problem.points / 2 * (transforms + state) / threads**0.7 + 3e5
-    searches = 15 if problem.criterion == ALIASING else 1 if problem.embedded_from is None else 3.5
+    searches = (
+        15
+        if problem.criterion == ALIASING
+        else 1
+        if problem.embedded_from is None
+        else 1.5 + 2 * keys_of(problem).beam
+    )
     return float(0.3 + min(timings) * work * searches * (problem.dimension + 10))

@@ -57,23 +57,43 @@ class TotalRatios(TermRatios):
 
 
 class EmbeddedRule(Rule):
-    """In the first `old_count` components, the lowest `old_levels` are given, and do not count."""
+    """In the first `old_count` components, the lowest `old_levels` are given, and do not count.
 
-    def __init__(self, terms: Terms, ratios: TermRatios, old_levels: int, old_count: int) -> None:
-        self._terms, self._ratios, self._fixed, self._old_count = terms, ratios, old_levels, old_count
+    It moves the searches in `driven` along with its own.
+    """
+
+    def __init__(
+        self, terms: Terms, ratios: TermRatios, driven: Sequence[OwnSearch], old_levels: int, old_count: int
+    ) -> None:
+        self._terms, self._ratios, self._driven, self._old = terms, ratios, driven, (old_levels, old_count)
         self._n, self._tolerance = terms.setting.problem.points, Tolerance(terms.setting)
         self._attempts = 0
 
+    @property
+    def _fixed(self) -> int:
+        return self._old[0] if len(self._terms.setting.progress.z) < self._old[1] else 0
+
+    @property
+    def lowest_modulus(self) -> int:
+        """The n of the lowest level that counts."""
+        return self._terms.setting.moduli[self._fixed]
+
     def prepare(self) -> None:
-        for search in self._ratios.own:
+        for search in self._driven:
             search.choose()
         self._attempts = 0
-        if len(self._terms.setting.progress.z) >= self._old_count:
-            self._fixed = 0
 
     def conclude(self) -> None:
-        for search in self._ratios.own:
+        for search in self._driven:
             search.append()
+
+    def score(self, terms: Sequence[arb], bits: int | None) -> arb:
+        """X for a candidate with these terms. `bits` is as for `TermRatios.parts`."""
+        return self._worst(terms, *self._ratios.parts(bits))
+
+    def _worst(self, terms: Sequence[arb], before: Sequence[arb], references: Sequence[arb]) -> arb:
+        ratios = ((before[i] + terms[i]) / references[i] for i in range(self._fixed, len(terms)))
+        return reduce(arb.max, ratios)
 
     def judge(self, candidates: Candidates, found: Found, bits: int) -> Verdict:
         self._attempts += 1
@@ -86,8 +106,7 @@ class EmbeddedRule(Rule):
         return self._judge_balls(found, before, references)
 
     def _judge_balls(self, found: Enclosed, before: Sequence[arb], references: Sequence[arb]) -> Verdict:
-        counted = range(self._fixed, len(references))
-        worst = [reduce(arb.max, ((before[i] + t[i]) / references[i] for i in counted)) for t in found.terms]
+        worst = [self._worst(terms, before, references) for terms in found.terms]
         least = least_of(worst)
         winner, possible = self._tolerance.first_within(worst, least, least.max(ZERO))
         needed = bits_between(found.scale, found.terms[possible[0]][-1])

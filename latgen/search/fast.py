@@ -19,9 +19,9 @@ from latgen.search.terms import Setting, Terms
 class FastTerms(Terms):
     """Takes the cheapest of the three routes. A subclass holds the state at the points."""
 
-    def __init__(self, setting: Setting) -> None:
+    def __init__(self, setting: Setting, grid: Grid | None = None) -> None:
         super().__init__(setting)
-        self.grid = Grid(setting.problem.alpha, setting.moduli, setting.pool)
+        self.grid = grid or Grid(setting.problem.alpha, setting.moduli, setting.pool)
         self._old = OldScores()
 
     @abstractmethod

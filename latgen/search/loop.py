@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, Protocol
 
 from latgen.search.candidates import Candidates, Filter
 from latgen.search.precision import Precision
@@ -10,6 +11,19 @@ from latgen.search.progress import Progress
 from latgen.search.rules import Choice, Rule
 from latgen.search.tally import Tally
 from latgen.search.terms import Terms
+
+
+class Stepper(Protocol):
+    """What a construction needs of a search."""
+
+    @property
+    def progress(self) -> Progress: ...
+    @property
+    def terms(self) -> Terms: ...
+    @property
+    def tally(self) -> Tally: ...
+    def choose(self) -> Any: ...
+    def append(self, choice: Any, /) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -24,11 +38,16 @@ class Search:
     precision: Precision
     tally: Tally
 
+    def candidates(self) -> Candidates:
+        """Those for the next component."""
+        candidates = Candidates(self.points)
+        for narrow in self.filters:
+            candidates = narrow(self.progress.z, candidates)
+        return candidates
+
     def choose(self) -> Choice:
         """The next component."""
-        z, candidates = self.progress.z, Candidates(self.points)
-        for narrow in self.filters:
-            candidates = narrow(z, candidates)
+        z, candidates = self.progress.z, self.candidates()
         self.rule.prepare()
         if candidates.is_single() or self.terms.all_equal(z):
             return Choice(candidates.smallest(), None)

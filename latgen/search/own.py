@@ -3,14 +3,11 @@
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numpy as np
 from flint import arb
 
-from latgen.search.candidates import Candidates
 from latgen.search.loop import Search
 from latgen.search.progress import Progress
 from latgen.search.rules import Choice
-from latgen.search.scores import Enclosed
 
 
 class Step(NamedTuple):
@@ -55,10 +52,10 @@ class OwnSearch:
         """The term of that component: as known, or anew to `bits` bits."""
         component, terms = self._choice
         if terms is None or bits is not None:
-            search, only = self._search, Candidates(self.points, np.array([component]), close=True)
-            found = search.terms.enclose(self.progress.z, only, bits or search.precision.start())
-            assert isinstance(found, Enclosed)
-            self._choice = Choice(component, terms := found.terms[0])
+            terms = self._search.terms.of_one(
+                self.progress.z, component, bits or self._search.precision.start()
+            )
+            self._choice = Choice(component, terms)
         return terms[0]
 
     def before(self, bits: int | None) -> arb:

@@ -11,7 +11,7 @@ from flint import arb
 from latgen.arithmetic.balls import precision
 from latgen.problem import ALIASING, KOROBOV_SEARCH, Problem, keys_of, levels, weights_of
 from latgen.search.candidates import Distinct, Extends, Filter
-from latgen.search.loop import Search
+from latgen.search.loop import Search, Stepper
 from latgen.search.own import OwnSearch, Step
 from latgen.search.precision import Precision
 from latgen.search.progress import Progress
@@ -79,13 +79,17 @@ def _own_filters(problem: Problem) -> list[Filter]:
     return [Distinct(problem.points, len(given_components(problem)))] * keys_of(problem).distinct
 
 
-def _assemble(setting: Setting, filters: Sequence[Filter], rule: Callable[[Terms, Tally], Rule]) -> Search:
+def _assemble(
+    setting: Setting,
+    filters: Sequence[Filter],
+    rule: Callable[[Terms, Tally], Rule],
+    parent: Search | None = None,
+) -> Search:
     with precision(BALL_BITS):
-        terms = terms_for(setting)
-        tally, policy = Tally(terms), Precision(setting)
-        return Search(
-            setting.problem.points, setting.progress, filters, terms, rule(terms, tally), policy, tally
-        )
+        terms = parent.terms.branch(setting) if parent else terms_for(setting)
+        tally = parent.tally.branch(terms) if parent else Tally(terms)
+        points, policy = setting.problem.points, Precision(setting)
+        return Search(points, setting.progress, filters, terms, rule(terms, tally), policy, tally)
 
 
 def _tie_rule(terms: Terms, tally: Tally) -> Rule:
@@ -120,12 +124,23 @@ def serve() -> None:
 @contextmanager
 def searches_for(
     setting: Setting, own_progress: Sequence[Progress]
-) -> Iterator[tuple[Search, list[OwnSearch]]]:
+) -> Iterator[tuple[Stepper, list[OwnSearch]]]:
     """The search for the vector and, if it is embedded, each level's own, which the first one drives."""
     if not own_progress:
         yield _assemble(setting, filters_for(setting), _tie_rule), []
         return
     from latgen.search import ahead
+    from latgen.search.beam import Beam
+
+    with ahead.feeds(setting, own_progress) as feeds:
+        own, width = own_searches(setting, own_progress, feeds), keys_of(setting.problem).beam
+        make = partial(_embedded_search, own, own if width == 1 else ())
+        yield (make(setting, None) if width == 1 else Beam(setting, width, own, make)), own
+
+
+def _embedded_search(
+    own: Sequence[OwnSearch], driven: Sequence[OwnSearch], setting: Setting, parent: Search | None
+) -> Search:
     from latgen.search.embedded import EmbeddedRule, TermRatios, TotalRatios
 
     keys = keys_of(setting.problem)
@@ -133,8 +148,6 @@ def searches_for(
 
     def rule(terms: Terms, tally: Tally) -> Rule:
         ratios = TotalRatios(own, tally, setting.progress.z) if keys.balance_totals else TermRatios(own)
-        return EmbeddedRule(terms, ratios, old, len(keys.old_z))
+        return EmbeddedRule(terms, ratios, driven, old, len(keys.old_z))
 
-    with ahead.feeds(setting, own_progress) as feeds:
-        own = own_searches(setting, own_progress, feeds)
-        yield _assemble(setting, filters_for(setting), rule), own
+    return _assemble(setting, filters_for(setting), rule, parent)

@@ -1,6 +1,6 @@
 """The precision policy: how many bits to ask for, until a rule is decided."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from latgen import limits
 from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits
@@ -16,6 +16,14 @@ _SELECTION_MARGIN = 8
 _FIRST_RISE = 8
 # With more contenders than this, the next component would need more bits from the start too.
 _FEW = 16
+
+
+def rising_bits() -> Iterator[int]:
+    """Ever more bits, from just above double precision up to the cap."""
+    bits, rise = DOUBLE_BITS, _FIRST_RISE
+    while bits < limits.BITS:
+        bits, rise = min(bits + rise, limits.BITS), 2 * rise
+        yield bits
 
 
 class Precision:

@@ -1,6 +1,7 @@
 """The terms of the components that a search has taken."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 
 from flint import arb
 
@@ -25,6 +26,12 @@ class Tally:
         self._eager = len(given) <= _SUMMED_PREFIX and len(given) < setting.problem.dimension
         for j, component in enumerate(given):
             self.record(given[:j] if self._eager else (), Choice(component, None))
+
+    def branch(self, terms: Terms) -> "Tally":
+        """The same tally, for a search that goes on by itself with `terms`."""
+        other = copy(self)
+        other._terms, other._known = terms, list(self._known)
+        return other
 
     def record(self, z: Sequence[int], choice: Choice) -> None:
         """Add the term of the component after `z`."""

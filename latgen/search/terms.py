@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
 from flint import arb
 
 from latgen import limits
@@ -14,7 +15,7 @@ from latgen.problem import INTEGRATION, Problem
 from latgen.search import value
 from latgen.search.candidates import Candidates
 from latgen.search.progress import Progress
-from latgen.search.scores import Found
+from latgen.search.scores import Enclosed, Found
 
 # The precision of Arb while a search runs.
 BALL_BITS = limits.BITS + 128
@@ -46,6 +47,18 @@ class Terms(ABC):
 
         Candidates that are marked `close` must be given as `Enclosed`.
         """
+
+    def of_one(self, z: Sequence[int], candidate: int, bits: int) -> Sequence[arb]:
+        """The term of one candidate on each level."""
+        found = self.enclose(
+            z, Candidates(self.setting.problem.points, np.array([candidate]), close=True), bits
+        )
+        assert isinstance(found, Enclosed)
+        return found.terms[0]
+
+    def branch(self, setting: Setting) -> "Terms":
+        """The terms of a search that has come as far as this one, and goes on by itself."""
+        return type(self)(setting)
 
     def all_equal(self, z: Sequence[int]) -> bool:
         """Whether every candidate is known to have the same term."""

@@ -12,7 +12,7 @@ from latgen.spec.indexlist import parse_indices
 
 SMALLEST = "smallest"
 
-_STEERING = ("search", "candidates", "seed", "distinct", "extends", "balance", "reconstruct")
+_STEERING = ("search", "candidates", "seed", "distinct", "extends", "balance", "beam", "reconstruct")
 SEARCH_KEYS = (*_STEERING, "M", "indices")
 # These say nothing about a vector that is given.
 SEARCH_ONLY = ("prefix", "embedded_from", *_STEERING)
@@ -32,6 +32,7 @@ _CLASHES = (
 # (one, what it needs one of, the remedy)
 _NEEDS = (
     ("balance", ("embedded_from",), 'Add embedded_from = "2^10", or remove balance'),
+    ("beam", ('balance = "totals"',), "Add that with embedded_from, or remove beam"),
     ("candidates", ('search = "sampled"',), "Add that, or remove candidates"),
     ("seed", ('search = "sampled"',), "Add that, or remove seed"),
     ('criterion = "E"', ("M",), "Add M = 100, the threshold of the index set"),
@@ -98,6 +99,8 @@ def parse_search_keys(data: Mapping[str, Any], head: Mapping[str, Any]) -> tuple
     found |= {key: True for key in ("distinct", "reconstruct") if _flag(data, key)}
     if fields.choice("balance", data.get("balance", "terms"), ("terms", "totals")) == "totals":
         found["balance"] = "totals"
+    if (beam := fields.integer("beam", data.get("beam", 1), 1, limits.BEAM)) > 1:
+        found["beam"] = beam
     threshold = check_threshold(fields.rational("M", data["M"])) if "M" in data else None
     if threshold is not None:
         found["M"] = fields.exact_text(threshold)
@@ -118,6 +121,7 @@ def parse_search_keys(data: Mapping[str, Any], head: Mapping[str, Any]) -> tuple
         old_points=old["points"],
         old_z=tuple(old["z"]),
         balance_totals="balance" in found,
+        beam=beam,
         reconstruct="reconstruct" in found,
         smallest=head["points"] == SMALLEST,
         threshold=threshold,

@@ -5,6 +5,7 @@ With many weights near 1 that is far below any bound taken from k = 0.
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -54,6 +55,16 @@ class DoubleProduct:
         )
         self._pointwise = np.zeros(grid.size) if self._mild_from else None
         self._left = np.zeros(len(grid.levels))  # the norm of that error of D, once `_pointwise` is gone
+
+    def branch(self) -> "DoubleProduct":
+        """A copy, to go on by itself."""
+        other = copy(self)
+        other._values, other._left, other._pointwise = (
+            copy(self._values),
+            copy(self._left),
+            copy(self._pointwise),
+        )
+        return other
 
     def _rough_step(self, z: int, gamma: arb) -> None:
         divisor = ONE.max(gamma).mid()

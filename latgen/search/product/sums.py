@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +40,12 @@ class DoubleSums:
             o for o in tower if o.span.stop <= _MATRIX_PLACES and o.modulus <= grid.levels[0].modulus
         ]
         self._short = self._short if len(self._short) > 3 else []
+
+    def branch(self) -> "DoubleSums":
+        """The same sums, with arrays of their own to work in."""
+        other = copy(self)
+        other.scratch, other._mixture, other._plan = np.zeros_like(self.scratch), [1.0, 0.0], None
+        return other
 
     def _kernels(self, count: int | None = None) -> list[Array]:
         omega = self._grid.doubles.values[0, :count]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 
+import numpy as np
 from flint import arb
 
 from latgen import limits
@@ -14,6 +15,7 @@ from latgen.figures import digit_bits
 from latgen.search import value
 from latgen.search.candidates import Candidates
 from latgen.search.fast import FastTerms
+from latgen.search.grid import Grid
 from latgen.search.product.doubles import Density, DoubleProduct
 from latgen.search.product.following import Following
 from latgen.search.product.limbsums import LimbSums
@@ -29,8 +31,8 @@ _SPARE = 4
 class ProductTerms(FastTerms):
     """D is held in doubles until the first close call under small weights, and from then on precisely."""
 
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
+    def __init__(self, setting: Setting, grid: Grid | None = None) -> None:
+        super().__init__(setting, grid)
         self._precise = PreciseProduct(setting, self.grid, self._reserve_limbs)
         self._following = Following(self.grid, self._precise, self.scores)
         self._double: DoubleProduct | None = None
@@ -40,6 +42,14 @@ class ProductTerms(FastTerms):
         self._ready: tuple[object, Callable[[int], list[arb]], arb] | None = None
         gamma = self._precise.factors.gamma
         self._first_active = next((j for j, g in enumerate(gamma) if not g.is_zero()), len(gamma))
+
+    def branch(self, setting: Setting) -> "ProductTerms":
+        other = ProductTerms(setting, self.grid)
+        other._double, other._sums = (
+            self._double and self._double.branch(),
+            self._sums and self._sums.branch(),
+        )
+        return other
 
     def _reserve_limbs(self, form: Format) -> None:
         if self.grid.lean:
@@ -144,11 +154,11 @@ class ProductTerms(FastTerms):
         return self.direct(z, [candidate], bits).terms[0] if bits > DOUBLE_BITS else None
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
-        self._ready, grid = None, self.grid
+        grid = self.grid
         changes = self._precise.reach(z, max(bits, DOUBLE_BITS + 4))
         sums, errors = self._precise.base.sums(), changes.absolute * grid.roots
         if changes.size:
-            change = changes.change(self._sums.scratch if self._sums else grid.doubles.values[0].copy())
+            change = changes.change(np.empty(grid.size))
             parts = grid.each(lambda i, span: plain_sum(change.values[span]))
             more = grid.level_sums(grid.spans, list(map(arb, parts)))
             sums, errors = list(map(arb.__add__, sums, more)), change.errors + run_error() * change.norms
