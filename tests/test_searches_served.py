@@ -9,7 +9,7 @@ import pytest
 SIZES = 'dimension = 3\nalpha = 2\nweights = {type = "product", gamma = "0.7/j"}\n'
 SEARCHES = {
     "extends": "points = 64\ndistinct = true\nextends = {points = 16, z = [1, 7]}",
-    "totals": 'points = 64\nembedded_from = 16\nbalance = "totals"\ncriterion = "integration"',
+    "totals": 'points = 64\nembedded_from = 16\nbalance = "totals"\nbeam = 2\ncriterion = "integration"',
     "E": 'points = 61\ncriterion = "E"\nM = 20',
     "smallest": 'points = "smallest"\nreconstruct = true\nM = 10',
     "korobov": 'points = 31\nsearch = "korobov"\nreconstruct = true\nindices = [[1, 0, 0], [0, -1, 2]]',

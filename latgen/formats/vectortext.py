@@ -51,6 +51,7 @@ def search_lines(problem: Problem) -> list[tuple[str, str]]:
         lines.append(("prefix", f"the first {len(problem.prefix)} components were given"))
     if problem.embedded_from:
         balance = ", balanced by totals" if keys.balance_totals else ""
+        balance += f", with a beam of {keys.beam}" if keys.beam > 1 else ""
         lines.append(("embedded", f"from {problem.embedded_from} to {problem.points} points{balance}"))
     if keys.old_points:
         lines.append(("extends", f"a vector with {keys.old_points} points"))
