@@ -144,6 +144,16 @@ def test_fields_complex_values_and_extreme_scales(embedded):
         np.testing.assert_allclose(getattr(found, name), expected, rtol=1e-8)
 
 
+def test_the_shifts_follow_from_a_file_with_repeated_or_missing_runs(tmp_path):
+    problem, z = latgen.parse_spec({"points": 31, "inputs": INPUTS}), (1, 12, 9, 5)
+    path = tmp_path / "results.txt"
+    path.write_text("k y\n" + "".join(f"{k} {k}.5\n" for k in [*range(93), *range(20)]))
+    assert latgen.read_shifted_results(path, problem, z).samples.tolist() == [k + 0.5 for k in range(93)]
+    path.write_text("k y\n" + "".join(f"{k} {k}.5\n" for k in range(95)))
+    with pytest.raises(latgen.InputError, match=r"k = 95 to 123 .* biased"):
+        latgen.read_shifted_results(path, problem, z)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -156,7 +166,7 @@ def test_fields_complex_values_and_extreme_scales(embedded):
         ({"function": lambda x: np.where(x[:, 0] > 2, np.nan, 1)}, "not finite at"),
         ({"function": lambda x: 1e308 + 0 * x}, "Rescale"),
         ({"samples": np.ones(31)}, "at least 2 shifts"),
-        ({"samples": np.ones(63)}, "63 rows of samples for 2 shifts"),
+        ({"samples": np.ones(63)}, "63 rows of samples for 3 shifts"),
     ],
 )
 def test_bad_arguments_are_refused(options, message):

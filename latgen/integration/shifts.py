@@ -83,8 +83,8 @@ class ShiftedLattices:
 
 
 def shifts_in(rows: int, problem: Problem) -> int:
-    """The number of shifts that so many runs stand for, if a few are missing or repeated."""
-    if (shifts := round(rows / problem.points)) < 2:
+    """The number of shifts that so many runs reach into."""
+    if (shifts := -(-rows // problem.points)) < 2:
         raise InputError(
             f"there are {rows} rows of samples, and an interval needs at least 2 shifts of {problem.points} "
             f"points. Run the points of `latgen points --spec SPEC --shifts {DEFAULT_SHIFTS}`"

@@ -16,10 +16,11 @@ from latgen.files.rows import FAILED_CELL, has_decimal_commas, to_decimal
 _MARK = rf"(?:(?!{FAILED_CELL}(?:[!,;\s]|$)|#(?:INF|IND|[QS]NAN))[#%!]+|//)"
 _COMMENT_LINE = re.compile(rf"\s*{_MARK}")
 # After a number only: text may hold any of the marks. `12%` is not the number 12.
-_TRAILING_COMMENT = re.compile(rf"(?<=[0-9.])(?<!/0)(?:[\s,;]+{_MARK}|(?!%){_MARK}).*")
+_TRAILING_COMMENT = re.compile(rf'(?:(?<=[0-9.])|(?<=[0-9.]"))(?<!/0)(?:[\s,;]++{_MARK}|(?!%){_MARK}).*')
 _QUOTED = re.compile(r'"[^"]*"')
 _BLANK_SEPARATED = re.compile(r'"([^"]*)"|(\S+)')
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*+$')
+_PLAIN = re.compile(r"[+-]?[0-9]{1,99}(?:\.[0-9]{0,99})?(?:[eE][+-]?[0-9]{1,3})?")
 _WITH_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eEdD][+-]?[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _COMPLEX = re.compile(r"\(?([-+0-9.eE ]*[0-9.]) ?(?:[ij]|im)\)?")
@@ -52,6 +53,8 @@ def split_lines(text: str) -> list[str]:
 
 def to_number(cell: str) -> float | complex | None:
     """The number in a cell, which may have a decimal comma or an imaginary part; or None."""
+    if _PLAIN.fullmatch(cell):
+        return float(cell)
     if (value := to_decimal(cell.replace(",", "."))) is not None:
         return float(value)
     if len(cell) < 100 and (match := _COMPLEX.fullmatch(cell)) and re.search(r"[0-9.] ?[+-]", match[1]):
@@ -82,6 +85,7 @@ class Dialect:
         cells = line.split(self.separator)
         if '"' in line:
             with suppress(csv.Error):
+                line = line if self.separator == "\t" else line.replace("\t", " ")
                 cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
         return [cell.strip() for cell in cells]
 

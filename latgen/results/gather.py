@@ -34,6 +34,8 @@ def in_file_order(table: Table, runs: Runs) -> Array:
     wordy = np.flatnonzero(filled & ~np.isfinite(table.numbers).reshape(len(table), -1).any(axis=1))
     if table.width == runs.count:
         hint = "It has a column for each point: transpose it"
+    elif count == runs.count + 1 and table.lines is not None and not table.numbers[0].any():
+        hint = f"If the 0 in {table.place(0)} is a heading, as pandas writes one, remove it"
     elif count > runs.count and len(wordy) and table.lines is not None:
         hint = f"{table.place(wordy[0]).capitalize()} holds no number: if it is no run, begin it with #"
     else:

@@ -14,12 +14,14 @@ MOST_TITLES = 100
 LONGEST_HEADING = 200
 
 # The layout is found from this many lines, or from fewer if they are long.
-SAMPLE_LINES, _SAMPLE_CHARACTERS = 2000, 2**17
+SAMPLE_LINES, _SAMPLE_CHARACTERS = 400, 2**15
 _PROFILED_ROWS = 100
 
-RULE = re.compile(r"[\s|+:]*[-=]{3}[-=\s|+:]*|```\w*")
+_LIKE_UNITS = 3
+
+RULE = re.compile(r"[\s|+:]*+[-=]{3}[-=\s|+:]*+|```\w*")
 _HAS_NUMBER = re.compile(r"(?:^|[\s,;|\"(])[+-]?\.?[0-9][-+0-9.eEdDijm]*(?:$|[\s,;|\")])")
-_ONLY_NUMBERS = re.compile(r" *[-+.0-9][-+.0-9eEdD\s,;]*")
+_ONLY_NUMBERS = re.compile(r"\s*[-+.0-9][-+.0-9eEdD\s,;]*")
 _MISTYPED_NUMBER = re.compile(r"[+-]?[0-9]*\.[0-9]")
 
 
@@ -44,7 +46,7 @@ class _Profile:
     widest: int
     numeric: list[int]
     counted: bool  # the first column holds whole numbers
-    first_quoted: bool
+    row_names: bool  # they are quoted or number the rows, as when R writes them without a heading
 
 
 def _profile(rows: Sequence[str], dialect: Dialect, name: str) -> _Profile:
@@ -58,8 +60,16 @@ def _profile(rows: Sequence[str], dialect: Dialect, name: str) -> _Profile:
         others = [cell for cell in cells if to_number(cell) is None]
         if 4 * (len(cells) - len(others)) > sum(map(_is_word, others)):
             numeric.append(column)
-    counted = width > 1 and all(cells[0].isdecimal() for cells in full)
-    return _Profile(dialect, width, max(map(len, split)), numeric, counted, rows[-1].lstrip()[:1] == '"')
+    first = [cells[0] for cells in full[not full[0][0] :]]  # less a heading such as ",0"
+    counted = (
+        width > 1
+        and all(cell.isdecimal() and len(cell) < 20 for cell in first)
+        and len(set(first)) >= max(1, min(len(first), 4))
+    )
+    distinct = counted and len(set(first)) == len(first)
+    running = distinct and (len(rows) > _PROFILED_ROWS or max(map(int, first)) <= 1.1 * len(rows) + 3)
+    row_names = counted and (rows[-1].lstrip()[:1] == '"' or (running and numeric[-1:] == [width - 1]))
+    return _Profile(dialect, width, max(map(len, split)), numeric, counted, row_names)
 
 
 def _is_word(cell: str) -> bool:
@@ -101,40 +111,49 @@ def _as_headings(line: str, profile: _Profile) -> list[str] | None:
         splits.append([line.strip(' \t,;"')])
     elif len(splits[0]) == 1 or profile.dialect.separator is None:
         splits += [Dialect(mark).split(line) for mark in "\t;," if mark in line]
-        splits += [re.findall(r"\S+(?:\s+[\[(][^\])]*[\])])?", line), re.split(r"\s\s+", line.strip())]
+        splits += [
+            re.findall(r"\S++(?:\s{1,9}[\[(][^\])]{0,40}[\])])?", line),
+            re.split(r"\s\s+", line.strip()),
+        ]
     for cells in splits:
         while cells and not cells[-1]:
             cells.pop()
     for cells in sorted(splits, key=lambda cells: len(cells) != profile.width):
         # R's write.table has no heading at all above its row numbers.
-        if (
-            profile.counted
-            and len(cells) == profile.width - 1
-            and (len(cells) < needed or profile.first_quoted)
-        ):
+        if profile.row_names and len(cells) == profile.width - 1:
             cells = ["", *cells]
         if needed <= len(cells) <= profile.widest:
             return [_heading(cell) for cell in cells]
     return None
 
 
-def _merit(headings: Sequence[str], commented: bool, known: Collection[str]) -> tuple[bool, ...] | None:
-    """How much a line looks like the headings; None if it cannot be."""
-    familiar = any(each and (words.loose(each) in known or words.role(each)) for each in headings[:1000])
-    wordy = not any(map(_is_number, headings))
-    if all(words.is_missing(each) or words.marks_failure(each) for each in headings):
-        return None
-    if commented and not familiar and not (wordy and not any(" " in each for each in headings[:1])):
-        return None
-    return familiar and wordy, not commented, wordy, familiar, not words.are_units(headings)
+def _says_nothing(cell: str) -> bool:
+    """Whether a cell stands where a failed run has no number."""
+    return words.is_missing(cell) or words.marks_failure(cell)
+
+
+def _merit(headings: Sequence[str], commented: bool, known: Collection[str]) -> int:
+    """How much a line looks like the headings, from 0 if it cannot be."""
+    names = [each for each in headings[:1000] if not words.are_units([each])]
+    familiar = any(words.loose(each) in known or words.role(each) for each in names)
+    if all(map(_says_nothing, headings)):
+        return 0
+    if any(map(_is_number, headings)):  # a title, unless these are the places of a field
+        numbered = words.role(headings[0]) == words.RUN or words.loose(headings[0]) in known
+        return 1 if numbered or (not commented and all(map(_is_number, headings[1:]))) else 0
+    if familiar:
+        return 4 if commented else 5
+    if commented:
+        return 0 if " " in headings[0] else 2
+    return _LIKE_UNITS if words.are_units(headings) else 4
 
 
 def _is_units(cells: Sequence[str], profile: _Profile) -> bool:
     """Whether a line below the headings describes the columns, and is not a run that failed."""
     own = [cells[column] for column in profile.numeric if column < len(cells)]
-    if any(cell != "1" and _is_number(cell) for cell in own) or any(map(words.says_failed, cells)):
+    if any(cell != "1" and _is_number(cell) for cell in own) or any(map(words.marks_failure, cells)):
         return False
-    if any(map(_is_word, own)):
+    if not all(_says_nothing(cell) or cell == "1" for cell in own):
         return own[0] != "1" or words.are_units([cell for cell in own if cell != "1"] or [""])
     return "-" in own and set(own) <= {"-", ""}
 
@@ -179,12 +198,13 @@ def find_layout(lines: Sequence[str], name: str, inputs: Sequence[str], columns:
         text = comment_text(lines[index])
         headings = _as_headings(text or lines[index], profile) if index in sample or text else None
         if headings and (merit := _merit(headings, text is not None, known)):
-            candidates.append((merit, index, headings))
+            # Titles stand above the headings, and units below.
+            candidates.append((merit, -index if merit == _LIKE_UNITS else index, index, headings))
     needed = profile.numeric[-1] + 1
     if not candidates:
-        failed = [i for i in above if any(cells := split(sample[i])) and not any(map(_is_word, cells))]
+        failed = [i for i in above if any(cells := split(sample[i])) and all(map(_says_nothing, cells))]
         return Layout(profile.dialect, profile.width, needed, min([first, *failed]), None, None)
-    _, top, headings = max(candidates)
+    *_, top, headings = max(candidates)
     below, units = [index for index in above if index > top], None
     while below and (_is_units(split(sample[below[0]]), profile) or _is_gap(below, sample, profile)):
         units = units or (below[0] + 1 if any(split(sample[below[0]])) else None)

@@ -32,6 +32,8 @@ def numbers_runs(table: Table, column: int, count: int, *, first: bool) -> bool:
         return False
     heading = table.heading(column)
     if words.role(heading) == words.RUN and (heading or (table.headings and first)):
+        if words.loose(heading) == "k":
+            return 2 * len(np.unique(values)) > min(len(values), count)
         return words.loose(heading) not in _DOUBTFUL or _counts_the_runs(values, count, 0.8)
     if first and not heading:
         return _counts_the_runs(values, count, 0.8)
@@ -63,7 +65,8 @@ def _from_column(table: Table, column: int, count: int) -> tuple[Array, int]:
         raise InputError(
             f"{table.name}: the run numbers in {label} go from {np.nanmin(values):.0f} to "
             f"{np.nanmax(values):.0f}, and {count} runs have 0 to {count - 1} or 1 to {count}. Check that "
-            "the vector and the spec are those of these runs, or keep the k of `latgen points --spec`"
+            "the vector and the spec are those of these runs, and keep the k of `latgen points --spec`. "
+            "If the column is a result, name it in --outputs"
         )
     if len(found) == 1:
         return found[0], int(np.nanmax(values) - found[0].max())

@@ -27,7 +27,7 @@ def _label(name: str) -> str:
 
 
 def _leading(total: Array) -> Array:
-    return np.argsort(-total, kind="stable")[:_MOST_INPUTS]
+    return np.argsort(-total.round(9), kind="stable")[:_MOST_INPUTS]
 
 
 def _draw_indices(axes: Any, names: list[str], first: Array, total: Array, subject: str) -> None:
@@ -137,4 +137,5 @@ def plot_model(model: Model, path: StrPath) -> None:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script shows as boxes
         with new_figure(os.fspath(path), (0.6 + 4.4 * panels, 0.3 + 3.4 * rows)) as figure:
+            figure.get_layout_engine().set(w_pad=0.1, h_pad=0.1)
             _draw(figure, model, checked, rows)

@@ -1,6 +1,7 @@
 """Reading the results of runs, and putting them in the order of the points."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -150,7 +151,14 @@ def read_shifted_results(
 ) -> Results:
     """The same for the runs of `shifted_points`, as `integrate` takes them. None of them may have failed."""
     table = _read(path, problem)
-    lattices = ShiftedLattices(
-        problem, z, shifts_in(len(table), problem) if shifts is None else shifts, seed, tent
-    )
-    return _results(table, shifted_runs(lattices), outputs, skip_failed=False)
+
+    def read(count: int) -> Results:
+        runs = shifted_runs(ShiftedLattices(problem, z, count, seed, tent))
+        return _results(table, runs, outputs, skip_failed=False)
+
+    if shifts is None:
+        shifts = shifts_in(len(table), problem)
+        if len(table) % problem.points and shifts > 2:  # rows are missing, or else some are repeated
+            with suppress(InputError):
+                return read(shifts - 1)
+    return read(shifts)

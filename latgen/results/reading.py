@@ -21,7 +21,7 @@ LONGEST_LINE = 2**26
 
 _NPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK\x03\x04"
 _ENDS_IN_A_NUMBER = re.compile(r"[\s,;][-+0-9.eE]*[0-9]$")
-# The layout is found from this much text: enough lines of any table, or else this many characters.
+# Of a wide table, the layout is found from this many lines and characters.
 _HEAD_LINES, _HEAD_CHARACTERS = 8, 2**16
 
 
@@ -131,27 +131,31 @@ class _Body:
         return Table(self.name, numbers, layout.headings, words, lines, short, layout.units_line, pieces)
 
 
-def _head(pieces: Iterator[str]) -> str:
-    """Text from the top that reaches well past the comments and the titles."""
-    taken, filled, size = [], 0, 0
-    for piece in pieces:
-        taken.append(piece)
-        lines = piece.split("\n", 100 * SAMPLE_LINES if "#" in piece or "%" in piece else SAMPLE_LINES)
-        rows = [line for line in lines if line and cells.comment_text(line) is None]
-        filled, size = filled + len(rows), size + sum(map(len, rows))
-        if filled > _HEAD_LINES and size > _HEAD_CHARACTERS:
-            break
-    return "".join(taken)
+def _head(pieces: Iterator[str]) -> list[str]:
+    """Lines from the top that reach well past the comments and the titles."""
+    lines, filled, size = [""], 0, 0
+    for piece in map(cells.split_lines, pieces):
+        lines[-1:] = piece
+        for line in piece:
+            if line.strip() and cells.comment_text(line) is None:
+                filled, size = filled + 1, size + len(line)
+                if filled > SAMPLE_LINES or (filled > _HEAD_LINES and size > _HEAD_CHARACTERS):
+                    return lines
+    return lines
 
 
 def _read_text(pieces: Iterator[str], name: str, inputs: Sequence[str], columns: int | None) -> Table:
-    lines = cells.split_lines(_head(pieces))
+    lines = _head(pieces)
     layout = find_layout(lines, name, inputs, columns)
     body, first = _Body(name, layout, lines[: layout.start]), layout.start + 1
-    earlier = [line for line in lines[layout.start : -1][:SAMPLE_LINES] if cells.comment_text(line) is None]
+    earlier = lines[layout.start : min(len(lines) - 1, layout.start + SAMPLE_LINES)]
     for piece in chain([lines[layout.start :]], map(cells.split_lines, pieces)):
         if piece[-1] and cells.comment_text(piece[-1]) is None:
-            filled = [cells.without_comment(line) for line in earlier if line.strip()]
+            filled = [
+                cells.without_comment(line)
+                for line in earlier
+                if line.strip() and cells.comment_text(line) is None
+            ]
             check_last_line(cells.without_comment(piece[-1]), filled, name, first + len(piece) - 1)
         body.add(piece, first)
         first += len(piece) - 1

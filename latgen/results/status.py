@@ -44,7 +44,9 @@ def _of_numbers(table: Table, column: int, role: str | None) -> Status | None:
 
 
 def _of_words(table: Table, column: int, role: str | None) -> Status | None:
-    cells = [table.cell(row, column) for row in range(len(table))]
+    cells = [
+        table.cell(row, column) if word is None else word for row, word in enumerate(table.words[column])
+    ]
     seen = list(dict.fromkeys(cells))
     filled = [cell for cell in seen if not words.is_missing(cell)]
     bad = {cell for cell in filled if words.says_failed(cell)}

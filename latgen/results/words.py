@@ -91,5 +91,6 @@ def loose(heading: str) -> str:
 
 def role(heading: str) -> str | None:
     """What a column with this heading usually holds, if not an output. No heading at all is a `RUN`."""
-    key = loose(heading)
+    if not (key := loose(heading)) and heading not in ("", "#"):
+        return None
     return next((name for name, pattern in _ROLES.items() if pattern.fullmatch(key)), None)
