@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from latgen.approximation.fit import estimate_error, fit
     from latgen.approximation.interpolation import KernelModel
     from latgen.approximation.lattice import LatticeModel
+    from latgen.approximation.learn import next_spec
     from latgen.approximation.model import Model
     from latgen.approximation.points import lattice_points
     from latgen.approximation.series import SeriesModel
@@ -55,6 +56,7 @@ __all__ = [
     "lattice_points",
     "load_model",
     "load_spec",
+    "next_spec",
     "parse_spec",
     "plot_model",
     "read_results",
@@ -70,6 +72,7 @@ _HOMES = {
     "approximation.fit": ("estimate_error", "fit"),
     "approximation.interpolation": ("KernelModel",),
     "approximation.lattice": ("LatticeModel",),
+    "approximation.learn": ("next_spec",),
     "approximation.model": ("Model",),
     "approximation.points": ("lattice_points",),
     "approximation.series": ("SeriesModel",),

@@ -84,7 +84,8 @@ def test_from_points_in_pieces_to_a_model_and_its_values(study):
 
 
 def test_least_squares_spends_no_further_runs_unless_asked(study):
-    text = study("approx spec.toml z.txt --function solver.py:f --outputs u,v").stdout
+    text = study("approx spec.toml z.txt --function solver.py:f --outputs u,v --weights-out next.toml").stdout
+    assert latgen.load_spec(study.folder / "next.toml").points > 127
     assert sum(map(int, study.read("calls").split())) == 64
     assert all(word in text for word in ("wall thickness", "0.5902", "estimate from the runs", "\n  v  "))
     assert "2 shifted lattices" in study("approx spec.toml z.txt --function solver.py:f --shifts 2").stdout
@@ -135,7 +136,11 @@ def test_the_sample_files_that_need_more_than_reading(shell):
     job = "approx spec.toml z.txt --json --samples"
     assert "k = 5, 22, 40 and 50" in shell(f"{job} failed-runs.csv", status=2).stderr
     done = shell(f"{job} failed-runs.csv --skip-failed -q")
+    found = json.loads(done.stdout)
     assert done.stderr.startswith("latgen: warning: 4 of")
+    assert [found["mean"], found["variance"], *found["sobol_first"]] == pytest.approx(
+        [0, 0.625, 0.8, 0.2, 0], abs=1e-6
+    )
     done = shell(f"{job} constant.csv")
     assert "constant" in done.stderr.splitlines()[-1]
     assert [json.loads(done.stdout)[key] for key in ("variance", "sobol_total")] == [0, [0, 0, 0]]
@@ -165,7 +170,7 @@ def test_the_public_names():
     classes = """Bounds ComputeError Construction Figure InputError Integral KernelModel LatgenError
         LatticeModel Model Problem Results SeriesModel Vector"""
     functions = """bound construct design estimate_error fit integrate lattice_points load_model load_spec
-        parse_spec plot_model read_results read_shifted_results read_vector save_model shifted_points
-        write_vector"""
+        next_spec parse_spec plot_model read_results read_shifted_results read_vector save_model
+        shifted_points write_vector"""
     assert sorted(latgen.__all__) == sorted([*classes.split(), *functions.split(), "__version__"])
     assert all(getattr(latgen, name).__name__ == name for name in f"{classes} {functions}".split())

@@ -19,13 +19,14 @@ _DEFAULT_SHIFTS = 5
 
 
 def _check_flags(method: str | None, files: dict[str, str | None]) -> None:
-    from latgen.tables.plot import check_plot
-
-    if method == "kernel" and files["--coefficients"] is not None:
-        raise InputError(
-            "--coefficients needs --method lattice or least-squares: the kernel method has no index set"
-        )
+    for flag in ("--coefficients", "--weights-out"):
+        if method == "kernel" and files[flag] is not None:
+            raise InputError(
+                f"{flag} needs --method lattice or least-squares: the kernel method has no index set"
+            )
     if files["--plot"] is not None:
+        from latgen.tables.plot import check_plot
+
         check_plot(files["--plot"])
 
 
@@ -40,10 +41,20 @@ def _save(model: "Model", files: dict[str, str | None]) -> None:
     if (path := files["--coefficients"]) is not None:
         assert isinstance(model, LatticeModel | SeriesModel)
         write_coefficients(model, path)
-    if (path := files["--plot"]) is not None:
+
+
+def _derive(model: "Model", plot: str | None, weights_out: str | None) -> None:
+    """These come after the summary, which their failure must not cost."""
+    from latgen.files.output import write_text
+
+    if plot is not None:
         from latgen.results.plot import plot_model
 
-        plot_model(model, path)
+        plot_model(model, plot)
+    if weights_out is not None:
+        from latgen.approximation.learn import next_spec
+
+        write_text(weights_out, next_spec(model))
 
 
 @click.command(short_help="Approximate a function from its values at the points.")
@@ -65,6 +76,12 @@ def _save(model: "Model", files: dict[str, str | None]) -> None:
 @options.output("Save the model.", "MODEL.npz")
 @click.option(
     "--coefficients", type=options.FILE, metavar="FILE", help="Write the index set and coefficients as text."
+)
+@click.option(
+    "--weights-out",
+    type=options.FILE,
+    metavar="NEXT.toml",
+    help="Write a spec for more runs, with fitted weights.",
 )
 @click.option(
     "--plot", metavar="FILE", help="Draw the Sobol' indices and the cross-validation, as .png, .pdf or .svg."
@@ -90,6 +107,7 @@ def approx(
     threshold: str | None,
     output: str | None,
     coefficients: str | None,
+    weights_out: str | None,
     plot: str | None,
     shifts: int | None,
     as_json: bool,
@@ -111,7 +129,7 @@ def approx(
     from latgen.formats import records
     from latgen.spec.fields import rational
 
-    files = {"-o": output, "--coefficients": coefficients, "--plot": plot}
+    files = {"-o": output, "--coefficients": coefficients, "--weights-out": weights_out, "--plot": plot}
     inputs, names = runs.input_files(spec, vector, function, samples), runs.output_list(outputs)
     _check_flags(method, files)
     options.check_files(inputs, files | {"--json": "-" if as_json else None})
@@ -151,3 +169,4 @@ def approx(
             f"{record['damped_modes']} of the kernel's {problem.points} eigenvalues are below rounding, and "
             f"their modes were damped. The root mean square miss at the samples is {record['residual']:.2e}"
         )
+    _derive(model, plot, weights_out)

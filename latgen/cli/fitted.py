@@ -9,7 +9,7 @@ from latgen.approximation.model import KERNEL, LEAST_SQUARES, Model
 from latgen.cli.console import aligned, printable
 from latgen.cli.describe import title
 from latgen.cli.runs import parts
-from latgen.problem import KOROBOV, inputs_of
+from latgen.problem import inputs_of
 
 Rows = list[list[object]]
 
@@ -36,8 +36,7 @@ def model_record(model: Model, threads: int | None) -> dict[str, Any]:
 
 def _fit_rows(model: Model, record: dict[str, Any], shifts: int) -> Rows:
     how = "least squares" if model.method == LEAST_SQUARES else f"the {model.method} method"
-    space = "" if model.problem.space == KOROBOV else f", {model.problem.space} space"
-    rows: Rows = [[f"Fitted by {how}: {title(model.problem)}{space}"], ["runs", model.runs_used]]
+    rows: Rows = [[f"Fitted by {how}: {title(model.problem)}"], ["runs", model.runs_used]]
     if model.outputs > 1:
         rows.append(["outputs", model.outputs])
     if "index_count" in record:
