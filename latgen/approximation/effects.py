@@ -13,9 +13,10 @@ from latgen.arithmetic.balls import Array
 # an input may do nothing at all, or act evenly, or with few others. The scales are round numbers
 # chosen on benchmarks/models.py.
 KINDS = {
-    "constant": (5.0, False),
-    "order": (3.0, True),
-    "degree": (3.0, False),
+    "constant": (0.5, False),
+    "total": (5.0, False),
+    "order": (1.5, True),
+    "degree": (1.5, False),
     "log degree": (3.0, False),
     "factorial": (1.0, False),
     "total factorial": (1.0, False),
@@ -67,6 +68,7 @@ def features(terms: Terms) -> Iterator[Feature]:
         return np.bincount(owners, values, len(terms))
 
     yield "constant", every, 0, 1.0
+    yield "total", every, 0, total(soft)
     yield "order", every, 0, orders - 1.0
     yield "degree", every, 0, total(soft - 1)
     yield "log degree", every, 0, total(np.log(degrees))
@@ -74,8 +76,8 @@ def features(terms: Terms) -> Iterator[Feature]:
     yield "total factorial", every, 0, gammaln(np.minimum(total(degrees), _KNEE + 2) + 1)
     yield "even", every, 0, total(degrees % 2 == 0)
     yield "place", every, 0, total(np.log(inputs + 1) * soft)
-    yield "each order", every, orders, 1.0
-    yield "each total", every, total(degrees).astype(int), 1.0
+    yield "each order", every, orders, orders > 1
+    yield "each total", every, total(degrees).astype(int), total(degrees) > 1
     yield "each degree", owners, entries, 1.0
     yield "input", owners, inputs, soft
     yield "input each degree", owners, (inputs << 32) + entries, 1.0
