@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from latgen.approximation.aliasing import Aliasing
-from latgen.approximation.candidates import first_terms, likely_products, next_terms
+from latgen.approximation.candidates import first_terms, next_terms
 from latgen.approximation.posterior import DenseSolver, IterativeSolver, Solver
 from latgen.approximation.prior import Prior
+from latgen.approximation.products import evident_products, likely_products
 from latgen.approximation.terms import Terms
 from latgen.arithmetic.balls import Array
 
@@ -33,6 +34,7 @@ class Adapted:
     doubts: Array  # draws of the coefficients' errors from the posterior, scaled so that their squares add
     unexplained: float  # the variance of what no term holds
     residuals: Array  # of each used run when it is left out
+    log_probability: float  # of the runs and the learned prior
 
 
 def term_count(runs: int, dimension: int) -> int:
@@ -40,15 +42,14 @@ def term_count(runs: int, dimension: int) -> int:
     return _SPARE_TERMS + runs + 4 * dimension
 
 
-def _term_counts(runs: int, dimension: int, first: int) -> list[int]:
-    """The number of terms in each round, or 0 for the first terms.
+def _gradual(runs: int, dimension: int) -> list[int]:
+    """The number of terms in each round, or 0 for the first terms alone.
 
     It starts well below the runs. A term that came in too early would explain the share of a likelier one
     that aliases with it, and would then be believed.
     """
-    most = term_count(runs, dimension)
-    full = _FULL_ROUNDS if runs <= DENSE_RUNS else 2
-    rising = np.geomspace(min(3 * first + 50, most), most, _ROUNDS - full).astype(int).tolist()
+    most, full = term_count(runs, dimension), _FULL_ROUNDS if runs <= DENSE_RUNS else 2
+    rising = np.geomspace(min(6 * dimension + 50, most), most, _ROUNDS - full).astype(int).tolist()
     return [0, *rising, *[most] * (full - 1)]
 
 
@@ -70,25 +71,43 @@ def _carried(old: Terms, coefficients: Array, new: Terms) -> Array:
     return found
 
 
-def adapt(aliasing: Aliasing, dimension: int, values: Array, used: Array) -> Adapted:
-    """Fit columns of mean 0 and variance 1, which share one prior."""
+def _adapted(aliasing: Aliasing, solver: Solver, dimension: int, columns: int, counts: list[int]) -> Adapted:
     signed = not aliasing.folded
-    solver = (DenseSolver if aliasing.size <= DENSE_RUNS else IterativeSolver)(aliasing, values, used)
     prior, terms = Prior(dimension), first_terms(dimension, signed)
-    coefficients, determined = np.zeros((len(terms), values.shape[1])), np.ones(len(terms))
-    for number, count in enumerate(_term_counts(aliasing.size, dimension, len(terms))):
-        old, lifted = terms, min(aliasing.size, count) // 8 * (number in _LIFTING_ROUNDS)
-        products, sizes = likely_products(old, coefficients, dimension, lifted)
+    coefficients, determined = np.zeros((len(terms), columns)), np.ones(len(terms))
+    matrix = aliasing.matrix(terms)
+    for number, count in enumerate(counts):
+        old, lifted = terms, []
+        if number in _LIFTING_ROUNDS:
+            lifted.append(likely_products(old, coefficients, dimension, min(aliasing.size, count) // 8))
+            lifted.append(evident_products(aliasing, solver.residual(matrix, coefficients), dimension))
         if count:
             terms = next_terms(old, prior, determined, dimension, signed, count)
-            terms = Terms.joined([terms, products]).distinct()[0].packed()
+            terms = Terms.joined([terms, *(products for products, _ in lifted)]).distinct()[0].packed()
         coefficients, matrix = _carried(old, coefficients, terms), aliasing.matrix(terms)
         prior.adopt(terms)
-        prior.lift(products, sizes)
+        for products, sizes in lifted:
+            prior.lift(products, sizes)
         for _ in range(_STEPS):
-            variances = prior.variances()
+            variances, density = prior.variances(), prior.log_density()
             posterior = solver.solve(matrix, variances, coefficients)
             coefficients, determined = posterior.coefficients, posterior.determined
             prior.update((coefficients**2).mean(axis=1) / variances, determined)
-    doubts = _doubts(solver, matrix, variances)
-    return Adapted(terms, coefficients, doubts, solver.noise * aliasing.size, solver.left_out())
+    doubts, unexplained = _doubts(solver, matrix, variances), solver.noise * aliasing.size
+    return Adapted(terms, coefficients, doubts, unexplained, solver.left_out(), solver.log_likelihood + density)
+
+
+def adapt(aliasing: Aliasing, dimension: int, values: Array, used: Array) -> Adapted:
+    """Fit columns of mean 0 and variance 1, which share one prior.
+
+    The likelihood has many local maxima. So few runs are also fitted with all terms from the start, and
+    the more probable fit is kept.
+    """
+    runs, columns, gradual = aliasing.size, values.shape[1], _gradual(aliasing.size, dimension)
+    if runs > DENSE_RUNS:
+        return _adapted(aliasing, IterativeSolver(aliasing, values, used), dimension, columns, gradual)
+    fits = (
+        _adapted(aliasing, DenseSolver(aliasing, values, used), dimension, columns, counts)
+        for counts in (gradual, [term_count(runs, dimension)] * (_ROUNDS - 2))
+    )
+    return max(fits, key=lambda fit: fit.log_probability)

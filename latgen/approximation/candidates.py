@@ -1,7 +1,5 @@
 """The terms to try next: neighbours of those that matter."""
 
-import math
-
 import numpy as np
 
 from latgen.approximation.prior import Prior
@@ -59,24 +57,6 @@ def _raised(terms: Terms, signed: bool) -> list[Terms]:
 def first_terms(dimension: int, signed: bool) -> Terms:
     """The terms from which the first candidates grow."""
     return _univariate(np.full(dimension, 2), signed)
-
-
-def likely_products(terms: Terms, coefficients: Array, dimension: int, count: int) -> tuple[Terms, Array]:
-    """The `count` terms x_i x_j that the main effects point to, with their logarithmic variances.
-
-    If an input's term of degree k has the variance b^k, then x_i x_j has about b_i b_j. The prior misses
-    this where x_i alone has no linear term, as in a quadratic form.
-    """
-    alone = terms.orders == 1
-    logs = np.log((coefficients[alone] ** 2).mean(axis=1) + 1e-300) / np.abs(terms.entries[alone, 0])
-    sizes = np.full(dimension, -100.0)
-    np.maximum.at(
-        sizes, terms.coordinates[alone, 0], np.where(np.abs(terms.entries[alone, 0]) <= 2, logs, -100)
-    )
-    leading = np.sort(np.argsort(-sizes, kind="stable")[: 4 * math.isqrt(count) + 2])
-    pairs = leading[np.column_stack(np.triu_indices(len(leading), 1))].astype(np.int32)
-    pairs = pairs[np.argsort(-sizes[pairs].sum(axis=1), kind="stable")[:count]]
-    return Terms(pairs, np.ones_like(pairs)), np.minimum(sizes[pairs].sum(axis=1), 0) - 2
 
 
 def next_terms(

@@ -41,6 +41,12 @@ class Solver(ABC):
         self._corner = aliasing.to_rows(np.eye(aliasing.size, 1))[:, 0] * used[0]
         self.noise, self._corner_noise = 1e-2 / aliasing.size, 0.0
         self.surprise = 1.0  # the squared residuals over what the posterior expects of them
+        self.log_likelihood = 0.0  # of a column, up to a constant, if the solver can tell
+
+    def residual(self, matrix: Any, coefficients: Array) -> Array:
+        """The rows that the terms leave unexplained."""
+        runs = self._aliasing.to_runs(self._rows - matrix.T @ coefficients)
+        return self._aliasing.to_rows(runs * self._used[:, None])
 
     @abstractmethod
     def solve(self, matrix: Any, variances: Array, start: Array) -> Posterior:
@@ -72,6 +78,7 @@ class DenseSolver(Solver):
             if not failed:
                 break
             self.noise *= 10
+        self._log_determinant = float(np.log(np.diag(factor)).sum())
         inverse, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
         return np.asarray(inverse if whole else inverse @ self._to_runs)
 
@@ -81,7 +88,9 @@ class DenseSolver(Solver):
             covariance += self._corner_noise * np.outer(self._corner, self._corner)
         self._whitener = whitener = self._whiten(covariance)
         self._variances, self._images = variances, matrix @ np.ascontiguousarray(whitener.T)
-        self._dual = dual = whitener.T @ (whitener @ self._rows)
+        white = whitener @ self._rows
+        self._dual = dual = whitener.T @ white
+        self.log_likelihood = -self._log_determinant - float(np.vdot(white, white)) / white.shape[1] / 2
         self.surprise = float((dual**2).sum() / dual.shape[1] / np.vdot(whitener, whitener))
         self.noise *= self.surprise
         if precision := ((whitener @ self._corner) ** 2).sum():

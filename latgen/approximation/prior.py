@@ -64,10 +64,10 @@ class Prior:
         self._squares = self._matrix.power(2).T
         self._offsets = starting_sizes(terms, self._dimension) * (terms.orders > 0)
 
-    def lift(self, bilinear: Terms, sizes: Array) -> None:
+    def lift(self, products: Terms, sizes: Array) -> None:
         """Raise the logarithmic variances of some adopted products of two inputs to at least `sizes`."""
-        where = np.searchsorted(self._keys, _keys("bilinear", bilinear.keys))
-        self._effects[where] += np.maximum(sizes - self.predict(bilinear), 0)
+        where = np.searchsorted(self._keys, _keys("product", products.keys))
+        self._effects[where] += np.maximum(sizes - self.predict(products), 0)
 
     def variances(self) -> Array:
         """The variance of each term."""
@@ -78,6 +78,12 @@ class Prior:
         squares = _SCALES[kinds] ** 2
         heavy = (_FREEDOM + 1) / (_FREEDOM * squares + self._effects**2)
         return np.asarray(np.where(_HEAVY[kinds], heavy, 1 / squares))
+
+    def log_density(self) -> float:
+        """Of the effects, relative to all being 0."""
+        kinds = self._keys % 2**_KIND_BITS
+        squares = (self._effects / _SCALES[kinds]) ** 2
+        return -float(np.where(_HEAVY[kinds], (_FREEDOM + 1) * np.log1p(squares / _FREEDOM), squares).sum()) / 2
 
     def update(self, signal: Array, determined: Array) -> None:
         """One Newton step, from each term's squared coefficient over its variance, and what that should be.
