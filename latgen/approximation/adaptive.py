@@ -80,21 +80,23 @@ def _adapted(aliasing: Aliasing, solver: Solver, dimension: int, columns: int, c
         old, lifted = terms, []
         if number in _LIFTING_ROUNDS:
             lifted.append(likely_products(old, coefficients, dimension, min(aliasing.size, count) // 8))
-            lifted.append(evident_products(aliasing, solver.residual(matrix, coefficients), dimension))
+        if count and number < len(counts) - 2:
+            residual = solver.residual(matrix, coefficients)
+            lifted.append(evident_products(aliasing, residual, old, coefficients, dimension))
         if count:
             terms = next_terms(old, prior, determined, dimension, signed, count)
             terms = Terms.joined([terms, *(products for products, _ in lifted)]).distinct()[0].packed()
         coefficients, matrix = _carried(old, coefficients, terms), aliasing.matrix(terms)
-        prior.adopt(terms)
-        for products, sizes in lifted:
-            prior.lift(products, sizes)
+        prior.adopt(terms, lifted)
         for _ in range(_STEPS):
             variances, density = prior.variances(), prior.log_density()
             posterior = solver.solve(matrix, variances, coefficients)
             coefficients, determined = posterior.coefficients, posterior.determined
             prior.update((coefficients**2).mean(axis=1) / variances, determined)
     doubts, unexplained = _doubts(solver, matrix, variances), solver.noise * aliasing.size
-    return Adapted(terms, coefficients, doubts, unexplained, solver.left_out(), solver.log_likelihood + density)
+    return Adapted(
+        terms, coefficients, doubts, unexplained, solver.left_out(), solver.log_likelihood + density
+    )
 
 
 def adapt(aliasing: Aliasing, dimension: int, values: Array, used: Array) -> Adapted:

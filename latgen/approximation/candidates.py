@@ -43,7 +43,7 @@ def _products(terms: Terms, sizes: Array, factors: Terms, factor_sizes: Array, c
     return Terms(np.hstack([left.coordinates, right.coordinates]), np.hstack([entries, right.entries]))
 
 
-def _raised(terms: Terms, signed: bool) -> list[Terms]:
+def raised(terms: Terms, signed: bool) -> list[Terms]:
     """The terms with one degree changed by 1 or raised by 2, and with one cosine or sine for the other."""
     owners, slots = np.nonzero(terms.entries)
     old, found = terms.entries[owners, slots], []
@@ -73,7 +73,7 @@ def next_terms(
     where = order[np.minimum(np.searchsorted(factors.keys[order], held), len(order) - 1)]
     np.maximum.at(factor_sizes, where, np.where(factors.keys[where] == held, sizes[owners], -np.inf))
     products = _products(terms, sizes, factors[1:], factor_sizes[1:], 3 * count)
-    pool = Terms.joined([terms, factors, products, *_raised(leading, signed)]).distinct()[0].packed()
+    pool = Terms.joined([terms, factors, products, *raised(leading, signed)]).distinct()[0].packed()
     scores = prior.predict(pool)
     # The constant stays, and so does each input's first term: no neighbour would bring it back.
     scores[np.abs(pool.entries).sum(axis=1) <= 1] += 1000

@@ -36,7 +36,7 @@ KINDS = {
     "pair": (1.2, True),
     "support": (0.7, True),
     "term": (0.7, False),
-    "product": (0.7, True),
+    "lifted": (0.7, True),
 }
 # Trends in the degree flatten past this, so that none is carried far beyond the terms that showed it.
 _KNEE = 6
@@ -97,5 +97,4 @@ def features(terms: Terms) -> Iterator[Feature]:
         yield "pair", some, pairs, 1.0
     yield "support", every, Terms(terms.coordinates, np.sign(np.abs(terms.entries))).keys, 1.0
     yield "term", every, terms.keys, 1.0
-    products = np.flatnonzero((orders == 2) & (np.abs(terms.entries).max(axis=1) <= 2))
-    yield "product", products, terms.keys[products], 1.0
+    yield "lifted", every, terms.keys, 1.0  # last, as Prior.adopt keeps it for only a few terms

@@ -5,6 +5,8 @@ inputs, and of the term itself. Each effect has a prior of its own, and together
 marginal likelihood of the runs. So a term that the runs have not yet shown is judged by its relatives.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -49,12 +51,19 @@ class Prior:
             found += np.bincount(owners, effects, len(terms))
         return np.where(terms.orders > 0, found, 0)
 
-    def adopt(self, terms: Terms) -> None:
-        """Go on with these terms, keeping the effects that they share with the last."""
+    def adopt(self, terms: Terms, lifted: Sequence[tuple[Terms, Array]]) -> None:
+        """Go on with these terms, keeping the effects that they share with the last.
+
+        `lifted` holds some of them, each with a logarithmic variance up to which it is raised.
+        """
         parts = [
             np.broadcast_arrays(owners.astype(np.int32), _keys(kind, labels), np.asarray(values, float))
             for kind, owners, labels, values in features(terms)
         ]
+        own = _keys("lifted", terms.keys)
+        raised = [_keys("lifted", some.keys) for some, _ in lifted]
+        wanted = (self._known(own) != 0) | np.isin(own, np.concatenate([own[:0], *raised]))
+        parts[-1] = tuple(array[wanted] for array in parts[-1])
         owners, keys, values = map(np.concatenate, zip(*parts, strict=True))
         keys, columns = np.unique(keys, return_inverse=True)
         self._keys, self._effects = keys, self._known(keys)
@@ -63,11 +72,8 @@ class Prior:
         self._matrix.eliminate_zeros()
         self._squares = self._matrix.power(2).T
         self._offsets = starting_sizes(terms, self._dimension) * (terms.orders > 0)
-
-    def lift(self, products: Terms, sizes: Array) -> None:
-        """Raise the logarithmic variances of some adopted products of two inputs to at least `sizes`."""
-        where = np.searchsorted(self._keys, _keys("product", products.keys))
-        self._effects[where] += np.maximum(sizes - self.predict(products), 0)
+        for (some, sizes), labels in zip(lifted, raised, strict=True):
+            self._effects[np.searchsorted(self._keys, labels)] += np.maximum(sizes - self.predict(some), 0)
 
     def variances(self) -> Array:
         """The variance of each term."""
@@ -83,7 +89,9 @@ class Prior:
         """Of the effects, relative to all being 0."""
         kinds = self._keys % 2**_KIND_BITS
         squares = (self._effects / _SCALES[kinds]) ** 2
-        return -float(np.where(_HEAVY[kinds], (_FREEDOM + 1) * np.log1p(squares / _FREEDOM), squares).sum()) / 2
+        return (
+            -float(np.where(_HEAVY[kinds], (_FREEDOM + 1) * np.log1p(squares / _FREEDOM), squares).sum()) / 2
+        )
 
     def update(self, signal: Array, determined: Array) -> None:
         """One Newton step, from each term's squared coefficient over its variance, and what that should be.
