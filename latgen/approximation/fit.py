@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from latgen import limits
 from latgen.approximation.design import from_probabilities
 from latgen.approximation.interpolation import KernelModel, eigenvalues
-from latgen.approximation.lattice import LatticeModel
+from latgen.approximation.lattice import lattice_model
 from latgen.approximation.model import KERNEL, LATTICE, LEAST_SQUARES, METHODS, Model, random_shifts
 from latgen.approximation.pairs import listed_pairs, threshold_pairs
 from latgen.approximation.periodicity import periodicity_warnings
@@ -66,7 +66,7 @@ def _lattice(problem: Problem, z: tuple[int, ...], threshold: Fraction | None) -
         from latgen.approximation.quadrature import fit_by_quadrature
 
         return lambda runs: fit_by_quadrature(problem, z, runs, pairs)
-    return lambda runs: LatticeModel(problem, z, _spectrum(runs), pairs, runs.outputs)
+    return lambda runs: lattice_model(problem, z, _spectrum(runs), pairs, runs.outputs)
 
 
 def _kernel(problem: Problem, z: tuple[int, ...], threads: int | None) -> Fitter:

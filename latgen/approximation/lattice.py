@@ -10,7 +10,7 @@ from latgen.approximation.model import LATTICE
 from latgen.approximation.outputs import Outputs
 from latgen.approximation.pairs import Pairs
 from latgen.approximation.periodic import PeriodicModel
-from latgen.approximation.terms import partial_variances
+from latgen.approximation.terms import Terms, partial_variances
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.groups import fold
 from latgen.arithmetic.pool import Pool, blocks
@@ -30,11 +30,19 @@ class LatticeModel(PeriodicModel):
         problem: Problem,
         z: tuple[int, ...],
         spectrum: Array,
-        pairs: Pairs,
+        M: float | None,
+        coordinates: Array,
+        entries: Array,
+        *,
         layout: Outputs | None = None,
+        unpaired: Array | None = None,
+        has_zero: bool = True,
     ) -> None:
         super().__init__(problem, z, spectrum, layout)
-        self.M, self._pairs, self._terms, n = pairs.threshold, pairs, pairs.terms, problem.points
+        pairs = Pairs(
+            Terms(coordinates, entries), np.zeros(0, int) if unpaired is None else unpaired, has_zero, M
+        )
+        self.M, self._pairs, self._terms, n = M, pairs, pairs.terms, problem.points
         self._residues = np.zeros(len(pairs.terms), np.int64)
         for column, values in zip(pairs.terms.coordinates.T, pairs.terms.entries.T, strict=True):
             self._residues += np.array(z)[column] * (values.astype(np.int64) % n)
@@ -164,3 +172,13 @@ class LatticeModel(PeriodicModel):
             yield indices, self._shaped(coefficients)
             if (paired := ~self._unpaired[block]).any():
                 yield -indices[paired], self._shaped(coefficients[paired].conj())
+
+
+def lattice_model(
+    problem: Problem, z: tuple[int, ...], spectrum: Array, pairs: Pairs, layout: Outputs
+) -> LatticeModel:
+    """The model over the index set `pairs`."""
+    indices = pairs.threshold, pairs.terms.coordinates, pairs.terms.entries
+    return LatticeModel(
+        problem, z, spectrum, *indices, layout=layout, unpaired=pairs.unpaired, has_zero=pairs.has_zero
+    )

@@ -22,8 +22,8 @@ from latgen.problem import Problem, inputs_of
 from latgen.spec.parse import parse_spec
 
 _GROWTH = 4
-# The weights follow this power of the variances. With the power 1 the search attends only to the largest
-# terms, and the next design is there to resolve smaller ones.
+# The weights follow this power of the variances. Powers from 0.3 to 1 gave nearly the same errors, and
+# a lower one leans less on the first fit.
 _POWER = 0.5
 # What the runs did not see may still be there: no input's share, and no order's, is taken to be below this.
 _LEAST_SHARE, _LEAST_ORDER = 1e-6, 1e-3

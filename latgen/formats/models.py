@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 
 from latgen.approximation.interpolation import KernelModel
-from latgen.approximation.lattice import LatticeModel
+from latgen.approximation.lattice import LatticeModel, lattice_model
 from latgen.approximation.model import KERNEL, LEAST_SQUARES, METHODS, Model
 from latgen.approximation.outputs import Outputs
 from latgen.approximation.pairs import Pairs
@@ -121,7 +121,7 @@ def _model(arrays: Mapping[str, Array], layout: Outputs) -> Model:
         return SeriesModel(problem, z, layout, runs, _series(arrays, problem, layout.width))
     spectrum = _checked(arrays, "spectrum", "c", n // 2 + 1, layout.width)
     if method != KERNEL:
-        return LatticeModel(problem, z, spectrum, _pairs(arrays, d), layout)
+        return lattice_model(problem, z, spectrum, _pairs(arrays, d), layout)
     if (noise := float(_checked(arrays, "noise", "f"))) <= 0:
         raise ValueError("its array 'noise' is damaged")
     return KernelModel(problem, z, spectrum, _checked(arrays, "eigenvalues", "f", n // 2 + 1), noise, layout)
