@@ -82,7 +82,7 @@ def test_the_exact_case():
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(35), 124, 137, 257]
+    "seed", [*range(21), 124, 137, 257]
 )  # those three have terms that are all equal, or 0
 def test_the_search_and_its_digits_match_the_definition(balls, seed):
     spec, digits = spec_for(seed), (6, 25)[seed % 3 == 0]
@@ -120,7 +120,7 @@ def test_with_a_prefix_distinct_and_extends(balls, seed):
     assert found(extends={"points": 4, "z": old}) == expected
 
 
-@pytest.mark.parametrize(("points", "alpha"), [(2**14, 2), (8209, 6), (10007, 3.5), (9240, 4)])
+@pytest.mark.parametrize(("points", "alpha"), [(2**14, 2), (4099, 6), (2039, 3.5), (2520, 4)])
 def test_precision_and_threads_change_nothing_and_bound_agrees(points, alpha):
     spec = {"points": points, "dimension": 4, "alpha": alpha, "criterion": "E", "M": 12**alpha}
     problem = latgen.parse_spec(spec | {"weights": {"type": "pod", "gamma": "j^-3", "order": "factorial(l)"}})

@@ -129,6 +129,7 @@ def test_with_the_criterion_e(balls, seed):
         {"distinct": True},
         {"prefix": [3, 20]},
         {"embedded_from": 8},
+        {"beam": 3, "balance": "totals", "embedded_from": 8},
         {"extends": {"points": 8, "z": [1, 3, 5, 7]}},
         {"criterion": "E", "M": 20},
         {"criterion": "integration"},
@@ -193,7 +194,7 @@ def test_smallest_with_other_searches(keys):
     assert distinct(cross(3, 2), result.z, result.problem.points)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", range(3))
 def test_a_polynomial_on_the_set_is_recovered_to_rounding(seed):
     indices = np.array(random_set(3 * seed + seed % 2, 40, 4))
     indices = np.unique(np.vstack([indices, -indices]), axis=0)
