@@ -261,6 +261,8 @@ def test_what_is_odd_gets_a_warning(read):
         (table("y", "{y}", changed={4: "-999"}), "-999 in line 6"),
         (table("y,a", "{y},{x[1]}", x=3 * X + 1), "'a' are spread like those of an input"),
         (table("y,p", "{y},1.5 kPa"), "'p' is left out"),
+        (table("", "{k}", SHUFFLED), "looks like run numbers"),
+        (table("", ALL), "columns 1 to 3 are spread like those of an input"),
         (table("y,p", "{y},NaN"), "no numbers in 'p'"),
     ):
         (warning,) = read(text).warnings

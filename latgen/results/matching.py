@@ -181,8 +181,10 @@ def match_inputs(table: Table, columns: Columns, runs: Runs) -> Match:
         return Match()  # x1 and x2 are then results
     alone = len(rest) == 1 and not columns.chosen
     like = recognise.Likeness() if alone else _likeness(table, rest, runs)
+    kept = []
     if not columns.chosen and like.exact == rest:  # the last, at least, must be a result
-        like.exact = like.exact[: max(0, len(runs.names) - len(named)) if len(rest) > len(runs.names) else 0]
+        first = len(runs.names) - len(named) if len(rest) > len(runs.names) else 0
+        like.exact, kept = rest[:first], rest[first:]
     hints = input_names(table, runs.names, runs.has_units, loosely=True)
     named |= {c: hints[c] for c in like.exact if c in hints and hints[c] not in named.values()}
     matcher = _Matcher(table, columns, runs)
@@ -194,5 +196,5 @@ def match_inputs(table: Table, columns: Columns, runs: Runs) -> Match:
     if others := [column for column in like.exact if column not in match.inputs]:
         matcher.add_guessed(match, others)
     match.guessed = [column for column in match.inputs if column not in named]
-    match.scaled = like.scaled if len(match.inputs) < len(runs.names) else []
+    match.scaled = kept + like.scaled if len(match.inputs) < len(runs.names) else []
     return match

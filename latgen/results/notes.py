@@ -10,6 +10,7 @@ from latgen.errors import quoted
 from latgen.results import words
 from latgen.results.columns import Columns
 from latgen.results.matching import Match
+from latgen.results.numbering import numbers_runs
 from latgen.results.runs import Runs
 from latgen.results.table import Table
 from latgen.results.wording import labels, listed
@@ -69,6 +70,8 @@ def doubts(table: Table, columns: Columns, match: Match, outputs: list[int], run
         yield f"found inputs in {labels(table, match.guessed)}. If those are results, name them in --outputs"
     if columns.chosen:
         return
+    if len(outputs) == table.width == 1 and numbers_runs(table, 0, runs.count, first=True):
+        yield "its only column looks like run numbers, and was taken as the result"
     if scaled := [column for column in match.scaled if column in outputs]:
         yield (
             f"the values in {labels(table, scaled)} are spread like those of an input, and were taken as "
