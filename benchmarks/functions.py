@@ -121,6 +121,35 @@ def diffusion(x):
     return (flux * inverse)[:, :128].sum(axis=1) / 256
 
 
+def welch(x):
+    linear = np.array([0, 0.05, 0.08, 0, 1, -0.03, 0.03, 0, -0.09, -0.01, -0.07, 0, 0, -0.04, 0.06, 0, -0.01, -0.03, -5, 0])
+    curved = 5 * x[:, 11] / (1 + x[:, 0]) + 5 * (x[:, 3] - x[:, 19]) ** 2 + 40 * x[:, 18] ** 3
+    return curved + 0.25 * x[:, 12] ** 2 + x @ linear
+
+
+def branin(x):
+    u, v = x.T
+    return (v - 5.1 * u**2 / (4 * np.pi**2) + 5 * u / np.pi - 6) ** 2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(u) + 10
+
+
+def rosenbrock(x):
+    return (100 * (x[:, 1:] - x[:, :-1] ** 2) ** 2 + (1 - x[:, :-1]) ** 2).sum(axis=1)
+
+
+def impedance(x):
+    resistance, frequency, inductance, capacity = x.T
+    return np.hypot(resistance, frequency * inductance - 1 / (frequency * capacity))
+
+
+def product_peak(x):
+    return (1 / (1 + (1.5 * (x - np.linspace(0.2, 0.8, x.shape[1]))) ** 2)).prod(axis=1)
+
+
+def flood(x):
+    flow, friction, down, up = x.T
+    return down + (flow / (300 * friction * np.sqrt((up - down) / 5000))) ** 0.6
+
+
 def normal(*pairs):
     return [{"normal": list(pair)} for pair in pairs]
 
@@ -157,4 +186,11 @@ FUNCTIONS = {
     "beam": (beam, lognormal((0.15, 0.05), (0.3, 0.05), (5, 0.01), (3e4, 0.15), (0.01, 0.2))),
     "exponential": (exponential, normal((0, 1)) * 10),
     "waves": (waves, normal((0, 1)) * 4),
+    # These played no part in choosing the method's constants.
+    "Welch": (welch, _HALF * 20),
+    "Branin": (branin, uniform((-5, 10), (0, 15))),
+    "Rosenbrock": (rosenbrock, uniform((-2, 2)) * 10),
+    "impedance": (impedance, uniform((0, 100), (40 * np.pi, 560 * np.pi), (0, 1), (1e-6, 11e-6))),
+    "product peak": (product_peak, _UNIT * 6),
+    "flood": (flood, lognormal((1000, 0.5), (30, 0.25)) + uniform((49, 51), (54, 56))),
 }

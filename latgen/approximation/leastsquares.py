@@ -23,9 +23,6 @@ from latgen.resources import require_memory
 _BYTES_PER_TERM = 8000
 # Terms and components are dropped while their squares stay below this share of the squared error.
 _NEGLIGIBLE = 1e-3
-# The prior is learned from the same runs, so the posterior is too sure of itself: by about this
-# factor in the benchmark.
-_OVERCONFIDENCE = 2.0
 _ROUNDING = 2.0**-52
 
 
@@ -61,6 +58,14 @@ def _parts(aliasing: Aliasing, dimension: int, standardised: Array, used: Array)
     return found
 
 
+def _overconfidence(dimension: int) -> float:
+    """The factor by which the posterior understates the squared error, as fitted to the benchmark.
+
+    The prior is learned from the same runs, and more inputs give it more effects to learn.
+    """
+    return 4 * (1 + min(dimension, 150) / 75)
+
+
 def _errors(problem: Problem, parts: list[_Part], width: int) -> tuple[Array, Array]:
     """The order to which each input is continued, and each column's squared error under the distributions."""
     tails, costs, squares = [], np.zeros((problem.dimension, 1)), np.zeros(width)
@@ -69,12 +74,12 @@ def _errors(problem: Problem, parts: list[_Part], width: int) -> tuple[Array, Ar
         columns = fitted.coefficients / np.sqrt(len(part.loadings))
         omitted, amplified = tail_errors(problem, fitted.terms, columns, fitted.doubts)
         tails.append(omitted)
-        costs = costs + (omitted + _OVERCONFIDENCE**2 * amplified) * (part.loadings**2).sum()
+        costs = costs + (omitted + _overconfidence(problem.dimension) * amplified) * (part.loadings**2).sum()
     continued = costs.argmin(axis=1)
     bases = bases_of(problem, continued.tolist())
     for part, omitted in zip(parts, tails, strict=True):
         fitted = part.fitted
-        inside = _OVERCONFIDENCE**2 * (orthonormal(fitted.terms, bases)(fitted.doubts) ** 2).sum()
+        inside = _overconfidence(problem.dimension) * (orthonormal(fitted.terms, bases)(fitted.doubts) ** 2).sum()
         outside = np.take_along_axis(omitted, continued[:, None], axis=1).sum()
         squares += (inside + fitted.unexplained + outside) * (part.loadings**2).sum(axis=0)
     return continued, squares
