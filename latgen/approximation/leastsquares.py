@@ -79,7 +79,9 @@ def _errors(problem: Problem, parts: list[_Part], width: int) -> tuple[Array, Ar
     bases = bases_of(problem, continued.tolist())
     for part, omitted in zip(parts, tails, strict=True):
         fitted = part.fitted
-        inside = _overconfidence(problem.dimension) * (orthonormal(fitted.terms, bases)(fitted.doubts) ** 2).sum()
+        inside = (
+            _overconfidence(problem.dimension) * (orthonormal(fitted.terms, bases)(fitted.doubts) ** 2).sum()
+        )
         outside = np.take_along_axis(omitted, continued[:, None], axis=1).sum()
         squares += (inside + fitted.unexplained + outside) * (part.loadings**2).sum(axis=0)
     return continued, squares
