@@ -96,10 +96,8 @@ def feeds(setting: Setting, progress: Sequence[Progress]) -> Iterator[Sequence[I
 
 def _steps(search: OwnSearch, count: int, totals: bool) -> Iterator[bytes]:
     for _ in range(count):
-        component, before, own = search.choose(), search.before(None) if totals else None, search.progress
-        yield pickle.dumps(
-            (component, _packed(search.term(None)), _packed(before), own.most_bits, own.undecided)
-        )
+        component, before, own = search.choose(), search.before() if totals else None, search.progress
+        yield pickle.dumps((component, _packed(search.term()), _packed(before), own.most_bits, own.undecided))
         search.append()
 
 

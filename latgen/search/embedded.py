@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ZERO, Array, lower, upper
+from latgen.arithmetic.balls import ZERO, Array, lower, two_to, upper
 from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.search.candidates import Candidates
 from latgen.search.own import OwnSearch
@@ -38,9 +38,15 @@ class TermRatios:
     def __init__(self, own: Sequence[OwnSearch]) -> None:
         self.own = own
 
-    def parts(self, bits: int | None) -> tuple[Sequence[arb], Sequence[arb]]:
-        """What to add to each level's term, and what to divide by: as known, or anew to `bits` bits."""
-        return [ZERO] * len(self.own), [search.term(bits) for search in self.own]
+    def parts(self) -> tuple[Sequence[arb], Sequence[arb]]:
+        """What to add to each level's term, and what to divide by."""
+        return [ZERO] * len(self.own), [search.term() for search in self.own]
+
+    def refine(self, bits: int, allowed: Sequence[arb]) -> None:
+        """Compute anew, to `bits` bits, what has a larger radius than its level is `allowed`."""
+        for search, radius in zip(self.own, allowed, strict=True):
+            if not search.term().rad() <= radius:
+                search.term(bits)
 
 
 class TotalRatios(TermRatios):
@@ -50,10 +56,18 @@ class TotalRatios(TermRatios):
         super().__init__(own)
         self._tally, self._z = tally, z
 
-    def parts(self, bits: int | None) -> tuple[Sequence[arb], Sequence[arb]]:
-        return self._tally.sums(self._z, bits), [
-            search.before(bits) + search.term(bits) for search in self.own
-        ]
+    def parts(self) -> tuple[Sequence[arb], Sequence[arb]]:
+        return self._tally.sums(self._z), [search.before() + search.term() for search in self.own]
+
+    def refine(self, bits: int, allowed: Sequence[arb]) -> None:
+        super().refine(bits, allowed)
+        for search, radius in zip(self.own, allowed, strict=True):
+            if not search.before().rad() <= radius:
+                search.before(bits)
+        if not all(
+            total.rad() <= radius for total, radius in zip(self._tally.sums(self._z), allowed, strict=True)
+        ):
+            self._tally.sums(self._z, bits)
 
 
 class EmbeddedRule(Rule):
@@ -87,9 +101,21 @@ class EmbeddedRule(Rule):
         for search in self._driven:
             search.append()
 
+    def _parts(self, bits: int, scale: arb | None) -> tuple[Sequence[arb], Sequence[arb]]:
+        """Those of the ratios. With a `scale`, they are made as accurate as terms of so many bits."""
+        if scale is not None:
+            references = [reference.mid().max(ZERO) for reference in self._ratios.parts()[1]]
+            share = (
+                (scale * two_to(-bits) / references[-1]).min(two_to(-2 * _LEAST_ACCURACY))
+                if references[-1] > 0
+                else ZERO
+            )
+            self._ratios.refine(max(bits, DOUBLE_BITS + 1), [share * reference for reference in references])
+        return self._ratios.parts()
+
     def score(self, terms: Sequence[arb], bits: int | None) -> arb:
-        """X for a candidate with these terms. `bits` is as for `TermRatios.parts`."""
-        return self._worst(terms, *self._ratios.parts(bits))
+        """X for a candidate with these terms. With `bits`, all that it depends on is computed anew."""
+        return self._worst(terms, *self._parts(bits or 0, None if bits is None else ZERO))
 
     def _worst(self, terms: Sequence[arb], before: Sequence[arb], references: Sequence[arb]) -> arb:
         ratios = ((before[i] + terms[i]) / references[i] for i in range(self._fixed, len(terms)))
@@ -97,7 +123,8 @@ class EmbeddedRule(Rule):
 
     def judge(self, candidates: Candidates, found: Found, bits: int) -> Verdict:
         self._attempts += 1
-        before, references = self._ratios.parts(max(bits, DOUBLE_BITS + 1) if self._attempts > 1 else None)
+        scale = found.scale if isinstance(found, Enclosed) else found.top.scale
+        before, references = self._parts(bits, scale if self._attempts > 1 else None)
         if not all(reference.rel_accuracy_bits() > _LEAST_ACCURACY for reference in references):
             return Verdict(None, None, left=self._n)
         if isinstance(found, Scored):

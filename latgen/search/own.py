@@ -30,6 +30,7 @@ class OwnSearch:
         self._made: Search | None = None
         self._choice = Choice(1, None)
         self._before: arb | None = None
+        self._summed = False  # whether the sum of the terms is kept here
 
     @property
     def _search(self) -> Search:
@@ -48,7 +49,7 @@ class OwnSearch:
             self._choice = self._search.choose()
         return self._choice.component
 
-    def term(self, bits: int | None) -> arb:
+    def term(self, bits: int | None = None) -> arb:
         """The term of that component: as known, or anew to `bits` bits."""
         component, terms = self._choice
         if terms is None or bits is not None:
@@ -58,10 +59,11 @@ class OwnSearch:
             self._choice = Choice(component, terms)
         return terms[0]
 
-    def before(self, bits: int | None) -> arb:
+    def before(self, bits: int | None = None) -> arb:
         """The sum of the terms of the earlier components, in the same way."""
-        if self._before is not None and bits is None and self._made is None:
+        if self._before is not None and bits is None and not self._summed:
             return self._before
+        self._summed = True
         return self._search.tally.sums(self.progress.z, bits)[0]
 
     def append(self) -> None:

@@ -58,6 +58,10 @@ class PreciseProduct:
         """Whether it can follow all later components in doubles."""
         return self._base is not None and self._base.count >= self._settled_from
 
+    def is_moderate(self) -> bool:
+        """Whether there are limbs, and k = 0 is small enough for their error to be below that of doubles."""
+        return self._base is not None and bool(self._base.unit * self._base.error < 2.0**-50)
+
     def knows(self, unit: int) -> bool:
         """Whether a precise sum for this unit costs no more than one in doubles."""
         return self.is_settled() and self.base.has_dot(unit)

@@ -26,6 +26,8 @@ from latgen.search.terms import BALL_BITS, Setting
 
 # Bits beyond those asked for, which spare many a second attempt.
 _SPARE = 4
+# Where memory is short, limbs that have taken in so few components are dropped once doubles will do.
+_REBUILD_UNTIL = 8
 
 
 class ProductTerms(FastTerms):
@@ -63,14 +65,15 @@ class ProductTerms(FastTerms):
         return self._sums
 
     def _density(self, z: Sequence[int]) -> Density:
-        if self._precise.is_settled() and not self.grid.lean:
+        precise = self._precise
+        if self.grid.lean and len(z) <= _REBUILD_UNTIL:
+            precise.release()
+        if precise.is_settled() or (self.grid.lean and precise.is_moderate()):
             self._double = None
-            return self._precise.reach(z, DOUBLE_BITS + 4).density(self._double_sums().scratch)
+            return precise.reach(z, DOUBLE_BITS + _SPARE).density(self._double_sums().scratch)
         if self._double is None:
-            if self.grid.lean:
-                self._precise.release()
             self.reserve(1, 1, 53)
-            self._double = DoubleProduct(self.grid, self._precise.factors)
+            self._double = DoubleProduct(self.grid, precise.factors)
         return self._double.density(z, self._double_sums().scratch)
 
     def scores(self, z: Sequence[int], bits: int) -> list[Scores]:
@@ -98,10 +101,10 @@ class ProductTerms(FastTerms):
                     density.unit,
                 )
             return self._ready[1](unit), self._ready[2]
-        changes = self._precise.reach(z, max(bits, DOUBLE_BITS + 4))
+        changes = self._precise.reach(z, max(bits, DOUBLE_BITS + _SPARE))
         base, frame = self._precise.base, self._precise.factors.frame(z)
         # A unit that has been taken before will be asked for again, and with more bits.
-        bits = limits.BITS if self._following.is_repeating(z) else max(bits, DOUBLE_BITS + 4) + _SPARE
+        bits = limits.BITS if self._following.is_repeating(z) else max(bits, DOUBLE_BITS + _SPARE) + _SPARE
         if self._precise.factors.power == 1:
             (sums, *_) = base.dots(unit, bits)
         else:
@@ -155,7 +158,7 @@ class ProductTerms(FastTerms):
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
         grid = self.grid
-        changes = self._precise.reach(z, max(bits, DOUBLE_BITS + 4))
+        changes = self._precise.reach(z, max(bits, DOUBLE_BITS + _SPARE))
         sums, errors = self._precise.base.sums(), changes.absolute * grid.roots
         if changes.size:
             change = changes.change(np.empty(grid.size))
