@@ -1,5 +1,6 @@
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -119,3 +120,12 @@ def test_a_signal_that_lands_in_a_destructor_still_stops_the_job(shell):
     )
     shell.write("z.txt", "1 35 49 57")
     assert "stopped by SIGTERM" in shell("approx spec.toml z.txt --function f.py:f", status=143).stderr
+
+
+@pytest.mark.parametrize("name", ["beam", "korobov", "passes", "reconstructing", "undecided"])
+def test_stored_checkpoints_of_format_2_resume(shell, name):
+    shutil.copytree(ROOT / "tests/stored/checkpoint2", shell.folder, dirs_exist_ok=True)
+    assert json.loads(shell.read(f"{name}.json"))["latgen_checkpoint"] == 2
+    resumed = shell.json(f"construct {name}.toml --checkpoint {name}.json")
+    assert resumed["z"][-10:] == json.loads(shell.read("last-components.json"))[name]
+    assert resumed.get("undecided_from") == (789 if name == "undecided" else None)
