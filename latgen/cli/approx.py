@@ -25,7 +25,7 @@ def _check_flags(method: str | None, files: dict[str, str | None]) -> None:
                 f"{flag} needs --method lattice or least-squares: the kernel method has no index set"
             )
     if files["--plot"] is not None:
-        from latgen.tables.plot import check_plot
+        from latgen.files.plots import check_plot
 
         check_plot(files["--plot"])
 
@@ -123,9 +123,9 @@ def approx(
       latgen approx spec.toml z.txt --samples results.csv --outputs flow --plot flow.png
     """
     from latgen.approximation.fit import estimate_error, fit
+    from latgen.approximation.userfunction import load_function
     from latgen.cli.fitted import model_record, summary
     from latgen.files.output import is_standard_output, write_text
-    from latgen.files.userfunction import load_function
     from latgen.formats import records
     from latgen.spec.fields import rational
 

@@ -1,13 +1,13 @@
 """Results in words."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 from latgen.arithmetic.balls import precision
 from latgen.arithmetic.primes import is_prime
-from latgen.bounds.apriori import initial_error
-from latgen.bounds.bound import Bounds
-from latgen.bounds.sharp import Sharp
 from latgen.cli.console import duration, warn
 from latgen.figures import Figure, certify
 from latgen.formats.vectortext import NOT_BASE_2, search_lines, weight_lines
@@ -15,6 +15,10 @@ from latgen.problem import CHEBYSHEV, FOLDED, Problem, keys_of, weights_of
 from latgen.resources import available_memory, format_bytes
 from latgen.search.construct import Construction
 from latgen.search.cost import Cost
+
+if TYPE_CHECKING:  # a search does not load the bounds
+    from latgen.bounds.bound import Bounds
+    from latgen.bounds.sharp import Sharp
 
 Rows = list[Sequence[object]]
 
@@ -33,12 +37,11 @@ def warn_if_useless(problem: Problem, bound: Figure | None, initial: Figure | No
     keys = keys_of(problem)
     if keys.reconstruct or keys.indices is not None:
         return  # the aim is exact recovery on an index set
-    if (
-        bound
-        and bound.value >= 1
-        and (initial := initial or initial_error(problem, 6))
-        and bound.value >= initial.value
-    ):
+    if not bound or bound.value < 1:
+        return
+    from latgen.bounds.apriori import initial_error
+
+    if (initial := initial or initial_error(problem, 6)) and bound.value >= initial.value:
         hint = "" if problem.space in FOLDED else ": `latgen bound --sharp` encloses it"
         warn(
             f"the error bound {bound} is no better than the initial error {initial}. More points, smaller or "

@@ -75,9 +75,9 @@ def integrate(
       latgen points z.txt --spec spec.toml --shifts 16 -o runs.csv
       latgen integrate spec.toml z.txt --samples results.csv
     """
+    from latgen.approximation.userfunction import load_function
     from latgen.files.output import write_text
     from latgen.files.text import name_of
-    from latgen.files.userfunction import load_function
     from latgen.formats import records
     from latgen.integration import estimate
     from latgen.results.read import read_shifted_results

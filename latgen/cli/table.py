@@ -67,10 +67,11 @@ def table(
     """
     from latgen.cli.loading import Texts, flagged_spec
     from latgen.files.output import write_text
+    from latgen.files.plots import check_plot
     from latgen.spec.flags import SpecFlags
     from latgen.tables import runners, summary, sweep
     from latgen.tables.folder import Folder
-    from latgen.tables.plot import check_plot, save_plot
+    from latgen.tables.plot import save_plot
 
     if jobs is not None and scheduler is not None:
         raise InputError("give --jobs for local processes or --scheduler for a cluster, not both")

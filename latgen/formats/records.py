@@ -3,15 +3,17 @@
 import json
 from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import tomli_w
 
-from latgen.bounds.bound import Bounds
 from latgen.figures import Figure, scientific
 from latgen.problem import SOBOLEV, Problem
 from latgen.search.construct import Construction
 from latgen.version import __version__
+
+if TYPE_CHECKING:  # a search does not load the bounds
+    from latgen.bounds.bound import Bounds
 
 REPORT_FORMAT = 1
 
@@ -43,7 +45,7 @@ def construction_record(result: Construction) -> Record:
     return record
 
 
-def bounds_record(result: Bounds) -> Record:
+def bounds_record(result: "Bounds") -> Record:
     """The values of `bound`, without the problem."""
     record = _present(result, "z", "digits", "S", "M", "error_bound", "integration_error_squared")
     record |= _present(result, "integration_error", "initial_error", "index_bound")

@@ -9,10 +9,10 @@ import numpy as np
 from latgen.approximation.model import CrossValidation, Model
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError
+from latgen.files.plots import check_plot, new_figure
 from latgen.files.text import StrPath
 from latgen.problem import inputs_of
 from latgen.results.locate import spread_out
-from latgen.tables.plot import check_plot, new_figure
 
 # More outputs than this are drawn together.
 _MOST_ROWS = 4

@@ -1,32 +1,13 @@
 """The log-log figure of a table."""
 
-import importlib.util
-import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
-from latgen.errors import InputError, quoted
-from latgen.files.output import check_writable, writing
+from latgen.files.plots import new_figure
 from latgen.tables.summary import Series
 
-# With these entries blanked, the same table gives the same bytes.
-_METADATA: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _AXIS_LABELS = {"S": "$S$", "integration_error_squared": "$e^2$", "E": "$E$"}
 _MARKERS = "osD^vP"
-
-
-def _kind(path: str) -> str:
-    return os.path.splitext(path)[1][1:].lower()
-
-
-def check_plot(path: str) -> None:
-    """Fail now if the figure could not be made later."""
-    if _kind(path) not in _METADATA:
-        raise InputError(f"--plot {quoted(path)}: the name must end in .png, .pdf or .svg")
-    if importlib.util.find_spec("matplotlib") is None:
-        raise InputError("--plot needs matplotlib. In latgen's folder, run: pip install '.[plot]'")
-    check_writable(path)
 
 
 def draw(axes: Any, groups: Sequence[Series]) -> None:
@@ -55,19 +36,6 @@ def draw(axes: Any, groups: Sequence[Series]) -> None:
     axes.grid(alpha=0.3)
     for text in axes.legend(fontsize="small").get_texts():
         text.set_parse_math(False)
-
-
-@contextmanager
-def new_figure(path: str, size: tuple[float, float]) -> Iterator[Any]:
-    """A Matplotlib figure of `size` inches, which is written, whole or not at all, when the block ends."""
-    import matplotlib
-    from matplotlib.figure import Figure
-
-    with matplotlib.rc_context({"svg.hashsalt": "latgen", "text.usetex": False}):
-        figure = Figure(figsize=size, layout="constrained")
-        yield figure
-        with writing(path) as out:
-            figure.savefig(out, format=_kind(path), dpi=150, metadata=_METADATA[_kind(path)])
 
 
 def save_plot(groups: Sequence[Series], path: str) -> None:
