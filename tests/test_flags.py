@@ -1,6 +1,7 @@
 """A spec on the command line is the spec that a file would give."""
 
 import pytest
+from inprocess import QuickShell
 
 import latgen
 from latgen.spec.flags import SpecFlags
@@ -9,6 +10,11 @@ SIZES = {"points": 31, "dimension": 3, "alpha": 2}
 GENERAL = {"type": "general", "subsets": [{"u": [1, 2], "weight": 1}]}
 PRODUCT, ORDER = {"type": "Product", "gamma": 3}, {"type": "order dependent", "order": 5, "max_order": 2}
 POD = {"type": "pod", "gamma": 3, "order": 5}
+
+
+@pytest.fixture
+def shell(tmp_path):
+    return QuickShell(tmp_path)
 
 
 def test_a_vector_needs_no_file(shell):

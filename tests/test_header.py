@@ -10,6 +10,7 @@ import pytest
 from conftest import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
+from inprocess import QuickShell
 from reference import random_spec
 
 import latgen
@@ -34,6 +35,11 @@ SPECS = [
         "weights": PRODUCT["weights"],
     },
 ]
+
+
+@pytest.fixture
+def shell(tmp_path):
+    return QuickShell(tmp_path)
 
 
 def text_of(spec):

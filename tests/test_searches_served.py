@@ -5,6 +5,7 @@ import json
 import tomllib
 
 import pytest
+from inprocess import QuickShell
 
 SIZES = 'dimension = 3\nalpha = 2\nweights = {type = "product", gamma = "0.7/j"}\n'
 SEARCHES = {
@@ -15,6 +16,11 @@ SEARCHES = {
     "korobov": 'points = 31\nsearch = "korobov"\nreconstruct = true\nindices = [[1, 0, 0], [0, -1, 2]]',
     "sampled": 'points = 127\nsearch = "sampled"\ncandidates = 5\nseed = 3',
 }
+
+
+@pytest.fixture
+def shell(tmp_path):
+    return QuickShell(tmp_path)
 
 
 @pytest.mark.parametrize("name", SEARCHES)

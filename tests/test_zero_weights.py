@@ -2,11 +2,17 @@
 
 import numpy as np
 import pytest
+from inprocess import QuickShell
 from reference import Reference, random_spec, rounds_to
 
 import latgen
 from latgen.cli import describe
 from latgen.search import cost
+
+
+@pytest.fixture
+def shell(tmp_path):
+    return QuickShell(tmp_path)
 
 
 def zeroed(value, rng, share, key=""):
