@@ -84,7 +84,12 @@ def feeds(setting: Setting, progress: Sequence[Progress]) -> Iterator[Sequence[I
     pool, kept = setting.pool, _levels_kept(setting)
     found: list[Iterator[Step | arb] | None] = [None] * len(progress)
     with ExitStack() as stack:
-        if (threads := pool.threads // 2) and kept < len(progress) and sys.executable:
+        if (
+            (threads := pool.threads // 2)
+            and kept < len(progress)
+            and sys.executable
+            and not setting.streamed
+        ):
             work = dict(setting.problem.spec), setting.moduli[kept:], list(map(vars, progress[kept:]))
             with suppress(OSError):
                 stream = _start(stack, (*work, threads, setting.digits, setting.least_bits))

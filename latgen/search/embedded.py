@@ -180,6 +180,9 @@ class EmbeddedRule(Rule):
             fine |= classes[:, rivals] == [[places[level]] for level in levels]
         if fine.all():
             return Verdict(Choice(chosen, terms), needed)
+        if len(certain := left[highs.max(axis=0) <= lows.min() * least]):
+            # A larger candidate than one that is certain matters only if it may be the best.
+            possible = possible[(left[possible] <= certain.min()) | rivals[possible]]
         kept = _one_of_each(left[possible], classes[:, possible], ~(highs < lows)[:, possible])
         doubt = float(radii[:, possible].max())
         reached = bits_reached(found.top.scale, references[-1].mid() * doubt)

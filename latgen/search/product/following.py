@@ -74,7 +74,7 @@ class Following:
         coming = [gamma for gamma in factors.doubles[len(z) : len(z) + _LIFETIME] if gamma] or [1.0]
         weight = factors.power * sum(coming)
         worn = weight * max(weight, 2.0**-_RISE_BITS)
-        slow = weight**2 <= 2.0**-_MARGIN * min(coming[-1], 2.0**-bits)
+        slow = weight * weight <= 2.0**-_MARGIN * min(coming[-1], 2.0**-bits)
         return slow and worn <= 2.0**-bits and (self._precise.is_settled() or len(coming) > _LIFETIME // 3)
 
     def _gather(
