@@ -28,7 +28,7 @@ LEAN_POINTS = 2**22
 # The interpreter's time for a direct sum, and for the FFT of an orbit, in places of a dot product.
 _SUM_CALLS, _FFT_CALLS = 2**17, 2**15
 # The FFTs take about this many times as long as a dot product over the same places.
-_FFT_COST = 36
+_FFT_COST = 28
 
 # Work on limbs has many temporary arrays, so its blocks are this many times as short.
 _LIMB_WIDTH = 4
@@ -66,7 +66,8 @@ class Grid:
         """How many dot products with a rolled table cost as much as the FFTs, calls included."""
         padding = 1 if is_fast(self.orbits.top.shape[-1]) else 2
         calls = 2 * _SUM_CALLS + _FFT_CALLS * len(self.orbits.all)
-        return (calls + _FFT_COST * padding * self.size) / (_SUM_CALLS + self.size)
+        shared = self.pool.threads**0.4 if len(self.spans) > 2 else 1  # dot products take one thread
+        return float(calls + _FFT_COST * padding * self.size / shared) / (_SUM_CALLS + self.size)
 
     def blocks(self, width: int, cuts: Sequence[int] = ()) -> list[slice]:
         """Blocks of places that cross neither the end of a level nor one of `cuts`."""

@@ -79,6 +79,12 @@ class Correlation:
                 return other, kept
         return depth, width
 
+    def shallow_cut(self, bits: int) -> tuple[int, int]:
+        """The least depth for `bits` bits with the kernel spectra at hand, or more than they have."""
+        deepest, width = self._cut
+        enough = (d for d in range(deepest + 1) if piece_error(self._grid, d, width) <= 2.0**-bits)
+        return next(enough, deepest + 2), width
+
     def _kernel_spectra(self, orbit: Orbit, depth: int, width: int) -> KernelSpectra:
         if width != self._cut[1] or depth > self._cut[0]:
             self._cut, self._spectra = (depth, width), {}

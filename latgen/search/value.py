@@ -43,7 +43,7 @@ def splits(known: Sequence[arb | None], digits: int) -> Iterator[tuple[int, arb,
                 break
             rests.append(rests[-1] + term)
         rough = rests[-1].mid()
-        allowed = [rough * arb(10) ** -(digits + extra) for extra in (3.2, 5)]
+        allowed = [rough * arb(10) ** -(digits + extra) for extra in (2.3, 3.6, 5)]
         kept = [sum(rest.rad() <= limit for rest in rests) - 1 for limit in allowed] if rough > 0 else []
     if len(rests) > len(known):
         yield 0, rests[-1], rough

@@ -47,6 +47,8 @@ class Factors:
             # The integral of D over the coordinates from j on.
             later = (1 + self.c * g * g for g in reversed(self.gamma)) if self.power == 2 else ()
             self._futures = list(accumulate(later, arb.__mul__, initial=ONE))[::-1]
+        # No Fourier coefficient of psi is more than this many times that of omega.
+        self._psi_share = 2 ** ball(problem.alpha + 1)
         self.doubles = [float(g) for g in self.gamma]
         self._fixed, self._count = dict.fromkeys(self._omega, ONE), 0
         self._frame: tuple[int, Frame] | None = None
@@ -83,6 +85,12 @@ class Factors:
             self._frame = len(z), Frame(a, b, offsets, units, 2 * size * fixed[1] ** self.power)
         return self._frame[1]
 
+    def first_terms(self) -> list[arb]:
+        """On each level, the term of a unit as the first component. For approximation it is wide."""
+        gamma = self.gamma[0]
+        share = self.future(1) * (2 + gamma * ZERO.union(self._psi_share)) if self.power == 2 else ONE
+        return [gamma * share / arb(n) ** ball(self._alpha) for n in self._moduli]
+
     def totals(self, z: Sequence[int], sums: Sequence[arb]) -> list[arb]:
         """On each level the sum of the terms of `z`, from that of D over the other places."""
         parts = {m: p**self.power for m, p in self.fixed(z).items()}
@@ -102,8 +110,7 @@ class Factors:
         """For each component a number, such that no candidate's term over it ever falls."""
         if self.power == 1:
             return self.gamma
-        # No Fourier coefficient of psi is more than this many times that of omega.
-        most = 2 ** ball(self._alpha + 1)
+        most = self._psi_share
         shares = (ONE.min((2 + most * later) / (2 + most * g)) for g, later in pairwise(self.gamma))
         kept = accumulate(shares, arb.__mul__, initial=ONE)
         return [

@@ -148,12 +148,14 @@ class ProductTerms(FastTerms):
         precise, first = self._precise, round(decay_bits(self.setting.problem)) + _SPARE
         if math.gcd(candidate, self.grid.n) > 1 or precise.factors.gamma[len(z)].is_zero():
             return None
-        if not z and first > DOUBLE_BITS:
+        if not z and (first <= DOUBLE_BITS or precise.factors.power == 1):
+            return precise.factors.first_terms()
+        if not z:
             precise.on_limbs(z, min(first, limits.BITS))
         if not precise.is_near(z):
             return None
         bits = precise.capacity(z)
-        bits = min(bits, ceil_log2(precise.factors.frame(z).scale / radius)) if radius > 0 else bits
+        bits = min(bits, ceil_log2(precise.factors.frame(z).scale / radius) + _SPARE) if radius > 0 else bits
         return self.direct(z, [candidate], bits).terms[0] if bits > DOUBLE_BITS else None
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
