@@ -197,11 +197,15 @@ class Format:
         """How many leading limbs a value of at most 2^exponent can do without. One limb always stays."""
         return min(self.limbs - 1, max(0, -exponent) // self.width)
 
-    def add_small(self, x: Limbs, small: Limbs) -> list[Array]:
-        """x + small 2^(-k width), where `small` has k limbs fewer, for k > 0. It may be as large as 2^40."""
+    def add_small(self, x: Limbs, small: Limbs, scale: float | None = None) -> list[Array]:
+        """x + scale * small, where `small` has k > 0 limbs fewer.
+
+        `scale` is 2^(-k width), or a larger power of 2. The product may be as large as 2^(40 - k width).
+        """
         skipped, result, carry = self.limbs - len(small), list(x), None
+        scale = scale or 2.0 ** (-skipped * self.width)
         for i in range(self.limbs - 1, skipped - 1, -1):
-            slot = small[i - skipped] * 2.0 ** (-skipped * self.width)
+            slot = small[i - skipped] * scale
             slot += x[i]
             if carry is not None:
                 slot += carry

@@ -1,7 +1,6 @@
 """D on limbs, at the precision that close calls need."""
 
 from collections.abc import Sequence
-from itertools import accumulate
 
 import numpy as np
 from flint import arb, arb_poly
@@ -9,15 +8,17 @@ from flint import arb, arb_poly
 from latgen import limits
 from latgen.arithmetic.balls import ONE, ZERO, ceil_log2, two_to, upper, widened
 from latgen.arithmetic.dots import RUN, limb_dot, limb_dot_error, limb_sum
-from latgen.arithmetic.limbs import Format, Limbs, shortened
+from latgen.arithmetic.horner import horner
+from latgen.arithmetic.limbs import Format, shortened
 from latgen.search.grid import Grid
 from latgen.search.product.factors import Factors
+from latgen.search.table import Table
 
 
 def format_for(bits: int, steps: int) -> Format:
     """The fewest limbs that keep `bits` bits through so many steps and a dot product."""
     limbs = 2
-    while 3 * steps * (form := Format.of(limbs, RUN)).rounding() + limb_dot_error(form) > 2.0**-bits:
+    while 3 * steps * _step_error(form := Format.of(limbs, RUN)) + limb_dot_error(form) > 2.0**-bits:
         limbs += 1
     return form
 
@@ -27,15 +28,23 @@ def _dot_error(form: Format) -> float:
     return limb_dot_error(form) + 2 * form.epsilon
 
 
+def _step_error(form: Format) -> float:
+    """Of one step of Horner's rule: a product, a coefficient, omega and a sum."""
+    return float(form.rounding(4 if form.limbs == 1 else 1) + 5 * form.epsilon)
+
+
 class LimbProduct:
     """D = unit * (limbs +- error) after `count` components, with values of at most 1/2."""
 
-    def __init__(self, grid: Grid, factors: Factors, form: Format) -> None:
+    def __init__(self, grid: Grid, factors: Factors, form: Format, allowed: float = 0.0) -> None:
+        """A step may add an error of `allowed`, if that is above the rounding of the limbs."""
+        self._allowed = allowed
         self._grid, self._factors, self.form, self.table = grid, factors, form, grid.table(form)
         self.limbs = np.zeros((form.limbs, grid.size))
         self.limbs[0] = 0.25
         self.limbs[0, grid.fixed] = 0
         self.unit, self.error, self.count = arb(4), 0.0, 0
+        self._leading = self._trimmed()
         self._peak = ONE / 4  # the value that k = 0 would have
         self._dots: dict[int, tuple[list[Format], list[list[arb]]]] = {}
         self._sums: list[arb] | None = None
@@ -46,6 +55,14 @@ class LimbProduct:
             self.limbs = np.array(shortened(self.limbs, form.limbs))
             self.table = self._grid.table_of(np.array(shortened(self.table.values, form.limbs)), form)
             self.form, self.error = form, self.error + form.epsilon
+            self._leading = self._trimmed()
+
+    def _trimmed(self) -> Table:
+        """The table without its last limbs of zeros, which it has at even alpha if n is a power of 2."""
+        values, count = self.table.values, self.form.limbs
+        while count > 1 and max(values[count - 1].max(), -values[count - 1].min()) < self.form.epsilon / 2:
+            count -= 1
+        return self.table if count == self.form.limbs else self._grid.table_of(values[:count], self.form)
 
     def advance(self, z: Sequence[int], count: int) -> None:
         """Take in the components up to `count`. Equal ones share a polynomial in omega, of low degree."""
@@ -76,44 +93,47 @@ class LimbProduct:
             self.error += dropped
             return
         shift = max(0, ceil_log2(growth * self._peak) + 1)
-        scaled = [each * two_to(-shift) for each in coefficients]
-        # Horner's partial sums are small, so they have leading limbs of zeros, which are left out.
-        sizes = list(accumulate(reversed(scaled)))[::-1]
-        skips = [form.zero_limbs(ceil_log2(size)) for size in sizes]
-        alone = shift == 0 and bool(sizes[1] < 1)
-        skips[0] = skips[1] if alone else 0
-        forms = [Format(form.limbs - skip, form.width) for skip in skips]
-        numbers = [
-            part.from_ball(each * two_to(skip * form.width))
-            for part, each, skip in zip(forms, scaled, skips, strict=True)
-        ]
-        read, leading = self.table.reader(z), forms[-1].scaler(numbers[-1], form.limbs)
+        # Mostly the state stays as it is, and a small change is added, which needs fewer limbs.
+        added = shift == 0 and bool(growth < 2)
+        short, exponent = self._format_of(growth - 1) if added else (form, shift)
+        scaled = [each * two_to(-exponent) for each in ([ZERO, *coefficients[1:]] if added else coefficients)]
+        table = self._leading if len(scaled) == 2 else self.table
+        read, polynomial = table.reader(z), horner(short, scaled, len(table.values))
 
         def work(i: int, span: slice) -> None:
-            state, omega = self.limbs[:, span], read(i)
-            value: Limbs = []
-            for r in range(len(scaled) - 1, 0, -1):
-                # The constant 1 is left out if the state itself is added in its place.
-                number = None if alone and r == 1 else numbers[r - 1]
-                plus = number if skips[r - 1] == skips[r] else None
-                if len(value):
-                    value = forms[r].multiply(value, shortened(omega, forms[r].limbs), plus=plus)
-                else:
-                    value = leading(omega, plus)
-                if number is not None and plus is None:
-                    value = forms[r - 1].add_small(number, value)
-            if not skips[0]:
-                value = form.multiply(value, state, plus=state if alone else None)
+            state, value = self.limbs[:, span], polynomial(read(i))
+            if short is form:
+                value = form.multiply(value, state, plus=state if added else None)
             else:
-                value = form.add_small(state, forms[0].multiply(value, shortened(state, forms[0].limbs)))
+                value = form.add_small(
+                    state, short.multiply(value, shortened(state, short.limbs)), 2.0**exponent
+                )
             for row, limb in zip(state, value, strict=True):
                 row[:] = limb
 
         self.table.spans.each(work)
-        # Each step of Horner's rule has a product, a coefficient, omega and a sum, all at the last limb.
         self.error = self.error * upper(growth * two_to(-shift)) + dropped
-        self.error += len(scaled) * (form.rounding() + 4 * form.epsilon)
+        self.error += len(scaled) * max(_step_error(form), _step_error(short) * 2.0 ** min(exponent, 0))
         self.unit, self._peak = self.unit * two_to(shift), self._peak * growth * two_to(-shift)
+
+    def _format_of(self, change: arb) -> tuple[Format, int]:
+        """The fewest limbs for a change of this size, and the exponent of what a 1 in them stands for."""
+        form, size = self.form, ceil_log2(change)
+        for limbs in range(1, form.limbs):
+            exponent = max(size, (limbs - form.limbs) * form.width)
+            if exponent <= (limbs + 1 - form.limbs) * form.width:
+                short = Format(limbs, form.width)
+                if (
+                    exponent == (limbs - form.limbs) * form.width
+                    or _step_error(short) * 2.0**exponent <= self._allowed
+                ):
+                    return short, exponent
+        return form, 0
+
+    @property
+    def step_error(self) -> float:
+        """The most that a component adds to the error."""
+        return 3 * max(self._allowed, _step_error(self.form))
 
     def has_dot(self, z: int) -> bool:
         """Whether `dots` has been asked for this unit."""

@@ -20,9 +20,12 @@ _FIRST_BITS = 240
 _FEW_COMPONENTS = 24
 # Once components repeat, each needs as many bits as its weight is small. New limbs allow for that, with
 # a margin, but for at most so many times the bits of the moment, as the repeats may yet settle down.
-_MARGIN, _FORESIGHT = 12, 2.5
-# Spare bits, so that the next close call seldom has to go over the same components again.
-_SPARE = 1
+_MARGIN, _FORESIGHT = 18, 2.5
+# The first terms need the bits of the digits beyond those of a choice, less about so many.
+_TAIL_BITS = 12
+# A step on limbs costs about three in doubles. Giving the limbs this share of a long stretch adds little,
+# and buys the bits that spare the next close call from going over it again.
+_SHARE = 1 / 7
 
 
 def _allowed(bits: int) -> float:
@@ -88,7 +91,7 @@ class PreciseProduct:
         if (base := self._base) is None or self.count > len(z):
             return 0
         steps = min(len(z) - base.count, len(set(z[base.count :])) * 4)
-        return int(-math.log2(base.error + 3 * steps * base.form.rounding() + limb_dot_error(base.form)))
+        return int(-math.log2(base.error + steps * base.step_error + limb_dot_error(base.form)))
 
     def reaches(self, z: Sequence[int], bits: int) -> bool:
         """Whether the change in doubles can go on to the end of `z` with `bits` bits."""
@@ -98,16 +101,18 @@ class PreciseProduct:
         return size <= _allowed(bits) and changes.absolute + limb_dot_error(self.base.form) <= 2.0**-bits
 
     def _rebuild(self, z: Sequence[int], bits: int) -> None:
-        if len(different := set(z)) < len(z) or self._base is not None:
+        different, wanted = len(set(z)), bits
+        if different < len(z):
             later = [ceil_log2(gamma) for gamma in self.factors.gamma[len(z) :] if not gamma.is_zero()]
-            last = _MARGIN - min(later, default=0) if len(different) < len(z) else 0
-            bits = max(bits, min(last, int(_FORESIGHT * bits), limits.BITS))
+            wanted = max(bits, min(_MARGIN - min(later, default=0), int(_FORESIGHT * bits), limits.BITS))
         self.release()
-        form = format_for(bits, min(len(z) + 8, 4 * len(different) + 32))
+        form = format_for(wanted, steps := min(len(z) + 8, 4 * different + 32))
         self._reserve(form)
         if form.bits + 32 > self.factors.bits:
             self.factors = Factors(self._setting.problem, self._setting.moduli, BALL_BITS)
-        self._base = LimbProduct(self._grid, self.factors, form)
+        # With the last need known, bits that the limbs have beyond it can go to quicker steps.
+        allowed = 2.0**-wanted / (8 * steps) if different < len(z) else 0.0
+        self._base = LimbProduct(self._grid, self.factors, form, allowed)
 
     def on_limbs(self, z: Sequence[int], bits: int) -> LimbProduct:
         """The limbs after all of `z`, with `bits` bits and not many more."""
@@ -116,7 +121,7 @@ class PreciseProduct:
         if self.base.count < len(z):
             self._changes = None
             if len(z) <= _FEW_COMPONENTS:
-                self.base.shorten(format_for(bits + digit_bits(self._setting.digits) - _MARGIN, len(z)))
+                self.base.shorten(format_for(bits + digit_bits(self._setting.digits) - _TAIL_BITS, len(z)))
             self.base.advance(z, len(z))
         return self.base
 
@@ -129,8 +134,8 @@ class PreciseProduct:
             self._rebuild(z, bits)
         self._changes, base, count = None, self.base, len(z)
         if len(set(z[base.count :])) > _FEW_COMPONENTS:
-            allowed = _allowed(bits) / 2**_SPARE
-            while count > base.count and (allowed := allowed - rise(self.factors, count - 1)) > 0:
+            allowed, least = _allowed(bits) / 2, base.count + int(_SHARE * (count - base.count))
+            while count > least and (allowed := allowed - rise(self.factors, count - 1)) > 0:
                 count -= 1
         base.advance(z, count)
         self._changes = Changes(self._grid, self.factors, base)
