@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from fractions import Fraction
 from functools import cache, partial
 
 from flint import arb
@@ -19,12 +20,13 @@ from latgen.search.terms import Setting
 
 # In the first components it is cheaper to rebuild the state with fewer limbs than to carry spare ones.
 _REBUILD_UNTIL = 16
-# A later rebuild takes this many times the bits, so that all of them cost little more than the last.
+# A later rebuild of three limbs or more takes this many times the bits,
+# so that all of them cost little more than the last.
 _GROWTH = 1.5
 # From here on G is carried in balls, as doubles cannot hold its smallest entries.
 _EXACT_BITS = 150
 # From here on rounding has added up in a state of doubles, and close calls come often. After the first,
-# one state on two limbs costs less than a second one that catches up each time.
+# one state on a few limbs costs less than a second one that catches up each time.
 _LATE = 128
 
 
@@ -57,7 +59,7 @@ class ChainTerms(FastTerms):
 
     def _long_state(self, count: int, bits: int) -> ChainState:
         held, early = self._long and self._long.arithmetic, count <= _REBUILD_UNTIL
-        if held and held.bits < bits and not early:
+        if held and held.bits < bits and held.form.limbs > 2 and not early:
             bits = min(max(bits, int(_GROWTH * held.bits)), limits.BITS)
         if not held or held.bits < bits or (early and self._arithmetic(bits).form.limbs < held.form.limbs):
             self._long, arithmetic = None, self._arithmetic(bits)
@@ -69,7 +71,7 @@ class ChainTerms(FastTerms):
     def _state(self, z: Sequence[int], bits: int) -> ChainState:
         if bits > DOUBLE_BITS:
             state = self._long_state(len(z), bits)
-        elif self._long and self._late and (self._long.arithmetic.form.limbs == 2 or self.grid.lean):
+        elif self._long and self._late and (self._long.arithmetic.form.limbs <= 3 or self.grid.lean):
             state, self._double = self._long, None
         else:
             state = self._double = self._double or self._new_state(self._arithmetic(None), exact=False)
@@ -98,7 +100,13 @@ class ChainTerms(FastTerms):
 
     def direct(self, z: Sequence[int], units: Sequence[int], bits: int) -> Enclosed:
         self._late |= len(z) >= _LATE and bits > DOUBLE_BITS
-        state = self._state(z, bits)
+        offered = bits
+        if (held := self._long) and DOUBLE_BITS < held.arithmetic.bits < bits and len(z) > _REBUILD_UNTIL:
+            # Its bits are a bound for the worst weights, and it often has more.
+            held.catch_up(z)
+            if held.step.closer(Fraction(0)).rad() <= held.step.scale * two_to(2 - bits):
+                offered = held.arithmetic.bits
+        state = self._state(z, offered)
         terms = [state.direct(unit) for unit in units]
         if self._needs_balls(state, min(each[-1].mid() for each in terms), bits):
             del state
