@@ -42,6 +42,7 @@ class ChainTerms(FastTerms):
         self._long: ChainState | None = None
         self._summing: tuple[ChainState, list[arb], int] | None = None
         self._exact = setting.problem.criterion == INTEGRATION  # which has no G
+        self._last_long = -1  # the last component that was scored on limbs
         self._late, self._last_bits = False, max(setting.least_bits, setting.progress.next_bits)
 
     def branch(self, setting: Setting) -> "ChainTerms":
@@ -79,12 +80,12 @@ class ChainTerms(FastTerms):
         return state
 
     def _needs_balls(self, state: ChainState, term: arb, bits: int) -> bool:
-        """Whether the rounding of G keeps a term from `bits` bits. If so, the next state has balls."""
-        if (
-            self._exact
-            or bits <= DOUBLE_BITS
-            or not term * state.step.relative > state.step.scale * two_to(-bits)
-        ):
+        """Whether the rounding of G keeps a term from `bits` bits, again. If so, the next state has balls."""
+        if self._exact or bits <= DOUBLE_BITS:
+            return False
+        # The first answer on limbs usually settles the choice all the same.
+        again, self._last_long = self._last_long == state.count, state.count
+        if not (again and term * state.step.relative > state.step.scale * two_to(-bits)):
             return False
         self._exact, self._long = True, None
         return True
