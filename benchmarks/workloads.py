@@ -106,12 +106,8 @@ VARIANTS = {
     "safe prime, n = 1048343": ("prime", "-n 1048343"),
 }
 
-# Run once, with --huge.
-HUGE = {
-    "Kuo's tables": Job(2**20, 3600, power(1), embedded_from=2**10),
-    "approximation, n = 2^26": Job(2**26, 100, power(2), 2, criterion="approximation"),
-    "approximation, d = 10000": Job(2**20, 10000, power(2), 2, criterion="approximation"),
-}
+# Run once, and only on request.
+HUGE = {"Kuo's tables": Job(2**20, 3600, power(1), embedded_from=2**10)}
 
 
 def other_commands(folder: Path) -> dict[str, tuple[list[str], list[str]]]:

@@ -1,4 +1,4 @@
-"""Plain twins of the fast paths, straight from the definitions. Nothing here imports latgen.
+"""The criteria and the search, straight from the definitions. Nothing here imports latgen.
 
 Sums run over all subsets and all points, in ball arithmetic, and omega comes from Hurwitz zeta values.
 """

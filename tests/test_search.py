@@ -120,7 +120,7 @@ def test_what_is_beyond_the_cap_is_refused():
 
 @pytest.mark.parametrize("n", [64, 67])
 def test_many_large_weights_do_not_swamp_the_choice(balls, n):
-    """K(0) is 10^126 here. The twin follows the product at every point, with no subsets."""
+    """K(0) is 10^126 here. The reference follows the product at every point, with no subsets."""
     d, reference = 200, Reference(product_spec(n, 1, [1]))
     result = latgen.construct(latgen.parse_spec(product_spec(n, d, 1, criterion="integration")))
     state, z = [1 + value for value in reference.omega], [1]
