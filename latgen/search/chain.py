@@ -102,7 +102,7 @@ class ChainTerms(FastTerms):
     def direct(self, z: Sequence[int], units: Sequence[int], bits: int) -> Enclosed:
         self._late |= len(z) >= _LATE and bits > DOUBLE_BITS
         offered = bits
-        if (held := self._long) and DOUBLE_BITS < held.arithmetic.bits < bits and len(z) > _REBUILD_UNTIL:
+        if (held := self._long) and held.arithmetic.bits < bits and len(z) > _REBUILD_UNTIL:
             # Its bits are a bound for the worst weights, and it often has more.
             held.catch_up(z)
             if held.step.closer(Fraction(0)).rad() <= held.step.scale * two_to(2 - bits):

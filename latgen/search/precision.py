@@ -12,7 +12,7 @@ from latgen.search.terms import Setting
 
 # An error of 2^-8 of the best term usually leaves one candidate, and seldom more than a few.
 _SELECTION_MARGIN = 8
-# The first rise after a failure. It settles 99% of close calls, and each further rise is twice the last.
+# The first rise after a failure. Each further rise is twice the last.
 _FIRST_RISE = 8
 # With more contenders than this, the next component would need more bits from the start too.
 _FEW = 16

@@ -63,14 +63,9 @@ class OrderWeights(Weights):
         earlier = np.minimum(kept, degree * np.arange(self.dimension + 1))
         turn = int(np.append(later[1:-1] < earlier[1:-1], True).argmax())
         ranks = (np.where(np.arange(self.dimension + 1) <= turn, earlier, later) + 1).tolist()
-        highest = max(ranks)
         order = vector([ONE if empty else ZERO, *self._order()[:kept], *[ZERO] * (kept + degree)])
 
         def link(j: int) -> tuple[Sparse, Sparse]:
-            if j != turn and highest == 1:
-                # A chain of rank 1 is read as product weights, so its zeros are written out.
-                keep = _patterns(1, 1, degree, 1)[0]
-                return keep, keep.with_values(vector([ZERO]))
             if j != turn:
                 keep, take = _patterns(ranks[j + 1], ranks[j], degree, 1 if j < turn else -1)
                 return keep, take.with_values(gamma[j][take.values])
@@ -85,7 +80,7 @@ class OrderWeights(Weights):
         def dropped(j: int | None) -> arb:
             return tails[0] if j is None else sum(gamma[j] * tails[1:], ZERO)
 
-        return Chain(self.dimension, highest, vector([ONE]), vector([ONE]), link, dropped, highest)
+        return Chain(self.dimension, max(ranks), vector([ONE]), vector([ONE]), link, dropped, max(ranks))
 
     def weight(self, u: Sequence[int]) -> arb:
         by_order = math.prod((arb_poly(list(row)) for row in self._gamma()[list(u)]), start=arb_poly([1]))

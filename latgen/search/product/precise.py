@@ -79,12 +79,11 @@ class PreciseProduct:
 
     def cheapest(self, z: Sequence[int], count: int, bits: int) -> int:
         """At least `count`: how many components it can most easily be brought to, with `bits` bits."""
-        if self._changes and self.count > count and self.reaches(z[: self.count], bits):
-            return self.count
-        if self._base and self.count > count:
-            self._changes = None
-            count = max(count, self.count) if self.capacity(z[: max(count, self.count)]) >= bits else count
-        return count
+        if self.count <= count or self.reaches(z[: self.count], bits):
+            return max(count, self.count)
+        self._changes = None  # which takes it back to the count of the limbs
+        later = max(count, self.count)
+        return later if self.capacity(z[:later]) >= bits else count
 
     def capacity(self, z: Sequence[int]) -> int:
         """The bits that the present limbs would have after `z`."""

@@ -94,7 +94,7 @@ class ProductTerms(FastTerms):
         """On each level the sum over the places for one unit, and what a 1 in it stands for."""
         if bits <= DOUBLE_BITS and not self._precise.knows(unit):
             if self._ready is None or self._ready[0] != len(z):
-                density, self._ready = self._density(z), None
+                density = self._density(z)
                 self._ready = (
                     len(z),
                     self._double_sums().each(self._precise.factors.frame(z), density),
