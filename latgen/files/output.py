@@ -22,7 +22,7 @@ def _failure(path: StrPath, error: OSError) -> Exception:
     return kind(f"cannot write {name}: {error.strerror or error}")
 
 
-def _descriptor(path: StrPath) -> int | None:
+def descriptor_of(path: StrPath) -> int | None:
     """The number of the open file that `path` stands for, as /dev/stdout and links to it do."""
     if (name := os.fspath(path)) == "-":
         return 1
@@ -39,7 +39,7 @@ def _descriptor(path: StrPath) -> int | None:
 
 def is_stream(path: StrPath) -> bool:
     """Whether `path` is an open file of this process, a pipe or a device, which is written in place."""
-    if _descriptor(path) is not None:
+    if descriptor_of(path) is not None:
         return True
     return os.path.exists(path) and not (os.path.isfile(path) or os.path.isdir(path))
 
@@ -48,25 +48,33 @@ def is_standard_output(path: StrPath | None) -> bool:
     """Whether `path` is standard output by any name, that of the file that it was sent to included."""
     try:
         return path is not None and (
-            _descriptor(path) == 1 or (os.path.isfile(path) and os.path.samestat(os.stat(path), os.fstat(1)))
+            descriptor_of(path) == 1
+            or (os.path.isfile(path) and os.path.samestat(os.stat(path), os.fstat(1)))
         )
     except OSError:
+        return False
+
+
+def is_read_only(descriptor: int) -> bool:
+    """Whether `descriptor` is known to be open, and for reading only."""
+    try:
+        import fcntl
+
+        return fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY
+    except (ImportError, OSError):  # Windows has no fcntl
         return False
 
 
 def check_writable(path: StrPath) -> None:
     """Fail now if `path` could not be written later."""
     try:
-        if (number := _descriptor(path)) is not None:
-            import fcntl
-
-            if fcntl.fcntl(number, fcntl.F_GETFL) & os.O_ACCMODE == os.O_RDONLY:
+        if (number := descriptor_of(path)) is not None:
+            os.fstat(number)  # fails if it is not open
+            if is_read_only(number):
                 raise OSError(errno.EBADF, "it is open for reading only")
         elif not is_stream(path):
             with temporary_beside(path):
                 pass
-    except ImportError:
-        pass  # Windows has no fcntl
     except OSError as error:
         raise _failure(path, error) from None
 
@@ -78,7 +86,7 @@ def writing(path: StrPath) -> Iterator[IO[bytes]]:
         if path == "-":
             yield sys.stdout.buffer
             sys.stdout.buffer.flush()
-        elif (number := _descriptor(path)) is not None:
+        elif (number := descriptor_of(path)) is not None:
             # Opened again by name, it would have a second position, and one writer would overwrite the other.
             with open(number, "wb", closefd=False) as shared:
                 yield shared
