@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import inspect
 import os
 import sys
 from functools import reduce
@@ -9,6 +10,7 @@ from types import ModuleType
 
 from latgen.approximation.points import Function
 from latgen.errors import InputError, quoted, suggestion
+from latgen.files.claims import claim_input
 
 
 def _import(source: str) -> ModuleType:
@@ -23,17 +25,29 @@ def _import(source: str) -> ModuleType:
     return module
 
 
+def _claim_file(role: str, module: object) -> None:
+    # An ordinary look-up would make a lazy module load itself.
+    if isinstance(path := inspect.getattr_static(module, "__file__", None), str):
+        claim_input(role, path)
+
+
 def load_function(reference: str) -> Function:
     """The function `FILE.py:NAME` or `MODULE:NAME`."""
     source, _, name = reference.rpartition(":")
     if not source or not name:
         raise InputError(f"--function {quoted(reference)}: write FILE.py:NAME or MODULE:NAME")
-    if source.endswith(".py") and not os.path.isfile(source):
-        raise InputError(f"--function: there is no file {source}")
+    if source.endswith(".py"):
+        if not os.path.isfile(source):
+            raise InputError(f"--function: there is no file {source}")
+        claim_input("--function", source)  # before any of it runs
+    loaded = set(sys.modules)
     try:
         module = _import(source)
     except (Exception, SystemExit) as error:
         raise InputError(f"--function: importing {source} raised {type(error).__name__}: {error}") from error
+    _claim_file("--function", module)
+    for imported in sorted(set(sys.modules) - loaded):
+        _claim_file("a module that --function imports", sys.modules.get(imported))
     function = reduce(lambda owner, part: getattr(owner, part, None), name.split("."), module)  # type: ignore[arg-type,return-value]
     if not callable(function):
         names = [key for key, value in vars(module).items() if callable(value)]

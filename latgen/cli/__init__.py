@@ -19,6 +19,7 @@ from latgen.cli.integrate import integrate
 from latgen.cli.points import evaluate, points
 from latgen.cli.table import table
 from latgen.errors import InputError, LatgenError
+from latgen.files.claims import guarding
 from latgen.version import __version__
 
 
@@ -39,6 +40,7 @@ def latgen(context: click.Context) -> None:
 
     Exit status: 0 done, 2 bad input, 1 could not be computed, 128 + the signal when stopped.
     """
+    context.with_resource(guarding())
     # Idle BLAS threads spin while numpy loads. Some commands leave them to the user's function.
     if context.invoked_subcommand not in ("approx", "integrate"):
         os.environ["OPENBLAS_NUM_THREADS"] = "1"

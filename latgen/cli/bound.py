@@ -59,21 +59,21 @@ def bound(
     if len(files) > 2:
         raise click.UsageError(f"Got unexpected extra argument ({files[2]}). Put formulas in quotes")
     spec, vector = files if len(files) == 2 else (None, files[0])
-    printed = as_json or not is_standard_output(report)
-    options.check_files(
-        {"the spec": spec, "the vector": vector}, {"--report": report, "--json": "-" if printed else None}
-    )
+    inputs = {"the spec": spec, "the vector": vector}
     if spec is None and overrides["gamma"] is None and overrides["order"] is None:
         spec = vector
     if overrides["criterion"] is not None:
         overrides["M"] = threshold  # which criterion E needs
     problem, z = options.load(spec, vector, **overrides)
+    # Loading passes over errors in a spec that the flags replace, so it would also pass over a refusal.
+    options.check_files(inputs, {"--report": report, "--json": "-" if as_json else None})
     given = None if threshold is None else rational("-M", threshold)
     with progress("points", 0, problem.points, quiet) as show:
         settings: dict[str, Any] = {"digits": digits, "threads": threads, "min_bits": min_bits}
         result = run(problem, z, show, M=given, sharp=sharp, scheduler=scheduler, **settings)
         show(problem.points)  # a short pass does not report
     record = records.bounds_record(result)
+    printed = not is_standard_output(report)  # asked before the report replaces that file
     if report is not None:
         write_text(report, records.to_report(problem, "bound", record | {"bits": result.bits}))
     if as_json:

@@ -67,9 +67,10 @@ def construct(
     check_searchable(problem)
     if checkpoint is not None and is_stream(checkpoint):
         raise InputError("--checkpoint must be a regular file")
+    role = "the vector" if output is None else "-o"
     output = "-" if output is None and not as_json else output
     outputs = {
-        "the vector": output,
+        role: output,
         "--report": report,
         "--checkpoint": checkpoint,
         "--json": "-" if as_json else None,

@@ -1,6 +1,5 @@
 """The arguments and flags that several commands share."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -150,8 +149,13 @@ def load(spec: str | None, vector: str | None, **flags: Any) -> tuple["Problem",
 
 
 def check_files(inputs: Mapping[str, str | None], outputs: Mapping[str, str | None]) -> None:
-    """Fail before the work if an output cannot be written, or would overwrite another file of the job."""
-    from latgen.files.output import check_writable, is_standard_output, is_stream
+    """Fail before the work if an output cannot be written, or would overwrite another file of the job.
+
+    The keys are roles, as a message names them. The files that a spec names and those behind --function are
+    claimed where they are read, before this call or after it.
+    """
+    from latgen.files.claims import claim_input, claim_output
+    from latgen.files.output import check_writable, is_standard_output
 
     for group, stream in ((inputs, "input"), (outputs, "output")):
         if len(users := [name for name, path in group.items() if path == "-"]) > 1:
@@ -159,10 +163,12 @@ def check_files(inputs: Mapping[str, str | None], outputs: Mapping[str, str | No
     for name, path in outputs.items():
         if outputs.get("--json") and name != "--json" and is_standard_output(path):
             raise InputError(f"{name} and --json would share standard output. Give one of them a file")
-    taken = {os.path.realpath(path): name for name, path in inputs.items() if path}
+    for name, path in inputs.items():
+        if path is not None:
+            claim_input(name, path)
+    if not any(map(is_standard_output, outputs.values())):
+        claim_output("standard output", "-")  # where a command prints what has no file of its own
     for name, path in outputs.items():
-        if path is None:
-            continue
-        if not is_stream(path) and (other := taken.setdefault(os.path.realpath(path), name)) != name:
-            raise InputError(f"{name} and {other} are the same file, {path}. Choose another name")
-        check_writable(path)
+        if path is not None:
+            claim_output(name, path)
+            check_writable(path)

@@ -33,11 +33,10 @@ tent = click.option(
 
 
 def input_files(spec: str, vector: str, function: str | None, samples: str | None) -> dict[str, str | None]:
-    """The files that a command reads, for `options.check_files`."""
+    """The files that a command reads, for `options.check_files`. A function's are known once it is loaded."""
     if (function is None) == (samples is None):
         raise InputError("give either --function FILE.py:NAME or --samples FILE")
-    source = (function or "").rpartition(":")[0]
-    return {"the spec": spec, "the vector": vector, "--samples": samples, "--function": source}
+    return {"the spec": spec, "the vector": vector, "--samples": samples}
 
 
 def output_list(text: str | None) -> list[str] | None:

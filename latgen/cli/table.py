@@ -66,6 +66,7 @@ def table(
       latgen table spec.toml -n 2^10..2^16 --alpha 2,4 -o results --plot results/S.png
     """
     from latgen.cli.loading import Texts, flagged_spec
+    from latgen.files.claims import claim_input, claim_output
     from latgen.files.output import write_text
     from latgen.files.plots import check_plot
     from latgen.spec.flags import SpecFlags
@@ -79,11 +80,17 @@ def table(
     cases = sweep.cases(data, points, dimension, alpha, options.assignments(changes), thresholds)
     mine = cases if shard is None else sweep.shard(cases, shard)
     folder = Folder(output, digits, vector_format)
-    if plot is not None:
-        check_plot(plot)
     failures = {case.name: str(case.error) for case in mine if case.error}
     open_cases = [case for case in mine if not case.error and folder.finished(case) is None]
     skipped = len(mine) - len(failures) - len(open_cases)
+    if spec is not None:
+        claim_input("the spec", spec)
+    folder.claim(cases, open_cases)
+    if plot is not None:
+        claim_output("--plot", plot)
+    folder.create()  # the plot may go there
+    if plot is not None:
+        check_plot(plot)
 
     common = {"digits": digits, "format": vector_format, "threads": threads, "version": __version__}
     if scheduler is not None and open_cases:

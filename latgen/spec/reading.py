@@ -11,6 +11,7 @@ import numpy as np
 
 from latgen import limits
 from latgen.errors import InputError, quoted
+from latgen.files.claims import claim_input
 from latgen.files.rows import Rows, to_decimal
 from latgen.files.text import read_text
 from latgen.files.vectors import read_vector
@@ -87,11 +88,15 @@ def _read_old_vector(path: Path, points: Any) -> dict[str, Any]:
 def _read_named(key: str, table: Mapping[str, Any], folder: Path, columns: int) -> Any:
     """What the file of a `{file = ...}` table holds."""
     if set(table) - {"file", *["points"] * (key == "extends")} or not isinstance(table["file"], str):
-        raise InputError('write {file = "name.txt"}, with no other key')
+        raise InputError(f'{key}: write {{file = "name.txt"}}, with no other key')
     path = folder / table["file"]
-    if key == "extends":
-        return _read_old_vector(path, table.get("points"))
-    return read_indices(path) if key == "indices" else _read_numbers(path, columns)
+    claim_input(f"the spec's {key}", path)
+    try:
+        if key == "extends":
+            return _read_old_vector(path, table.get("points"))
+        return read_indices(path) if key == "indices" else _read_numbers(path, columns)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def plain_data(value: Any, folder: Path | None, key: str = "", columns: int = 1, depth: int = 0) -> Any:
@@ -103,10 +108,7 @@ def plain_data(value: Any, folder: Path | None, key: str = "", columns: int = 1,
         raise InputError(f"{key} is nested too deeply")
     if isinstance(value, Mapping):
         if "file" in value and folder is not None and key not in ("", "parameters"):
-            try:
-                return _read_named(key, value, folder, columns)
-            except InputError as error:
-                raise InputError(f"{key}: {error}") from None
+            return _read_named(key, value, folder, columns)
         degree = value["degree"] if isinstance(value.get("degree"), int) else 1
         return {
             str(name): plain_data(

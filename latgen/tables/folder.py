@@ -2,11 +2,14 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from latgen.errors import InputError
+from latgen.files.claims import claim_input, claim_output
 from latgen.files.output import check_writable, write_text
+from latgen.tables import summary
 from latgen.tables.sweep import Case
 from latgen.tables.worker import Outcome
 
@@ -18,10 +21,24 @@ class Folder:
 
     def __init__(self, path: str, digits: int, vector_format: str) -> None:
         self.path, self._settings = Path(path), {"digits": digits, "vector_format": vector_format}
+
+    def claim(self, cases: Sequence[Case], open_cases: Sequence[Case]) -> None:
+        """Claim the summaries and the files of `open_cases` as outputs. The other cases' are only read."""
+        written = {case.name for case in open_cases}
+        for case in cases:
+            claim = claim_output if case.name in written else claim_input
+            vector, record = self._files(case)
+            claim("a vector of the table", vector)
+            claim("a result of the table", record)
+        for name in summary.FILES:
+            claim_output("a summary of the table", self.path / name)
+
+    def create(self) -> None:
+        """Make the folder, and fail now if it cannot be written."""
         try:
             (self.path / "results").mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
+            raise InputError(f"cannot make the folder {self.path}: {error.strerror}") from None
         check_writable(self.path / "summary.csv")
 
     def _files(self, case: Case) -> tuple[Path, Path]:

@@ -14,6 +14,8 @@ from latgen.tables.sweep import Case
 
 Row = dict[str, str]
 
+FILES = ("summary.csv", "summary.md", "summary.tex", "rates.csv")
+
 _LATEX_HEADS = {
     "n": "$n$",
     "d": "$d$",
@@ -127,9 +129,10 @@ def summary_files(results: Sequence[tuple[Case, Row | None]]) -> dict[str, str]:
     ]
     rates = rate_rows(series(results))
     tables = [grid(rows), grid(rates)] if rates else [grid(rows)]
-    return {
-        "summary.csv": _csv(grid(named)),
-        "summary.md": "\n".join(map(_markdown, tables)),
-        "summary.tex": "\n".join(map(_latex, tables)),
-        "rates.csv": _csv(grid(rates) if rates else [["d", "alpha"]]),
-    }
+    texts = (
+        _csv(grid(named)),
+        "\n".join(map(_markdown, tables)),
+        "\n".join(map(_latex, tables)),
+        _csv(grid(rates) if rates else [["d", "alpha"]]),
+    )
+    return dict(zip(FILES, texts, strict=True))
