@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from latgen.results.read import Results, read_results, read_shifted_results
     from latgen.search.construct import Construction, construct
     from latgen.spec.parse import load_spec, parse_spec
+    from latgen.verification.verify import Verdict, verify
 
 __all__ = [
     "Bounds",
@@ -46,6 +47,7 @@ __all__ = [
     "Results",
     "SeriesModel",
     "Vector",
+    "Verdict",
     "__version__",
     "bound",
     "construct",
@@ -64,6 +66,7 @@ __all__ = [
     "read_vector",
     "save_model",
     "shifted_points",
+    "verify",
     "write_vector",
 ]
 
@@ -88,6 +91,7 @@ _HOMES = {
     "results.read": ("Results", "read_results", "read_shifted_results"),
     "search.construct": ("Construction", "construct"),
     "spec.parse": ("load_spec", "parse_spec"),
+    "verification.verify": ("Verdict", "verify"),
 }
 
 

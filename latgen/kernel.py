@@ -2,8 +2,9 @@
 
 On [0, 1/2], omega(x) = C x^(alpha-1) + sum_j a_j x^(2j), with
 C = (2 pi)^alpha / (2 Gamma(alpha) cos(pi alpha/2)) and a_j = 2 (-1)^j zeta(alpha-2j) (2 pi)^(2j) / (2j)!.
-For even alpha this is a Bernoulli polynomial. Otherwise it is expanded, in ball arithmetic, on pieces
-that shrink towards the singularity at 0.
+For even alpha this is a Bernoulli polynomial. For odd alpha = 2m + 1, C and a_m have poles that cancel, and
+leave 2 (-1)^m (2 pi x)^(2m) / (2m)! (H_2m - log(2 pi x)), with H the harmonic number. Unless alpha is even,
+omega is expanded, in ball arithmetic, on pieces that shrink towards the singularity at 0.
 """
 
 import math
@@ -11,9 +12,9 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from flint import arb, arb_poly, ctx
+from flint import arb, arb_poly, ctx, fmpq
 
-from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, two_to
+from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, two_to, zeta
 from latgen.arithmetic.limbs import Format, split
 from latgen.arithmetic.pool import Pool, blocks
 
@@ -26,44 +27,60 @@ _OCTAVE_BITS = 4
 _REAL_GRID = 2**50
 
 
-def zeta(x: Fraction) -> arb:
-    """zeta(x), with full relative accuracy also next to the pole."""
-    with precision(ctx.prec + x.denominator.bit_length()):
-        return ball(x).zeta()
-
-
 def square_mean(alpha: Fraction) -> arb:
     """The mean of (omega / omega(0))^2, which is 2 zeta(2 alpha) / (2 zeta(alpha))^2."""
     return zeta(2 * alpha) / (2 * zeta(alpha) ** 2)
 
 
 def _series(alpha: Fraction, bits: int) -> tuple[arb, list[arb]]:
-    """C and the coefficients of x^0, x^1, ..., over omega(0), which leave an error below 2^-bits."""
+    """The factor of the singular part and the coefficients of x^0, x^1, ..., all over omega(0).
+
+    They leave an error below 2^-bits. The singular part is x^(alpha-1), times log x for odd alpha.
+    """
     a, turn, peak = ball(alpha), 2 * arb.pi(), 2 * zeta(alpha)
     # For 2j >= alpha + 1, |a_j| <= 8 (2 pi)^(alpha-1), by the functional equation of zeta.
     count = alpha.numerator // 2 + 1 if alpha % 2 == 0 else math.ceil(bits / 2 + 1.4 * alpha) + 2
+    singular = ZERO if alpha % 2 == 1 else turn**a / (2 * a.gamma() * (a / 2).cos_pi() * peak)
     coefficients = []
     for j in range(count):
-        size = 2 * zeta(alpha - 2 * j) * turn ** (2 * j) / arb.fac_ui(2 * j)
-        coefficients += [(-1) ** j * size / peak, ZERO]
-    return turn**a / (2 * a.gamma() * (a / 2).cos_pi() * peak), coefficients[:-1]
+        factor = 2 * (-1) ** j * turn ** (2 * j) / arb.fac_ui(2 * j) / peak
+        if alpha == 2 * j + 1:
+            singular, value = -factor, fmpq.harmonic(2 * j) - turn.log()
+        else:
+            # No piece reaches beyond x = 17/32, so x^(2j) makes up for more than 1.8 j bits.
+            with precision(max(64, ctx.prec - int(1.8 * j))):
+                value = zeta(alpha - 2 * j)
+        coefficients += [factor * value, ZERO]
+    return singular, coefficients[:-1]
 
 
-def _piece(alpha: arb, singular: arb, regular: arb_poly, centre: arb, radius: arb, bits: int) -> list[arb]:
-    """The coefficients in t of omega(centre + radius t), for |t| <= 1, to within 2^-bits."""
-    if radius.is_zero():
-        return [ONE if centre.is_zero() else regular(centre) + singular * centre ** (alpha - 1)]
-    coefficients = regular(arb_poly([centre, radius])).coeffs()
-    term, ratio = singular * centre ** (alpha - 1), radius / centre
-    j, tolerance = 0, two_to(-bits - 2)
+def _power_series(factor: arb, alpha: Fraction, centre: arb, radius: arb, tolerance: arb) -> arb_poly:
+    """factor x^(alpha-1) at x = centre + radius t, to within twice `tolerance` for |t| <= 1."""
+    terms, a = [factor * centre ** ball(alpha - 1)], ball(alpha)
     # Once j > alpha / 8, each term of the binomial series is under half the one before.
-    while not (abs(term) < tolerance and 8 * j > alpha):
-        if j == len(coefficients):
-            coefficients.append(ZERO)
-        coefficients[j] += term
-        j += 1
-        term *= ratio * (alpha - j) / j
-    dropped = ZERO
+    while not (abs(terms[-1]) < tolerance and 8 * (len(terms) - 1) > alpha):
+        terms.append(terms[-1] * radius / centre * (a - len(terms)) / len(terms))
+    return arb_poly(terms[:-1])
+
+
+def _log_series(factor: arb, alpha: Fraction, centre: arb, radius: arb, tolerance: arb) -> arb_poly:
+    """The same for factor x^(alpha-1) log x, with a whole alpha. The power of x is at most 1."""
+    terms, power = [factor * centre.log()], factor * radius / centre
+    while not abs(power) < tolerance:
+        terms.append(power / len(terms))
+        power *= -radius / centre
+    return arb_poly(terms) * arb_poly([centre, radius]) ** int(alpha - 1)
+
+
+def _piece(
+    alpha: Fraction, singular: arb, regular: arb_poly, centre: arb, radius: arb, bits: int
+) -> list[arb]:
+    """The coefficients in t of omega(centre + radius t), for |t| <= 1, to within 2^-bits."""
+    if centre.is_zero():
+        return [ONE]
+    tolerance, series = two_to(-bits - 2), _log_series if alpha % 2 == 1 else _power_series
+    whole = regular(arb_poly([centre, radius])) + series(singular, alpha, centre, radius, tolerance)
+    coefficients, dropped = whole.coeffs(), ZERO
     while len(coefficients) > 1 and (dropped := dropped + abs(coefficients[-1])) < tolerance:
         coefficients.pop()
     return list(coefficients)
@@ -71,11 +88,9 @@ def _piece(alpha: arb, singular: arb, regular: arb_poly, centre: arb, radius: ar
 
 def _expansions(alpha: Fraction, n: int, bits: int) -> list[list[arb]]:
     """One polynomial for each piece of 0..n/2, or a single one for even alpha."""
-    if alpha % 2 == 1:
-        # Two terms have poles here that cancel. A step aside moves omega / omega(0) by less than itself.
-        alpha += Fraction(1, 2 ** (bits + 2))
-    nearest_odd = 2 * (alpha // 2) + 1
-    cancelled = math.ceil(1 / abs(alpha - nearest_odd)).bit_length()
+    # Near an odd alpha, the two terms with a pole there cancel in so many bits.
+    distance = abs(alpha - (2 * (alpha // 2) + 1))
+    cancelled = math.ceil(1 / distance).bit_length() if distance else 0
     with precision(bits + 2 * cancelled + 3 * math.ceil(alpha) + 64):
         singular, regular = _series(alpha, bits + 2)
         if alpha % 2 == 0:
@@ -87,7 +102,7 @@ def _expansions(alpha: Fraction, n: int, bits: int) -> list[list[arb]]:
             shift = max(0, (index >> _OCTAVE_BITS) - 1)
             half = (1 << shift) // 2
             centre = ((index - (shift << _OCTAVE_BITS)) << shift) + half
-            pieces.append(_piece(ball(alpha), singular, polynomial, arb(centre) / n, arb(half) / n, bits))
+            pieces.append(_piece(alpha, singular, polynomial, arb(centre) / n, arb(half) / n, bits))
         return pieces
 
 

@@ -9,10 +9,10 @@ from typing import Any
 from flint import arb
 
 from latgen import limits
+from latgen.arithmetic.balls import zeta
 from latgen.arithmetic.primes import factors
 from latgen.errors import InputError
 from latgen.inputs import Input, unit_input
-from latgen.kernel import zeta
 from latgen.weights.base import Weights
 
 APPROXIMATION, INTEGRATION, ALIASING = "approximation", "integration", "E"

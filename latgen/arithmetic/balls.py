@@ -38,6 +38,12 @@ def ball(number: Fraction) -> arb:
     return arb(fmpq(number.numerator, number.denominator))
 
 
+def zeta(x: Fraction) -> arb:
+    """zeta(x), with full relative accuracy also next to the pole."""
+    with precision(ctx.prec + x.denominator.bit_length()):
+        return ball(x).zeta()
+
+
 def vector(entries: Iterable[arb]) -> Array:
     """An object array of balls."""
     return np.fromiter(entries, dtype=object)

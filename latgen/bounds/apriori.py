@@ -9,10 +9,9 @@ from functools import cache, lru_cache
 import numpy as np
 from flint import arb, ctx
 
-from latgen.arithmetic.balls import ONE, Array, ball, log, precision
+from latgen.arithmetic.balls import ONE, Array, ball, log, precision, zeta
 from latgen.evaluation.products import is_product, product_weights
 from latgen.figures import UP, Figure, certify
-from latgen.kernel import zeta
 from latgen.problem import Problem, weights_of
 from latgen.weights.base import Weights
 from latgen.weights.supports import TooMany, largest_weight

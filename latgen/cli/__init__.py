@@ -18,13 +18,14 @@ from latgen.cli.example import example
 from latgen.cli.integrate import integrate
 from latgen.cli.points import evaluate, points
 from latgen.cli.table import table
+from latgen.cli.verify import verify
 from latgen.errors import InputError, LatgenError
 from latgen.files.claims import guarding
 from latgen.version import __version__
 
 
 @click.group(
-    commands=[construct, bound, points, approx, integrate, evaluate, table, example],
+    commands=[construct, verify, bound, points, approx, integrate, evaluate, table, example],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="latgen")
@@ -36,6 +37,7 @@ def latgen(context: click.Context) -> None:
     Example:
       latgen example product > spec.toml
       latgen construct spec.toml -o z.txt
+      latgen verify z.txt
       latgen bound spec.toml z.txt
 
     Exit status: 0 done, 2 bad input, 1 could not be computed, 128 + the signal when stopped.
@@ -47,9 +49,13 @@ def latgen(context: click.Context) -> None:
 
 
 def _run() -> int:
+    status = 0
     try:
-        with suppress(click.exceptions.Exit), latgen.make_context("latgen", sys.argv[1:]) as context:
-            latgen.invoke(context)
+        try:
+            with latgen.make_context("latgen", sys.argv[1:]) as context:
+                latgen.invoke(context)
+        except click.exceptions.Exit as end:
+            status = end.exit_code
         sys.stdout.flush()
     except click.ClickException as error:
         error.show()
@@ -66,7 +72,7 @@ def _run() -> int:
         cause = "out of memory. Ask for more, or lower n" if isinstance(error, MemoryError) else error
         say(f"latgen: error: {cause}")
         return 2 if isinstance(error, InputError) else 1
-    return 0
+    return status
 
 
 def main() -> NoReturn:

@@ -9,7 +9,7 @@ from latgen.cli.console import aligned, progress, warn
 
 
 @click.command(short_help="Compute the errors and error bounds of a vector.")
-@click.argument("files", type=options.FILE, nargs=-1, required=True, metavar="[SPEC] VECTOR")
+@options.files
 @options.overrides
 @options.spec_flags
 @click.option(
@@ -56,12 +56,7 @@ def bound(
     from latgen.formats import records
     from latgen.spec.fields import rational
 
-    if len(files) > 2:
-        raise click.UsageError(f"Got unexpected extra argument ({files[2]}). Put formulas in quotes")
-    spec, vector = files if len(files) == 2 else (None, files[0])
-    inputs = {"the spec": spec, "the vector": vector}
-    if spec is None and overrides["gamma"] is None and overrides["order"] is None:
-        spec = vector
+    spec, vector, inputs = options.spec_and_vector(files, overrides)
     if overrides["criterion"] is not None:
         overrides["M"] = threshold  # which criterion E needs
     problem, z = options.load(spec, vector, **overrides)

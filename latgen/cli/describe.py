@@ -13,12 +13,12 @@ from latgen.figures import Figure, certify
 from latgen.formats.vectortext import NOT_BASE_2, search_lines, weight_lines
 from latgen.problem import CHEBYSHEV, FOLDED, Problem, keys_of, weights_of
 from latgen.resources import available_memory, format_bytes
-from latgen.search.construct import Construction
-from latgen.search.cost import Cost
 
-if TYPE_CHECKING:  # a search does not load the bounds
+if TYPE_CHECKING:  # a command loads only the task that it runs
     from latgen.bounds.bound import Bounds
     from latgen.bounds.sharp import Sharp
+    from latgen.search.construct import Construction
+    from latgen.search.cost import Cost
 
 Rows = list[Sequence[object]]
 

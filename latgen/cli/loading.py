@@ -56,24 +56,48 @@ def _warn_if_built_otherwise(text: str, vector: str, problem: Problem) -> None:
         )
 
 
-def load(
-    spec: str | None, vector: str | None, flags: SpecFlags, overrides: Mapping[str, Any]
-) -> tuple[Problem, Vector | None]:
-    """The problem and the vector. `overrides` are arguments of `parse_spec`."""
-    texts = Texts()
-    if vector is not None and spec == vector and is_toml(texts[vector]) and "[result]" not in texts[vector]:
+def _vector(spec: str | None, vector: str, texts: Texts) -> Vector:
+    if spec == vector and is_toml(texts[vector]) and "[result]" not in texts[vector]:
         raise InputError(
             f"{name_of(vector)} is not a vector that holds its spec. Give a spec and the vector after it"
         )
-    given = None if vector is None else parse_vector(texts[vector], name_of(vector))
-    data = flagged_spec(spec, flags, texts, given is not None)
+    return parse_vector(texts[vector], name_of(vector))
+
+
+def _problem(spec: str | None, data: Mapping[str, Any], flags: SpecFlags, **arguments: Any) -> Problem:
     try:
-        problem = parse_spec(data, vector=given, folder=None, **overrides)
+        return parse_spec(data, folder=None, **arguments)
     except InputError as error:
         if spec is None:
             raise
         source = name_of(spec) if flags == SpecFlags() else f"{name_of(spec)} with its flags"
         raise InputError(f"{source}: {error}") from None
+
+
+def load(
+    spec: str | None, vector: str | None, flags: SpecFlags, overrides: Mapping[str, Any]
+) -> tuple[Problem, Vector | None]:
+    """The problem, fitted to the vector if there is one. `overrides` are arguments of `parse_spec`."""
+    texts = Texts()
+    given = None if vector is None else _vector(spec, vector, texts)
+    data = flagged_spec(spec, flags, texts, given is not None)
+    problem = _problem(spec, data, flags, vector=given, **overrides)
     if spec is None and vector is not None and flags.space is None and overrides["alpha"] is None:
         _warn_if_built_otherwise(texts[vector], vector, problem)
     return problem, given
+
+
+def load_unfitted(
+    spec: str | None, vector: str, flags: SpecFlags, overrides: Mapping[str, Any]
+) -> tuple[Problem, Vector, str]:
+    """The problem with all its keys, the vector and its text. It gives only the sizes that the spec lacks."""
+    texts = Texts()
+    given, data = _vector(spec, vector, texts), flagged_spec(spec, flags, texts)
+    if given.points is not None and "runs" not in data:
+        data.setdefault("points", given.points)
+    if "inputs" not in data:
+        data.setdefault("dimension", len(given.z))
+    problem = _problem(spec, data, flags, **overrides)
+    if spec is None and flags.space is None and overrides["alpha"] is None:
+        _warn_if_built_otherwise(texts[vector], vector, problem)
+    return problem, given, texts[vector]

@@ -12,6 +12,7 @@ from latgen.errors import InputError, quoted
 if TYPE_CHECKING:
     from latgen.files.vectors import Vector
     from latgen.problem import Problem
+    from latgen.spec.flags import SpecFlags
 
 Decorator = Callable[[Any], Any]
 
@@ -21,6 +22,7 @@ FILE = click.Path(allow_dash=True, readable=False)
 spec = click.argument("spec", type=FILE)
 optional_spec = click.argument("spec", type=FILE, required=False)
 vector = click.argument("vector", type=FILE)
+files = click.argument("files", type=FILE, nargs=-1, required=True, metavar="[SPEC] VECTOR")
 points = click.option(
     "-n", "--points", metavar="N", help="Number of points: 1009, 2^20, or ~2^20 for a prime nearby."
 )
@@ -120,23 +122,38 @@ def warn_if_not_built_for(given: "Vector", n: int, path: str) -> None:
         )
 
 
-def load_with_vector(
-    spec: str | None,
-    vector: str | None,
+def spec_and_vector(
+    paths: Sequence[str], flags: Mapping[str, Any]
+) -> tuple[str | None, str, dict[str, str | None]]:
+    """[SPEC] VECTOR, and their roles for `check_files`. With no spec or weights, the vector is both."""
+    if len(paths) > 2:
+        raise click.UsageError(f"Got unexpected extra argument ({paths[2]}). Put formulas in quotes")
+    spec, vector = paths if len(paths) == 2 else (None, paths[0])
+    in_header = spec is None and flags["gamma"] is None and flags["order"] is None
+    return vector if in_header else spec, vector, {"the spec": spec, "the vector": vector}
+
+
+def split_flags(
     points: str | None = None,
     dimension: str | None = None,
     alpha: str | None = None,
     changes: Sequence[str] = (),
     **flags: Any,
-) -> tuple["Problem", "Vector | None"]:
-    """The problem, and the vector if there is one. `flags` are `spec_flags`."""
-    from latgen.cli import loading
+) -> tuple["SpecFlags", dict[str, Any]]:
+    """Those of `spec_flags`, and those of `overrides` as arguments of `parse_spec`."""
     from latgen.spec.fields import settings
     from latgen.spec.flags import SpecFlags
 
     parameters = settings(assignments(changes))
-    given_flags = {"points": points, "dimension": dimension, "alpha": alpha, "parameters": parameters}
-    problem, given = loading.load(spec, vector, SpecFlags(**flags), given_flags)
+    overriding = {"points": points, "dimension": dimension, "alpha": alpha, "parameters": parameters}
+    return SpecFlags(**flags), overriding
+
+
+def load_with_vector(spec: str | None, vector: str | None, **flags: Any) -> tuple["Problem", "Vector | None"]:
+    """The problem, and the vector if there is one. `flags` are `overrides` and `spec_flags`."""
+    from latgen.cli import loading
+
+    problem, given = loading.load(spec, vector, *split_flags(**flags))
     if given is not None and vector is not None:
         warn_if_not_built_for(given, problem.points, vector)
     return problem, given

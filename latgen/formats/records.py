@@ -9,11 +9,12 @@ import tomli_w
 
 from latgen.figures import Figure, scientific
 from latgen.problem import SOBOLEV, Problem
-from latgen.search.construct import Construction
 from latgen.version import __version__
 
-if TYPE_CHECKING:  # a search does not load the bounds
+if TYPE_CHECKING:  # a command loads only the task that it runs
     from latgen.bounds.bound import Bounds
+    from latgen.search.construct import Construction
+    from latgen.verification.verify import Verdict
 
 REPORT_FORMAT = 1
 
@@ -36,7 +37,7 @@ def _present(source: object, *names: str) -> Record:
     return {name: value for name in names if (value := getattr(source, name)) is not None}
 
 
-def construction_record(result: Construction) -> Record:
+def construction_record(result: "Construction") -> Record:
     """The values of a construction, without the problem."""
     record = _present(result, "z", "digits", "S", "M", "error_bound", "integration_error_squared")
     record |= _present(result, "E", "E_bound", "index_count", "undecided_from")
@@ -55,6 +56,17 @@ def bounds_record(result: "Bounds") -> Record:
     if variant := result.theorem_with_xi:
         record |= {"xi_bound": variant.bound, "xi_lambda": variant.exponent, "xi": variant.xi}
     return record | (vars(result.sharp) if result.sharp else {})
+
+
+def verdict_record(verdict: "Verdict") -> Record:
+    """What `verify` found, without the problem."""
+    record = _present(verdict, "verified", "first_wrong", "expected", "bits", "checked_figures")
+    if verdict.wrong_figures:
+        record["wrong_figures"] = {
+            name: Figure(right, right) for name, right in verdict.wrong_figures.items()
+        }
+    conventions = ("taken_as_equal", "too_close_to_call", "on_a_boundary")
+    return record | {name: where for name in conventions if (where := getattr(verdict, name))}
 
 
 def _fits_a_double(number: Decimal) -> bool:

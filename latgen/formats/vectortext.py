@@ -1,18 +1,22 @@
 """Writing generating vectors."""
 
+from __future__ import annotations
+
 import hashlib
 import re
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from latgen.errors import InputError, quoted
 from latgen.files.output import write_text
 from latgen.files.text import StrPath, plain
 from latgen.formats.records import to_json
 from latgen.problem import CBC, KOROBOV_SEARCH, SAMPLED, Problem, keys_of
-from latgen.search.construct import Construction
 from latgen.spec.header import spec_lines
 from latgen.version import __version__
+
+if TYPE_CHECKING:  # a command loads only the task that it runs
+    from latgen.search.construct import Construction
 
 FORMATS = ("lattice", "column", "indexed")
 

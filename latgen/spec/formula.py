@@ -34,9 +34,14 @@ class Node:
             yield from child.names()
 
 
+def tokens(text: str) -> list[str]:
+    """The numbers, names and signs of a formula."""
+    return _TOKEN.findall(plain(text).replace("**", "^"))
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
-        self._tokens = [*_TOKEN.findall(text.replace("**", "^")), ""][::-1]
+        self._tokens = [*tokens(text), ""][::-1]
         self._depth = 0
 
     def _accept(self, *wanted: str) -> str | None:
@@ -101,7 +106,7 @@ def parse(text: str) -> Node:
     """The tree of a formula. `^` binds tighter than a sign, and from the right."""
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(f"it is longer than the limit of {limits.FORMULA_LENGTH} characters")
-    parser = _Parser(plain(text))
+    parser = _Parser(text)
     node = parser.run()
     parser.close("")
     return node

@@ -1,6 +1,5 @@
 """From the data of a spec, and the flags that override it, to a `Problem`."""
 
-import re
 from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
@@ -16,11 +15,10 @@ from latgen.files.vectors import Vector
 from latgen.inputs import Input
 from latgen.problem import ALIASING, APPROXIMATION, CHEBYSHEV, FOLDED, INTEGRATION, KOROBOV, SOBOLEV, Problem
 from latgen.spec import fields
-from latgen.spec.formula import NAME
 from latgen.spec.inputs import count_inputs, parse_inputs
 from latgen.spec.reading import plain_data
 from latgen.spec.runs import DEFAULT_ALPHA, default_reach, default_weights, points_for_runs
-from latgen.spec.scope import Scope
+from latgen.spec.scope import Scope, names_written
 from latgen.spec.searchkeys import SEARCH_KEYS, SEARCH_ONLY, SMALLEST, parse_search_keys
 from latgen.spec.source import read_spec
 from latgen.spec.weights import parse_weights
@@ -54,7 +52,7 @@ def _parameters(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
     if not isinstance(given, dict):
         raise InputError(f"parameters must be a table, not {quoted(given)}")
     for name in changes:
-        if name not in given and name not in re.findall(NAME, str([data.get("weights"), *given.values()])):
+        if name not in given and name not in names_written([data.get("weights"), given]):
             raise InputError(f"the spec has no parameter {quoted(name)} to set. {suggestion(name, given)}")
     return dict(sorted((given | plain_data(changes, None, "parameters")).items()))
 

@@ -1,7 +1,7 @@
 """Evaluating formulas among a spec's parameters."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from typing import Any
 
@@ -11,7 +11,7 @@ from latgen import limits
 from latgen.arithmetic.balls import Array, precision, vector
 from latgen.errors import InputError, quoted, suggestion
 from latgen.spec import functions
-from latgen.spec.formula import NAME, Node, parse
+from latgen.spec.formula import NAME, Node, parse, tokens
 from latgen.spec.functions import CONSTANTS, FUNCTIONS, Unclear, Value
 
 Variables = Mapping[str, int]
@@ -37,6 +37,15 @@ def node_of(entry: Any) -> Node:
     return Node("number", value=number)
 
 
+def names_written(data: Any) -> Iterator[str]:
+    """The names in all the text of some spec data, as the parser of formulas would read them."""
+    if isinstance(data, str):
+        yield from (token for token in tokens(data) if re.fullmatch(NAME, token))
+    elif isinstance(data, list | dict):
+        for entry in data.values() if isinstance(data, dict) else data:
+            yield from names_written(entry)
+
+
 class Scope:
     """The names that formulas may use: `fixed` values such as d, and the parameters."""
 
@@ -54,6 +63,17 @@ class Scope:
                 raise InputError(f"parameters.{name} = {quoted(entry)}: {error}") from None
         self._known: dict[tuple[Any, ...], Value] = {}
         self._open: list[str] = []
+
+    def names_in(self, entry: Any) -> set[str]:
+        """The names that a value of a spec uses, directly or through parameters."""
+        found, waiting = set[str](), list(names_written(entry))
+        while waiting:
+            if (name := waiting.pop()) not in found:
+                found.add(name)
+                definition = self._parameters.get(name, [])
+                for node in definition if isinstance(definition, list) else [definition]:
+                    waiting += node.names()
+        return found
 
     def value(self, node: Node, variables: Variables) -> Value:
         """The value of a formula at the working precision."""

@@ -110,12 +110,14 @@ def _family(table: Mapping[str, Any], where: str, scope: Scope, dimension: int) 
     if "max_order" in table:
         top = min(top, integer(f"{where}.max_order", table["max_order"], 1, limits.DIMENSION))
     gamma = _gamma(f"{where}.gamma", table.get("gamma", 1), scope, dimension, degree)
+    first, *rest = _spread("", table.get("gamma", 1), dimension, "")
+    symmetric = all(entry == first for entry in rest) and "j" not in scope.names_in(first)
     if table["type"] == "product" and top == dimension:
-        return ProductWeights(dimension, gamma)
+        return ProductWeights(dimension, gamma, symmetric)
     why = f"dimension {dimension}" + (f" at degree {degree}" if degree else " without a lower max_order")
     orders = _spread(f"{where}.order", table.get("order", 1), top, why)
     order = SpecNumbers(f"{where}.order", scope, top, lambda i: (orders[i], {"l": i + 1}))
-    return OrderWeights(dimension, degree or 1, gamma, order)
+    return OrderWeights(dimension, degree or 1, gamma, order, symmetric)
 
 
 def parse_weights(value: Any, scope: Scope, dimension: int, full_dimension: int) -> tuple[Weights, Any]:

@@ -64,6 +64,9 @@ class Weights(ABC):
     # Whether `moments` is exact. If not, it is an upper bound, and only for powers up to 1.
     exact_moments = True
 
+    # Whether all coordinates are known to weigh alike.
+    symmetric = False
+
     @abstractmethod
     def chain(self, peak: arb, bits: int, empty: bool = True) -> Chain:
         """The chain, leaving out no more than about 2^-bits of it. The empty set weighs 1 or 0."""

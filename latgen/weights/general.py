@@ -23,6 +23,10 @@ class GeneralWeights(Weights):
         self.dimension, self._values = dimension, values
         self._subsets = {u: i for i, u in enumerate(subsets)}
 
+    def listed(self) -> dict[tuple[int, ...], arb]:
+        """Each listed subset with its weight."""
+        return dict(zip(self._subsets, self._values(), strict=True))
+
     @cached_property
     def _graph(self) -> tuple[Array, Array, Array]:
         """For each state the first and last link that it enters; edges (link, from, to, subset or -1)."""

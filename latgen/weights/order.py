@@ -33,37 +33,40 @@ def _patterns(new: int, old: int, degree: int, direction: int) -> tuple[Sparse, 
 
 
 class OrderWeights(Weights):
-    """Orders beyond the list `order` weigh 0.
+    """`order()` lists Gamma_1, Gamma_2, ..., and the orders beyond it weigh 0.
 
     At first the state of the chain is |nu| so far. Later it is the |nu| still to come, with Gamma applied
     already. With decaying weights few such orders matter, so the rank falls as j grows.
     """
 
-    def __init__(self, dimension: int, degree: int, gamma: Numbers, order: Numbers) -> None:
-        self.dimension, self._degree = dimension, degree
-        self._flat_gamma, self._order = gamma, order
+    def __init__(
+        self, dimension: int, degree: int, gamma: Numbers, order: Numbers, symmetric: bool = False
+    ) -> None:
+        self.dimension, self.degree, self.symmetric = dimension, degree, symmetric
+        self._flat_gamma, self.order = gamma, order
         self.exact_moments = degree == 1
 
-    def _gamma(self) -> Array:
-        return self._flat_gamma().reshape(self.dimension, self._degree)
+    def gamma(self) -> Array:
+        """gamma_(j, nu), with a row for each j."""
+        return self._flat_gamma().reshape(self.dimension, self.degree)
 
     @cached_property
     def _log_gamma(self) -> Array:
-        return _logs(self._gamma())
+        return _logs(self.gamma())
 
     @cached_property
     def _log_order(self) -> Array:
-        return _logs(self._order())
+        return _logs(self.order())
 
     def chain(self, peak: arb, bits: int, empty: bool = True) -> Chain:
-        gamma, degree, logs = self._gamma() * peak, self._degree, self._log_gamma + log(peak)
+        gamma, degree, logs = self.gamma() * peak, self.degree, self._log_gamma + log(peak)
         kept, loss = cuts.highest_order(logs, self._log_order, bits)
         later, later_loss = cuts.future_orders(logs, self._log_order[:kept], bits)
         tails = cuts.as_balls(np.logaddexp(loss, later_loss))
         earlier = np.minimum(kept, degree * np.arange(self.dimension + 1))
         turn = int(np.append(later[1:-1] < earlier[1:-1], True).argmax())
         ranks = (np.where(np.arange(self.dimension + 1) <= turn, earlier, later) + 1).tolist()
-        order = vector([ONE if empty else ZERO, *self._order()[:kept], *[ZERO] * (kept + degree)])
+        order = vector([ONE if empty else ZERO, *self.order()[:kept], *[ZERO] * (kept + degree)])
 
         def link(j: int) -> tuple[Sparse, Sparse]:
             if j != turn:
@@ -83,30 +86,30 @@ class OrderWeights(Weights):
         return Chain(self.dimension, max(ranks), vector([ONE]), vector([ONE]), link, dropped, max(ranks))
 
     def weight(self, u: Sequence[int]) -> arb:
-        by_order = math.prod((arb_poly(list(row)) for row in self._gamma()[list(u)]), start=arb_poly([1]))
-        orders = self._order()[len(u) - 1 : len(u) * self._degree]
+        by_order = math.prod((arb_poly(list(row)) for row in self.gamma()[list(u)]), start=arb_poly([1]))
+        orders = self.order()[len(u) - 1 : len(u) * self.degree]
         return sum((a * b for a, b in zip(by_order.coeffs(), orders, strict=False)), ZERO)
 
     def kernel(self, omegas: Array) -> arb:
         """The sum over nonempty u of gamma_u times the product of `omegas` over u."""
-        factors = [arb_poly([1, *row]) for row in self._gamma() * omegas[:, None]]
+        factors = [arb_poly([1, *row]) for row in self.gamma() * omegas[:, None]]
         while len(factors) > 1:
             pairs = zip(factors[::2], [*factors[1::2], 1], strict=False)
-            factors = [(p * q).truncate(len(self._order()) + 1) for p, q in pairs]
-        return sum((a * b for a, b in zip(factors[0].coeffs()[1:], self._order(), strict=False)), ZERO)
+            factors = [(p * q).truncate(len(self.order()) + 1) for p, q in pairs]
+        return sum((a * b for a, b in zip(factors[0].coeffs()[1:], self.order(), strict=False)), ZERO)
 
     def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
         scale = float(power)
         kept, loss = cuts.highest_order(scale * self._log_gamma + log(x), scale * self._log_order, ctx.prec)
         # Pairs (P, x dP/dx), multiplied along a balanced tree.
-        pairs = [(arb_poly([1, *row]), arb_poly([0, *row])) for row in self._gamma() ** power * x]
+        pairs = [(arb_poly([1, *row]), arb_poly([0, *row])) for row in self.gamma() ** power * x]
         while len(pairs) > 1:
             merged = [
                 ((p * q).truncate(kept + 1), (dp * q + p * dq).truncate(kept + 1))
                 for (p, dp), (q, dq) in zip(pairs[::2], pairs[1::2], strict=False)
             ]
             pairs = merged + pairs[2 * len(merged) :]
-        order = self._order()[:kept] ** power
+        order = self.order()[:kept] ** power
         plain, counted = (
             sum((a * b for a, b in zip(poly.coeffs()[1:], order, strict=False)), ZERO) for poly in pairs[0]
         )
@@ -116,7 +119,7 @@ class OrderWeights(Weights):
     @cached_property
     def _growth(self) -> tuple[Array, Array] | None:
         """For each size t of w: the log of the largest gamma_(u+w) / gamma_u, and the size of that u."""
-        if self._degree > 1 or self.dimension > _XI_DIMENSION:
+        if self.degree > 1 or self.dimension > _XI_DIMENSION:
             return None
         order = np.concatenate([[0.0], self._log_order])
         best, sizes = np.full(len(order), -np.inf), np.zeros(len(order), int)
@@ -142,8 +145,6 @@ class OrderWeights(Weights):
             return None
         best, sizes = self._growth
         count = int(np.argmax(float(power) * best + log(x) * np.arange(len(best))))
-        size, order = sizes[count], [ONE, *self._order()]
-        ratio = math.prod(
-            self._gamma()[self._later(size)[:count], 0], start=order[size + count] / order[size]
-        )
+        size, order = sizes[count], [ONE, *self.order()]
+        ratio = math.prod(self.gamma()[self._later(size)[:count], 0], start=order[size + count] / order[size])
         return ONE.max(ratio**power * x**count)

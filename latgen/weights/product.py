@@ -14,8 +14,8 @@ from latgen.weights.base import Chain, Numbers, Weights
 class ProductWeights(Weights):
     """A chain of rank 1, or of rank 2 when the empty set must be told apart."""
 
-    def __init__(self, dimension: int, gamma: Numbers) -> None:
-        self.dimension, self._gamma = dimension, gamma
+    def __init__(self, dimension: int, gamma: Numbers, symmetric: bool = False) -> None:
+        self.dimension, self._gamma, self.symmetric = dimension, gamma, symmetric
 
     def factors(self) -> Array:
         """Each gamma_j."""

@@ -26,10 +26,11 @@ class WeightSum(Weights):
     exact_moments = False
 
     def __init__(self, parts: Sequence[Weights]) -> None:
-        self.dimension, self._parts = parts[0].dimension, parts
+        self.dimension, self.parts = parts[0].dimension, parts
+        self.symmetric = all(part.symmetric for part in parts)
 
     def chain(self, peak: arb, bits: int, empty: bool = True) -> Chain:
-        chains = [part.chain(peak, bits, empty and i == 0) for i, part in enumerate(self._parts)]
+        chains = [part.chain(peak, bits, empty and i == 0) for i, part in enumerate(self.parts)]
 
         def link(j: int) -> tuple[Sparse, Sparse]:
             keeps, takes = zip(*(chain.link(j) for chain in chains), strict=True)
@@ -46,8 +47,8 @@ class WeightSum(Weights):
         )
 
     def weight(self, u: Sequence[int]) -> arb:
-        return sum((part.weight(u) for part in self._parts), ZERO)
+        return sum((part.weight(u) for part in self.parts), ZERO)
 
     def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
-        plain, counted = zip(*(part.moments(power, x) for part in self._parts), strict=True)
+        plain, counted = zip(*(part.moments(power, x) for part in self.parts), strict=True)
         return sum(plain, ZERO), sum(counted, ZERO)

@@ -1,8 +1,6 @@
 """The candidates of a Korobov search."""
 
-import re
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -17,24 +15,6 @@ def powers(a: int, problem: Problem) -> list[int]:
     for _ in range(problem.dimension - 1):
         z.append(z[-1] * a % problem.points)
     return z
-
-
-def is_symmetric(problem: Problem) -> bool:
-    """Whether the spec shows that all coordinates weigh alike.
-
-    The lattice of 1/a is that of a with its coordinates reversed, so the two then have the same criterion.
-    """
-
-    def is_constant(gamma: Any) -> bool:
-        entries = gamma[: problem.dimension] if isinstance(gamma, list) else [gamma]
-        text = str([entries[0], *problem.spec.get("parameters", {}).values()])
-        return all(entry == entries[0] for entry in entries) and not re.search(r"\bj\b", text)
-
-    tables = problem.spec["weights"]
-    return all(
-        table["type"] in ("product", "order", "pod") and is_constant(table.get("gamma", 1))
-        for table in (tables if isinstance(tables, list) else [tables])
-    )
 
 
 class Powers:

@@ -14,9 +14,10 @@ from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits, ladder, totals
 from latgen.evaluation.products import is_product, product_weights
 from latgen.evaluation.stream import Stream
+from latgen.figures import Figure
 from latgen.problem import ALIASING, APPROXIMATION, INTEGRATION, peak, weights_of
 from latgen.search.candidates import Candidates
-from latgen.search.korobov.powers import is_symmetric, powers
+from latgen.search.korobov.powers import powers
 from latgen.search.korobov.rolls import Multiples, multiples_for
 from latgen.search.korobov.screening import BallScreen, Screen, screened
 from latgen.search.korobov.screens import ChainScreen, ProductScreen
@@ -68,8 +69,9 @@ class KorobovTerms(Terms):
         return any(scale > two_to(-_VISIBLE_BITS) for scale in self._moving_scales())
 
     def inverses_tie(self, z: Sequence[int]) -> bool:
+        # The lattice of 1/a is that of a with its coordinates reversed.
         problem = self.setting.problem
-        return is_symmetric(problem) or (problem.dimension == 2 and problem.criterion == INTEGRATION)
+        return weights_of(problem).symmetric or (problem.dimension == 2 and problem.criterion == INTEGRATION)
 
     def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Enclosed:
         problem, n = self.setting.problem, self.setting.problem.points
@@ -117,6 +119,13 @@ class KorobovTerms(Terms):
         if problem.criterion == ALIASING:
             return kernel * self._aliasing.count
         return kernel if problem.criterion == INTEGRATION else kernel * kernel
+
+    def figures(self, z: Sequence[int]) -> tuple[Figure, ...]:
+        if self.setting.problem.criterion != ALIASING:
+            return super().figures(z)
+        from latgen.search.aliasing.terms import AliasingTerms
+
+        return AliasingTerms(self.setting).figures(z)
 
     def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
         setting = self.setting

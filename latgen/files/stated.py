@@ -1,0 +1,51 @@
+"""The figures that a vector file from latgen states about its vector."""
+
+import json
+import re
+import tomllib
+from typing import Any
+
+from latgen.errors import InputError, quoted
+
+_NUMBER = r"([0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?)"
+# The start of a line of the header, the pattern of its rest, and the names of the figures there.
+_LINES = (
+    ("S", _NUMBER, ("S",)),
+    ("worst-case L2 error", rf"at most {_NUMBER}(?:, at M = {_NUMBER})?", ("error_bound", "M")),
+    ("squared worst-case integration error", _NUMBER, ("integration_error_squared",)),
+)
+
+
+def _from_header(text: str, name: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for label, pattern, names in _LINES:
+        for rest in re.findall(rf"^[ \t]*#[ \t]*{label}:(.*)", text, re.MULTILINE):
+            if not (match := re.fullmatch(pattern, " ".join(rest.split()))) or names[0] in found:
+                raise InputError(
+                    f"{name}: its header has a damaged or second line {quoted(f'{label}:{rest}')}"
+                )
+            found |= {key: number for key, number in zip(names, match.groups(), strict=True) if number}
+    return found
+
+
+def _from_result(data: dict[str, Any]) -> dict[str, str]:
+    result = data.get("result", data)
+    if "integration_error" in result:  # from `bound`, whose figures may be for another M
+        return {}
+    found = {key: result[key] for _, _, names in _LINES for key in names if key in result}
+    found |= {f"terms[{s}]": term for s, term in enumerate(result.get("terms", ()), 1)}
+    for level in result.get("levels", ()):
+        found |= {f"levels[{level['points']}].{key}": level[key] for key in level if key != "points"}
+    return found
+
+
+def stated_figures(text: str, name: str) -> dict[str, str]:
+    """The figures in a header, a report or the JSON of `construct`, by their JSON names, as written."""
+    try:
+        if re.match(r'\s*\{\s*"', text):
+            return _from_result(json.loads(text, parse_float=str))
+        if re.search(r"^\[result\]", text, re.MULTILINE):
+            return _from_result(tomllib.loads(text, parse_float=str))
+    except (ValueError, LookupError, TypeError):
+        raise InputError(f"{name}: its figures are damaged") from None
+    return _from_header(text, name) if re.search(r"^[ \t]*#.*\blatgen\b", text, re.MULTILINE) else {}

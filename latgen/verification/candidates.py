@@ -1,0 +1,59 @@
+"""The candidates for a component: the units, narrowed by `extends`, `distinct` and the sampled search."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+
+from latgen.problem import SAMPLED, SearchKeys
+
+
+def up_to_sign(z: int, n: int) -> int:
+    """The one of z and -z modulo n that is in 0..n/2."""
+    return min(z % n, -z % n)
+
+
+class Candidates:
+    """The candidates of a search with n points. It is told each component, given or chosen."""
+
+    def __init__(self, n: int, keys: SearchKeys, prefix: Sequence[int]) -> None:
+        self._n, self._keys, self._prefix = n, keys, [z % n for z in prefix]
+        self._used: set[int] = set()  # by this round of `distinct`
+
+    def _numbers(self, j: int) -> range:
+        """The numbers, units or not, among which component j is looked for."""
+        n, old = self._n, self._keys.old_points
+        if old is None or j >= len(self._keys.old_z):
+            return range(1, n // 2 + 1)
+        return range(self._keys.old_z[j], n // 2 + 1 if old == 2 else n, old)
+
+    def _left(self, j: int) -> list[int]:
+        """The units for component j that this round has not used. If there is none, a new round begins."""
+        units = [z for z in self._numbers(j) if math.gcd(z, self._n) == 1]
+        if all(up_to_sign(z, self._n) in self._used for z in units):
+            self._used.clear()
+        return [z for z in units if up_to_sign(z, self._n) not in self._used]
+
+    def _drawn(self, j: int, allowed: set[int]) -> list[int]:
+        numbers, kept = list(self._numbers(j)), list[int]()
+        for i in range(len(numbers)):
+            text = f"{self._keys.seed} {j + 1} {i}"
+            other = i + int.from_bytes(hashlib.sha256(text.encode()).digest(), "big") % (len(numbers) - i)
+            numbers[i], numbers[other] = numbers[other], numbers[i]
+            kept += [numbers[i]] * (numbers[i] in allowed)
+            if len(kept) == self._keys.candidates:
+                break
+        return sorted(kept)
+
+    def of(self, j: int) -> list[int]:
+        """The candidates for component j, rising."""
+        if j < len(self._prefix):
+            return [self._prefix[j]]
+        if j == 0:
+            return [self._keys.old_z[0] if self._keys.old_z else 1]
+        left = self._left(j)
+        return self._drawn(j, set(left)) if self._keys.search == SAMPLED else left
+
+    def took(self, z: int) -> None:
+        """Note the next component."""
+        if self._keys.distinct:
+            self._used.add(up_to_sign(z, self._n))

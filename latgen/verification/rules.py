@@ -1,0 +1,102 @@
+"""The tie rule, and the precision that it takes to apply it."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+from functools import reduce
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from flint import arb, fmpq
+
+from latgen.arithmetic.balls import Array, precision
+from latgen.errors import ComputeError
+
+FIRST_BITS, LAST_BITS = 128, 4096
+
+# Terms are taken to be equal once they agree to this many bits, which is well beyond the search's cap of 900.
+EQUAL_BITS = 1500
+
+Answer = TypeVar("Answer")
+
+
+class Undecided(Exception):
+    """The balls are too wide to answer a question."""
+
+
+class Precision:
+    """Asks a question with twice the bits until it is answered. `reserve(bits)` may refuse a precision."""
+
+    def __init__(self, reserve: Callable[[int], None]) -> None:
+        self.start = self.most = FIRST_BITS
+        self._reserve = reserve
+        reserve(FIRST_BITS)
+
+    def answer(self, what: str, question: Callable[[], Answer]) -> Answer:
+        """The answer. The next question starts at the bits that this one took."""
+        while self.start <= LAST_BITS:
+            if self.start > self.most:
+                self._reserve(self.start)
+                self.most = self.start
+            try:
+                with precision(self.start):
+                    return question()
+            except Undecided:
+                self.start *= 2
+        raise ComputeError(f"{LAST_BITS} bits do not decide {what}, so it is neither proved nor refuted")
+
+
+class Contest(NamedTuple):
+    """A candidate passes if its `excess` over the best is at most 1e-9 times `room`."""
+
+    excess: Array
+    room: arb
+    equal: bool = False  # the terms were taken to be equal, and not proved so
+
+
+def plain_contest(shared: arb, rest: Array) -> Contest:
+    """T(z) - min T against min(min T, max T - min T), where T is `shared` + `rest`."""
+    least = reduce(arb.min, rest)
+    spread = reduce(arb.max, rest) - least
+    if spread.contains(0) and not spread.is_zero():
+        if not abs(spread) < (shared + least) * arb(2) ** -EQUAL_BITS:
+            raise Undecided
+        return Contest(rest * 0, arb(0), equal=True)
+    return Contest(rest - least, spread.min(shared + least))
+
+
+def embedded_contest(ratios: list[Array]) -> Contest:
+    """X(z) - min X against min X, where X is the largest of the levels' `ratios`."""
+    worst = [reduce(arb.max, each) for each in zip(*ratios, strict=True)]
+    least = reduce(arb.min, worst)
+    return Contest(np.array(worst, dtype=object) - least, least)
+
+
+class TieRule:
+    """The rule of one search. Its factor 1e-9 grows by 1e-12 whenever a candidate is too close to call."""
+
+    def __init__(self, n: int, alpha: Fraction) -> None:
+        self.widenings = 0
+        self._close_bits = max(64, 768 - math.ceil(alpha * n.bit_length()))
+
+    def passes(self, contest: Contest, i: int) -> bool | None:
+        """Whether candidate i passes, or None if it is within a relative 2^-K of the threshold."""
+        threshold = contest.room * fmpq(1000 + self.widenings, 10**12)
+        over, close = contest.excess[i] - threshold, threshold * arb(2) ** -self._close_bits
+        if over > close:
+            return False
+        if over < -close or over.is_zero():
+            return True
+        if abs(over) <= close:
+            return None
+        raise Undecided
+
+    def winner(self, contest: Contest) -> int:
+        """The first candidate that passes."""
+        for i in range(len(contest.excess)):
+            if (passed := self.passes(contest, i)) is None:
+                self.widenings += 1
+                return self.winner(contest)
+            if passed:
+                return i
+        raise AssertionError("the best candidate always passes")
