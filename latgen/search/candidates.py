@@ -94,7 +94,7 @@ class Distinct:
 
     def __call__(self, z: Sequence[int], candidates: Candidates) -> Candidates:
         for j in range(self._seen, len(z)):
-            if (component := min(z[j], self._n - z[j])) in self._taken and j >= self._given:
+            if (component := min(z[j] % self._n, -z[j] % self._n)) in self._taken and j >= self._given:
                 self._taken = set()
             self._taken.add(component)
         self._seen = len(z)

@@ -23,6 +23,9 @@ class FastTerms(Terms):
         super().__init__(setting)
         self.grid = grid or Grid(setting.problem.alpha, setting.moduli, setting.pool)
         self._old = OldScores()
+        # Only the tie rule can do without the candidates that are not NEAR the best term. The rule of an
+        # embedded vector has other thresholds, even if there is just one level.
+        self.may_prune = setting.problem.embedded_from is None
 
     @abstractmethod
     def scores(self, z: Sequence[int], bits: int) -> list[Scores]:
@@ -42,7 +45,7 @@ class FastTerms(Terms):
 
     def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Found:
         grid, budget = self.grid, self.sums_per_fft(bits)
-        divisor = self.divisor(len(z)) if len(grid.levels) == 1 else None
+        divisor = self.divisor(len(z)) if self.may_prune else None
         if candidates.listed is not None:
             if candidates.close or len(candidates.listed) <= budget * (1 if bits <= DOUBLE_BITS else 2):
                 found = self.direct(z, candidates.listed.tolist(), bits)

@@ -41,7 +41,7 @@ class Following:
             self._last_repeat = j if z[j] in self._taken else self._last_repeat
             self._taken.add(z[j])
         self._seen = len(z)
-        if candidates.tests or len(self._grid.levels) > 1:
+        if candidates.tests:
             return None
         if (old := self._contenders) is None or not old.follow(z):
             self._contenders = None

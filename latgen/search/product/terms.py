@@ -126,7 +126,8 @@ class ProductTerms(FastTerms):
         return Enclosed(units, terms, frame.scale)
 
     def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Found:
-        return self._following.enclose(z, candidates, bits) or super().enclose(z, candidates, bits)
+        followed = self._following.enclose(z, candidates, bits) if self.may_prune else None
+        return followed or super().enclose(z, candidates, bits)
 
     def sums_per_fft(self, bits: int) -> float:
         return self.grid.sums_per_fft / (self._precise.factors.power if bits <= DOUBLE_BITS else 2.5)
