@@ -6,7 +6,9 @@ import random
 PRIME_POWERS = [(2, 10), (2, 8), (2, 6), (3, 6), (3, 4), (5, 4), (7, 3), (11, 2)]
 TINY = [2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 13, 16, 17]
 ORDINARY = [31, 32, 60, 61, 64, 81, 100, 105, 127, 128, 210, 243, 251, 256, 360, 509, 512, 1021, 1024]
+LARGER = [2310, 4093, 4096, 6561, 8192, 10007, 16384]  # enough for old scores to spare an FFT
 DECAYING = ["j^-2", "j^-3", "j^-6", "j^-12", "1/j", "0.5^j", "0.1^j", "0.9^j", "0.1*j^-2", "1e-6*j^-2"]
+EXTREME = [["1", "1", "1e-300"], ["1e-100", "1e-200", "1"], ["100", "0.01", "1"]]
 ORDERS = ["factorial(l)", "sqrt(factorial(l))", "0.5^l", "0.1^l", "1", "1/factorial(l)"]
 
 
@@ -16,7 +18,14 @@ def gamma(rng, d):
         return rng.choice(DECAYING)
     if kind < 0.8:
         return rng.choice(["1", "0.05", "1/d", "0.3", "j/d"] if d < 50 else ["0.05", "1/d"])
-    values = rng.choice([["0", "1", "0.5", "0.01"], ["0", "0", "0.3"], ["1", "1e-12", "1e-30", "0.2"]])
+    values = rng.choice(
+        [
+            ["0", "1", "0.5", "0.01"],
+            ["0", "0", "0.3"],
+            ["1", "1e-12", "1e-30", "0.2"],
+            *(EXTREME if d <= 20 else []),
+        ]
+    )
     return [rng.choice(values) for _ in range(d)]
 
 
@@ -101,13 +110,32 @@ def index_set(rng, spec):
     return keys
 
 
+def long_tail(rng):
+    """Product weights that fall until the tolerance itself is too close to call."""
+    spec = space(rng) | {"points": rng.choice([5, 8, 13, 16, 27, 31, 32, 64])}
+    ratio, d = rng.choice([("0.5", 820), ("0.1", 260), ("0.01", 140), ("1e-5", 60)])
+    if rng.random() < 0.4:
+        spec |= {"embedded_from": rng.choice([spec["points"], 3 if spec["points"] == 27 else 2])}
+        spec |= {"balance": rng.choice(["terms", "totals"])}
+    weights = {"type": "product", "gamma": f"{ratio}^j"}
+    return spec | {"dimension": d, "distinct": rng.random() < 0.2, "weights": weights}
+
+
 def draw(seed):
     """A spec as plain JSON data. A few are not valid, and must be refused with a message."""
     rng = random.Random(seed)
+    if rng.random() < 0.015:
+        return long_tail(rng)
     spec = space(rng) | {"points": rng.choice(TINY if rng.random() < 0.25 else ORDINARY)}
     spec["dimension"] = rng.choice([1, 2, 3, 4, 5, 6, 8, 8, 12, 12, 20, 40, 90, 120])
     if rng.random() < 0.4:
         spec |= embedded(rng)
+    if rng.random() < 0.04 and spec["dimension"] <= 20 and isinstance(spec.get("alpha", 2), int):
+        spec["points"] = (
+            spec["points"] * (27 if spec["points"] % 3 == 0 else 16)
+            if "embedded_from" in spec
+            else rng.choice(LARGER)
+        )
     if rng.random() < 0.15 and "alpha" in spec:
         spec |= index_set(rng, spec)
     n, d = spec["points"], spec["dimension"]

@@ -110,6 +110,7 @@ def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) 
     from latgen.errors import LatgenError
     from latgen.evaluation.workers import share_done
     from latgen.formats.checkpoints import Checkpoint
+    from latgen.problem import keys_of
     from latgen.search.construct import run
     from latgen.search.parts import new_progress
 
@@ -125,6 +126,11 @@ def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) 
 
     if checkpoint and checkpoint.resumed and not quiet:
         say(f"Resuming from {path}, which has {saved(checkpoint.count)}")
+    if checkpoint and checkpoint.doubt:
+        warn(
+            f"{path} is from a release that could choose a wrong component for {checkpoint.doubt}, so the "
+            "search starts again"
+        )
     try:
         with progress("components", len(done[0].z), problem.dimension, quiet, rebuilds) as show:
 
@@ -138,7 +144,7 @@ def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) 
 
             if checkpoint and not checkpoint.resumed:
                 checkpoint.save()
-            return run(problem, done, advanced, **settings)
+            result = run(problem, done, advanced, **settings)
     except BaseException:
         if checkpoint:
             try:
@@ -147,6 +153,15 @@ def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) 
             except LatgenError as error:
                 warn(str(error))
         raise
+    # The best vector of a beam may change as it grows, so its old start proves nothing.
+    doubted = checkpoint.doubted if checkpoint and keys_of(problem).beam == 1 else []
+    for s, (old, new) in enumerate(zip(doubted, result.z, strict=False), 1):
+        if old != new:
+            warn(
+                f"component {s} in {path} was {old}, and the rule gives {new}. Replace what used that vector"
+            )
+            break
+    return result
 
 
 def _show_plan(problem: "Problem", threads: int | None, on_cluster: bool, as_json: bool) -> None:

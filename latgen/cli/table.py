@@ -92,6 +92,11 @@ def table(
     if plot is not None:
         check_plot(plot)
 
+    for name, kind in folder.doubts.items():
+        warn(
+            f"{name} is from a release that could choose a wrong component for {kind}, and is computed again"
+        )
+
     common = {"digits": digits, "format": vector_format, "threads": threads, "version": __version__}
     if scheduler is not None and open_cases:
         outcomes = runners.run_on_dask(open_cases, common, scheduler)

@@ -13,6 +13,7 @@ from latgen.files.output import write_text
 from latgen.files.text import StrPath, read_text
 from latgen.formats.records import to_json
 from latgen.problem import Problem
+from latgen.search.corrections import REVISION, doubt
 from latgen.search.parts import new_progress
 from latgen.search.progress import Progress
 
@@ -33,21 +34,30 @@ def _checksum(trails: Any) -> str:
 
 
 class Checkpoint:
-    """The progress of a search, loaded from `path` if it exists, and saved there as it grows."""
+    """The progress of a search, loaded from `path` if it exists, and saved there as it grows.
+
+    If an earlier release may have stored a wrong component, the search starts again. `doubt` then names the
+    kind of spec, and `doubted` holds the stored components.
+    """
 
     def __init__(self, path: StrPath, problem: Problem) -> None:
         self._path, self._problem, self._fingerprint = path, problem, fingerprint(problem)
         # An empty file, as from `touch` or `mktemp`, holds nothing to lose.
-        self.resumed = os.path.exists(path) and os.path.getsize(path) > 0
-        self.progress = self._load() if self.resumed else new_progress(problem)
+        exists = os.path.exists(path) and os.path.getsize(path) > 0
+        stored, revision = self._load() if exists else (new_progress(problem), REVISION)
+        self.doubt = doubt(problem, revision, any(each.most_bits >= limits.BITS for each in stored))
+        self.doubted = stored[0].z if self.doubt else []
+        self.resumed = exists and not self.doubt
+        self.progress = new_progress(problem) if self.doubt else stored
         self._mark()
         self._saved_at = time.monotonic()
 
-    def _load(self) -> list[Progress]:
+    def _load(self) -> tuple[list[Progress], int]:
         leave = "It was left as it is: remove it, or name another checkpoint"
         try:
             data = json.loads(read_text(self._path, limits.SPEC_BYTES))
             version, problem, trails = data["latgen_checkpoint"], data["fingerprint"], data["trails"]
+            revision = int(data.get("search_revision", 0))
             whole = version not in FORMATS or data["checksum"] == _checksum(trails)
         except (ValueError, KeyError, TypeError, RecursionError):
             whole = False
@@ -59,7 +69,7 @@ class Checkpoint:
             )
         if problem != self._fingerprint:
             raise InputError(f"{self._path} is the checkpoint of another problem. {leave}")
-        return [Progress(**trail) for trail in trails]
+        return [Progress(**trail) for trail in trails], revision
 
     def _mark(self) -> None:
         # A signal can arrive in the middle of a component. Only what was marked is saved.
@@ -90,6 +100,7 @@ class Checkpoint:
         ]
         data = {
             "latgen_checkpoint": 1 + any("undecided" in trail or "notes" in trail for trail in trails),
+            "search_revision": REVISION,
             "points": self._problem.points,
             "dimension": self._problem.dimension,
             "fingerprint": self._fingerprint,

@@ -11,6 +11,7 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import Array, ball, ceil_log2, two_to
+from latgen.problem import KOROBOV_SEARCH, Problem, keys_of, weights_of
 from latgen.search.candidates import Candidates
 from latgen.search.scores import Found
 from latgen.search.terms import Setting
@@ -56,6 +57,20 @@ class Rule(ABC):
         """Called once the component is chosen."""
 
 
+def finest_detail(problem: Problem) -> arb:
+    """2^-K: the least relative change of a term that the cap is sure to show."""
+    spent = math.ceil(problem.alpha * problem.points.bit_length())
+    return two_to(-max(_UNDECIDED_BITS - spent, _LEAST_UNDECIDED_BITS))
+
+
+def has_faint_weight(problem: Problem, count: int) -> bool:
+    """Whether a weight on the first `count` coordinates is too small for the cap to show what it does."""
+    if keys_of(problem).search == KOROBOV_SEARCH:  # whose one choice is of all components
+        count = problem.dimension
+    least = finest_detail(problem)
+    return any(0 < weight < least for weight in weights_of(problem).numbers_of(count))
+
+
 class Tolerance:
     """The factor 1e-9, and the rule for a candidate that is too close to the tolerance to call.
 
@@ -64,9 +79,7 @@ class Tolerance:
     """
 
     def __init__(self, setting: Setting) -> None:
-        self._progress, problem = setting.progress, setting.problem
-        spent = math.ceil(problem.alpha * problem.points.bit_length())
-        self._closest = two_to(-max(_UNDECIDED_BITS - spent, _LEAST_UNDECIDED_BITS))
+        self._progress, self._closest = setting.progress, finest_detail(setting.problem)
         # A search may have been stopped between widening and taking the component.
         self._progress.undecided = [j for j in self._progress.undecided if j <= len(self._progress.z)]
         self._set()

@@ -17,6 +17,7 @@ from latgen.search.rules import (
     Verdict,
     bits_between,
     bits_reached,
+    has_faint_weight,
     least_of,
     listing,
 )
@@ -41,7 +42,11 @@ class TieRule(Rule):
         inverses = len(left) == 2 and left[0] * left[1] % self._n in (1, self._n - 1)
         if inverses and self._terms.inverses_tie(self._z):
             return True
-        return bits >= limits.BITS and spread is not None and not spread > 0 and self._terms.resolves(self._z)
+        if bits < limits.BITS or spread is None or spread > 0:
+            return False
+        return not has_faint_weight(self._terms.setting.problem, len(self._z)) and self._terms.resolves(
+            self._z
+        )
 
     def _judge_scores(self, found: Scored | Shortlist, wide: bool, bits: int) -> Verdict:
         scores, candidates = found.top, found.candidates

@@ -9,6 +9,9 @@ from typing import Any
 from latgen.errors import InputError
 from latgen.files.claims import claim_input, claim_output
 from latgen.files.output import check_writable, write_text
+from latgen.search.corrections import REVISION, doubt
+from latgen.spec.parse import parse_spec
+from latgen.spec.reading import parse_toml
 from latgen.tables import summary
 from latgen.tables.sweep import Case
 from latgen.tables.worker import Outcome
@@ -21,6 +24,7 @@ class Folder:
 
     def __init__(self, path: str, digits: int, vector_format: str) -> None:
         self.path, self._settings = Path(path), {"digits": digits, "vector_format": vector_format}
+        self.doubts: dict[str, str] = {}
 
     def claim(self, cases: Sequence[Case], open_cases: Sequence[Case]) -> None:
         """Claim the summaries and the files of `open_cases` as outputs. The other cases' are only read."""
@@ -54,19 +58,29 @@ class Folder:
         }
 
     def finished(self, case: Case) -> dict[str, str] | None:
-        """The figures of a case, if its files are whole and were made from the same problem."""
+        """The figures of a case, if its files are whole and were made from the same problem.
+
+        One for which an earlier release may have stored a wrong vector is not, and enters `doubts`.
+        """
         vector, record = self._files(case)
         try:
             stored = json.loads(record.read_bytes())
             current = self._stamp(case, vector.read_bytes()).items() <= stored.items()
-            return dict(stored["shown"]) if current else None
+            shown, revision = dict(stored["shown"]), int(stored.get("search_revision", 0))
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None
+        if current and revision < REVISION:
+            problem = parse_spec(parse_toml(case.spec, "the spec"), folder=None)
+            if kind := doubt(problem, revision):
+                self.doubts[case.name] = kind
+                return None
+        return shown if current else None
 
     def store(self, case: Case, outcome: Outcome) -> None:
         """Write a case's vector, then the record that marks it as finished."""
         vector, record = self._files(case)
         write_text(vector, outcome["vector"])
-        head = json.dumps(self._stamp(case, outcome["vector"].encode()) | {"shown": outcome["shown"]})
+        stamp = self._stamp(case, outcome["vector"].encode())
+        head = json.dumps(stamp | {"search_revision": REVISION, "shown": outcome["shown"]})
         # The result is spliced in as text, as its numbers may have more digits than a float.
         write_text(record, f'{head[:-1]}, "result": {outcome["result"].strip()}}}\n')

@@ -1,15 +1,12 @@
 """The candidates for a component: the units, narrowed by `extends`, `distinct` and the sampled search."""
 
 import hashlib
-import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from latgen.problem import SAMPLED, SearchKeys
-
-
-def up_to_sign(z: int, n: int) -> int:
-    """The one of z and -z modulo n that is in 0..n/2."""
-    return min(z % n, -z % n)
+from latgen.verification.lattice import folded
 
 
 class Candidates:
@@ -17,7 +14,7 @@ class Candidates:
 
     def __init__(self, n: int, keys: SearchKeys, prefix: Sequence[int]) -> None:
         self._n, self._keys, self._prefix = n, keys, [z % n for z in prefix]
-        self._used: set[int] = set()  # by this round of `distinct`
+        self._used = np.zeros(n // 2 + 1, bool)  # by this round of `distinct`, up to their sign
 
     def _numbers(self, j: int) -> range:
         """The numbers, units or not, among which component j is looked for."""
@@ -28,10 +25,11 @@ class Candidates:
 
     def _left(self, j: int) -> list[int]:
         """The units for component j that this round has not used. If there is none, a new round begins."""
-        units = [z for z in self._numbers(j) if math.gcd(z, self._n) == 1]
-        if all(up_to_sign(z, self._n) in self._used for z in units):
-            self._used.clear()
-        return [z for z in units if up_to_sign(z, self._n) not in self._used]
+        numbers = np.array(self._numbers(j))
+        units = numbers[np.gcd(numbers, self._n) == 1]
+        if self._used[folded(units, self._n)].all():
+            self._used[:] = False
+        return list(units[~self._used[folded(units, self._n)]].tolist())
 
     def _drawn(self, j: int, allowed: set[int]) -> list[int]:
         numbers, kept = list(self._numbers(j)), list[int]()
@@ -56,4 +54,4 @@ class Candidates:
     def took(self, z: int) -> None:
         """Note the next component."""
         if self._keys.distinct:
-            self._used.add(up_to_sign(z, self._n))
+            self._used[min(z, self._n - z)] = True

@@ -79,24 +79,27 @@ class TieRule:
         self.widenings = 0
         self._close_bits = max(64, 768 - math.ceil(alpha * n.bit_length()))
 
-    def passes(self, contest: Contest, i: int) -> bool | None:
-        """Whether candidate i passes, or None if it is within a relative 2^-K of the threshold."""
+    def verdicts(self, contest: Contest) -> Callable[[arb], bool | None]:
+        """A function that says whether an excess passes, or None if it is within 2^-K of the threshold."""
         threshold = contest.room * fmpq(1000 + self.widenings, 10**12)
-        over, close = contest.excess[i] - threshold, threshold * arb(2) ** -self._close_bits
-        if over > close:
-            return False
-        if over < -close or over.is_zero():
-            return True
-        if abs(over) <= close:
-            return None
-        raise Undecided
+        close = threshold * arb(2) ** -self._close_bits
+
+        def passes(excess: arb) -> bool | None:
+            if (over := excess - threshold) > close:
+                return False
+            if over < -close or over.is_zero():
+                return True
+            if abs(over) <= close:
+                return None
+            raise Undecided
+
+        return passes
 
     def winner(self, contest: Contest) -> int:
-        """The first candidate that passes."""
-        for i in range(len(contest.excess)):
-            if (passed := self.passes(contest, i)) is None:
-                self.widenings += 1
-                return self.winner(contest)
-            if passed:
-                return i
-        raise AssertionError("the best candidate always passes")
+        """The first candidate that passes. The best one always does."""
+        verdicts = enumerate(map(self.verdicts(contest), contest.excess))
+        first, passed = next((i, passed) for i, passed in verdicts if passed is not False)
+        if passed:
+            return first
+        self.widenings += 1
+        return self.winner(contest)

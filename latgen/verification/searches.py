@@ -9,7 +9,7 @@ from flint import arb
 
 from latgen.arithmetic.balls import Array
 from latgen.problem import Problem, SearchKeys, keys_of, levels
-from latgen.verification.candidates import Candidates, up_to_sign
+from latgen.verification.candidates import Candidates
 from latgen.verification.lattice import Lattice
 from latgen.verification.rules import Contest, Precision, TieRule, embedded_contest, plain_contest
 from latgen.verification.terms import Tables, Terms
@@ -56,10 +56,8 @@ class Search:
         def question() -> tuple[int, bool]:
             self._rule.widenings = widenings
             contest = self._contest(np.array(units))
-            winner = self._rule.winner(contest)
-            return next(
-                (i for i in same if self._rule.passes(contest, i) is not False), winner
-            ), contest.equal
+            winner, passes = self._rule.winner(contest), self._rule.verdicts(contest)
+            return next((i for i in same if passes(contest.excess[i]) is not False), winner), contest.equal
 
         winner, equal = proof.precision.answer(f"component {s}", question)
         if equal:
@@ -133,9 +131,7 @@ class KorobovSearch(Search):
             units = [a for a in range(1, self.n // 2 + 1) if math.gcd(a, self.n) == 1]
             if keys_of(self._proof.problem).distinct:
                 d = self._proof.problem.dimension
-                units = [
-                    a for a in units if len({up_to_sign(z, self.n) for z in self._vector(a)}) == d
-                ] or units
+                units = [a for a in units if len({min(z, self.n - z) for z in self._vector(a)}) == d] or units
             self.z.append(self._decide(units, given))
         else:
             self.z.append(self.z[-1] * self.z[1] % self.n if self.z else 1)

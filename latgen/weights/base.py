@@ -76,6 +76,10 @@ class Weights(ABC):
         """gamma_u for a nonempty, sorted u."""
 
     @abstractmethod
+    def numbers_of(self, count: int) -> list[arb]:
+        """The gamma_j of the first `count` coordinates, or the listed weights of the sets that hold one."""
+
+    @abstractmethod
     def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
         """The sums of gamma_u^power x^|u| and of |u| gamma_u^power x^|u| over nonempty u."""
 

@@ -71,6 +71,9 @@ class GeneralWeights(Weights):
         index = self._subsets.get(tuple(u))
         return ZERO if index is None else self._values()[index]
 
+    def numbers_of(self, count: int) -> list[arb]:
+        return [value for u, value in self.listed().items() if u[0] < count]
+
     def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
         sizes = [len(u) for u in self._subsets]
         terms = [value**power * x**size for value, size in zip(self._values(), sizes, strict=True)]

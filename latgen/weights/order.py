@@ -90,6 +90,9 @@ class OrderWeights(Weights):
         orders = self.order()[len(u) - 1 : len(u) * self.degree]
         return sum((a * b for a, b in zip(by_order.coeffs(), orders, strict=False)), ZERO)
 
+    def numbers_of(self, count: int) -> list[arb]:
+        return list(self.gamma()[:count].sum(axis=1))
+
     def kernel(self, omegas: Array) -> arb:
         """The sum over nonempty u of gamma_u times the product of `omegas` over u."""
         factors = [arb_poly([1, *row]) for row in self.gamma() * omegas[:, None]]

@@ -35,6 +35,9 @@ class ProductWeights(Weights):
     def weight(self, u: Sequence[int]) -> arb:
         return math.prod(self._gamma()[list(u)], start=ONE)
 
+    def numbers_of(self, count: int) -> list[arb]:
+        return list(self._gamma()[:count])
+
     def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
         plain = counted = ZERO
         for factor in self._gamma() ** power * x:

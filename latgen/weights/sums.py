@@ -49,6 +49,9 @@ class WeightSum(Weights):
     def weight(self, u: Sequence[int]) -> arb:
         return sum((part.weight(u) for part in self.parts), ZERO)
 
+    def numbers_of(self, count: int) -> list[arb]:
+        return [value for part in self.parts for value in part.numbers_of(count)]
+
     def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
         plain, counted = zip(*(part.moments(power, x) for part in self.parts), strict=True)
         return sum(plain, ZERO), sum(counted, ZERO)
