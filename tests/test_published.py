@@ -35,6 +35,37 @@ def test_kuos_vector_in_every_dimension(balls):
         assert rounds_to(result.integration_error_squared, exact(Fraction(line.split()[3])), 40)
 
 
+def test_kuos_vector_is_verified(shell):
+    spec = "--gamma j^-2 --space sobolev -n 1024"
+    assert shell.json(f"verify {spec} --any-tie", FOLDER / "kuo29102_n1024_exact_e2.txt")["verified"]
+
+
+def test_kaarniojas_vector_is_verified_up_to_a_tie(shell):
+    """The weights are those for a diffusion problem with an affine coefficient."""
+    shell.write(
+        "affine.toml",
+        """
+        points = 8009
+        criterion = "integration"
+        space = "sobolev"
+        [parameters]
+        lam = "1 / (2 - 2 * 0.05)"
+        r = "2 / (1 + lam)"
+        b = "j^-2 / (1 - zeta(2) / 2)"
+        [weights]
+        type = "pod"
+        gamma = "(b / sqrt(2 * zeta(2 * lam) / (2 * pi^2)^lam))^r"
+        order = "factorial(l)^r"
+        """,
+    )
+    vector = FOLDER / "kaarnioja_fastcbc_n8009.txt"
+    found = shell.json("verify affine.toml --any-tie", vector)
+    assert (found["verified"], found["dimension"]) == (True, 100)
+    found = shell.json("verify affine.toml", vector, status=1)
+    assert found["first_wrong"] == 2
+    assert found["expected"] * 2963 % 8009 in (1, 8008)
+
+
 def test_latnet_builders_output():
     assert f"{float(bound('latnetbuilder-output.txt', 0.1).integration_error_squared):.5e}" == "3.43232e+07"
 

@@ -1,0 +1,101 @@
+"""Specs on which release 0.2.0 departed from its rules, and what it stored for them."""
+
+import json
+import shutil
+import tomllib
+
+import pytest
+from conftest import ROOT
+from hunting import build, prove
+from inprocess import QuickShell
+
+import latgen
+
+STORED = ROOT / "tests/stored/corrected"
+# The first component that was wrong, what it was, and what it is.
+WRONG = {"one-level": (85, 121, 119), "prefix": (5, 101, 79), "tab": (2, 71, 66)}
+
+
+def stored_spec(name):
+    return tomllib.loads((STORED / f"{name}.toml").read_text())
+
+
+@pytest.fixture
+def stored(tmp_path):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    return QuickShell(tmp_path)
+
+
+@pytest.mark.parametrize("name", WRONG)
+def test_the_old_vector_is_refuted_and_the_new_one_proved(stored, name):
+    s, _, right = WRONG[name]
+    found = stored.json(f"verify {name}.txt", status=1)
+    assert (found["first_wrong"], found["expected"]) == (s, right)
+    prove(result := build(stored_spec(name)))
+    assert result.z[s - 1] == right
+
+
+@pytest.mark.parametrize("name", WRONG)
+def test_a_checkpoint_with_a_wrong_component_is_not_continued(stored, name):
+    s, wrong, right = WRONG[name]
+    command = f"construct {name}.toml --checkpoint {name}.json --json"
+    done = stored(command, "--quiet")
+    assert json.loads(done.stdout)["z"][s - 1] == right
+    assert f"component {s} in {name}.json was {wrong}, and the rule gives {right}" in done.stderr
+    again = stored(command)
+    assert again.stdout == done.stdout
+    assert "Resuming" in again.stderr
+    assert "wrong component" not in again.stderr
+
+
+def test_a_table_computes_such_a_case_again(stored):
+    said = stored("table prefix.toml -n 256 -o table").stderr
+    assert "could choose a wrong component" in said
+    assert latgen.read_vector(stored.folder / "table/n256_d8_alpha2.txt").z[4] == 79
+    assert "0 computed, 1 already finished" in stored("table prefix.toml -n 256 -o table").stderr
+
+
+def test_a_tie_that_only_a_faint_weight_parts_is_refused(stored):
+    assert stored.json("verify faint.txt", status=1)["expected"] == 2
+    for more in ("", "--order 1", "--checkpoint faint.json"):
+        assert (
+            "cannot certify the choice of component 4"
+            in stored(f"construct faint.toml {more}", status=1).stderr
+        )
+    prove(build(stored_spec("faint") | {"weights": {"type": "product", "gamma": [1, 1, "1e-200", "1e-200"]}}))
+
+
+@pytest.mark.parametrize("balance", ["terms", "totals"])
+def test_one_level_with_geometric_weights(balance):
+    spec = {"points": 1024, "dimension": 120, "alpha": 2, "embedded_from": 1024, "balance": balance}
+    prove(build(spec | {"weights": {"type": "product", "gamma": "0.5^j"}}))
+
+
+def test_a_level_has_the_prefix_modulo_its_own_n():
+    spec = stored_spec("prefix")
+    alone = build(
+        {key: spec[key] for key in spec if key != "embedded_from"} | {"points": 32, "prefix": [1, 13]}
+    )
+    assert str(build(spec).levels[0].own_value) == str(alone.S) == "5.44603e-02"
+
+
+@pytest.mark.parametrize(
+    ("gamma", "parameters"),
+    [("b", {"b": "1/\nj^2"}), ("\u00a0j^-2", {}), ("b[\tj]", {"b": [1, "1/4", "1/9"]})],
+)
+def test_weights_that_depend_on_j_are_not_taken_for_equal_ones(gamma, parameters):
+    spec = stored_spec("tab") | {"dimension": 3, "parameters": parameters}
+    prove(build(spec | {"weights": {"type": "product", "gamma": gamma}}))
+
+
+def test_a_parameter_after_a_tab_can_be_set():
+    spec = stored_spec("tab") | {"weights": {"type": "product", "gamma": "1/j^\ttheta"}}
+    assert latgen.construct(latgen.parse_spec(spec, parameters={"theta": 2})).z[1] == 66
+
+
+def test_the_terms_of_a_korobov_search_on_e_are_those_of_e():
+    spec = {"points": 127, "dimension": 4, "alpha": 2, "criterion": "E", "M": 30}
+    spec["weights"] = {"type": "product", "gamma": "j^-2"}
+    result = build(spec | {"search": "korobov"})
+    assert str(result.terms[-1].value) == str(result.E.value) == "1.061675"
+    assert result.terms == build(spec | {"prefix": result.z}).terms
