@@ -15,6 +15,7 @@ from typing import IO, Any
 
 from flint import arb
 
+from latgen import lifeline
 from latgen.arithmetic.balls import precision
 from latgen.arithmetic.pool import open_pool
 from latgen.figures import digit_bits
@@ -72,6 +73,7 @@ def _start(stack: ExitStack, task: tuple[Any, ...]) -> IO[bytes]:
     )
     stack.enter_context(process)
     stack.callback(process.kill)
+    stack.enter_context(lifeline.holding(process))
     assert process.stdin and process.stdout
     with process.stdin:
         pickle.dump(task, process.stdin)
@@ -110,7 +112,7 @@ def run_task(own_searches: Callable[[Setting, Sequence[Progress]], list[OwnSearc
     """Read a task from standard input, and write each step to standard output."""
     from latgen.spec.parse import parse_spec
 
-    spec, moduli, saved, threads, digits, least_bits = pickle.load(sys.stdin.buffer)
+    spec, moduli, saved, threads, digits, least_bits = lifeline.receive_task()
     problem, progress, out = (
         parse_spec(spec, folder=None),
         [Progress(**each) for each in saved],

@@ -12,6 +12,9 @@ from latgen.tables.worker import Outcome, Task
 
 Outcomes = Generator[tuple[Case, Outcome], None, None]
 
+# How often a Dask task looks whether it was cancelled. Looking costs nothing, and nobody waits for it.
+_LOOK_SECONDS = 0.25
+
 
 def run_locally(cases: Sequence[Case], common: Task, jobs: int | None) -> Outcomes:
     """Up to `jobs` processes at a time, the largest cases first, as many as fit in memory together."""
@@ -41,6 +44,23 @@ def run_locally(cases: Sequence[Case], common: Task, jobs: int | None) -> Outcom
                 process.kill()
 
 
+def _solve_while_wanted(task: Task) -> Outcome:
+    """On a Dask worker: the outcome, from a new process.
+
+    Dask cancels the tasks of a client that has gone, but lets those that have begun run to their end.
+    """
+    from distributed import get_worker
+
+    host = get_worker()
+    record, process = host.state.tasks[host.get_current_task()], worker.start()
+    with ThreadPoolExecutor(1) as executor:
+        outcome = executor.submit(worker.finish, process, task)
+        while not wait([outcome], _LOOK_SECONDS).done:
+            if record.state == "cancelled":
+                process.kill()
+    return outcome.result()
+
+
 def run_on_dask(cases: Sequence[Case], common: Task, address: str) -> Outcomes:
     """One Dask task for each case. Specs and results travel in the messages, so no disk is shared."""
     with connect(address) as client:
@@ -48,7 +68,7 @@ def run_on_dask(cases: Sequence[Case], common: Task, address: str) -> Outcomes:
 
         futures = {
             client.submit(
-                worker.solve_apart,
+                _solve_while_wanted,
                 common | {"spec": case.spec, "threads": common["threads"] or 1},
                 pure=False,
                 priority=case.work,

@@ -1,6 +1,7 @@
 """Solving one case in a process of its own, so that a crash or a lack of memory loses no other."""
 
 import json
+import pickle
 import signal
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from latgen import lifeline
 from latgen.errors import LatgenError
 from latgen.formats.records import construction_record, problem_record, to_json
 from latgen.formats.vectortext import vector_text
@@ -50,31 +52,26 @@ def _solve(task: Task) -> Outcome:
 def serve() -> None:
     """Read a task from standard input and write its outcome to standard output."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)
-    outcome = _solve(json.load(sys.stdin))
+    outcome = _solve(lifeline.receive_task())
     with suppress(BrokenPipeError):
         print(json.dumps(outcome), flush=True)
 
 
-def start() -> "subprocess.Popen[str]":
+def start() -> "subprocess.Popen[bytes]":
     """A process that waits for a task."""
     command = [sys.executable, "-P", "-c", _PROGRAM, str(Path(__file__).parents[2])]
-    return subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    )
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
 
-def finish(process: "subprocess.Popen[str]", task: Task) -> Outcome:
+def finish(process: "subprocess.Popen[bytes]", task: Task) -> Outcome:
     """Hand `task` to a process from `start`, and wait for the outcome."""
-    out, errors = process.communicate(json.dumps(task))
+    with lifeline.holding(process):
+        out, errors = process.communicate(pickle.dumps(task))
     if process.returncode == 0:
         return dict(json.loads(out))
     if process.returncode < 0:
         return {
             "error": f"its process was killed by signal {-process.returncode}, perhaps for lack of memory"
         }
-    return {"error": f"its process failed: {errors.strip().rpartition(chr(10))[2]}"}
-
-
-def solve_apart(task: Task) -> Outcome:
-    """The outcome of `task`, from a new process."""
-    return finish(start(), task)
+    last_line = errors.decode(errors="replace").strip().rpartition("\n")[2]
+    return {"error": f"its process failed: {last_line}"}
