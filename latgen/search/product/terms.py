@@ -1,6 +1,7 @@
 """The terms of S and e^2 for product weights."""
 
 import math
+import weakref
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -35,8 +36,9 @@ class ProductTerms(FastTerms):
 
     def __init__(self, setting: Setting, grid: Grid | None = None) -> None:
         super().__init__(setting, grid)
-        self._precise = PreciseProduct(setting, self.grid, self._reserve_limbs)
-        self._following = Following(self.grid, self._precise, self.scores)
+        weak = weakref.proxy(self)  # in a cycle, the arrays of a vector that a beam drops would stay
+        self._precise = PreciseProduct(setting, self.grid, lambda form: weak._reserve_limbs(form))
+        self._following = Following(self.grid, self._precise, lambda z, bits: weak.scores(z, bits))
         self._double: DoubleProduct | None = None
         self._sums: DoubleSums | None = None
         self._long: LimbSums | None = None
