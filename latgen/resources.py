@@ -11,6 +11,10 @@ from latgen.errors import ComputeError
 CGROUP_ROOT = Path("/sys/fs/cgroup")
 PROC = Path("/proc")
 
+# OpenBLAS reserves a buffer for each thread that calls it. A new thread also has a stack of 8 MiB, and a
+# heap of 64 MiB from glibc.
+_BLAS_BUFFER, _STACK_AND_HEAP = 32 * 2**20, 72 * 2**20
+
 
 def _words(path: Path) -> list[str]:
     try:
@@ -78,9 +82,21 @@ def _slurm_grant() -> int | None:
     return (per_cpu := _variable("SLURM_MEM_PER_CPU")) and per_cpu * cpus * 2**20
 
 
+def _address_space() -> int:
+    """Bytes that `ulimit -v` and `ulimit -d` still allow. They also count what is reserved and never used."""
+    room = [2**62]
+    with suppress(ImportError):
+        import resource
+
+        for kind, used in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                room.append(limit - 1024 * (_field(PROC / "self/status", used) or 0))
+    return max(0, min(room))
+
+
 def available_memory() -> int:
     """Bytes still to be had: the least of free memory, the cgroup limit, ulimit and Slurm's grant."""
-    room = [2**62]
+    room = [_address_space()]
     resident = 1024 * (_field(PROC / "self/status", "VmRSS:") or 0)
     if (free := _field(PROC / "meminfo", "MemAvailable:")) is not None:
         room.append(1024 * free)
@@ -91,12 +107,6 @@ def available_memory() -> int:
         room += _cgroup_room(folder, resident)
     if granted := _slurm_grant():
         room.append(granted - resident)
-    with suppress(ImportError):
-        import resource
-
-        for kind, used in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
-            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                room.append(limit - 1024 * (_field(PROC / "self/status", used) or 0))
     return max(0, min(room))
 
 
@@ -112,4 +122,14 @@ def require_memory(needed: float, job: str, remedy: str) -> None:
         raise ComputeError(
             f"{job} needs about {format_bytes(needed)} of memory, "
             f"and this job has {format_bytes(available)}. {remedy}"
+        )
+
+
+def require_address_space(needed: float, threads: int, job: str) -> None:
+    """Refuse `job` unless ulimit allows `needed` bytes beside what so many threads reserve."""
+    reserved = threads * _BLAS_BUFFER + (threads - 1) * _STACK_AND_HEAP
+    if needed > 2**24 and needed + reserved > (available := _address_space()):
+        raise ComputeError(
+            f"{job} needs about {format_bytes(needed + reserved)} of address space, and ulimit leaves "
+            f"{format_bytes(available)}. Raise the limit, or lower {'--threads' if threads > 1 else 'n'}."
         )

@@ -156,7 +156,7 @@ def _show_plan(problem: "Problem", threads: int | None, on_cluster: bool, as_jso
     from latgen.resources import available_cpus, available_memory
     from latgen.search import cost, streaming
 
-    threads, needs = threads or available_cpus(), cost.estimate(problem, on_cluster)
+    threads, needs = threads or available_cpus(), cost.estimate(problem, on_cluster, threads)
     seconds = cost.seconds(problem, needs, threads)
     one_core = streaming.core_seconds(problem) if needs.streamed else None
     if as_json:

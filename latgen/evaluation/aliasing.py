@@ -17,9 +17,20 @@ from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.cosines import CosineSums
 from latgen.evaluation.criteria import kernel_table, ladder
 from latgen.evaluation.indextable import threshold_set
+from latgen.evaluation.indices import IndexSet
 from latgen.evaluation.values import Values, mean
 from latgen.figures import UP, settle
 from latgen.problem import Problem, weights_of
+from latgen.resources import require_memory
+
+# The sum of 1/r takes two balls of about a thousand bits for each tuple of magnitudes.
+_BYTES_PER_TUPLE = 500
+
+
+def aliasing_bytes(indices: IndexSet) -> int:
+    """The memory of an `Aliasing`. It has each row twice: two numbers for a cell, and its room."""
+    extent = indices.extent()
+    return 2 * 8 * (2 * extent.cells + extent.rows) + _BYTES_PER_TUPLE * extent.tuples
 
 
 def half_residues(coordinates: Array, magnitudes: Array, z: Array, n: int) -> Array:
@@ -45,6 +56,8 @@ class Aliasing:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._n, self._indices = problem, problem.points, threshold_set(problem)
         self.threshold, self.count = self._indices.threshold, self._indices.size
+        job = f"E over the {self.count} indices of A_d(M)"
+        require_memory(aliasing_bytes(self._indices), job, "Ask for more memory or lower M.")
         self.factor = 2.0 ** -self.count.bit_length()  # keeps D within 1
         self._chunks = [_Part(c.coordinates, c.magnitudes, c.room) for c in self._indices.chunks()]
         self.largest_entry = max((int(chunk.room.max()) for chunk in self._chunks), default=0)

@@ -9,12 +9,16 @@ from latgen.arithmetic.balls import Array
 from latgen.errors import ComputeError
 from latgen.evaluation.indices import IndexSet
 from latgen.problem import Problem, keys_of
-from latgen.resources import available_memory
+from latgen.resources import available_memory, require_memory
 from latgen.weights.supports import TooMany
 
 # Of A_d(M) in a search. A lattice that suits so many has more points than a search can hold.
 SEARCH_INDICES = 2 * 10**7
-_BYTES_PER_INDEX = 300
+# Counting a set sorts its tuples of magnitudes, in eight arrays with at most a row for every two indices.
+# Before that it walks over the supports, with a few copies of the chain's state for each.
+_COUNTING_INDEX, _COUNTING_SUPPORT = 32, 300
+# A table has three numbers for each nonzero entry.
+TABLE_BYTES_PER_ENTRY = 24
 
 
 def times(entries: Array, z: int, n: int) -> Array:
@@ -86,16 +90,27 @@ class IndexTable:
         return self.size <= n and bool(all_distinct(self.residues(z, n)))
 
 
+def counting_bytes(indices: IndexSet) -> int:
+    """The memory that `threshold_set` wants free for this set."""
+    return max(_COUNTING_INDEX * indices.size, _COUNTING_SUPPORT * indices.extent().supports)
+
+
+def building_bytes(size: int, entries: int) -> int:
+    """The peak while a table is made: its parts, their join, the order, and the sorted table."""
+    return (3 * TABLE_BYTES_PER_ENTRY + 16) * entries + 8 * size
+
+
 def threshold_set(problem: Problem) -> IndexSet:
     """A_d(M) at the spec's M, or a refusal, before it is built, if it is too large."""
-    threshold, most = keys_of(problem).threshold, min(SEARCH_INDICES, available_memory() // _BYTES_PER_INDEX)
+    threshold, free = keys_of(problem).threshold, available_memory()
+    most = min(SEARCH_INDICES, free // _COUNTING_INDEX)
     assert threshold is not None
     try:
-        return IndexSet(problem, threshold, most)
+        return IndexSet(problem, threshold, most, min(most, free // _COUNTING_SUPPORT))
     except TooMany:
         raise ComputeError(
-            f"A_d(M) at M = {float(threshold):g} has more than the {most} indices that a search can list "
-            "in this job. Lower M"
+            f"A_d(M) at M = {float(threshold):g} has more indices than a search can list in this job, "
+            f"which is at most {most}. Lower M"
         ) from None
 
 
@@ -103,4 +118,7 @@ def index_table(problem: Problem) -> IndexTable:
     """The set that `reconstruct` is about."""
     if (listed := keys_of(problem).indices) is not None:
         return IndexTable.of_rows(listed)
-    return IndexTable.of_set(threshold_set(problem), problem.dimension)
+    indices = threshold_set(problem)
+    needed = building_bytes(indices.size, indices.extent().entries)
+    require_memory(needed, f"listing the {indices.size} indices of A_d(M)", "Ask for more memory or lower M.")
+    return IndexTable.of_set(indices, problem.dimension)

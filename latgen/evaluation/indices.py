@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -40,6 +41,16 @@ class Chunk:
         return fold((self.magnitudes * z[self.coordinates] % n) @ self.signs().T % n, n)
 
 
+class Extent(NamedTuple):
+    """The counts from which the memory of an index set follows."""
+
+    supports: int
+    tuples: int  # of magnitudes, which the supports of one size share
+    rows: int  # indices up to the signs of their entries, as in the chunks
+    cells: int  # nonzero entries of those rows
+    entries: int  # nonzero entries of all indices
+
+
 def copies(labels: Array, n: int) -> Array:
     """How many of a pair h, -h lie in its class: both, if the class is its own mirror image."""
     return np.asarray(1 + (2 * labels % n == 0))
@@ -60,12 +71,16 @@ def _tuples(size: int, largest: int, most: int) -> tuple[Array, Array]:
 class IndexSet:
     """A_d(M), counted before any index is built. Raises TooMany beyond `most` indices."""
 
-    def __init__(self, problem: Problem, threshold: Fraction, most: int) -> None:
+    def __init__(
+        self, problem: Problem, threshold: Fraction, most: int, most_supports: int | None = None
+    ) -> None:
         self._problem, self.threshold = problem, threshold
         self.size = int(threshold >= 1)
         self._groups: list[tuple[Supports, Array, Array, Array]] = []
         with precision(96):
-            groups = supports(weights_of(problem), ball(threshold), most)
+            groups = supports(
+                weights_of(problem), ball(threshold), most if most_supports is None else most_supports
+            )
         for group in groups:
             size = group.coordinates.shape[1]
             if size > 60 or group.weights.max() ** (1 / problem.alpha) > most:
@@ -77,6 +92,14 @@ class IndexSet:
             if self.size > most:
                 raise TooMany
             self._groups.append((group, tuples, products, counts))
+
+    def extent(self) -> Extent:
+        """How large the set is in each of the forms that it is held in."""
+        totals = np.zeros(len(Extent._fields), int)
+        for _, tuples, _, counts in self._groups:
+            rows, size = int(counts.sum()), tuples.shape[1]
+            totals += [len(counts), len(tuples), rows, rows * size, rows * size << size]
+        return Extent(*totals.tolist())
 
     def grown(self, growth: float, most: int) -> "IndexSet":
         """The set at about `growth` times the threshold. Raises TooMany beyond `most` indices."""

@@ -51,9 +51,8 @@ def _records(stream: IO[bytes]) -> Iterator[Step | arb]:
             yield ball if component is None else Step(component, ball, before and _unpacked(before), *rest)
 
 
-def _levels_kept(setting: Setting) -> int:
+def levels_kept(steps: int, moduli: Sequence[int]) -> int:
     """How many of the lowest levels stay in this process, so that the two finish together."""
-    steps, moduli = setting.problem.dimension - len(setting.progress.z), setting.moduli
     costs = [steps * (n + _LEVEL_COST) for n in moduli]
     mine = steps * (_EMBEDDED_COST * moduli[-1] + len(moduli) * _LEVEL_COST / 3)
 
@@ -83,7 +82,8 @@ def _start(stack: ExitStack, task: tuple[Any, ...]) -> IO[bytes]:
 @contextmanager
 def feeds(setting: Setting, progress: Sequence[Progress]) -> Iterator[Sequence[Iterator[Step | arb] | None]]:
     """For each level the steps of its own search, or None if that is better run here."""
-    pool, kept = setting.pool, _levels_kept(setting)
+    pool = setting.pool
+    kept = levels_kept(setting.problem.dimension - len(setting.progress.z), setting.moduli)
     found: list[Iterator[Step | arb] | None] = [None] * len(progress)
     with ExitStack() as stack:
         if (

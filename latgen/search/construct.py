@@ -153,7 +153,7 @@ def run(
 
     def search(problem: Problem, progress: Sequence[Progress], tick: Callable[[], None]) -> Construction:
         plan = require_room if len(progress[0].z) < problem.dimension else estimate
-        streamed = plan(problem, scheduler is not None).streamed
+        streamed = plan(problem, scheduler is not None, threads).streamed
         with open_workers(threads, scheduler, progress[0].notes, tick) as pool:
             setting = Setting(
                 problem, levels(problem), progress[0], pool, digits - unguarded, min_bits, tick, streamed

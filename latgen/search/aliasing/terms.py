@@ -16,7 +16,8 @@ from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.criteria import DOUBLE_BITS, ladder
 from latgen.evaluation.values import Values, product, regrouped
 from latgen.figures import Figure, out_of_reach, settle
-from latgen.resources import available_memory, require_memory
+from latgen.resources import require_memory
+from latgen.search.aliasing.kept import may_keep
 from latgen.search.aliasing.state import AliasingState
 from latgen.search.candidates import Candidates
 from latgen.search.cost import scorer_bytes
@@ -25,8 +26,6 @@ from latgen.search.pieces import Correlation, combine, cut_for, piece_error
 from latgen.search.scores import Enclosed, Found, Scored, Scores
 from latgen.search.terms import BALL_BITS, Setting, Terms
 
-# Kernels are kept from one component to the next in up to this many bytes, and a quarter of what is free.
-_KEPT_BYTES = 2**30
 # For the errors of all groups together.
 _SPARE_BITS = 4
 
@@ -93,8 +92,7 @@ class AliasingTerms(Terms):
         tables = [np.take(each.limbs, self._places, axis=1) for each in values]
         correlation = Correlation(grid, form, len(tables), lambda span: [t[:, span] for t in tables], 1)
         found = _Kernels(correlation, [each.norm for each in values], [each.error for each in values])
-        size = 48 * grid.n * form.limbs
-        if (total := (len(kept) + 1) * size) < 2**26 or total < min(_KEPT_BYTES, available_memory() / 4):
+        if may_keep(len(kept) + 1, grid.n, form.limbs):
             kept[reach] = found
         return found
 

@@ -31,6 +31,20 @@ def _product(x: Array, y: Array | int, n: int) -> Array:
     return np.asarray(product.view(np.int64))
 
 
+def _room_for_spectra(length: int) -> int:
+    return max(_SPECTRA_DOUBLES, available_memory() // 32) // length
+
+
+def most_spectra(sizes: Array, length: int) -> int:
+    """At most so many groups of these sizes go to FFTs of this length: those that may cost less there."""
+    falling = np.sort(sizes)[::-1].astype(float)
+    earlier = np.cumsum(falling) - falling
+    saved = _DIFFERENCE * falling * earlier + 4 * _CALL
+    spent = length * (_FFT + _PRODUCT * np.arange(len(sizes))) + _CALL
+    count = int(np.argmax(np.append(0, np.cumsum(saved - spent))))
+    return min(count, _room_for_spectra(length)) if count else 0
+
+
 class Collisions:
     """The pairs (r, v), with r in 0..n-1, by falling size of their group."""
 
@@ -50,7 +64,7 @@ class Collisions:
         """How many groups the FFT should take, and the cost of testing all candidates in nanoseconds."""
         count = np.arange(len(self._sizes) + 1)
         if len(self._sizes) * self._length > _SPECTRA_DOUBLES:
-            count = count[: max(_SPECTRA_DOUBLES, available_memory() // 32) // self._length + 1]
+            count = count[: _room_for_spectra(self._length) + 1]
         centred = np.append(0, (self._labels + self._n // 2) % self._n - self._n // 2)[count]
         couples = count * (count - 1) / 2
         gaps = np.minimum(couples, np.maximum.accumulate(centred) - np.minimum.accumulate(centred))

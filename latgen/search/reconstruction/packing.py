@@ -52,7 +52,8 @@ class _Differences:
         sums, values = sums - sums.min(), values - values.min()
         self._span, rows = int(sums.max()), int(values.max()) + 1
         length, height = fast_length(2 * self._span + 1), fast_length(2 * rows - 1)
-        require_memory(10 * rows * length, 'points = "smallest"', "Lower M, or give a number of points.")
+        # The spectra take 8 bytes a cell, and exist twice while they are gathered into one array.
+        require_memory(18 * rows * length, 'points = "smallest"', "Lower M, or give a number of points.")
         spectra = np.array(
             [np.fft.rfft(np.bincount(sums[values == v], minlength=length)) for v in range(rows)]
         )
