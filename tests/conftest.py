@@ -2,8 +2,10 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
+import processes
 import pytest
 from flint import ctx
 from hypothesis import Phase, settings
@@ -20,6 +22,9 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 ROOT = Path(__file__).parents[1]
 LATGEN = [sys.executable, "-m", "latgen"]
 
+# What one worker of pytest may take, so that `-n auto` suits a laptop. Two CPUs still give threads.
+WORKER_MEBIBYTES, WORKER_CPUS = 2048, 2
+
 SMALL_SPEC = """
 points = 127
 dimension = 4
@@ -32,6 +37,48 @@ theta = 3
 type = "product"
 gamma = "j^-theta"
 """
+
+
+def _leaving_no_process():
+    known = processes.descendants()
+    yield
+    if strays := processes.end_strays(known, processes.GRACE_SECONDS):
+        pytest.fail(f"these were left running, and have been killed: {strays}", pytrace=False)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def module_leaves_no_process():
+    """For the processes of fixtures that tests share."""
+    processes.adopt_orphans()
+    yield from _leaving_no_process()
+
+
+@pytest.fixture(autouse=True)
+def leaves_no_process():
+    """Fails a test that leaves a process behind, and ends that process."""
+    yield from _leaving_no_process()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def small_machine():
+    """Limits that latgen heeds, here and in every process that a test starts.
+
+    A large machine then neither runs a job that is to be refused, nor starts a process for each of its CPUs.
+    """
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SLURM_MEM_PER_NODE", str(WORKER_MEBIBYTES))
+        patch.setenv("OMP_NUM_THREADS", str(WORKER_CPUS))
+        yield
+
+
+@contextmanager
+def started(command, **options):
+    """A process that is killed when the block ends. A plain `Popen` would wait for it if the test failed."""
+    with subprocess.Popen(command, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
 
 
 def terms_of(problem, pool, moduli=None):
@@ -69,7 +116,7 @@ class Shell:
 
     def start(self, command):
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        return subprocess.Popen([*LATGEN, *command.split()], cwd=self.folder, **options)
+        return started([*LATGEN, *command.split()], cwd=self.folder, **options)
 
     def json(self, *arguments, **options):
         return json.loads(self(*arguments, "--json", **options).stdout)

@@ -7,7 +7,7 @@ import sys
 import time
 
 import pytest
-from conftest import ROOT, SMALL_SPEC
+from conftest import ROOT, SMALL_SPEC, started
 
 import latgen
 from latgen.formats.checkpoints import Checkpoint
@@ -96,9 +96,10 @@ def test_the_slurm_script_requeues_and_then_finishes(shell):
         "cwd": shell.folder,
         "env": os.environ | {"PATH": f"{shell.folder}:{os.environ['PATH']}", "SLURM_JOB_ID": "42"},
     }
-    with subprocess.Popen(command, **options) as job:
+    with started(command, **options) as job:
         wait_for_progress(shell.folder / "z.txt.checkpoint", 0, job)
         job.send_signal(signal.SIGUSR1)
+        job.wait(200)
     assert shell.read("requeued") == "requeue 42\n"
     (shell.folder / "requeued").unlink()
     subprocess.run(command, check=True, **options)

@@ -1,14 +1,15 @@
 """The passes over the points: fast kernels, ranges, and the cluster."""
 
 import math
-import os
-import signal
 from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+import psutil
 import pytest
+from clusters import LOOPBACK, listening_hosts
 from flint import arb, fmpq
+from processes import descendants
 from reference import Reference, exact, random_spec, rounds_to
 
 import latgen
@@ -116,10 +117,15 @@ def test_a_pass_resumes_where_it_stopped(balls, monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def dask():
+def dask(tmp_path_factory):
     distributed = pytest.importorskip("distributed")
-    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with distributed.LocalCluster(**options, silence_logs=50) as local:
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": LOOPBACK, "silence_logs": 50}
+    options |= dict.fromkeys(("dashboard_address", "worker_dashboard_address"), f"{LOOPBACK}:0")
+    with (
+        pytest.importorskip("dask").config.set(temporary_directory=str(tmp_path_factory.mktemp("dask"))),
+        distributed.LocalCluster(**options, scheduler_kwargs={"dashboard": False}) as local,
+    ):
+        assert listening_hosts() == {LOOPBACK}
         yield local
 
 
@@ -139,12 +145,13 @@ def test_the_cluster_gives_the_true_digits_whatever_the_split(balls, dask, monke
 
 def test_a_killed_worker_loses_nothing(dask):
     problem, z, seen = product(2**21 + 9, 3), [1, 300_001, 1_234_567], []
-    victim = next(iter(dask.workers.values())).pid  # a process of this test's own cluster
+    victim = psutil.Process(next(iter(dask.workers.values())).pid)
+    assert victim in descendants()
 
     def watch(points):
         seen.append(points)
         if len(seen) == 2:
-            os.kill(victim, signal.SIGKILL)
+            victim.kill()
 
     options = {"M": None, "sharp": False, "digits": 12, "threads": 1, "min_bits": 0}
     assert run(problem, z, watch, **options, scheduler=dask.scheduler_address) == run(

@@ -65,6 +65,7 @@ def test_an_interrupt_saves_and_ends_a_loop_of_the_shell(shell, number):
     try:
         while not (shell.folder / "c1").exists() and loop.poll() is None:
             time.sleep(0.02)
+        assert loop.returncode is None  # until it is waited for, no other group can have its id
         os.killpg(loop.pid, number)
         assert loop.wait(60) == -number
         for _ in range(3000):

@@ -1,13 +1,11 @@
 import csv
 import json
-import signal
-import subprocess
-import sys
 import time
 from contextlib import ExitStack
 
 import numpy as np
 import pytest
+from clusters import dask_cluster
 from conftest import SMALL_SPEC, Shell
 
 import latgen
@@ -46,51 +44,23 @@ def test_the_summary_and_the_rates_match_single_runs(local):
 
 
 def test_shards_at_once_give_the_same_files(local, shell):
-    for process in [shell.start(f"{SWEEP} -o out --shard {i}/3") for i in (1, 2, 3)]:
-        process.communicate()
-        assert process.returncode == 0
+    with ExitStack() as stack:
+        commands = (f"{SWEEP} -o out --shard {i}/3" for i in (1, 2, 3))
+        for process in [stack.enter_context(shell.start(command)) for command in commands]:
+            process.communicate()
+            assert process.returncode == 0
     assert "0 computed, 8 already finished" in shell(f"{SWEEP} -o out --plot out/S.svg").stderr
     assert files(shell.folder / "out") == files(local.folder / "out")
 
 
 def test_dask_gives_the_same_files_though_a_worker_is_killed(local, shell, tmp_path_factory):
-    distributed = pytest.importorskip("distributed")
-    with ExitStack() as stack:
-
-        def dask(*arguments):
-            """Each process has a folder of its own, and listens on loopback only."""
-            command = [
-                sys.executable,
-                "-m",
-                "dask",
-                *arguments,
-                "--host",
-                "127.0.0.1",
-                "--no-dashboard",
-                "--dashboard-address",
-                "127.0.0.1:0",
-            ]
-            process = subprocess.Popen(
-                command, cwd=tmp_path_factory.mktemp("dask"), stderr=subprocess.DEVNULL
-            )
-            stack.callback(process.wait)
-            stack.callback(process.kill)
-            return process
-
-        contact = shell.folder / "scheduler.json"
-        dask("scheduler", "--port", "0", "--scheduler-file", contact)
-        workers = {
-            name: dask("worker", "--scheduler-file", contact, "--no-nanny", "--nthreads", "1", "--name", name)
-            for name in "ab"
-        }
-        client = stack.enter_context(distributed.Client(scheduler_file=str(contact), timeout=60))
-        client.wait_for_workers(2, timeout=60)
+    with dask_cluster(tmp_path_factory.mktemp("dask"), "ab") as (client, workers):
         names = {address: info["name"] for address, info in client.scheduler_info()["workers"].items()}
         with shell.start(f"{SWEEP} -o out --plot out/S.svg --scheduler {client.scheduler.address}") as table:
             while not (busy := [address for address, tasks in client.processing().items() if tasks]):
                 assert table.poll() is None
                 time.sleep(0.01)
-            workers[names[busy[0]]].send_signal(signal.SIGKILL)
+            workers[names[busy[0]]].kill()
             errors = table.communicate(timeout=150)[1]
         assert table.returncode == 0, errors
         assert len(client.scheduler_info()["workers"]) == 1
