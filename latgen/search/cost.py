@@ -139,7 +139,11 @@ def estimate(problem: Problem, on_cluster: bool = False, threads: int | None = N
         late = scorer_bytes(problem, n, later.chain.rank, later.form.limbs)
         peaks.append(max(early, late) if n > LEAN_POINTS else early + late)
     memory, threads = peaks[0], threads or available_cpus()
-    if problem.embedded_from is not None:
+    if problem.criterion == ALIASING:
+        # Candidates often tie on a small set. A state on three limbs or more then joins the one in doubles.
+        n, limbs = problem.points, max(3, first.form.limbs)
+        memory = scorer_bytes(problem, n, rank, 1) + scorer_bytes(problem, n, first.chain.rank, limbs)
+    elif problem.embedded_from is not None:
         memory = _embedded_bytes(problem, rank, peaks, threads)
     if not _is_plain(problem):
         memory += (_busy_threads(problem, rank, threads) - 1) * _thread_bytes(problem, rank)
