@@ -5,11 +5,9 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-import psutil
 import pytest
-from clusters import LOOPBACK, listening_hosts
+from clusters import LOOPBACK, dask_cluster, listening_hosts
 from flint import arb, fmpq
-from processes import descendants
 from reference import Reference, exact, random_spec, rounds_to
 
 import latgen
@@ -143,20 +141,18 @@ def test_the_cluster_gives_the_true_digits_whatever_the_split(balls, dask, monke
     assert last.overlaps(reference.terms(z[:-1], z[-1:])[0])
 
 
-def test_a_killed_worker_loses_nothing(dask):
+def test_a_killed_worker_loses_nothing(tmp_path):
     problem, z, seen = product(2**21 + 9, 3), [1, 300_001, 1_234_567], []
-    victim = psutil.Process(next(iter(dask.workers.values())).pid)
-    assert victim in descendants()
-
-    def watch(points):
-        seen.append(points)
-        if len(seen) == 2:
-            victim.kill()
-
     options = {"M": None, "sharp": False, "digits": 12, "threads": 1, "min_bits": 0}
-    assert run(problem, z, watch, **options, scheduler=dask.scheduler_address) == run(
-        problem, z, None, **options
-    )
+    with dask_cluster(tmp_path, "ab") as (client, processes):
+
+        def watch(points):
+            seen.append(points)
+            if len(seen) == 2:
+                processes["a"].kill()
+
+        found = run(problem, z, watch, **options, scheduler=client.scheduler.address)
+    assert found == run(problem, z, None, **options)
     assert len(seen) > 8
 
 
