@@ -15,6 +15,7 @@ from typing import IO, Any
 
 from flint import arb
 
+from latgen import lifeline
 from latgen.arithmetic.balls import precision
 from latgen.arithmetic.pool import open_pool
 from latgen.figures import digit_bits
@@ -50,9 +51,8 @@ def _records(stream: IO[bytes]) -> Iterator[Step | arb]:
             yield ball if component is None else Step(component, ball, before and _unpacked(before), *rest)
 
 
-def _levels_kept(setting: Setting) -> int:
+def levels_kept(steps: int, moduli: Sequence[int]) -> int:
     """How many of the lowest levels stay in this process, so that the two finish together."""
-    steps, moduli = setting.problem.dimension - len(setting.progress.z), setting.moduli
     costs = [steps * (n + _LEVEL_COST) for n in moduli]
     mine = steps * (_EMBEDDED_COST * moduli[-1] + len(moduli) * _LEVEL_COST / 3)
 
@@ -72,6 +72,7 @@ def _start(stack: ExitStack, task: tuple[Any, ...]) -> IO[bytes]:
     )
     stack.enter_context(process)
     stack.callback(process.kill)
+    stack.enter_context(lifeline.holding(process))
     assert process.stdin and process.stdout
     with process.stdin:
         pickle.dump(task, process.stdin)
@@ -81,7 +82,8 @@ def _start(stack: ExitStack, task: tuple[Any, ...]) -> IO[bytes]:
 @contextmanager
 def feeds(setting: Setting, progress: Sequence[Progress]) -> Iterator[Sequence[Iterator[Step | arb] | None]]:
     """For each level the steps of its own search, or None if that is better run here."""
-    pool, kept = setting.pool, _levels_kept(setting)
+    pool = setting.pool
+    kept = levels_kept(setting.problem.dimension - len(setting.progress.z), setting.moduli)
     found: list[Iterator[Step | arb] | None] = [None] * len(progress)
     with ExitStack() as stack:
         if (
@@ -110,7 +112,7 @@ def run_task(own_searches: Callable[[Setting, Sequence[Progress]], list[OwnSearc
     """Read a task from standard input, and write each step to standard output."""
     from latgen.spec.parse import parse_spec
 
-    spec, moduli, saved, threads, digits, least_bits = pickle.load(sys.stdin.buffer)
+    spec, moduli, saved, threads, digits, least_bits = lifeline.receive_task()
     problem, progress, out = (
         parse_spec(spec, folder=None),
         [Progress(**each) for each in saved],
