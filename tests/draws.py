@@ -40,7 +40,7 @@ def family(rng, d):
     kind = rng.choice(kinds if d <= 40 else ["product"] * 5 + ["pod"])
     if kind == "general":
         sets = {tuple(sorted(rng.sample(range(1, d + 1), rng.randint(1, min(d, 4))))) for _ in range(2 * d)}
-        weights = ["0", "1", "0.5", "0.1", "1e-12"]
+        weights = ["0", "1", "0.5", "0.1", "1e-12", "1", "300"]
         sets = sorted(sets)[:: rng.randint(1, 4)]
         return {"type": kind, "subsets": [{"u": list(u), "weight": rng.choice(weights)} for u in sets]}
     if kind == "spod":

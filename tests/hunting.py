@@ -1,7 +1,7 @@
 """What must hold for any drawn spec. `python tests/hunting.py FIRST_SEED MINUTES` hunts at length.
 
-The verifier proves what it can. Every spec must also give the same result when it is written in another way,
-and when the search takes the routes that are meant for large problems.
+The verifier proves what it can, and twins.py checks the other rules. Every spec must also give the same
+result when it is written in another way, and when the search takes the routes for large problems.
 """
 
 import collections
@@ -16,6 +16,7 @@ import time
 import traceback
 from unittest import mock
 
+import twins
 from draws import draw
 
 import latgen
@@ -128,11 +129,13 @@ def hunt(seed):
         return "refused: " + re.sub(r"[0-9]+", "N", str(error))[:40]
     beyond = spec.get("criterion") == "E" or "reconstruct" in spec or "beam" in spec
     (check_figures if beyond else prove)(result)
+    if beyond:
+        twins.check(spec, result)
     ways = list(variants(spec, rng))
     for name, way in ways[:2] + rng.sample(ways[2:], 2) if beyond else rng.sample(ways, 2):
         with contextlib.suppress(latgen.ComputeError):  # another route may reach the cap sooner
             assert outcome(way()) == outcome(result), name
-    return "checked without the rule" if beyond else "verified"
+    return "checked beyond the verifier" if beyond else "verified"
 
 
 class TooSlow(BaseException):
@@ -144,17 +147,17 @@ def give_up(number, frame):
 
 
 def main(seed, minutes):
-    signal.signal(signal.SIGALRM, give_up)
+    signal.signal(signal.SIGVTALRM, give_up)
     end, counts = time.monotonic() + 60 * minutes, collections.Counter()
     while time.monotonic() < end:
-        signal.alarm(30)
+        signal.setitimer(signal.ITIMER_VIRTUAL, 30)
         try:
             kind = details = hunt(seed)
         except TooSlow:
             kind, details = "given up after 30 s", traceback.format_exc(limit=4).split("\n")[-5].strip()
         except Exception as error:
             kind, details = "FAULT", repr(error)[:300]
-        signal.alarm(0)
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
         counts[kind] += 1
         if kind.startswith(("FAULT", "given up", "refused: cannot certify")):
             print(f"seed {seed}: {kind}: {details}: {json.dumps(draw(seed))}", flush=True)

@@ -5,6 +5,7 @@ import shutil
 import tomllib
 
 import pytest
+import twins
 from conftest import ROOT
 from hunting import build, prove
 from inprocess import QuickShell
@@ -99,3 +100,11 @@ def test_the_terms_of_a_korobov_search_on_e_are_those_of_e():
     result = build(spec | {"search": "korobov"})
     assert str(result.terms[-1].value) == str(result.E.value) == "1.061675"
     assert result.terms == build(spec | {"prefix": result.z}).terms
+
+
+def test_a_beam_is_ranked_after_a_term_that_all_candidates_share(stored):
+    twins.check(spec := stored_spec("beam"), result := build(spec))
+    assert list(result.z) != json.loads(stored.read("beam.json"))["trails"][0]["z"]
+    done = stored("construct beam.toml --checkpoint beam.json --json")
+    assert json.loads(done.stdout)["z"] == list(result.z)
+    assert "starts again" in done.stderr

@@ -85,6 +85,8 @@ class Beam:
         return self._searches[0].tally
 
     def _proposals(self, search: Search) -> list[Proposal]:
+        if search.terms.all_equal(search.progress.z):  # a second would be struck off with the first
+            return [Proposal(search, search.choose())]
         candidates, rule, z = search.candidates(), search.rule, search.progress.z
         assert isinstance(rule, EmbeddedRule)
         last: tuple[Found, int] | None = None
@@ -114,9 +116,9 @@ class Beam:
         """The vectors that stay, best first, each with its next component."""
         for search in self._own:
             search.choose()
-        if all(search.terms.all_equal(search.progress.z) for search in self._searches):
-            return [Proposal(search, search.choose()) for search in self._searches]
         proposals = [proposal for search in self._searches for proposal in self._proposals(search)]
+        if len(proposals) == 1:  # as when all terms so far are zero, and there is no X
+            return proposals
         for bits in (None, *rising_bits()):
             if kept := _ranked([self._score(proposal, bits) for proposal in proposals], self._width):
                 return [proposals[i] for i in kept]

@@ -5,9 +5,11 @@ from release 0.1.0 or 0.2.0, and has revision 0.
 """
 
 from collections.abc import Iterator
+from itertools import dropwhile
 from typing import Any
 
 from latgen.arithmetic.balls import precision
+from latgen.evaluation.arithmetic import Arithmetic
 from latgen.problem import KOROBOV_SEARCH, Problem, keys_of, levels
 from latgen.search.rules import has_faint_weight
 
@@ -23,6 +25,12 @@ def _texts(data: Any) -> Iterator[str]:
             yield from _texts(entry)
 
 
+def _has_constant_term(problem: Problem) -> bool:
+    """Whether a positive term that no candidate changes follows one that they do change."""
+    steps = Arithmetic.of(problem, None).steps(problem, problem.criterion, exact=False)
+    return any(step.constant and step.scale > 0 for step in dropwhile(lambda step: step.constant, steps))
+
+
 def doubt(problem: Problem, revision: int, reached_cap: bool = True) -> str | None:
     """The kind of spec in words, if a search of that `revision` may have departed from its rule."""
     if revision >= REVISION:
@@ -35,6 +43,8 @@ def doubt(problem: Problem, revision: int, reached_cap: bool = True) -> str | No
     formulas = _texts([problem.spec["weights"], problem.spec.get("parameters", {})])
     if keys.search == KOROBOV_SEARCH and not all(text.isprintable() for text in formulas):
         return "a Korobov search with a tab or another special space in a formula"
+    if keys.beam > 1 and _has_constant_term(problem):
+        return "a beam in which some component has the same term for all candidates"
     with precision(64):
         if reached_cap and has_faint_weight(problem, problem.dimension - 1):
             return "weights that are too small for the highest precision"

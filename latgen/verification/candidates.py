@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from latgen.arithmetic.balls import Array
 from latgen.problem import SAMPLED, SearchKeys
 from latgen.verification.lattice import folded
 
@@ -23,10 +24,13 @@ class Candidates:
             return range(1, n // 2 + 1)
         return range(self._keys.old_z[j], n // 2 + 1 if old == 2 else n, old)
 
+    def _units(self, j: int) -> Array:
+        numbers = np.array(self._numbers(j))
+        return np.asarray(numbers[np.gcd(numbers, self._n) == 1])
+
     def _left(self, j: int) -> list[int]:
         """The units for component j that this round has not used. If there is none, a new round begins."""
-        numbers = np.array(self._numbers(j))
-        units = numbers[np.gcd(numbers, self._n) == 1]
+        units = self._units(j)
         if self._used[folded(units, self._n)].all():
             self._used[:] = False
         return list(units[~self._used[folded(units, self._n)]].tolist())
