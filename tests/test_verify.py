@@ -117,7 +117,7 @@ def test_mirrored_and_scaled_vectors_pass_only_with_any_tie():
     problem = product(251, 5)
     z = latgen.construct(problem).z
     for other in ([*z[:3], 251 - z[3], z[4]], [7 * each % 251 for each in z], [*z[:4], z[4] + 251]):
-        assert not latgen.verify(problem, other).verified
+        assert not latgen.verify(problem, other)
         assert latgen.verify(problem, other, any_tie=True).verified
 
 
@@ -168,6 +168,27 @@ def test_the_figures_of_reports_and_json_are_checked(quick):
     assert list(quick.json("verify z.toml", status=1)["wrong_figures"]) == ["terms[1]"]
 
 
+def test_a_whole_figure_has_no_further_digit(quick):
+    quick("construct -n 256 -d 6 --gamma 1 --digits 3 --report z.toml")
+    assert quick.json("verify z.toml")["verified"]
+    edit(quick, "z.toml", "3366e0", "3366.0")  # as earlier releases wrote it
+    assert quick.json("verify z.toml")["verified"]
+    edit(quick, "z.toml", "3366.0", "3367.0")
+    quick("verify z.toml", status=1)
+
+
+def test_figures_that_are_not_checked_are_named_and_hide_no_others(quick):
+    quick("construct spec.toml --report z.toml -o z.txt")
+    edit(quick, "z.toml", r"^S = (.*)\n", r"S = 1e-9\nintegration_error_squared = \1\n")
+    assert "not checked: integration_error_squared" in quick("verify z.toml", status=1).stderr
+    quick("bound z.txt --report bound.toml")
+    assert "not checked: S of `bound`" in quick("verify bound.toml").stderr
+    quick.write(
+        "other.txt", re.sub("(?m)^# (?!lattice)", "% ", quick.read("z.txt").replace("# S: ", "# S: 9"))
+    )
+    quick("verify spec.toml other.txt", status=1)
+
+
 def test_a_damaged_figure_is_not_passed_over(quick):
     quick("construct spec.toml -o z.txt")
     edit(quick, "z.txt", "^# S: .", "# S: x")
@@ -210,7 +231,7 @@ def test_a_vector_of_another_size_is_not_the_specs(quick):
     quick("construct spec.toml -d 6 -o long.txt")
     said = quick("verify spec.toml long.txt").stderr
     assert "first 4 of the 6" in said
-    assert "figures in long.txt are for another" in said
+    assert "not checked: S, error_bound, M" in said
     quick("verify --gamma j^-3 long.txt")
     quick("verify --gamma j^-1 long.txt", status=1)
 

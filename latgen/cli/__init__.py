@@ -56,7 +56,8 @@ def _run() -> int:
                 latgen.invoke(context)
         except click.exceptions.Exit as end:
             status = end.exit_code
-        sys.stdout.flush()
+        if sys.stdout is not None:  # as it is after >&-
+            sys.stdout.flush()
     except click.ClickException as error:
         error.show()
         return error.exit_code

@@ -38,6 +38,17 @@ def verify(files: tuple[str, ...], any_tie: bool, as_json: bool, quiet: bool, **
 
     Exit status: 0 verified, 1 a component or a figure is wrong, 2 it could not be checked.
     """
+    try:
+        verified = _checked(files, any_tie, as_json, quiet, flags)
+    except (ComputeError, MemoryError) as error:  # status 1 would say that the vector is wrong
+        raise InputError(str(error) or "the proof ran out of memory. Give it more") from None
+    if not verified:
+        raise click.exceptions.Exit(1)
+
+
+def _checked(
+    files: tuple[str, ...], any_tie: bool, as_json: bool, quiet: bool, flags: dict[str, Any]
+) -> bool:
     from latgen.files.output import write_text
     from latgen.formats import records
     from latgen.verification.verify import run
@@ -46,19 +57,15 @@ def verify(files: tuple[str, ...], any_tie: bool, as_json: bool, quiet: bool, **
     problem, z, figures = _load(spec, vector, flags)
     options.check_files(inputs, {"--json": "-" if as_json else None})
     start = time.monotonic()
-    try:
-        with progress("components", 0, problem.dimension, quiet) as show:
-            verdict = run(problem, z, show, any_tie, figures)
-    except (ComputeError, MemoryError) as error:  # status 1 would say that the vector is wrong
-        raise InputError(str(error) or "the proof ran out of memory. Give it more") from None
+    with progress("components", 0, problem.dimension, quiet) as show:
+        verdict = run(problem, z, show, any_tie, figures)
     if as_json:
         write_text("-", records.to_json(records.problem_record(problem) | records.verdict_record(verdict)))
     else:
         rows = _rows(problem, z, figures, verdict, any_tie)
         rows.append(["proof", f"{duration(time.monotonic() - start)}, with up to {verdict.bits} bits"])
         write_text("-", "\n".join(aligned(rows)) + "\n")
-    if not verdict.verified:
-        raise click.exceptions.Exit(1)
+    return verdict.verified
 
 
 def _load(
@@ -88,12 +95,14 @@ def _load(
     if len(given.z) > d and flags["dimension"] is None:
         warn(f"only the first {d} of the {len(given.z)} components of {name} are within d, and checked")
     z = list(given.reduced(n, d) if flags["points"] and given.points != n else given.z[:d])
-    figures = stated_figures(text, name)
-    if figures and not (
-        (given.points, len(given.z)) == (n, d) and set(figure_names(problem)) >= set(figures)
-    ):
-        warn(f"the figures in {name} are for another n, d or criterion than the spec's, and are not checked")
-        figures = {}
+    stated, names = stated_figures(text, name), figure_names(problem)
+    known = set(names)
+    is_for_problem = (given.points, len(given.z)) == (n, d) and names[0] in stated
+    figures = {key: number for key, number in stated.items() if is_for_problem and key in known}
+    if others := tuple(key for key in stated if key not in figures):
+        warn(
+            f"{name} has figures that are not from a search with this spec, and not checked: {_listed(others)}"
+        )
     return problem, z, figures
 
 
@@ -107,24 +116,28 @@ def _rows(
 ) -> list[list[str]]:
     from latgen.cli.describe import title
     from latgen.figures import scientific
+    from latgen.formats.vectortext import weight_lines
 
     rows = [
         [f"{'Verified' if verdict.verified else 'NOT verified'} for {problem.criterion}: {title(problem)}"]
     ]
+    rows += map(list, weight_lines(problem.spec))
     if (s := verdict.first_wrong) is not None:
         rows.append([f"component {s}", f"is {z[s - 1]}, and the rule gives {verdict.expected}"])
-        if not any_tie:
-            rows.append(["note", "other programs break ties in other ways: --any-tie allows for that"])
+        if not (any_tie or figures):
+            rows.append(["note", "if another program made this vector, try --any-tie"])
     else:
-        given = f", of which {len(problem.prefix)} were given as a prefix" if problem.prefix else ""
-        rows.append(["components", f"all {len(z)} follow the rule{', up to ties' * any_tie}{given}"])
+        kept, rest = len(problem.prefix), f"follow the rule{', up to ties' * any_tie}"
+        said = f"the first {kept} are the prefix, and the other {len(z) - kept} {rest}"
+        said = "all are the prefix, so the rule chose none" if kept == len(z) else said
+        rows.append(["components", said if kept else f"all {len(z)} {rest}"])
         if not verdict.wrong_figures:
             checked = _listed(verdict.checked_figures)
             rows.append(["figures", f"right to the last digit: {checked}" if checked else "none to check"])
     for name, right in verdict.wrong_figures.items():
         rows.append([name, f"is stated as {figures[name]}, and is {scientific(right)}"])
     conventions = {
-        "terms that agree to the last bit were taken as equal at component": verdict.taken_as_equal,
+        "terms that agree to 1500 bits were taken as equal at component": verdict.taken_as_equal,
         "the tolerance was too close to call, and was widened, at component": verdict.too_close_to_call,
         "taken to lie on a rounding boundary:": verdict.on_a_boundary,
     }

@@ -19,7 +19,7 @@ _LINES = (
 def _from_header(text: str, name: str) -> dict[str, str]:
     found: dict[str, str] = {}
     for label, pattern, names in _LINES:
-        for rest in re.findall(rf"^[ \t]*#[ \t]*{label}:(.*)", text, re.MULTILINE):
+        for rest in re.findall(rf"^[ \t]*[#%!/]+[ \t]*{label}:(.*)", text, re.MULTILINE):
             if not (match := re.fullmatch(pattern, " ".join(rest.split()))) or names[0] in found:
                 raise InputError(
                     f"{name}: its header has a damaged or second line {quoted(f'{label}:{rest}')}"
@@ -30,17 +30,19 @@ def _from_header(text: str, name: str) -> dict[str, str]:
 
 def _from_result(data: dict[str, Any]) -> dict[str, str]:
     result = data.get("result", data)
-    if "integration_error" in result:  # from `bound`, whose figures may be for another M
-        return {}
     found = {key: result[key] for _, _, names in _LINES for key in names if key in result}
     found |= {f"terms[{s}]": term for s, term in enumerate(result.get("terms", ()), 1)}
     for level in result.get("levels", ()):
         found |= {f"levels[{level['points']}].{key}": level[key] for key in level if key != "points"}
-    return found
+    # Those of `bound` may be for another M, or rounded up. Older reports put ".0" after a whole figure.
+    source, digits = " of `bound`" * ("integration_error" in result), int(result.get("digits", 6)) + 1
+    return {
+        key + source: re.sub(rf"^([0-9]{{{digits}}})\.0$", r"\1", str(text)) for key, text in found.items()
+    }
 
 
 def stated_figures(text: str, name: str) -> dict[str, str]:
-    """The figures in a header, a report or the JSON of `construct`, by their JSON names, as written."""
+    """The figures in a header, a report or JSON, by their JSON names, as written."""
     try:
         if re.match(r'\s*\{\s*"', text):
             return _from_result(json.loads(text, parse_float=str))
@@ -48,4 +50,4 @@ def stated_figures(text: str, name: str) -> dict[str, str]:
             return _from_result(tomllib.loads(text, parse_float=str))
     except (ValueError, LookupError, TypeError):
         raise InputError(f"{name}: its figures are damaged") from None
-    return _from_header(text, name) if re.search(r"^[ \t]*#.*\blatgen\b", text, re.MULTILINE) else {}
+    return _from_header(text, name) if re.search(r"^[ \t]*[#%!/].*\blatgen\b", text, re.MULTILINE) else {}

@@ -98,7 +98,7 @@ def to_json(record: Mapping[str, Any]) -> str:
 
 
 class _Whole(Decimal):
-    """A decimal such as 6e0. tomli_w would write 6.0, which is another resolved spec."""
+    """A decimal such as 6e0. tomli_w would write 6.0, which is another resolved spec, or a false digit."""
 
     def __str__(self) -> str:
         return f"{super().__str__()}e0"
@@ -119,5 +119,5 @@ def spec_text(problem: Problem) -> str:
 
 def to_report(problem: Problem, command: str, record: Record) -> str:
     """The resolved spec, then the table `result`, which is passed over when the report is read as a spec."""
-    result = {"format": REPORT_FORMAT, "latgen": __version__, "command": command} | _plain(record)
+    result = {"format": REPORT_FORMAT, "latgen": __version__, "command": command} | _exact(_plain(record))
     return spec_text(problem) + "\n" + tomli_w.dumps({"result": result})

@@ -1,34 +1,35 @@
 """The memory that a proof takes, from the size of its problem alone."""
 
-from latgen.problem import INTEGRATION, Problem, levels, weights_of
+from collections.abc import Mapping
+from typing import Any
+
+from latgen.problem import INTEGRATION, Problem, levels
 from latgen.resources import require_memory
-from latgen.weights.base import Weights
-from latgen.weights.general import GeneralWeights
-from latgen.weights.order import OrderWeights
-from latgen.weights.sums import WeightSum
+from latgen.spec.fields import integer
 
 # These are measured peaks, rounded up. The first is in balls for each point, mostly inside the product of
 # two polynomials. The second is in balls for each point and node. The last is in bytes.
 _PER_POINT, _PER_NODE, _PER_EDGE = 24, {True: 4, False: 8}, 300
 
 
-def _size(weights: Weights) -> tuple[int, int]:
-    """The most nodes besides EMPTY that the graph can have, and the most edges of one coordinate."""
-    if isinstance(weights, WeightSum):
-        nodes, edges = zip(*map(_size, weights.parts), strict=True)
-        return sum(nodes), sum(edges)
-    if isinstance(weights, GeneralWeights):
-        starts = len({u[:size] for u in weights.listed() for size in range(1, len(u))})
-        return starts + 1, starts + 1
-    if isinstance(weights, OrderWeights):
-        orders = len(weights.order())
-        return orders, orders * weights.degree
-    return 1, 2
+def _size(table: Mapping[str, Any], d: int) -> tuple[int, int]:
+    """The most nodes besides EMPTY in the graph of a table, and the most edges of one coordinate."""
+    if table["type"] == "general":
+        starts = {tuple(each["u"][:size]) for each in table["subsets"] for size in range(1, len(each["u"]))}
+        return len(starts) + 1, len(starts) + 1
+    degree, most = (
+        integer(key, table.get(key, usual), 1, 2**62) for key, usual in (("degree", 1), ("max_order", d))
+    )
+    if table["type"] == "product" and most >= d:
+        return 1, 2
+    return min(d, most) * degree, min(d, most) * degree**2
 
 
 def estimate(problem: Problem, bits: int) -> float:
     """Bytes at `bits` bits. The states of the lower precisions are still held, and count as one more."""
-    nodes, edges = _size(weights_of(problem))
+    tables = problem.spec["weights"]
+    sizes = [_size(table, problem.dimension) for table in (tables if isinstance(tables, list) else [tables])]
+    nodes, edges = map(sum, zip(*sizes, strict=True))
     linear = problem.criterion == INTEGRATION
     points, vectors = problem.points / 2, 2 * sum(levels(problem)) / 2 if problem.embedded_from else 0
     balls = points * (_PER_POINT + _PER_NODE[linear] * (nodes + 1)) + 3 * vectors * (nodes + 1)
@@ -43,5 +44,5 @@ def reserve(problem: Problem, bits: int) -> None:
     require_memory(
         estimate(problem, bits),
         f"verifying this vector with {bits} bits",
-        "The verifier keeps every order at every point: give it more memory",
+        "The verifier keeps every order at every point. `latgen bound` gives the errors in fixed memory",
     )

@@ -123,7 +123,7 @@ class KorobovSearch(Search):
         proof, totals = self._proof, []
         for i, a in enumerate(units.tolist()):
             totals.append(sum(Terms(proof.problem, proof.tables, self._lattice).after(self._vector(a))[1]))
-            proof.show(1 + i / len(units) * (proof.problem.dimension - 1))
+            proof.show(i / len(units) * proof.problem.dimension)
         return plain_contest(arb(0), np.array(totals, dtype=object))
 
     def next(self, given: int | None = None) -> int:

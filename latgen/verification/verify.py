@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal, InvalidOperation
 
 from latgen import limits
-from latgen.errors import InputError, quoted
+from latgen.errors import InputError, quoted, suggestion
 from latgen.problem import ALIASING, KOROBOV_SEARCH, Problem, keys_of
 from latgen.verification.figures import ROUNDED_UP, figure_names, figures_of, rounded
 from latgen.verification.lattice import Lattice
@@ -33,6 +33,9 @@ class Verdict:
     taken_as_equal: tuple[int, ...] = ()
     too_close_to_call: tuple[int, ...] = ()
     on_a_boundary: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.verified
 
 
 def check_verifiable(problem: Problem) -> None:
@@ -61,10 +64,10 @@ def _components(problem: Problem, z: Sequence[int]) -> list[int]:
 
 
 def _stated(problem: Problem, figures: Mapping[str, object]) -> dict[str, Decimal]:
-    names, found = figure_names(problem), {}
+    names, found = dict.fromkeys(figure_names(problem)), {}
     for name, text in figures.items():
         if name not in names:
-            raise InputError(f"this spec has no figure {quoted(name)}. It has {quoted(', '.join(names))}")
+            raise InputError(f"this spec has no figure {quoted(name)}. {suggestion(name, names)}")
         try:
             found[name] = Decimal(str(text))
         except InvalidOperation:
