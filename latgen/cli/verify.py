@@ -100,9 +100,7 @@ def _load(
     is_for_problem = (given.points, len(given.z)) == (n, d) and names[0] in stated
     figures = {key: number for key, number in stated.items() if is_for_problem and key in known}
     if others := tuple(key for key in stated if key not in figures):
-        warn(
-            f"{name} has figures that are not from a search with this spec, and not checked: {_listed(others)}"
-        )
+        warn(f"{name} has figures that are not from this spec's search, and not checked: {_listed(others)}")
     return problem, z, figures
 
 

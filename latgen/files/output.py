@@ -84,6 +84,8 @@ def writing(path: StrPath) -> Iterator[IO[bytes]]:
     """A file that takes the place of `path` once the block has ended well. `-` is standard output."""
     try:
         if path == "-":
+            if sys.stdout is None:
+                raise OSError(errno.EBADF, "it is closed")
             yield sys.stdout.buffer
             sys.stdout.buffer.flush()
         elif (number := descriptor_of(path)) is not None:

@@ -8,8 +8,9 @@ from latgen.resources import require_memory
 from latgen.spec.fields import integer
 
 # These are measured peaks, rounded up. The first is in balls for each point, mostly inside the product of
-# two polynomials. The second is in balls for each point and node. The last is in bytes.
-_PER_POINT, _PER_NODE, _PER_EDGE = 24, {True: 4, False: 8}, 300
+# two polynomials. The second is in balls for each point and node, for e^2 and for S.
+# The last is in bytes.
+_PER_POINT, _PER_NODE, _PER_EDGE = 24, {True: 6, False: 9}, 300
 
 
 def _size(table: Mapping[str, Any], d: int) -> tuple[int, int]:
@@ -34,7 +35,7 @@ def estimate(problem: Problem, bits: int) -> float:
     points, vectors = problem.points / 2, 2 * sum(levels(problem)) / 2 if problem.embedded_from else 0
     balls = points * (_PER_POINT + _PER_NODE[linear] * (nodes + 1)) + 3 * vectors * (nodes + 1)
     if not linear:  # the matrices G, which grow to their full size if every order counts
-        balls += problem.dimension * (nodes + 1) ** 2 / (3 if nodes >= problem.dimension else 1)
+        balls += problem.dimension * (nodes + 1) ** 2 / (2.3 if nodes >= problem.dimension else 1)
     ball = 72 if bits <= 128 else 88 + bits / 8
     return (balls * ball + problem.dimension * (edges + 4) * _PER_EDGE) * (1 if bits <= 128 else 1.5)
 
