@@ -28,6 +28,12 @@ ROUTES = {
     "lean": {"search.grid.LEAN_POINTS": 1, "arithmetic.pool.BLOCK": 256},
     "streamed": {"search.cost.available_memory": lambda: 0},
     "old scores": {"search.grid.Grid.sums_per_fft": 40.0},
+    "long cycles": {
+        "arithmetic.groups.FOLD_FROM": 8,
+        "search.table._JOINED": 4,
+        "evaluation.stream.TABLE_POINTS": 0,
+    },
+    "second process": {"search.ahead.START_COST": 0},
     "late": {"search.chain._LATE": 3},
 }
 
@@ -52,6 +58,14 @@ def prove(result):
     assert verdict.verified, (verdict.first_wrong, verdict.expected, verdict.wrong_figures)
     if not result.levels:  # the verdict also lists those of the levels' own searches
         assert result.undecided_from == min(verdict.too_close_to_call, default=None)
+
+
+def prove_other_digits(result, digits):
+    """The figures as the command writes them in a header, where they have no extra digit."""
+    options = {"digits": digits, "threads": 1, "with_terms": False, "min_bits": 0, "guard": False}
+    again = run(result.problem, new_progress(result.problem), lambda: None, **options)
+    assert again.z == result.z
+    prove(again)
 
 
 def check_figures(result):
@@ -101,7 +115,7 @@ def on_route(spec, name):
     with contextlib.ExitStack() as stack:
         for target, value in ROUTES[name].items():
             stack.enter_context(mock.patch(f"latgen.{target}", value))
-        return build(spec)
+        return build(spec, threads=2)
 
 
 def variants(spec, rng):
@@ -131,6 +145,8 @@ def hunt(seed):
     (check_figures if beyond else prove)(result)
     if beyond:
         twins.check(spec, result)
+    elif rng.random() < 0.2 and "1e-300" not in str(spec):
+        prove_other_digits(result, rng.choice([1, 2, 6, 12, 40]))
     ways = list(variants(spec, rng))
     for name, way in ways[:2] + rng.sample(ways[2:], 2) if beyond else rng.sample(ways, 2):
         with contextlib.suppress(latgen.ComputeError):  # another route may reach the cap sooner

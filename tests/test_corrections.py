@@ -108,3 +108,10 @@ def test_a_beam_is_ranked_after_a_term_that_all_candidates_share(stored):
     done = stored("construct beam.toml --checkpoint beam.json --json")
     assert json.loads(done.stdout)["z"] == list(result.z)
     assert "starts again" in done.stderr
+
+
+@pytest.mark.parametrize("lowest", [[0], [0, 0, 0], [1, 0, 0, 0]])
+@pytest.mark.parametrize("degree", [1, 2])
+def test_terms_that_zero_orders_make_equal_are_known_to_be(lowest, degree):
+    weights = {"type": "spod", "degree": degree, "gamma": "j^-12", "order": lowest + [1] * 80}
+    prove(build({"points": 61, "dimension": 40, "alpha": 2, "criterion": "integration", "weights": weights}))

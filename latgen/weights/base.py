@@ -23,7 +23,8 @@ class Chain:
 
     `link(j)` gives (keep_j, take_j), of nonnegative balls, and `rank` is the longest state. A chain may
     leave out high orders: `dropped(j)` bounds the sum of gamma_u peak^|u| that is missing over the sets
-    that hold j, and `dropped(None)` over all sets.
+    that hold j, and `dropped(None)` over all sets. No missing set that ends with j has more than
+    `longest_dropped(j)` coordinates.
     """
 
     dimension: int
@@ -33,6 +34,7 @@ class Chain:
     link: Callable[[int], tuple[Sparse, Sparse]]
     dropped: Callable[[int | None], arb] = lambda j: ZERO
     orders: int = 0  # how many of the states are orders, all of which are coupled in G
+    longest_dropped: Callable[[int], int] = lambda j: 0
 
     def futures(self, last: Future, back: Callable[[int, Future], Future]) -> Iterator[Future]:
         """F_0, ..., F_d for the backward recurrence F_d = `last`, F_j = back(j, F_(j+1)).

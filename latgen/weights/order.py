@@ -83,7 +83,16 @@ class OrderWeights(Weights):
         def dropped(j: int | None) -> arb:
             return tails[0] if j is None else sum(gamma[j] * tails[1:], ZERO)
 
-        return Chain(self.dimension, max(ranks), vector([ONE]), vector([ONE]), link, dropped, max(ranks))
+        start, rank = vector([ONE]), max(ranks)
+        return Chain(self.dimension, rank, start, start, link, dropped, rank, self._longest.__getitem__)
+
+    @cached_property
+    def _longest(self) -> list[int]:
+        """For each j, the most coordinates that a set of positive weight can have if it ends with j."""
+        active = np.cumsum(np.isfinite(self._log_gamma).any(axis=1))
+        positive = np.append(0, np.flatnonzero(np.isfinite(self._log_order)) + 1)
+        highest = positive[np.searchsorted(positive, self.degree * active, side="right") - 1]
+        return list(np.minimum(active, highest).tolist())
 
     def weight(self, u: Sequence[int]) -> arb:
         by_order = math.prod((arb_poly(list(row)) for row in self.gamma()[list(u)]), start=arb_poly([1]))

@@ -119,7 +119,11 @@ def integration_steps(chain: Chain, form: Format) -> Iterator[Step]:
     for j, (move, future) in enumerate(zip(moves(chain, form), futures, strict=True)):
         operator, scale, error = linear_form(move.link[1].T @ future, move.before, form)
         varies = bool((operator.doubles @ move.before.varies.astype(float)).any())
-        yield _step(move, [operator], None, scale, [error], 0.0, chain.dropped(j), varies)
+        # The term has only the sets that end with j, and that of j alone is the same for all units.
+        longest = chain.longest_dropped(j)
+        missing = chain.dropped(j) if longest else ZERO
+        varies |= longest > 1 and not missing.is_zero()
+        yield _step(move, [operator], None, scale, [error], 0.0, missing, varies)
 
 
 def _step(
@@ -132,7 +136,7 @@ def _step(
     missing: arb,
     varies: bool,
 ) -> Step:
-    constant = not move.before.varies.any() or (not varies and missing.is_zero())
+    constant = not move.before.varies.any() or not varies
     scale = missing.upper() if scale.is_zero() else scale
     share = 0.0 if missing.is_zero() else upper(missing / scale)
     return Step(move, forms, minus_c, scale, errors, relative, share, constant)
@@ -224,7 +228,7 @@ def approximation_steps(chain: Chain, form: Format, c: arb, exact: bool) -> Iter
         varies = any(moving @ (shape @ state.size) + state.size @ (shape @ moving) for shape in doubles)
         lost_a, lost_b = chain.dropped(None), chain.dropped(j)
         missing = 2 * ((a + lost_a + b + lost_b) * lost_b + lost_a * (b + lost_b))
-        yield _step(move, forms, minus_c, scale, errors, relative, missing, varies)
+        yield _step(move, forms, minus_c, scale, errors, relative, missing, varies or not missing.is_zero())
 
 
 def _quadratic_error(operator: Operator, size: Array, error: Array) -> float:

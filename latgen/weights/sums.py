@@ -44,6 +44,7 @@ class WeightSum(Weights):
             link,
             lambda j: sum((chain.dropped(j) for chain in chains), ZERO),
             sum(chain.orders for chain in chains),
+            lambda j: max(chain.longest_dropped(j) for chain in chains),
         )
 
     def weight(self, u: Sequence[int]) -> arb:
