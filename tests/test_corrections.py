@@ -115,3 +115,16 @@ def test_a_beam_is_ranked_after_a_term_that_all_candidates_share(stored):
 def test_terms_that_zero_orders_make_equal_are_known_to_be(lowest, degree):
     weights = {"type": "spod", "degree": degree, "gamma": "j^-12", "order": lowest + [1] * 80}
     prove(build({"points": 61, "dimension": 40, "alpha": 2, "criterion": "integration", "weights": weights}))
+
+
+@pytest.mark.parametrize("criterion", ["approximation", "integration"])
+@pytest.mark.parametrize(
+    ("n", "d", "distinct"), [(5, 12, False), (8, 9, False), (31, 33, True), (60, 18, True)]
+)
+def test_ties_under_equal_weights_take_no_high_precision(criterion, n, d, distinct):
+    spec = {"points": n, "dimension": d, "alpha": 3, "criterion": criterion, "distinct": distinct}
+    result = build(spec | {"weights": {"type": "order", "order": "0.1^l"}})
+    assert result.search_bits < 200
+    verdict = latgen.verify(result.problem, result.z)
+    assert verdict.verified
+    assert verdict.taken_as_equal

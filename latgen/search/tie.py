@@ -1,14 +1,14 @@
 """The tie rule: the smallest candidate with T - min T <= 1e-9 min(min T, max T - min T)."""
 
-from collections.abc import Sequence
 from functools import reduce
 
 import numpy as np
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import ZERO, lower, upper
+from latgen.arithmetic.balls import ZERO, Array, lower, upper
 from latgen.arithmetic.limbs import ROUNDOFF
+from latgen.problem import weights_of
 from latgen.search.candidates import Candidates
 from latgen.search.rules import (
     Choice,
@@ -22,6 +22,7 @@ from latgen.search.rules import (
     listing,
 )
 from latgen.search.scores import Enclosed, Found, Scored, Shortlist
+from latgen.search.symmetry import are_equivalent
 from latgen.search.terms import Terms
 
 
@@ -31,16 +32,20 @@ class TieRule(Rule):
     def __init__(self, terms: Terms) -> None:
         self._terms, self._z = terms, terms.setting.progress.z
         self._n, self._tolerance = terms.setting.problem.points, Tolerance(terms.setting)
+        self._symmetric = weights_of(terms.setting.problem).symmetric
 
     def judge(self, candidates: Candidates, found: Found, bits: int) -> Verdict:
         if isinstance(found, Enclosed):
             return self._judge_balls(found, candidates.wide or found.wide, bits)
         return self._judge_scores(found, candidates.wide or isinstance(found, Shortlist), bits)
 
-    def _tie_exactly(self, left: Sequence[int], spread: arb | None, bits: int) -> bool:
+    def _tie_exactly(self, left: Array | list[int], spread: arb | None, bits: int) -> bool:
         """Whether the candidates that are `left` have the same term, which no precision would show."""
-        inverses = len(left) == 2 and left[0] * left[1] % self._n in (1, self._n - 1)
+        first, others = int(left[0]), map(int, left[1:])
+        inverses = len(left) == 2 and first * int(left[1]) % self._n in (1, self._n - 1)
         if inverses and self._terms.inverses_tie(self._z):
+            return True
+        if self._symmetric and all(are_equivalent(self._z, first, other, self._n) for other in others):
             return True
         if bits < limits.BITS or spread is None or spread > 0:
             return False
@@ -66,7 +71,7 @@ class TieRule(Rule):
             return Verdict(Choice(int(candidates[places[0]]), found.terms(int(places[0]))), needed)
         left, gaps = candidates[places], values[places] - low
         certain, first = (gaps + doubt) * stretch <= lower(allowed), left.argmin()
-        if certain[first] or self._tie_exactly(left[:3].tolist(), None if wide else spread, bits):
+        if certain[first] or self._tie_exactly(left, None if wide else spread, bits):
             return Verdict(Choice(int(left[first]), found.terms(int(places[first]))), needed)
 
         if certain.any():  # a larger candidate than that matters only if it may be the best
