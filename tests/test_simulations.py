@@ -168,9 +168,9 @@ def test_names_stay_text_in_the_plot(tmp_path, outputs, method):
 
 def test_the_public_names():
     classes = """Bounds ComputeError Construction Figure InputError Integral KernelModel LatgenError
-        LatticeModel Model Problem Results SeriesModel Vector"""
+        LatticeModel Model Problem Results SeriesModel Vector Verdict"""
     functions = """bound construct design estimate_error fit integrate lattice_points load_model load_spec
         next_spec parse_spec plot_model read_results read_shifted_results read_vector save_model
-        shifted_points write_vector"""
+        shifted_points verify write_vector"""
     assert sorted(latgen.__all__) == sorted([*classes.split(), *functions.split(), "__version__"])
     assert all(getattr(latgen, name).__name__ == name for name in f"{classes} {functions}".split())

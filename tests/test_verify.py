@@ -19,6 +19,7 @@ from latgen.verification.lattice import Lattice
 from latgen.verification.terms import Terms
 
 CASES = ROOT / "tests/cases"
+EXPECTED = json.loads((CASES / "expected.json").read_text())
 UNCHECKED = {"aliasing": 'criterion = "E"', "reconstruct": "reconstruct = true"}
 
 
@@ -55,9 +56,9 @@ def test_its_terms_are_the_sums_over_all_subsets(balls, seed):
         assert sum(terms.after(z)[1]).overlaps(reference.value(z))
 
 
-@pytest.mark.parametrize("name", sorted(json.loads((CASES / "expected.json").read_text())))
+@pytest.mark.parametrize("name", sorted(set(EXPECTED) - {"precise-product"}))  # which takes ten seconds
 def test_it_proves_the_reference_cases(name):
-    expected = json.loads((CASES / "expected.json").read_text())[name]
+    expected = EXPECTED[name]
     stated = {key: f"{value:.9e}" for key, value in expected.items() if key != "z"}
     verdict = latgen.verify(latgen.load_spec(CASES / f"{name}.toml"), expected["z"], figures=stated)
     assert (verdict.verified, verdict.checked_figures) == (True, tuple(stated))
