@@ -25,15 +25,15 @@ from latgen.search.construct import run
 from latgen.search.parts import new_progress
 
 ROUTES = {
-    "lean": {"search.grid.LEAN_POINTS": 1, "arithmetic.pool.BLOCK": 256},
+    "lean": {"search.lattice.grid.LEAN_POINTS": 1, "arithmetic.pool.BLOCK": 256},
     "streamed": {"search.cost.available_memory": lambda: 0},
-    "old scores": {"search.grid.Grid.sums_per_fft": 40.0},
+    "old scores": {"search.lattice.grid.Grid.sums_per_fft": 40.0},
     "long cycles": {
         "arithmetic.groups.FOLD_FROM": 8,
-        "search.table._JOINED": 4,
+        "search.lattice.table._JOINED": 4,
         "evaluation.stream.TABLE_POINTS": 0,
     },
-    "second process": {"search.ahead.START_COST": 0},
+    "second process": {"search.rules.ahead.START_COST": 0},
     "late": {"search.chain._LATE": 3},
 }
 

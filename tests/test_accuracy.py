@@ -15,7 +15,8 @@ from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.criteria import terms, totals
 from latgen.evaluation.stream import Stream
 from latgen.problem import weights_of
-from latgen.search import grid, tie
+from latgen.search.lattice import grid
+from latgen.search.rules import tie
 from latgen.search.scores import Enclosed
 
 ALPHAS = (1.1, 2, 3, 4.5, 6, 8, 11, 12)

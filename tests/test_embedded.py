@@ -6,8 +6,9 @@ from reference import Reference, random_spec, rounds_to
 import latgen
 from latgen.formats.checkpoints import Checkpoint
 from latgen.formats.records import construction_record
-from latgen.search import ahead, loop
+from latgen.search import loop
 from latgen.search.construct import run
+from latgen.search.rules import ahead
 
 
 def total(level, z):

@@ -7,7 +7,8 @@ from reference import Reference
 
 import latgen
 from latgen.arithmetic.pool import open_pool
-from latgen.search import grid, oldscores
+from latgen.search import oldscores
+from latgen.search.lattice import grid
 from latgen.search.product import terms as product
 
 CRITERIA = ("integration", "approximation")

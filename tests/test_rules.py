@@ -11,8 +11,8 @@ from reference import Products, Reference, exact, random_spec, rounds_to
 
 import latgen
 from latgen.formats.checkpoints import Checkpoint
-from latgen.search import rules
 from latgen.search.construct import run
+from latgen.search.rules import base as rules
 
 CASES = Path(__file__).parent / "cases" / "rules"
 EXPECTED = json.loads((CASES / "expected.json").read_text())

@@ -12,7 +12,8 @@ from latgen.arithmetic import groups, pool
 from latgen.evaluation import stream
 from latgen.formats.records import construction_record, to_json
 from latgen.formats.vectortext import vector_text
-from latgen.search import chain, grid, table
+from latgen.search import chain
+from latgen.search.lattice import grid, table
 from latgen.weights import steps
 
 CASES = Path(__file__).parent / "cases"

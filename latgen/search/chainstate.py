@@ -16,8 +16,8 @@ from latgen.arithmetic.limbs import ROUNDOFF, Limbs, join
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.problem import Problem
-from latgen.search.grid import Grid
-from latgen.search.pieces import Correlation, combine, piece_error
+from latgen.search.lattice.grid import Grid
+from latgen.search.lattice.pieces import Correlation, combine, piece_error
 from latgen.search.scores import Scores
 from latgen.weights.recurrence import first_state
 

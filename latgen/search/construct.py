@@ -13,10 +13,10 @@ from latgen.figures import Figure, check_digits, out_of_reach, settle
 from latgen.problem import ALIASING, APPROXIMATION, Problem, check_searchable, keys_of, levels
 from latgen.search.cost import estimate, require_room
 from latgen.search.loop import Stepper
-from latgen.search.own import OwnSearch
 from latgen.search.parts import new_progress, searches_for
 from latgen.search.progress import Progress
 from latgen.search.remarks import warnings_for
+from latgen.search.rules.own import OwnSearch
 from latgen.search.terms import BALL_BITS, Setting
 
 

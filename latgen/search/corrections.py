@@ -11,7 +11,7 @@ from typing import Any
 from latgen.arithmetic.balls import precision
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.problem import KOROBOV_SEARCH, Problem, keys_of, levels
-from latgen.search.rules import has_faint_weight
+from latgen.search.rules.base import has_faint_weight
 
 # Raise it, and add the kind of spec below, whenever a correction changes a vector.
 REVISION = 1

@@ -14,8 +14,8 @@ from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits
 from latgen.problem import ALIASING, APPROXIMATION, KOROBOV_SEARCH, Problem, keys_of, levels, weights_of
 from latgen.resources import available_cpus, available_memory, require_address_space, require_memory
 from latgen.search import streaming
-from latgen.search.grid import LEAN_POINTS
 from latgen.search.korobov import cost as korobov
+from latgen.search.lattice.grid import LEAN_POINTS
 from latgen.weights.product import ProductWeights
 
 # The interpreter with its libraries.
@@ -101,7 +101,7 @@ def _bytes_after_ties(problem: Problem, rank: int) -> float:
 
 def _embedded_bytes(problem: Problem, rank: int, peaks: list[float], threads: int) -> float:
     """For all processes of an embedded search. `peaks` has the memory of the own search of each level."""
-    from latgen.search.ahead import levels_kept
+    from latgen.search.rules.ahead import levels_kept
 
     kept = levels_kept(problem.dimension - 1, levels(problem)) if threads > 1 else len(peaks)
     second = BASE_BYTES if peaks[kept:] else 0

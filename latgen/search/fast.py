@@ -9,7 +9,7 @@ from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.resources import require_memory
 from latgen.search.candidates import Candidates
 from latgen.search.cost import scorer_bytes
-from latgen.search.grid import Grid
+from latgen.search.lattice.grid import Grid
 from latgen.search.oldscores import OldScores
 from latgen.search.scores import Enclosed, Found, Scored, Scores
 from latgen.search.streaming import remedy_for_memory

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from latgen.search.candidates import Candidates, Filter
 from latgen.search.precision import Precision
 from latgen.search.progress import Progress
-from latgen.search.rules import Choice, Rule
+from latgen.search.rules.base import Choice, Rule
 from latgen.search.tally import Tally
 from latgen.search.terms import Terms
 

@@ -12,14 +12,14 @@ from latgen.arithmetic.balls import precision
 from latgen.problem import ALIASING, KOROBOV_SEARCH, Problem, keys_of, levels, weights_of
 from latgen.search.candidates import Distinct, Extends, Filter
 from latgen.search.loop import Search, Stepper
-from latgen.search.own import OwnSearch, Step
 from latgen.search.precision import Precision
 from latgen.search.progress import Progress
-from latgen.search.rules import Rule
+from latgen.search.rules.base import Rule
+from latgen.search.rules.own import OwnSearch, Step
+from latgen.search.rules.tie import TieRule
 from latgen.search.sampled import is_too_long, sampling
 from latgen.search.tally import Tally
 from latgen.search.terms import BALL_BITS, Setting, Terms
-from latgen.search.tie import TieRule
 from latgen.weights.product import ProductWeights
 
 
@@ -116,7 +116,7 @@ def _own_search(setting: Setting) -> Search:
 
 def serve() -> None:
     """The program of the process that runs own searches ahead."""
-    from latgen.search.ahead import run_task
+    from latgen.search.rules.ahead import run_task
 
     run_task(own_searches)
 
@@ -129,8 +129,8 @@ def searches_for(
     if not own_progress:
         yield _assemble(setting, filters_for(setting), _tie_rule), []
         return
-    from latgen.search import ahead
-    from latgen.search.beam import Beam
+    from latgen.search.rules import ahead
+    from latgen.search.rules.beam import Beam
 
     with ahead.feeds(setting, own_progress) as feeds:
         own, width = own_searches(setting, own_progress, feeds), keys_of(setting.problem).beam
@@ -141,7 +141,7 @@ def searches_for(
 def _embedded_search(
     own: Sequence[OwnSearch], driven: Sequence[OwnSearch], setting: Setting, parent: Search | None
 ) -> Search:
-    from latgen.search.embedded import EmbeddedRule, TermRatios, TotalRatios
+    from latgen.search.rules.embedded import EmbeddedRule, TermRatios, TotalRatios
 
     keys = keys_of(setting.problem)
     old = sum(n <= (keys.old_points or 0) for n in setting.moduli[:-1])

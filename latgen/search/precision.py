@@ -6,7 +6,7 @@ from latgen import limits
 from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits
 from latgen.figures import out_of_reach
 from latgen.search.candidates import Candidates
-from latgen.search.rules import Choice, Verdict
+from latgen.search.rules.base import Choice, Verdict
 from latgen.search.scores import Found
 from latgen.search.terms import Setting
 

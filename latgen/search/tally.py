@@ -6,7 +6,7 @@ from copy import copy
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO
-from latgen.search.rules import Choice
+from latgen.search.rules.base import Choice
 from latgen.search.terms import Terms
 
 # Beyond this many given components, one pass over the finished vector costs less than their terms.

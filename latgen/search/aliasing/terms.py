@@ -21,8 +21,8 @@ from latgen.search.aliasing.kept import may_keep
 from latgen.search.aliasing.state import AliasingState
 from latgen.search.candidates import Candidates
 from latgen.search.cost import scorer_bytes
-from latgen.search.grid import Grid
-from latgen.search.pieces import Correlation, combine, cut_for, piece_error
+from latgen.search.lattice.grid import Grid
+from latgen.search.lattice.pieces import Correlation, combine, cut_for, piece_error
 from latgen.search.scores import Enclosed, Found, Scored, Scores
 from latgen.search.terms import BALL_BITS, Setting, Terms
 

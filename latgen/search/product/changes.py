@@ -13,7 +13,7 @@ import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, join, to_grid
-from latgen.search.grid import Grid
+from latgen.search.lattice.grid import Grid
 from latgen.search.product.doubles import Density
 from latgen.search.product.factors import Factors
 from latgen.search.product.limbs import LimbProduct

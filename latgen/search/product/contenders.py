@@ -14,7 +14,7 @@ from flint import arb
 from latgen.arithmetic.balls import Array, upper, widened
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, join
 from latgen.search.candidates import Candidates
-from latgen.search.grid import Grid
+from latgen.search.lattice.grid import Grid
 from latgen.search.product.factors import Factors
 from latgen.search.product.limbs import LimbProduct
 from latgen.search.scores import NEAR, Enclosed, Scores, Shortlist

@@ -14,7 +14,7 @@ from flint import arb
 
 from latgen.arithmetic.balls import ONE, Array, two_to
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
-from latgen.search.grid import Grid
+from latgen.search.lattice.grid import Grid
 from latgen.search.product.factors import Factors
 
 # The state is rescaled when its norm leaves this range, which keeps its fourth power finite.

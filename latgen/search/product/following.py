@@ -9,7 +9,7 @@ from flint import arb
 from latgen import limits
 from latgen.arithmetic.balls import Array, upper
 from latgen.search.candidates import Candidates
-from latgen.search.grid import Grid
+from latgen.search.lattice.grid import Grid
 from latgen.search.product.contenders import Contenders
 from latgen.search.product.precise import PreciseProduct
 from latgen.search.scores import NEAR, Found, Scores

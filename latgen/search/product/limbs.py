@@ -10,9 +10,9 @@ from latgen.arithmetic.balls import ONE, ZERO, ceil_log2, two_to, upper, widened
 from latgen.arithmetic.dots import RUN, limb_dot, limb_dot_error, limb_sum
 from latgen.arithmetic.horner import horner
 from latgen.arithmetic.limbs import Format, shortened
-from latgen.search.grid import Grid
+from latgen.search.lattice.grid import Grid
+from latgen.search.lattice.table import Table
 from latgen.search.product.factors import Factors
-from latgen.search.table import Table
 
 
 def format_for(bits: int, steps: int) -> Format:

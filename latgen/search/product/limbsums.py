@@ -9,8 +9,8 @@ from flint import arb
 
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, join, to_grid
-from latgen.search.grid import Grid
-from latgen.search.pieces import Correlation, combine, piece_error
+from latgen.search.lattice.grid import Grid
+from latgen.search.lattice.pieces import Correlation, combine, piece_error
 from latgen.search.product.factors import Frame
 from latgen.search.product.limbs import LimbProduct
 from latgen.search.product.precise import PreciseProduct

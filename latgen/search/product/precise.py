@@ -8,7 +8,7 @@ from latgen.arithmetic.balls import ceil_log2
 from latgen.arithmetic.dots import limb_dot_error
 from latgen.arithmetic.limbs import Format
 from latgen.figures import digit_bits
-from latgen.search.grid import Grid
+from latgen.search.lattice.grid import Grid
 from latgen.search.product.changes import ERROR_PER_CHANGE, MOST_CHANGE, Changes, rise
 from latgen.search.product.factors import Factors
 from latgen.search.product.limbs import LimbProduct, format_for

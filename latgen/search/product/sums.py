@@ -13,10 +13,10 @@ from latgen.arithmetic.correlation import Job
 from latgen.arithmetic.groups import Orbit, fold
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.primes import factors
-from latgen.search.grid import Grid
+from latgen.search.lattice.grid import Grid
+from latgen.search.lattice.table import Dots
 from latgen.search.product.doubles import Density
 from latgen.search.product.factors import Frame
-from latgen.search.table import Dots
 
 # Up to so many places, a matrix is quicker than the calls for their FFTs, and about as accurate.
 _MATRIX_PLACES = 130

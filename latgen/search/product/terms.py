@@ -16,7 +16,7 @@ from latgen.figures import digit_bits
 from latgen.search import value
 from latgen.search.candidates import Candidates
 from latgen.search.fast import FastTerms
-from latgen.search.grid import Grid
+from latgen.search.lattice.grid import Grid
 from latgen.search.product.doubles import Density, DoubleProduct
 from latgen.search.product.following import Following
 from latgen.search.product.limbsums import LimbSums

@@ -13,8 +13,7 @@ from flint import arb
 from latgen.arithmetic.balls import ZERO, Array, lower, two_to, upper
 from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.search.candidates import Candidates
-from latgen.search.own import OwnSearch
-from latgen.search.rules import (
+from latgen.search.rules.base import (
     Choice,
     Rule,
     Tolerance,
@@ -24,6 +23,7 @@ from latgen.search.rules import (
     least_of,
     listing,
 )
+from latgen.search.rules.own import OwnSearch
 from latgen.search.scores import Enclosed, Found, Scored
 from latgen.search.tally import Tally
 from latgen.search.terms import Terms

@@ -17,7 +17,7 @@ from latgen.arithmetic.correlation import Job
 from latgen.arithmetic.groups import Orbit
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, add, join, levels, split, to_grid
 from latgen.arithmetic.pool import blocks
-from latgen.search.grid import Grid
+from latgen.search.lattice.grid import Grid
 
 # For each kernel, each piece of it, and each band.
 KernelSpectra = list[list[list[Array]]]

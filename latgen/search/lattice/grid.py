@@ -17,8 +17,8 @@ from latgen.arithmetic.limbs import Format, join
 from latgen.arithmetic.pool import Pool, blocks
 from latgen.arithmetic.primes import is_fast
 from latgen.kernel import omega
-from latgen.search.table import Spans, Table
-from latgen.search.transforms import Transforms
+from latgen.search.lattice.table import Spans, Table
+from latgen.search.lattice.transforms import Transforms
 
 Number = TypeVar("Number", Fraction, arb)
 

@@ -20,8 +20,8 @@ from latgen.arithmetic.balls import precision
 from latgen.arithmetic.pool import open_pool
 from latgen.figures import digit_bits
 from latgen.problem import keys_of
-from latgen.search.own import OwnSearch, Step
 from latgen.search.progress import Progress
+from latgen.search.rules.own import OwnSearch, Step
 from latgen.search.terms import BALL_BITS, Setting
 
 # Costs are counted in points of an FFT for one component. These are the start of a process, the
@@ -64,7 +64,7 @@ def levels_kept(steps: int, moduli: Sequence[int]) -> int:
 
 def _start(stack: ExitStack, task: tuple[Any, ...]) -> IO[bytes]:
     process = subprocess.Popen(
-        [sys.executable, "-P", "-c", _PROGRAM, str(Path(__file__).parents[2])],
+        [sys.executable, "-P", "-c", _PROGRAM, str(Path(__file__).parents[3])],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

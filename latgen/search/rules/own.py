@@ -7,7 +7,7 @@ from flint import arb
 
 from latgen.search.loop import Search
 from latgen.search.progress import Progress
-from latgen.search.rules import Choice
+from latgen.search.rules.base import Choice
 
 
 class Step(NamedTuple):

@@ -16,12 +16,12 @@ from flint import arb
 from latgen.arithmetic.balls import Array, ball
 from latgen.figures import out_of_reach
 from latgen.search.candidates import Candidates
-from latgen.search.embedded import EmbeddedRule
 from latgen.search.loop import Search
-from latgen.search.own import OwnSearch
 from latgen.search.precision import rising_bits
 from latgen.search.progress import Progress
-from latgen.search.rules import TIE, Choice, least_of
+from latgen.search.rules.base import TIE, Choice, least_of
+from latgen.search.rules.embedded import EmbeddedRule
+from latgen.search.rules.own import OwnSearch
 from latgen.search.scores import Found, Scored
 from latgen.search.tally import Tally
 from latgen.search.terms import Setting, Terms

@@ -10,7 +10,7 @@ from latgen.arithmetic.balls import ZERO, Array, lower, upper
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.problem import weights_of
 from latgen.search.candidates import Candidates
-from latgen.search.rules import (
+from latgen.search.rules.base import (
     Choice,
     Rule,
     Tolerance,
@@ -21,8 +21,8 @@ from latgen.search.rules import (
     least_of,
     listing,
 )
+from latgen.search.rules.symmetry import are_equivalent
 from latgen.search.scores import Enclosed, Found, Scored, Shortlist
-from latgen.search.symmetry import are_equivalent
 from latgen.search.terms import Terms
 
 
