@@ -5,6 +5,7 @@ from flint import arb
 from reference import exact, random_spec, subsets, weight
 
 import latgen
+from latgen.weights.base import Futures
 from latgen.problem import weights_of
 from latgen.weights.supports import largest_weight
 
@@ -86,10 +87,10 @@ def test_all_pairs_need_rank_d():
     assert weights_of(problem).chain(arb(1), 54).rank <= 61
 
 
-@pytest.mark.parametrize("d", [1, 256, 257, 700])
+@pytest.mark.parametrize("d", [1, 4096, 4097, 13000])
 def test_futures_are_recomputed_in_order(d):
     problem = latgen.parse_spec(
         {"points": 5, "dimension": d, "alpha": 2, "weights": {"type": "product", "gamma": 1}}
     )
-    found = weights_of(problem).chain(arb(1), 54).futures(0, lambda j, later: later + j)
-    assert list(found) == [sum(range(j, d)) for j in range(d + 1)]
+    found = Futures(weights_of(problem).chain(arb(1), 54), 0, lambda j, later: later + j)
+    assert list(found) == [(d * (d - 1) - j * (j - 1)) // 2 for j in range(d + 1)]

@@ -22,7 +22,7 @@ from latgen.evaluation.criteria import kernel_table
 from latgen.evaluation.stream import multiples
 from latgen.kernel import real_arguments, real_omega
 from latgen.problem import Problem
-from latgen.weights.recurrence import first_state, linear_form, moves
+from latgen.weights.recurrence import first_state, linear_form
 
 _VARIANCE_SHIFTS = 2
 
@@ -44,16 +44,16 @@ class _RealKernel:
         self._omega = real_omega(problem.alpha)
         self.rank = arithmetic.chain.rank
         with precision(arithmetic.ball_bits):
-            self._moves = list(moves(arithmetic.chain, arithmetic.form))
-            self._end, scale, _ = linear_form(arithmetic.chain.end, self._moves[-1].after, arithmetic.form)
-            self._peak = float((self._end.doubles @ self._moves[-1].after.size)[0])
-            self.integral = float(1 / (scale * self._peak))
+            self._moves = list(arithmetic.moves())
+            self._end, scale = linear_form(arithmetic.chain.end, self._moves[-1].after)
+            at_zero = arithmetic.chain.end @ self._moves[-1].after.peak
+            self._peak, self.integral = float(at_zero / scale), float(1 / at_zero)
 
     def __call__(self, coordinate: Callable[[int], Array], count: int) -> Array:
         state = first_state(self._arithmetic.chain, self._arithmetic.form, count)
         for j, move in enumerate(self._moves):
-            state = move(state, [self._omega.rough(real_arguments(coordinate(j)))])
-        return np.asarray(self._end(state)[0][0] / self._peak)
+            move(state, [self._omega.rough(real_arguments(coordinate(j)))])
+        return np.asarray(self._end(state)[0] / self._peak)
 
 
 class KernelModel(PeriodicModel):

@@ -73,22 +73,25 @@ def stacked_levels(x: Sequence[Any], y: Limbs, product: Product) -> list[Array |
         return levels(x, y, product)
     if any(getattr(limb, "ndim", 0) > y[0].ndim for limb in x):  # the new axis would not be the first
         return levels(x, y, product)
-    stack, exact, tail = np.asarray(y), None, None
-    for i, (limb, rest) in enumerate(zip(x, np.cumsum(stack[::-1], axis=0), strict=True)):
+    stack, exact, tail, rest = np.asarray(y), None, None, y[last]
+    for i, limb in enumerate(x):
+        rest = rest + y[last - i] if i else rest
         if limb is not None:
             tail = add(tail, product(limb, rest))
             if i < last:
                 part = product(limb, stack[: last - i])
-                exact = np.zeros((last, *part.shape[1:])) if exact is None else exact
-                exact[i:] += part
+                if exact is None:
+                    exact = np.concatenate([np.zeros((i, *part.shape[1:])), part]) if i else part
+                else:
+                    exact[i:] += part
     assert exact is not None
     return [*exact, tail]
 
 
 def split(x: Limbs, old_width: int, width: int, count: int) -> list[Array]:
-    """The same values as `count` limbs of `width` bits. Only the last limb is rounded.
+    """The same values as `count` limbs of `width` bits, those after the first at most 17/32 of a step.
 
-    Exact limbs must reach as far in `x` as in the result, unless `x` is a single limb.
+    Only the last limb is rounded. The others may reach 52 bits beyond the exact limbs of `x`.
     """
     rest, merged = x[0], 1
     pieces = []
@@ -96,7 +99,8 @@ def split(x: Limbs, old_width: int, width: int, count: int) -> list[Array]:
         while merged < len(x) - 1 and old_width * merged < width * i + 4:
             rest = rest + x[merged]
             merged += 1
-        pieces.append(to_grid(rest, width * i))
+        near = rest + x[-1] if len(x) > 1 and old_width * merged < width * i + 4 else rest
+        pieces.append(to_grid(near, width * i))
         rest = rest - pieces[-1]
     if merged < len(x):
         rest = rest + join(x[merged:])
@@ -158,70 +162,44 @@ class Format:
 
         At least one limb of `x` is not None.
         """
-        return self._carried(stacked_levels(list(x), y, product), plus)
-
-    def scaler(self, x: Sequence[float], limbs: int) -> Callable[[Array, Limbs | None], list[Array]]:
-        """`multiply` by the number `x` in one matrix product, for an array of `limbs` limbs or more."""
-        matrix = np.zeros((self.limbs, min(limbs, self.limbs + 2)))
-        for j in range(matrix.shape[1]):
-            exact = max(0, self.limbs - 1 - j)
-            matrix[j : j + exact, j], matrix[-1, j] = x[:exact], math.fsum(x[exact:])
-        return lambda y, plus: self._carried(list(matrix @ y[: matrix.shape[1]]), plus)
-
-    def _carried(self, found: list[Array | None], plus: Limbs | None) -> list[Array]:
-        tail = found.pop()
+        found = stacked_levels(list(x), y, product)
+        tail = found[-1]
         assert tail is not None
+        if self.limbs == 1:
+            return [tail if plus is None else np.add(tail, plus[0], out=tail)]
+        out = list(np.empty((self.limbs, *tail.shape)))
+        self.carry([np.zeros_like(tail) if level is None else level for level in found], out, plus)
+        return out
+
+    def carry(self, found: Limbs, out: Limbs, plus: Limbs | None = None) -> None:
+        """Write the last levels of a product, and `plus`, into `out` as limbs. `found` is used up.
+
+        Level l lies on the grid of limb l + 1. The last may reach 2^50 steps of the last grid. A small value
+        comes without its first levels. `out` then has as few limbs, or else it is `plus` itself.
+        """
+        count, tail, top = self.limbs, found[-1], self.limbs - len(out)
+        first = count - len(found)
         if plus is not None:
             tail += plus[-1]
-        if not found:
-            return [tail]
-        # Level l lies on the grid of limb l + 1.
-        slots = [np.zeros_like(tail) if level is None else level for level in found]
-        carry = to_grid(slots[-1] + tail, self.width * len(slots))
-        slots[-1] -= carry
-        tail += slots.pop()
-        result = [tail]
-        for i in range(len(slots), 0, -1):
-            slot = slots[i - 1]
-            slot += carry
+        if len(out) == 1:
+            out[0][...] = tail
+            return
+        if len(found) == 1:
+            carry = to_grid(tail, self.width * (count - 1))
+            np.subtract(tail, carry, out=out[-1])
+        else:
+            carry = to_grid(found[-2] + tail, self.width * (count - 1))
+            np.add(tail, np.subtract(found[-2], carry, out=found[-2]), out=out[-1])
+        for i in range(count - 2, top, -1):
+            if i > first:
+                carry += found[i - 1 - first]
             if plus is not None:
-                slot += plus[i]
-            carry = to_grid(slot, self.width * i)
-            slot -= carry
-            result.append(slot)
-        if plus is not None:
-            carry += plus[0]
-        return [carry, *reversed(result)]
-
-    def zero_limbs(self, exponent: int) -> int:
-        """How many leading limbs a value of at most 2^exponent can do without. One limb always stays."""
-        return min(self.limbs - 1, max(0, -exponent) // self.width)
-
-    def add_small(self, x: Limbs, small: Limbs, scale: float | None = None) -> list[Array]:
-        """x + scale * small, where `small` has k > 0 limbs fewer.
-
-        `scale` is 2^(-k width), or a larger power of 2. The product may be as large as 2^(40 - k width).
-        """
-        skipped, result, carry = self.limbs - len(small), list(x), None
-        scale = scale or 2.0 ** (-skipped * self.width)
-        for i in range(self.limbs - 1, skipped - 1, -1):
-            slot = small[i - skipped] * scale
-            slot += x[i]
-            if carry is not None:
-                slot += carry
-            carry = to_grid(slot, self.width * i)
-            slot -= carry
-            result[i] = slot
-        # A carry seldom goes further, but it can.
-        for i in range(skipped - 1, 0, -1):
-            slot = result[i] + carry
-            carry = to_grid(slot, self.width * i)
-            slot -= carry
-            result[i] = slot
-            if not carry.any():
-                return result
-        result[0] = result[0] + carry
-        return result
+                carry += plus[i]
+            slot, carry = carry, to_grid(carry, self.width * i)
+            np.subtract(slot, carry, out=out[i - top])
+            if i <= first and not carry.any():
+                return
+        np.add(carry, 0.0 if plus is None else plus[0], out=out[0])
 
     def from_ball(self, number: arb) -> list[Any]:
         """The midpoint of a ball of at most 2 as limbs that are floats, within `epsilon`."""

@@ -1,6 +1,6 @@
-"""Small sparse matrices of doubles or balls."""
+"""Small matrices of doubles or balls, sparse or full."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -8,15 +8,50 @@ import numpy as np
 
 from latgen.arithmetic.balls import ZERO, Array
 
+# Nonzero entries are raised to this when they become doubles, so that a product of three is still
+# nonzero, and a zero always means a true zero.
+FLOOR = 2.0**-300
+
 
 @dataclass(frozen=True, eq=False)
-class Sparse:
-    """Entries in coordinate form, sorted by row."""
+class Pattern:
+    """Where the entries of a matrix are, sorted by row. Many matrices share one, and what it has found."""
 
     shape: tuple[int, int]
     rows: Array
     columns: Array
-    values: Array
+
+    @cached_property
+    def starts(self) -> Array:
+        """Where each nonempty row begins."""
+        return np.flatnonzero(np.diff(self.rows, prepend=-1))
+
+    @cached_property
+    def longest_row(self) -> int:
+        """The most entries in one row, and at least 1."""
+        return int(np.bincount(self.rows, minlength=1).max()) or 1
+
+    @cached_property
+    def transposed(self) -> tuple["Pattern", Array]:
+        """The pattern of the transpose, and the order of the entries in it."""
+        order = np.argsort(self.columns, kind="stable")
+        return Pattern((self.shape[1], self.shape[0]), self.columns[order], self.rows[order]), order
+
+    @cached_property
+    def band(self) -> tuple[slice, slice] | None:
+        """The rows and the columns, if the entries are a stretch of one diagonal."""
+        rows, columns = self.rows, self.columns
+        if not len(rows) or (np.diff(rows) != 1).any() or (np.diff(columns) != 1).any():
+            return None
+        return slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)
+
+
+class Sparse:
+    """The `values` at the places of a pattern."""
+
+    def __init__(self, pattern: Pattern, values: Array) -> None:
+        self.pattern, self.values, self.shape = pattern, values, pattern.shape
+        self.rows, self.columns = pattern.rows, pattern.columns
 
     @classmethod
     def of(cls, shape: tuple[int, int], rows: Any, columns: Any, values: Array) -> "Sparse":
@@ -26,35 +61,37 @@ class Sparse:
             order = np.argsort(keys, kind="stable")
             keys, starts = np.unique(keys[order], return_index=True)
             values = np.add.reduceat(values[order], starts)
-        return cls(shape, keys // shape[1], keys % shape[1], values)
+        return cls(Pattern(shape, keys // shape[1], keys % shape[1]), values)
+
+    @classmethod
+    def nonzero(cls, matrix: "Matrix") -> "Sparse":
+        """The entries of a full matrix that are not zero."""
+        if isinstance(matrix, Sparse):
+            return matrix
+        rows, columns = is_nonzero(matrix).nonzero()
+        return cls(Pattern((len(matrix), matrix.shape[1]), rows, columns), matrix[rows, columns])
 
     @cached_property
-    def _starts(self) -> Array:
-        """Where each nonempty row begins."""
-        first = np.ones(len(self.rows), bool)
-        first[1:] = self.rows[1:] != self.rows[:-1]
-        return first.nonzero()[0]
+    def picks(self) -> Array | None:
+        """The column of each row, if the matrix only picks some rows of what it multiplies."""
+        single = len(self.rows) == len(self.pattern.starts) == self.shape[0]
+        return self.columns if single and (self.values == 1).all() else None
 
     @cached_property
-    def longest_row(self) -> int:
-        """The most entries in one row, and at least 1."""
-        return int(np.bincount(self.rows, minlength=1).max()) or 1
+    def is_identity(self) -> bool:
+        """Whether it changes nothing."""
+        square = self.shape[0] == self.shape[1]
+        return square and self.picks is not None and bool((self.rows == self.columns).all())
 
     @property
     def T(self) -> "Sparse":
         """The transpose."""
-        order = np.argsort(self.columns, kind="stable")
-        return Sparse(
-            (self.shape[1], self.shape[0]), self.columns[order], self.rows[order], self.values[order]
-        )
+        pattern, order = self.pattern.transposed
+        return Sparse(pattern, self.values[order])
 
     def with_values(self, values: Array) -> "Sparse":
         """The same pattern with other entries."""
-        return replace(self, values=values)
-
-    def scaled(self, rows: Array, columns: Array) -> "Sparse":
-        """diag(rows) @ self @ diag(columns)."""
-        return self.with_values(self.values * rows[self.rows] * columns[self.columns])
+        return Sparse(self.pattern, values)
 
     def dense(self) -> Array:
         """The full matrix."""
@@ -66,6 +103,8 @@ class Sparse:
         return self.with_values(self.values * factor)
 
     def __add__(self, other: "Sparse") -> "Sparse":
+        if other.pattern is self.pattern:
+            return self.with_values(self.values + other.values)
         parts = ((self.rows, other.rows), (self.columns, other.columns), (self.values, other.values))
         return Sparse.of(self.shape, *map(np.concatenate, parts))
 
@@ -78,16 +117,27 @@ class Sparse:
             theirs = first[mine] + offsets
             values = self.values[mine] * other.values[theirs]
             return Sparse.of((self.shape[0], other.shape[1]), self.rows[mine], other.columns[theirs], values)
-        if other.ndim == 2 and 4 * len(self.values) > self.shape[0] * self.shape[1]:
+        band, starts = self.pattern.band, self.pattern.starts
+        # BLAS is some 30 times as fast for each entry as gathering rows, and Arb twice.
+        if other.ndim == 2 and not band and len(self.rows) * (2 if other.dtype == object else 30) > self.size:
             return self.dense() @ other
-        terms = other[self.columns] * (self.values if other.ndim == 1 else self.values[:, None])
-        if len(self._starts) < len(terms):
-            terms = np.add.reduceat(terms, self._starts)
+        values = self.values if other.ndim == 1 else self.values[:, None]
+        terms = other[band[1] if band else self.columns] * values
+        if len(starts) < len(terms):
+            terms = np.add.reduceat(terms, starts)
         if len(terms) == self.shape[0]:
             return terms
         result = _zeros((self.shape[0], *other.shape[1:]), terms)
-        result[self.rows[self._starts]] = terms
+        result[band[0] if band else self.rows[starts]] = terms
         return result
+
+    @property
+    def size(self) -> int:
+        """The number of entries of the full matrix."""
+        return self.shape[0] * self.shape[1]
+
+
+Matrix = Sparse | Array
 
 
 def expand(counts: Array) -> tuple[Array, Array]:
@@ -98,3 +148,30 @@ def expand(counts: Array) -> tuple[Array, Array]:
 
 def _zeros(shape: tuple[int, ...], like: Array) -> Array:
     return np.full(shape, ZERO, object) if like.dtype == object else np.zeros(shape)
+
+
+def is_nonzero(values: Array) -> Array:
+    """Which of some doubles or balls are not exactly zero."""
+    return np.asarray(~(values == (ZERO if values.dtype == object else 0)))
+
+
+def entries(matrix: Matrix) -> Array:
+    """The stored entries, flat."""
+    return matrix.values if isinstance(matrix, Sparse) else matrix.ravel()
+
+
+def scaled(matrix: Any, rows: Array, columns: Array) -> Any:
+    """diag(rows) @ matrix @ diag(columns), of the same kind."""
+    if isinstance(matrix, Sparse):
+        return matrix.with_values(matrix.values * rows[matrix.rows] * columns[matrix.columns])
+    return matrix * rows[:, None] * columns
+
+
+def as_doubles(matrix: Any) -> Any:
+    """A nonnegative matrix or vector in doubles, with its nonzero entries no smaller than FLOOR."""
+    exact = entries(matrix)
+    values = exact.astype(float)
+    if values.min(initial=1.0) < FLOOR:
+        small = values < FLOOR
+        values[small] = is_nonzero(exact[small]) * FLOOR
+    return matrix.with_values(values) if isinstance(matrix, Sparse) else values.reshape(matrix.shape)

@@ -83,7 +83,7 @@ class _ChainDensities:
         def advance(block: Block, batch: list[tuple[int, int, Step]]) -> None:
             for j, component, step in batch:
                 if j + 1 < len(self._z):
-                    block.state = step.move(block.state, self._stream.omega(component, block))
+                    step.move(block.state, self._stream.omega(component, block))
                 else:
                     self._last = step
                     results.append(work(step.densities(block.state), block.points))
@@ -94,7 +94,7 @@ class _ChainDensities:
 
     def recipe(self) -> _Recipe:
         step = self._last or next(islice(self._steps(), len(self._z) - 1, None))
-        closer = Closer(step.scale, 1.01 * sum(step.errors) + step.missing, step.relative)
+        closer = Closer(step.scale, 1.01 * step.error, step.relative)
         return _Recipe(closer, [(ONE, ZERO), (ZERO, ONE)][: len(self.orders)])
 
 

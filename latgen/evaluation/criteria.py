@@ -9,7 +9,7 @@ from flint import arb
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ball, ceil_log2, precision, two_to, widened
 from latgen.arithmetic.pool import Pool
-from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.arithmetic import Arithmetic, check_orders, forms_of
 from latgen.evaluation.products import is_product
 from latgen.evaluation.stream import Stream, Watch
 from latgen.evaluation.sums import ChainKernel, TermSums, Totals
@@ -17,7 +17,6 @@ from latgen.evaluation.workers import sum_over_points
 from latgen.figures import Figure, digit_bits, out_of_reach, settle
 from latgen.kernel import square_mean
 from latgen.problem import APPROXIMATION, INTEGRATION, Problem, peak, weights_of
-from latgen.weights.steps import futures
 
 # Double precision leaves about this many bits, relative to the values at k = 0.
 DOUBLE_BITS = 46
@@ -28,9 +27,9 @@ def _squared_weights(problem: Problem, arithmetic: Arithmetic) -> arb:
     weights, c = weights_of(problem), square_mean(problem.alpha)
     if weights.exact_moments:
         return 1 + weights.moments(arb(2), c * peak(problem) ** 2)[0]
-    first = next(futures(arithmetic.chain, c, exact=True))
-    start = first.reach * arithmetic.chain.start
-    return start @ (first.gram @ start)
+    check_orders(arithmetic.chain)
+    total = forms_of(problem, arithmetic.cut, True, APPROXIMATION)[0].total
+    return total.at(arithmetic.chain.start[:, None])[0]
 
 
 def _enclosed_totals(totals: Totals, criteria: Sequence[str]) -> dict[str, arb]:

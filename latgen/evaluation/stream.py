@@ -55,7 +55,7 @@ class Block:
     """Some points, and their state."""
 
     points: slice
-    state: Limbs
+    state: Array
     singles: list[int]
 
 

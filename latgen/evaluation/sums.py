@@ -13,7 +13,7 @@ from latgen.arithmetic.balls import precision
 from latgen.arithmetic.limbs import Limbs
 from latgen.evaluation.products import ProductKernel, is_product
 from latgen.evaluation.stream import Block, Stream, singles
-from latgen.weights.recurrence import Move, linear_form, moves
+from latgen.weights.recurrence import Move, linear_form
 from latgen.weights.steps import Closer, Step, half_sum
 
 Result = TypeVar("Result")
@@ -51,7 +51,7 @@ class ChainKernel:
 
     def __init__(self, stream: Stream, z: Sequence[int]) -> None:
         self._stream, self._z, self.form = stream, z, stream.arithmetic.form
-        self._moves = stream.kept(lambda: moves(stream.arithmetic.chain, self.form), len(z))
+        self._moves = stream.kept(stream.arithmetic.moves, len(z))
         self._bounds: tuple[arb, arb] | None = None
 
     def bounds(self) -> tuple[arb, arb]:
@@ -69,16 +69,16 @@ class ChainKernel:
 
         def advance(block: Block, batch: list[tuple[int, int, Move]]) -> None:
             for _, component, move in batch:
-                block.state = move(block.state, stream.omega(component, block))
+                move(block.state, stream.omega(component, block))
             last[:] = [move]
 
         def finish(block: Block) -> Result:
-            return work([limb[0] for limb in operator(block.state)], block.points)
+            return work(read(block.state), block.points)
 
         for stretch in stream.run(self._moves, self._z, advance, points):
             with precision(stream.arithmetic.ball_bits):
-                operator, scale, error = linear_form(chain.end, last[0].after, self.form)
-                self._bounds = scale, error + chain.dropped(None) / scale
+                read, scale = linear_form(chain.end, last[0].after)
+                self._bounds = scale, read.error + chain.dropped(None) / scale
             results += stream.pool.map(finish, stretch)
         return results
 
@@ -125,10 +125,10 @@ class TermSums:
         def work(block: Block, batch: list[tuple[int, int, Step]]) -> None:
             for j, component, step in batch:
                 omega = self.stream.omega(component, block)
-                parts.append((j, step.half_sum(step.densities(block.state), omega, block.singles)))
+                parts.append((j, half_sum(step.form, step.summands(block.state, omega), block.singles)))
                 self._closers[j] = step.closer
                 if j + 1 < len(self._z):
-                    block.state = step.move(block.state, omega)
+                    step.move(block.state, omega)
 
         for _ in self.stream.run(self._steps, self._z, work, points):
             while parts:

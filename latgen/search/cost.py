@@ -15,7 +15,7 @@ from latgen.problem import ALIASING, APPROXIMATION, KOROBOV_SEARCH, Problem, key
 from latgen.resources import available_cpus, available_memory, require_address_space, require_memory
 from latgen.search import streaming
 from latgen.search.korobov import cost as korobov
-from latgen.search.lattice.grid import LEAN_POINTS
+from latgen.search.tuning import LEAN_POINTS
 from latgen.weights.product import ProductWeights
 
 # The interpreter with its libraries.

@@ -9,18 +9,17 @@ from itertools import zip_longest
 from flint import arb
 
 from latgen.arithmetic.balls import precision
-from latgen.problem import ALIASING, KOROBOV_SEARCH, Problem, keys_of, levels, weights_of
+from latgen.problem import ALIASING, KOROBOV_SEARCH, Problem, keys_of, levels
 from latgen.search.candidates import Distinct, Extends, Filter
 from latgen.search.loop import Search, Stepper
 from latgen.search.precision import Precision
 from latgen.search.progress import Progress
 from latgen.search.rules.base import Rule
 from latgen.search.rules.own import OwnSearch, Step
-from latgen.search.rules.tie import TieRule
+from latgen.search.rules.tie import PRUNING, TieRule
 from latgen.search.sampled import is_too_long, sampling
 from latgen.search.tally import Tally
 from latgen.search.terms import BALL_BITS, Setting, Terms
-from latgen.weights.product import ProductWeights
 
 
 def given_components(problem: Problem) -> list[int]:
@@ -48,13 +47,9 @@ def terms_for(setting: Setting) -> Terms:
         from latgen.search.aliasing.terms import AliasingTerms
 
         return AliasingTerms(setting)
-    if isinstance(weights_of(setting.problem), ProductWeights):
-        from latgen.search.product.terms import ProductTerms
+    from latgen.search.engine.terms import Engine
 
-        return ProductTerms(setting)
-    from latgen.search.chain import ChainTerms
-
-    return ChainTerms(setting)
+    return Engine(setting)
 
 
 def filters_for(setting: Setting) -> list[Filter]:
@@ -92,8 +87,8 @@ def _assemble(
         return Search(points, setting.progress, filters, terms, rule(terms, tally), policy, tally)
 
 
-def _tie_rule(terms: Terms, tally: Tally) -> Rule:
-    return TieRule(terms)
+def _plain_search(setting: Setting, filters: Sequence[Filter]) -> Search:
+    return _assemble(replace(setting, pruning=PRUNING), filters, lambda terms, tally: TieRule(terms))
 
 
 def own_searches(
@@ -109,9 +104,7 @@ def own_searches(
 
 
 def _own_search(setting: Setting) -> Search:
-    return _assemble(
-        setting, _own_filters(setting.problem) + sampling(setting.problem, extends=False), _tie_rule
-    )
+    return _plain_search(setting, _own_filters(setting.problem) + sampling(setting.problem, extends=False))
 
 
 def serve() -> None:
@@ -127,7 +120,7 @@ def searches_for(
 ) -> Iterator[tuple[Stepper, list[OwnSearch]]]:
     """The search for the vector and, if it is embedded, each level's own, which the first one drives."""
     if not own_progress:
-        yield _assemble(setting, filters_for(setting), _tie_rule), []
+        yield _plain_search(setting, filters_for(setting)), []
         return
     from latgen.search.rules import ahead
     from latgen.search.rules.beam import Beam

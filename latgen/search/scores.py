@@ -78,8 +78,7 @@ class Shortlist(NamedTuple):
 class Enclosed(NamedTuple):
     """The terms of some candidates, rising, each on every level. `scale` is as for `Scores`.
 
-    With `wide`, the candidates that are missing have terms above (1 + NEAR) times the least, and one has
-    more than twice the least.
+    With `wide`, some candidates are missing, as the `Pruning` of the search allows.
     """
 
     candidates: Sequence[int]
@@ -88,7 +87,11 @@ class Enclosed(NamedTuple):
     wide: bool = False
 
 
-# Nearly twice the tolerance of the tie rule.
-NEAR = 2.0**-29
+class Pruning(NamedTuple):
+    """What a rule can do without: terms above `near` times the least, if one is above `far` times it."""
+
+    near: float
+    far: float
+
 
 Found = Scored | Shortlist | Enclosed

@@ -15,7 +15,7 @@ from latgen.problem import INTEGRATION, Problem
 from latgen.search import value
 from latgen.search.candidates import Candidates
 from latgen.search.progress import Progress
-from latgen.search.scores import Enclosed, Found
+from latgen.search.scores import Enclosed, Found, Pruning
 
 # The precision of Arb while a search runs.
 BALL_BITS = limits.BITS + 128
@@ -33,6 +33,7 @@ class Setting:
     least_bits: int
     tick: Callable[[], None]  # for a part that wants `progress` saved in the middle of a component
     streamed: bool = False  # whether no array may span the points
+    pruning: Pruning | None = None  # what the rule can do without, if anything
 
 
 class Terms(ABC):

@@ -4,12 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
+import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array
-from latgen.arithmetic.sparse import Sparse
+from latgen.arithmetic.sparse import Sparse, is_nonzero
 
 # Gives nonnegative balls at the working precision. A ball is exactly zero or holds no zero.
 Numbers = Callable[[], Array]
@@ -17,45 +18,90 @@ Numbers = Callable[[], Array]
 Future = TypeVar("Future")
 
 
+class Link(NamedTuple):
+    """The step over one coordinate: p <- keep p + omega take p. The entries are nonnegative balls."""
+
+    keep: Sparse
+    take: Sparse
+
+    def kept(self, state: Array) -> Array:
+        """keep @ state."""
+        return state if self.keep.is_identity else self.keep @ state
+
+    def varying(self, varies: Array, peak: Array) -> Array:
+        """Which rows depend on the point afterwards, from those that did and the state at k = 0."""
+        if self.keep.is_identity and varies[self.take.rows].all():
+            return varies
+        return is_nonzero(self.kept(np.where(varies, peak, ZERO)) + self.take @ peak)
+
+
+class Trend(NamedTuple):
+    """What relates the coordinates of a family in which their order does not matter.
+
+    Adding j to a set multiplies its weight by at most `gains[j]`. Putting a later coordinate in the place
+    of j multiplies it by at least `ratio(j, later)`. Both hold up to the highest order of the chain. The
+    links commute where keep is the identity. Except at the `turns`, keep only picks rows.
+    """
+
+    gains: Array
+    ratio: Callable[[int, int], arb]
+    turns: Sequence[int] = ()
+
+
 @dataclass(frozen=True)
 class Chain:
     """gamma_u peak^|u| = end . M_(d-1) ... M_0 start, with M_j = take_j for j in u and keep_j otherwise.
 
-    `link(j)` gives (keep_j, take_j), of nonnegative balls, and `rank` is the longest state. A chain may
-    leave out high orders: `dropped(j)` bounds the sum of gamma_u peak^|u| that is missing over the sets
-    that hold j, and `dropped(None)` over all sets. No missing set that ends with j has more than
-    `longest_dropped(j)` coordinates.
+    `rank` is the longest state. A chain may leave out high orders: `dropped(j)` bounds the sum of
+    gamma_u peak^|u| that is missing over the sets that hold j, and `dropped(None)` over all sets. No missing
+    set that ends with j has more than `longest_dropped(j)` coordinates.
+
+    `shares(j)` estimates, for each row after j coordinates, the largest part that it has in a later term.
+    A row gets only the bits that its share asks for. No error bound rests on it.
     """
 
     dimension: int
     rank: int
     start: Array
     end: Array
-    link: Callable[[int], tuple[Sparse, Sparse]]
+    link: Callable[[int], Link]
+    shares: Callable[[int], Array]
+    trend: Trend | None = None
     dropped: Callable[[int | None], arb] = lambda j: ZERO
     orders: int = 0  # how many of the states are orders, all of which are coupled in G
     longest_dropped: Callable[[int], int] = lambda j: 0
+    cut: int = 0  # the bits below which it leaves orders out
 
-    def futures(self, last: Future, back: Callable[[int, Future], Future]) -> Iterator[Future]:
-        """F_0, ..., F_d for the backward recurrence F_d = `last`, F_j = back(j, F_(j+1)).
 
-        Only about 2 sqrt(d) of them are held at a time: later stretches are computed twice.
-        """
-        stride = max(min(256, 2**20 // (self.orders + 1) ** 2), math.isqrt(self.dimension))
-        marks, future = [], last
-        for stop in range(self.dimension, stride, -stride):
-            marks.append((stop, future))
-            for j in range(stop - 1, stop - stride - 1, -1):
-                future = back(j, future)
-        marks.append((self.dimension - stride * len(marks), future))
-        given = 0
-        for stop, future in reversed(marks):
-            stretch = [future]
-            for j in range(stop - 1, given - 1, -1):
-                stretch.append(back(j, stretch[-1]))
-            while stretch:
-                yield stretch.pop()
-            given = stop + 1
+class Futures(Generic[Future]):
+    """F_0, ..., F_d for the backward recurrence F_d = `last`, F_j = back(j, F_(j+1)), each when it is needed.
+
+    Of a long chain only two stretches and the start of each are held, so most are computed twice.
+    """
+
+    def __init__(self, chain: Chain, last: Future, back: Callable[[int, Future], Future]) -> None:
+        entries = (chain.orders + 1) ** 2 + chain.rank
+        self._stride = max(min(2**12, 2**18 // entries), math.isqrt(chain.dimension))
+        self._dimension, self._back, self._marks = chain.dimension, back, [last]
+        self._stretches: dict[int, list[Future]] = {}
+
+    def _stretch(self, number: int, length: int) -> list[Future]:
+        """At least `length` of those that go back from mark `number`."""
+        stretch = self._stretches[number] = self._stretches.pop(number, None) or [self._marks[number]]
+        while len(stretch) < length:
+            stretch.append(self._back(self._dimension - number * self._stride - len(stretch), stretch[-1]))
+        if len(self._stretches) > 2:
+            del self._stretches[next(iter(self._stretches))]
+        return stretch
+
+    def __getitem__(self, j: int) -> Future:
+        number, place = divmod(self._dimension - j, self._stride)
+        while len(self._marks) <= number:
+            self._marks.append(self._stretch(len(self._marks) - 1, self._stride + 1)[-1])
+        return self._stretch(number, place + 1)[place]
+
+    def __iter__(self) -> Iterator[Future]:
+        return map(self.__getitem__, range(self._dimension + 1))
 
 
 class Weights(ABC):

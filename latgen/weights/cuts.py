@@ -7,6 +7,7 @@ times entry nu bounds that of the sets which hold j.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -42,22 +43,31 @@ def _shifted(coefficients: Array, degree: int) -> Array:
     return np.array([padded[degree - nu :][: len(coefficients)] for nu in range(degree + 1)])
 
 
-def _first_small_tail(terms: Array, allowed: Array) -> tuple[int, Array]:
-    """The least q at which each row's sum beyond column q is within `allowed`, and those sums."""
-    tails = np.full(terms.shape, -np.inf)
-    tails[:, :-1] = _add.accumulate(terms[:, :0:-1], axis=1)[:, ::-1]
-    q = int((tails <= allowed[:, None]).all(axis=0).argmax())
-    return q, tails[:, q]
+class Cut(NamedTuple):
+    """The highest order that is kept, the loss from leaving out the rest, and the share of each order."""
+
+    highest: int
+    loss: Array
+    shares: Array  # of the weight that has this order or more, for each nu
 
 
-def highest_order(gamma: Array, order: Array, bits: int) -> tuple[int, Array]:
-    """The highest |nu| that matters to 2^-bits, and the loss from leaving out the rest."""
+def _cut(terms: Array, totals: Array, bits: int) -> Cut:
+    """At the least order beyond which each row of `terms` adds up to at most 2^-bits of its total."""
+    tails = np.full((len(terms), terms.shape[1] + 1), -np.inf)
+    tails[:, :-1] = _add.accumulate(terms[:, ::-1], axis=1)[:, ::-1]
+    shares = tails - np.where(np.isfinite(totals), totals, 0.0)[:, None]
+    highest = int((shares[:, 1:] <= -bits * math.log(2)).all(axis=0).argmax())
+    return Cut(highest, tails[:, highest + 1], shares)
+
+
+def highest_order(gamma: Array, order: Array, bits: int) -> Cut:
+    """The cut of |nu| at 2^-bits."""
     terms = np.append(-np.inf, order) + _shifted(_coefficient_bounds(gamma, len(order) + 1), gamma.shape[1])
-    return _first_small_tail(terms, _add.reduce(terms, axis=1) - bits * math.log(2))
+    return _cut(terms, _add.reduce(terms, axis=1), bits)
 
 
-def future_orders(gamma: Array, order: Array, bits: int) -> tuple[Array, Array]:
-    """For j = 0..d, the highest |nu| over the coordinates from j on that matters; and the loss.
+def future_orders(gamma: Array, order: Array, bits: int) -> tuple[Array, Array, list[Array]]:
+    """For j = 0..d, the highest |nu| over the coordinates from j on that matters; the loss; and the shares.
 
     `order` ends at the highest order. The limit is lowered at a few values of j only. A set that
     exceeds it anywhere does so at one of those, so their losses add up.
@@ -76,14 +86,15 @@ def future_orders(gamma: Array, order: Array, bits: int) -> tuple[Array, Array]:
     # The weight of all that can come before a future of order i. `future` now spans all coordinates.
     padded = np.append(-np.inf, order)
     past = np.array([_add.reduce(padded[i:] + future[: len(padded) - i]) for i in range(len(padded))])
-    allowed = _add.reduce(padded + _shifted(future, degree), axis=1) - (bits + 2) * math.log(2)
+    totals = _add.reduce(padded + _shifted(future, degree), axis=1)
     limits = np.minimum(len(order), degree * np.arange(dimension, -1, -1))
-    loss = np.full(degree + 1, -np.inf)
+    loss, shares = np.full(degree + 1, -np.inf), [np.zeros(len(padded))] * (dimension + 1)
     for j in sorted(marked):
-        q, lost = _first_small_tail(past + _shifted(marked[j], degree), allowed)
+        q, lost, parts = _cut(past + _shifted(marked[j], degree), totals, bits + 2)
+        shares[j:] = [parts.max(axis=0)] * (dimension + 1 - j)
         if q < limits[j]:
             limits[j:], loss = np.minimum(limits[j:], q), _add(loss, lost)
-    return limits, loss
+    return limits, loss, shares
 
 
 def as_balls(loss: Array) -> list[arb]:

@@ -8,7 +8,7 @@ from flint import arb
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, log, vector
 from latgen.arithmetic.sparse import Sparse
-from latgen.weights.base import Chain, Numbers, Weights
+from latgen.weights.base import Chain, Link, Numbers, Weights
 
 _UNSTARTED, _FINISHED = 0, 1
 
@@ -52,20 +52,18 @@ class GeneralWeights(Weights):
         values = vector([*self._values(), ONE]) * peak
         bounds = np.searchsorted(edges[:, 0], np.arange(self.dimension + 1))
 
-        def link(j: int) -> tuple[Sparse, Sparse]:
+        def link(j: int) -> Link:
             old, new = (np.flatnonzero((first <= i) & (i <= last)) for i in (j, j + 1))
             shape, staying = (len(new), len(old)), np.flatnonzero(last[old] > j)
-            keep = Sparse(shape, np.searchsorted(new, old[staying]), staying, np.full(len(staying), ONE))
+            keep = Sparse.of(shape, np.searchsorted(new, old[staying]), staying, np.full(len(staying), ONE))
             _, sources, targets, index = edges[bounds[j] : bounds[j + 1]].T
-            return keep, Sparse.of(
-                shape, np.searchsorted(new, targets), np.searchsorted(old, sources), values[index]
-            )
+            rows, columns = np.searchsorted(new, targets), np.searchsorted(old, sources)
+            return Link(keep, Sparse.of(shape, rows, columns, values[index]))
 
         size = self.dimension + 2
-        rank = int(
-            np.cumsum(np.bincount(first, minlength=size) - np.bincount(last + 1, minlength=size)).max()
-        )
-        return Chain(self.dimension, rank, vector([ONE]), vector([ONE if empty else ZERO, ONE]), link)
+        ranks = np.cumsum(np.bincount(first, minlength=size) - np.bincount(last + 1, minlength=size))
+        start, end = vector([ONE]), vector([ONE if empty else ZERO, ONE])
+        return Chain(self.dimension, int(ranks.max()), start, end, link, lambda j: np.ones(ranks[j]))
 
     def weight(self, u: Sequence[int]) -> arb:
         index = self._subsets.get(tuple(u))

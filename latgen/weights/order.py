@@ -5,15 +5,16 @@ gamma_u is the sum, over nu in {1..degree}^u, of Gamma_|nu| times the product of
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
+from itertools import pairwise
 
 import numpy as np
 from flint import arb, arb_poly, ctx
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, log, vector
-from latgen.arithmetic.sparse import Sparse
+from latgen.arithmetic.sparse import Pattern, Sparse
 from latgen.weights import cuts
-from latgen.weights.base import Chain, Numbers, Weights
+from latgen.weights.base import Chain, Link, Numbers, Trend, Weights
 
 # The search for xi costs d^2 log d.
 _XI_DIMENSION = 3000
@@ -28,8 +29,27 @@ def _patterns(new: int, old: int, degree: int, direction: int) -> tuple[Sparse, 
     """keep, and take with nu - 1 for entries, when taking a coordinate moves the state by direction * nu."""
     steps, states = direction * (np.arange(new)[:, None] - np.arange(old)), np.arange(min(new, old))
     rows, columns = np.nonzero((steps >= 1) & (steps <= degree))
-    keep = Sparse((new, old), states, states, vector([ONE] * len(states)))
-    return keep, Sparse((new, old), rows, columns, steps[rows, columns] - 1)
+    keep = Sparse(Pattern((new, old), states, states), vector([ONE] * len(states)))
+    return keep, Sparse(Pattern((new, old), rows, columns), steps[rows, columns] - 1)
+
+
+def _trend(gamma: Array, order: Array, turns: Sequence[int]) -> Trend | None:
+    """That of the weights with Gamma_1, Gamma_2, ... in `order`, unless a zero comes before others."""
+    steps = [(a, b) for a, b in pairwise([ONE, *order]) if not b.is_zero()]
+    if any(a.is_zero() for a, _ in steps):
+        return None
+    most = max(((b / a).upper() for a, b in steps), default=ONE)
+    gains = gamma * vector(most**nu for nu in range(1, gamma.shape[1] + 1))
+
+    def ratio(j: int, later: int) -> arb:
+        ratios = [b / a for a, b in zip(gamma[j], gamma[later], strict=True) if not a.is_zero()]
+        if len(ratios) == 1 or len(ratios) < len(gamma[j]):
+            return reduce(arb.min, ratios)
+        # The part of each nu in a weight is at most its gain over that of nu = 1.
+        lost = sum((ratios[0] - each).max(ZERO) * gain for each, gain in zip(ratios, gains[j], strict=True))
+        return reduce(arb.min, ratios).max(ratios[0] - lost / gains[j, 0])
+
+    return Trend(gains.sum(axis=1), ratio, turns)
 
 
 class OrderWeights(Weights):
@@ -60,31 +80,35 @@ class OrderWeights(Weights):
 
     def chain(self, peak: arb, bits: int, empty: bool = True) -> Chain:
         gamma, degree, logs = self.gamma() * peak, self.degree, self._log_gamma + log(peak)
-        kept, loss = cuts.highest_order(logs, self._log_order, bits)
-        later, later_loss = cuts.future_orders(logs, self._log_order[:kept], bits)
+        kept, loss, so_far = cuts.highest_order(logs, self._log_order, bits)
+        later, later_loss, to_come = cuts.future_orders(logs, self._log_order[:kept], bits)
         tails = cuts.as_balls(np.logaddexp(loss, later_loss))
         earlier = np.minimum(kept, degree * np.arange(self.dimension + 1))
-        turn = int(np.append(later[1:-1] < earlier[1:-1], True).argmax())
+        turn = int(np.append(later[1:-1] <= earlier[1:-1], True).argmax())
         ranks = (np.where(np.arange(self.dimension + 1) <= turn, earlier, later) + 1).tolist()
         order = vector([ONE if empty else ZERO, *self.order()[:kept], *[ZERO] * (kept + degree)])
 
-        def link(j: int) -> tuple[Sparse, Sparse]:
+        def link(j: int) -> Link:
             if j != turn:
                 keep, take = _patterns(ranks[j + 1], ranks[j], degree, 1 if j < turn else -1)
-                return keep, take.with_values(gamma[j][take.values])
+                return Link(keep, take.with_values(gamma[j][take.values]))
             shape = ranks[j + 1], ranks[j]
             rows, columns = np.nonzero(np.add.outer(*map(np.arange, shape)) <= kept)
-            sums = np.arange(kept + 1)
-            taken = order[sums[:, None] + np.arange(1, degree + 1)] @ gamma[j]
-            return Sparse(shape, rows, columns, order[rows + columns]), Sparse(
-                shape, rows, columns, taken[rows + columns]
-            )
+            taken = order[np.arange(kept + 1)[:, None] + np.arange(1, degree + 1)] @ gamma[j]
+            return Link(*(Sparse(Pattern(shape, rows, columns), x[rows + columns]) for x in (order, taken)))
+
+        def shares(j: int) -> Array:
+            rows = np.arange(ranks[j])
+            # A row of the order so far serves the sets that have nu orders more, once they take a coordinate.
+            served = (each.take(rows + nu, mode="clip") for nu, each in enumerate(so_far))
+            return np.asarray(np.exp(to_come[j][rows] if j > turn else reduce(np.maximum, served)))
 
         def dropped(j: int | None) -> arb:
             return tails[0] if j is None else sum(gamma[j] * tails[1:], ZERO)
 
-        start, rank = vector([ONE]), max(ranks)
-        return Chain(self.dimension, rank, start, start, link, dropped, rank, self._longest.__getitem__)
+        start, rank, trend = vector([ONE]), max(ranks), _trend(gamma, self.order()[:kept], range(turn + 1))
+        longest = self._longest.__getitem__
+        return Chain(self.dimension, rank, start, start, link, shares, trend, dropped, rank, longest, bits)
 
     @cached_property
     def _longest(self) -> list[int]:
@@ -112,7 +136,8 @@ class OrderWeights(Weights):
 
     def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
         scale = float(power)
-        kept, loss = cuts.highest_order(scale * self._log_gamma + log(x), scale * self._log_order, ctx.prec)
+        logs = scale * self._log_gamma + log(x), scale * self._log_order
+        kept, loss, _ = cuts.highest_order(*logs, ctx.prec)
         # Pairs (P, x dP/dx), multiplied along a balanced tree.
         pairs = [(arb_poly([1, *row]), arb_poly([0, *row])) for row in self.gamma() ** power * x]
         while len(pairs) > 1:

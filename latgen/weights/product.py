@@ -7,8 +7,8 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, vector
-from latgen.arithmetic.sparse import Sparse
-from latgen.weights.base import Chain, Numbers, Weights
+from latgen.arithmetic.sparse import Pattern, Sparse
+from latgen.weights.base import Chain, Link, Numbers, Trend, Weights
 
 
 class ProductWeights(Weights):
@@ -25,12 +25,14 @@ class ProductWeights(Weights):
         gamma = self._gamma() * peak
         rank = 1 if empty else 2
         states = np.arange(rank)
-        keep = Sparse((rank, rank), states, states, vector([ONE] * rank))
-        take = Sparse((rank, rank), np.full(rank, rank - 1), states, keep.values)
-        start = vector([ONE, ZERO][:rank])
-        return Chain(
-            self.dimension, rank, start, start[::-1], lambda j: (keep, take.with_values(gamma[[j] * rank]))
-        )
+        keep = Sparse.of((rank, rank), states, states, vector([ONE] * rank))
+        take, start = Pattern((rank, rank), np.full(rank, rank - 1), states), vector([ONE, ZERO][:rank])
+
+        def link(j: int) -> Link:
+            return Link(keep, Sparse(take, gamma[j : j + 1].repeat(rank)))
+
+        trend = Trend(gamma, lambda j, later: gamma[later] / gamma[j])
+        return Chain(self.dimension, rank, start, start[::-1], link, lambda j: np.ones(rank), trend)
 
     def weight(self, u: Sequence[int]) -> arb:
         return math.prod(self._gamma()[list(u)], start=ONE)

@@ -1,23 +1,42 @@
 """Sums of weight families."""
 
 from collections.abc import Sequence
+from functools import lru_cache, reduce
 
 import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO
-from latgen.arithmetic.sparse import Sparse
-from latgen.weights.base import Chain, Weights
+from latgen.arithmetic.sparse import Pattern, Sparse
+from latgen.weights.base import Chain, Link, Trend, Weights
 
 
-def _block_diagonal(parts: Sequence[Sparse]) -> Sparse:
+@lru_cache(maxsize=4)
+def _diagonal_pattern(parts: tuple[Pattern, ...]) -> Pattern:
     corners = np.cumsum([(0, 0), *(part.shape for part in parts)], axis=0)
-    return Sparse(
+    return Pattern(
         (int(corners[-1, 0]), int(corners[-1, 1])),
         np.concatenate([part.rows + top for part, top in zip(parts, corners[:, 0], strict=False)]),
         np.concatenate([part.columns + left for part, left in zip(parts, corners[:, 1], strict=False)]),
-        np.concatenate([part.values for part in parts]),
     )
+
+
+@lru_cache(maxsize=4)
+def _block_diagonal(parts: tuple[Sparse, ...]) -> Sparse:
+    pattern = _diagonal_pattern(tuple(part.pattern for part in parts))
+    return Sparse(pattern, np.concatenate([part.values for part in parts]))
+
+
+def _trend(chains: Sequence[Chain]) -> Trend | None:
+    trends = [chain.trend for chain in chains if chain.trend]
+    if len(trends) < len(chains):
+        return None
+
+    def ratio(j: int, later: int) -> arb:
+        return reduce(arb.min, (each.ratio(j, later) for each in trends if not each.gains[j].is_zero()))
+
+    gains = np.sum([each.gains for each in trends], axis=0)
+    return Trend(gains, ratio, [turn for each in trends for turn in each.turns])
 
 
 class WeightSum(Weights):
@@ -31,20 +50,18 @@ class WeightSum(Weights):
 
     def chain(self, peak: arb, bits: int, empty: bool = True) -> Chain:
         chains = [part.chain(peak, bits, empty and i == 0) for i, part in enumerate(self.parts)]
-
-        def link(j: int) -> tuple[Sparse, Sparse]:
-            keeps, takes = zip(*(chain.link(j) for chain in chains), strict=True)
-            return _block_diagonal(keeps), _block_diagonal(takes)
-
         return Chain(
             self.dimension,
             sum(chain.rank for chain in chains),
             np.concatenate([chain.start for chain in chains]),
             np.concatenate([chain.end for chain in chains]),
-            link,
+            lambda j: Link(*map(_block_diagonal, zip(*(chain.link(j) for chain in chains), strict=True))),
+            lambda j: np.concatenate([chain.shares(j) for chain in chains]),
+            _trend(chains),
             lambda j: sum((chain.dropped(j) for chain in chains), ZERO),
             sum(chain.orders for chain in chains),
             lambda j: max(chain.longest_dropped(j) for chain in chains),
+            bits,
         )
 
     def weight(self, u: Sequence[int]) -> arb:

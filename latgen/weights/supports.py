@@ -10,7 +10,8 @@ import numpy as np
 from flint import arb, ctx
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, precision, reciprocals
-from latgen.weights.base import Chain, Weights
+from latgen.arithmetic.sparse import scaled
+from latgen.weights.base import Chain, Futures, Weights
 
 # Covers the rounding of a weight in doubles at any dimension within the limits.
 SLACK = 1e-8
@@ -61,7 +62,7 @@ def _walk(chain: Chain, factor: arb | None, most: int) -> tuple[_Tree, arb]:
         keep, take = (matrix.T for matrix in chain.link(j))
         return keep @ later[0], _larger(keep @ later[1], take @ _larger(*later))
 
-    futures = chain.futures((chain.end, np.full(len(chain.end), ZERO)), back)
+    futures = iter(Futures(chain, (chain.end, np.full(len(chain.end), ZERO)), back))
     best = _larger(*next(futures))
     ceiling, inverse = best @ chain.start, reciprocals(best)
     state = (chain.start * best * (1 / ceiling if factor is None else factor)).astype(float)[:, None]
@@ -72,7 +73,7 @@ def _walk(chain: Chain, factor: arb | None, most: int) -> tuple[_Tree, arb]:
     nodes = [(alive, alive, sizes, np.zeros(1))]
     for j, (stop, more) in islice(enumerate(futures), chain.dimension):
         best = _larger(stop, more)
-        keep, take = (matrix.scaled(best, inverse) for matrix in chain.link(j))
+        keep, take = (scaled(matrix, best, inverse) for matrix in chain.link(j))
         keep, take = (matrix.with_values(matrix.values.astype(float)) for matrix in (keep, take))
         inverse = reciprocals(best)
         taken = take @ state

@@ -8,7 +8,6 @@ over their index set is D + N(x), where D has the indices with h_s = 0. So
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 from flint import arb
@@ -16,15 +15,14 @@ from flint import arb
 from latgen.arithmetic.balls import Array, ceil_log2, two_to, upper
 from latgen.arithmetic.groups import fold
 from latgen.arithmetic.limbs import join
-from latgen.arithmetic.operators import Operator
 from latgen.arithmetic.pool import Pool, blocks
 from latgen.evaluation.aliasing import Aliasing
-from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.arithmetic import Arithmetic, forms_of
 from latgen.evaluation.cosines import CosineSums
 from latgen.evaluation.values import Bounded, Values, mean, product, regrouped
 from latgen.kernel import omega
-from latgen.problem import Problem
-from latgen.weights.recurrence import first_state, moves
+from latgen.problem import INTEGRATION, Problem
+from latgen.weights.recurrence import Reading, first_state
 
 
 class AliasingState:
@@ -38,10 +36,9 @@ class AliasingState:
         omega(problem.alpha, self._n, self.form).fill(self._points, self._table, pool)
         self._blocks = blocks(len(self._points), max(2, chain.rank // 2))
         self._state = [first_state(chain, self.form, block.stop - block.start) for block in self._blocks]
-        # No later coordinate is in a subset that counts.
-        ends = islice(chain.futures(chain.end, lambda j, later: chain.link(j)[0].T @ later), 1, None)
-        self._steps = zip(moves(chain, self.form), ends, strict=True)
-        self._move, self._end = next(self._steps)
+        # As for integration, no later coordinate is in a subset that counts.
+        self._forms, self._moves = forms_of(problem, arithmetic.cut, True, INTEGRATION), arithmetic.moves()
+        self._move, self._varies = next(self._moves), np.zeros(len(chain.start), bool)
         self.cosines, self._z, self._summed = CosineSums(self._n, self.form), np.zeros(0, int), 0
         self._earlier = self.cosines(np.zeros(0, int), aliasing.factor, origin=aliasing.threshold >= 1)
 
@@ -52,14 +49,15 @@ class AliasingState:
 
     def catch_up(self, z: Sequence[int]) -> None:
         """Move on to the component after `z`."""
-        for component in z[len(self._z) :]:
-            values = np.asarray(self.omega(component).limbs)
+        for j in range(len(self._z), len(z)):
+            values = np.asarray(self.omega(z[j]).limbs)
 
             def work(i: int, values: Array = values) -> None:
-                self._state[i] = self._move(self._state[i], values[:, self._blocks[i]])
+                self._move(self._state[i], values[:, self._blocks[i]])
 
             self._pool.map(work, range(len(self._blocks)))
-            self._move, self._end = next(self._steps)
+            self._varies = self._forms[j].link.varying(self._varies, self._move.before.peak)
+            self._move = next(self._moves)
             for name in ("_rows", "scale", "factors", "earlier", "density", "previous"):
                 vars(self).pop(name, None)
         self._z = np.array(z, int)
@@ -69,7 +67,8 @@ class AliasingState:
         """For P and for Q: the row that gives it from the state, and what the chain leaves out of it."""
         dropped = self.arithmetic.chain.dropped
         missing = dropped(None), dropped(len(self._z))
-        return [(matrix.T @ self._end, gap) for matrix, gap in zip(self._move.link, missing, strict=True)]
+        stage = self._forms[len(self._z)]
+        return list(zip((stage.total.matrix, stage.terms[0].matrix), missing, strict=True))  # type: ignore[arg-type]
 
     def _scale(self, which: int) -> arb:
         row, missing = self._rows[which]
@@ -82,9 +81,9 @@ class AliasingState:
 
     def _part(self, which: int, scale: arb) -> Bounded:
         (row, missing), before = self._rows[which], self._move.before
-        operator = Operator((row * before.unit / scale)[None], self.form)
-        limbs = np.concatenate(self._pool.map(operator, self._state), axis=-1)[:, 0]
-        error = float(operator.error(before.size, before.error)[0]) + upper(missing / scale)
+        read = Reading(row * before.unit / scale, before)
+        limbs = np.concatenate(self._pool.map(read, self._state), axis=-1)
+        error = read.error + upper(missing / scale)
         return Bounded(limbs, error, upper(row @ before.peak / scale) + error)
 
     @cached_property
@@ -144,13 +143,12 @@ class AliasingState:
 
     def _is_flat(self, which: int) -> bool:
         """Whether the chain gives the same P, or the same Q, at every point."""
-        before = self._move.before
-        return bool(self._rows[which][0][before.varies] @ before.peak[before.varies] == 0)
+        return bool(self._rows[which][0][self._varies] @ self._move.before.peak[self._varies] == 0)
 
     def is_constant(self) -> bool:
         """Whether E_s is known to be the same for all units."""
         aliasing, j, whole = self._aliasing, len(self._z), [missing.is_zero() for _, missing in self._rows]
-        if not self._move.before.varies.any() or aliasing.is_empty(j + 1):
+        if not self._varies.any() or aliasing.is_empty(j + 1):
             return True
         if aliasing.adds(j):
             return all(whole) and self._is_flat(0) and self._is_flat(1)

@@ -101,14 +101,11 @@ class AliasingTerms(Terms):
         for reach, sums in state.groups():
             yield reach, [product(state.form, sums, factor) for factor in state.factors if factor]
 
-    def _cut(self, bits: int, reach: int) -> tuple[int, int]:
-        """(depth, width) of the exact pieces. They are narrowed, which is always safe, to fit in `reach`."""
-        depth, width = cut_for(self._grid, bits, reach + 24)
-        return depth, min(width, reach // max(1, depth))
-
     def _scores(self, state: AliasingState, bits: int, scale: arb) -> Scores:
         grid, form = self._grid, state.form
-        depth, width = (0, 0) if form.limbs == 1 else self._cut(self._fixed_bits(bits), form.bits - 53)
+        depth, width = (
+            (0, 0) if form.limbs == 1 else cut_for(grid, 2, min(self._fixed_bits(bits), form.bits - 8))
+        )
         total, error, size, count = np.zeros((depth + 1, grid.orbits.top.size)), 0.0, 0.0, 0
         for reach, densities in self._densities(state):
             kernels = self._kernels_of(state, reach)
@@ -119,7 +116,7 @@ class AliasingTerms(Terms):
             ) -> list[list[Array]]:
                 return [[limb.take(places[i]) for limb in density.limbs] for density in densities]
 
-            total += kernels.correlation(over, depth, width)[0][:, grid.orbits.top.span]
+            total += kernels.correlation(over, depth, width)[:, grid.orbits.top.span]
             for level in range(depth, 0, -1):  # so that the next sum is exact too
                 carry = to_grid(total[level], width * (level + 1))
                 total[level] -= carry
@@ -130,7 +127,7 @@ class AliasingTerms(Terms):
             count += 1
         error *= grid.n / 2  # from a mean to a sum over half the points
         if depth:
-            error += 2 * count * grid.size * (piece_error(grid, depth, width) + 2 * form.epsilon)
+            error += count * grid.size * (piece_error(grid, 2, depth, width) + 4 * form.epsilon)
         else:
             error += (grid.fft_error + (count + 2 * form.limbs) * ROUNDOFF) * size * grid.n / 2
         values, base = combine(total)

@@ -1,5 +1,6 @@
 """Passing all candidates through a screen, in rounds that lower its ceiling and can be resumed."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from flint import arb
 from latgen.arithmetic.balls import ZERO, Array, upper, widened
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.pool import BLOCK
-from latgen.search.scores import NEAR, Enclosed
+from latgen.search.scores import Enclosed
 from latgen.search.terms import Setting
 
 # Doubles times coordinates in one round, which then takes about a second.
@@ -69,6 +70,7 @@ def _scattered(a: Array) -> Array:
 def screened(setting: Setting, screen: Screen, live: Array, wide: bool, name: str) -> Enclosed:
     """Those of `live` that may be within the tolerance. None is dropped until `wide` is known to hold."""
     rows, notes = max(1, BLOCK // screen.width), setting.progress.notes.setdefault("korobov", {})
+    near, far = setting.pruning or (math.inf, math.inf)
     # The smallest a are nearly always the worst, and show at once that the spread is wide.
     reached, first = notes.get(name, [-1, live[:3].tolist()])
     rest = live[(_scattered(live) > reached) & ~np.isin(live, first)]
@@ -84,9 +86,9 @@ def screened(setting: Setting, screen: Screen, live: Array, wide: bool, name: st
         best = screen.offset + screen.unit * float(highs.min())
         if not wide:
             worst = int(found.a[lows.argmax()])
-            wide = bool(screen.offset + screen.unit * float(lows.max()) > (2 + NEAR) * best)
+            wide = bool(screen.offset + screen.unit * float(lows.max()) > far * near * best)
         if wide:
-            ceiling = best * (1 + 2 * NEAR)
+            ceiling = best * near * near
             kept = ~(lows > above((ceiling - screen.offset) / screen.unit))
             found = Values(*(x[kept] for x in found))
         done, count = done + len(batch), min(2 * count, most)

@@ -10,16 +10,17 @@ from collections.abc import Callable
 import numpy as np
 from flint import arb
 
+from latgen import limits
 from latgen.arithmetic.balls import ONE, ZERO, Array, upper
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, Limbs, join, to_grid
 from latgen.arithmetic.pool import Pool
-from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.arithmetic import Arithmetic, forms_of
+from latgen.evaluation.products import product_weights
 from latgen.kernel import omega
-from latgen.problem import Problem
+from latgen.problem import Problem, peak
+from latgen.search.engine.course import Course, fixed_points
 from latgen.search.korobov.rolls import Multiples
 from latgen.search.korobov.screening import Screen, Values, above
-from latgen.search.product.factors import Factors
-from latgen.search.terms import BALL_BITS
 from latgen.search.value import SINGLE_PAIR_MODULI
 from latgen.weights.recurrence import first_state
 
@@ -50,16 +51,17 @@ class ProductScreen(Screen):
         self._fixed = np.flatnonzero(
             np.isin(self._n // np.gcd(multiples.points, self._n), SINGLE_PAIR_MODULI)
         )
-        factors, d = Factors(problem, [self._n], BALL_BITS), problem.dimension
-        self._power, self.width = factors.power, -(-len(multiples.points) // _RUN) * _RUN
-        shares = [g / (1 + g) for g in factors.gamma]
+        forms, d = forms_of(problem, limits.BITS, exact=True), problem.dimension
+        course = Course(forms, fixed_points(problem.alpha, (self._n,)))
+        self._power, self.width = 1 if forms.c is None else 2, -(-len(multiples.points) // _RUN) * _RUN
+        shares = [g / (1 + g) for g in product_weights(problem) * peak(problem)]
         self._shares, self._rests = (self._form.from_balls(x) for x in (shares, [1 - g for g in shares]))
         self._tables = [self._table(j) for j in range(min(d, max(1, _KEPT_BYTES // (8 * self._n + 2**16))))]
         # After so many coordinates, the share of the criterion is offset + unit * the sum over the state.
         self._stages: dict[int, tuple[arb, arb]] = {}
         for count in [*(count for i in range(d.bit_length()) if (count := 3 << i) < d - 1), d]:
-            peak = factors.fixed([1] * count)[1] ** self._power * factors.future(count)
-            self._stages[count] = factors.totals([1] * count, [ZERO])[0], 2 * peak / self._n
+            frame = (course := course.after([1] * count)).total()
+            self._stages[count] = frame.offsets[0], frame.units[0] * frame.peaks[0]
         self.offset, self.unit = self._stages[d]
         self.scale = self.unit * self._n
 
@@ -79,7 +81,7 @@ class ProductScreen(Screen):
         return sums, 1.01 * (relative * sizes + absolute)
 
     def below(self, ceiling: arb | None) -> Callable[[Array], Values]:
-        limits = {
+        ceilings = {
             count: math.inf if ceiling is None else above((ceiling - offset) / unit)
             for count, (offset, unit) in self._stages.items()
         }
@@ -88,15 +90,15 @@ class ProductScreen(Screen):
 
         def value(a: Array) -> Values:
             state, z = np.repeat(first, len(a), axis=0), np.ones_like(a)
-            for j in range(1, max(limits)):
+            for j in range(1, max(ceilings)):
                 z = z * a % self._n
                 self._multiples.multiply(
                     state, self._tables[j] if j < len(self._tables) else self._table(j), z
                 )
-                if j + 1 in limits:
+                if j + 1 in ceilings:
                     sums, errors = self._sums(state, j + 1)
-                    kept = ~(sums - errors > limits[j + 1])
-                    if j + 1 == max(limits) or not kept.any():
+                    kept = ~(sums - errors > ceilings[j + 1])
+                    if j + 1 == max(ceilings) or not kept.any():
                         break
                     if _is_worth_dropping(kept):
                         a, z, state = a[kept], z[kept], state[kept]
@@ -121,12 +123,9 @@ class ChainScreen(Screen):
         self._errors = 1.01 * np.cumsum(errors)
         self._relative = 1.01 * (max(closer.relative for closer in closers) + (len(closers) + 4) * ROUNDOFF)
 
-    def _terms(self, j: int, state: Limbs, omega: Limbs) -> Array:
+    def _terms(self, j: int, state: Array, omega: Limbs) -> Array:
         """Term j of each vector, over `unit`. Its sum is that of `Format.total`, rounded once."""
-        form, step, values = self._arithmetic.form, self._steps[j], None
-        for kernel, density in zip(step.kernels(omega), step.densities(state), strict=True):
-            values = form.multiply(kernel, density, plus=values)
-        assert values is not None
+        form, values = self._arithmetic.form, self._steps[j].summands(state, omega)
         *limbs, last = (limb.reshape(-1, len(self._multiples.points)) for limb in values)
         head = to_grid(last, form.bits - 53 + 28)
         parts = [*limbs, head, last - head]
@@ -141,10 +140,11 @@ class ChainScreen(Screen):
         # The first component is 1 in every vector.
         kernel = self._multiples.take(self._omega, np.ones(1, int))[:, 0]
         start = first_state(self._arithmetic.chain, form, count)
-        first, start = self._terms(0, start, kernel)[0], self._steps[0].move(start, kernel)
+        first = self._terms(0, start, kernel)[0]
+        self._steps[0].move(start, kernel)
 
         def value(a: Array) -> Values:
-            state = [np.tile(limb, len(a)) for limb in start]
+            state = np.tile(start, len(a))
             z, total, size = a, np.full(len(a), first), np.full(len(a), abs(first))
             for j, step in enumerate(self._steps[1:], 1):
                 kernel = self._multiples.take(self._omega, z).reshape(form.limbs, -1)
@@ -156,10 +156,12 @@ class ChainScreen(Screen):
                     break
                 if _is_worth_dropping(kept):
                     a, z, total, size = (x[kept] for x in (a, z, total, size))
-                    kernel, *state = (
-                        x.reshape(len(x), -1, count)[:, kept].reshape(len(x), -1) for x in (kernel, *state)
+                    kernel, state = (
+                        x.reshape(-1, len(kept), count).compress(kept, axis=1).reshape(*x.shape[:-1], -1)
+                        for x in (kernel, state)
                     )
-                state, z = step.move(state, kernel), z * a % self._n
+                step.move(state, kernel)
+                z = z * a % self._n
             return Values(a[kept], total[kept], errors[kept])
 
         return value

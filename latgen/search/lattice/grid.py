@@ -17,21 +17,11 @@ from latgen.arithmetic.limbs import Format, join
 from latgen.arithmetic.pool import Pool, blocks
 from latgen.arithmetic.primes import is_fast
 from latgen.kernel import omega
+from latgen.search import tuning
 from latgen.search.lattice.table import Spans, Table
 from latgen.search.lattice.transforms import Transforms
 
 Number = TypeVar("Number", Fraction, arb)
-
-# Above this n, time is traded for memory: one state lives at a time and keeps less.
-LEAN_POINTS = 2**22
-
-# The interpreter's time for a direct sum, and for the FFT of an orbit, in places of a dot product.
-_SUM_CALLS, _FFT_CALLS = 2**17, 2**15
-# The FFTs take about this many times as long as a dot product over the same places.
-_FFT_COST = 28
-
-# Work on limbs has many temporary arrays, so its blocks are this many times as short.
-_LIMB_WIDTH = 4
 
 
 class Grid:
@@ -42,14 +32,14 @@ class Grid:
         self.orbits = Orbits(self.n)
         self.levels = [self.orbits.by_modulus[m] for m in moduli]
         self.size = self.orbits.size
-        self._spans = Spans(self.orbits, self.levels, pool, 1)
-        self.spans, self.each = self._spans.slices, self._spans.each
+        self._spans = {1: Spans(self.orbits, self.levels, pool, 1)}
+        self.spans, self.each = self._spans[1].slices, self._spans[1].each
         self.sizes = [level.span.stop for level in self.levels]  # how many places each level has
         self.roots = np.sqrt(self.sizes)
         # The places that no unit moves.
         self.fixed = [orbit.start for orbit in self.orbits.all if orbit.size == 1]
-        self.lean = self.n > LEAN_POINTS
-        self._doubles: Table | None = None
+        self.lean = self.n > tuning.LEAN_POINTS
+        self._doubles: dict[int, Table] = {}
 
     @cached_property
     def transforms(self) -> Transforms:
@@ -61,13 +51,11 @@ class Grid:
         """The error of the correlations, added over the orbits, relative to |data|_2 |kernel|_2."""
         return self.transforms.error
 
-    @cached_property
-    def sums_per_fft(self) -> float:
-        """How many dot products with a rolled table cost as much as the FFTs, calls included."""
-        padding = 1 if is_fast(self.orbits.top.shape[-1]) else 2
-        calls = 2 * _SUM_CALLS + _FFT_CALLS * len(self.orbits.all)
-        shared = self.pool.threads**0.4 if len(self.spans) > 2 else 1  # dot products take one thread
-        return float(calls + _FFT_COST * padding * self.size / shared) / (_SUM_CALLS + self.size)
+    def spans_for(self, width: int) -> Spans:
+        """Blocks of places for a state that has about `width` doubles at each."""
+        if (width := 1 << width.bit_length() - 1) not in self._spans:
+            self._spans[width] = Spans(self.orbits, self.levels, self.pool, width)
+        return self._spans[width]
 
     def blocks(self, width: int, cuts: Sequence[int] = ()) -> list[slice]:
         """Blocks of places that cross neither the end of a level nor one of `cuts`."""
@@ -101,27 +89,36 @@ class Grid:
             evaluate.fill(arguments, values, self.pool)
         return values
 
-    def table_of(self, values: Array, form: Format) -> Table:
-        """The table that holds these `values` of omega."""
-        spans = (
-            self._spans
-            if form.limbs == 1
-            else Spans(self.orbits, self.levels, self.pool, max(_LIMB_WIDTH, form.limbs - 2))
-        )
-        return Table(spans, values, partial(self._omega, form))
+    def table(self, form: Format, rank: int) -> Table:
+        """omega(k / n) / omega(0) at every place, for a state of this rank.
 
-    def table(self, form: Format) -> Table:
-        """omega(k / n) / omega(0) at every place."""
-        if form.limbs == 1:
-            return self.doubles
-        table = self.table_of(self._omega(form, 1), form)
-        if self._doubles is None and not self.lean:
-            self._doubles = self.table_of(join(table.values)[None], Format.of(1, 1))
-        return table
+        It has no last limbs of zeros, which there would be at even alpha if n is a power of 2.
+        """
+        values = self._omega(form, 1)
+        if not self._doubles and not self.lean:
+            self._doubles[1] = Table(
+                self._spans[1], join(values)[None], partial(self._omega, Format.of(1, 1))
+            )
+        count = form.limbs
+        while count > 1 and max(values[count - 1].max(), -values[count - 1].min()) < form.epsilon / 2:
+            count -= 1
+        spans = self.spans_for(max(tuning.LIMB_WIDTH, form.limbs - 2, min(rank, 6)))
+        return Table(
+            spans,
+            values[:count].copy() if count < form.limbs else values,
+            lambda z: self._omega(form, z)[:count],
+        )
+
+    def doubles_for(self, width: int) -> Table:
+        """The table in double precision, over `spans_for(width)`."""
+        if (width := 1 << width.bit_length() - 1) not in self._doubles:
+            at = partial(self._omega, Format.of(1, 1))
+            self._doubles[width] = Table(
+                self.spans_for(width), self.doubles.values if width > 1 else at(1), at
+            )
+        return self._doubles[width]
 
     @property
     def doubles(self) -> Table:
         """The table in double precision."""
-        if self._doubles is None:
-            self._doubles = self.table_of(self._omega(Format.of(1, 1), 1), Format.of(1, 1))
-        return self._doubles
+        return self.doubles_for(1)

@@ -7,7 +7,6 @@ their correlations exactly. Only the last level of the product, which takes the 
 import math
 from collections.abc import Callable, Sequence
 from itertools import compress
-from typing import Any
 
 import numpy as np
 from flint import arb
@@ -23,22 +22,24 @@ from latgen.search.lattice.grid import Grid
 KernelSpectra = list[list[list[Array]]]
 
 
-def cut_for(grid: Grid, bits: int, reach: int) -> tuple[int, int]:
-    """(depth, width) of the exact pieces for `bits` bits. Together they cover at most `reach` bits."""
-    chosen = (0, 0)
-    while piece_error(grid, *chosen) > 2.0**-bits:
-        depth = chosen[0] + 1
+def cut_for(grid: Grid, count: int, bits: int) -> tuple[int, int]:
+    """(depth, width) of the exact pieces for `bits` bits, with `count` kernels."""
+    depth = width = 0
+    while piece_error(grid, count, depth, width) > 2.0**-bits:
+        depth += 1
         # The error of an exact level must stay under half a step of its grid.
-        width = int(-math.log2(2 * grid.size * piece_error(grid, depth, 0) / 3) / 2)
-        if depth * width > reach:
-            break
-        chosen = (depth, width)
-    return chosen
+        width = int(-math.log2(2 * grid.size * piece_error(grid, count, depth, 0)) / 2)
+    return depth, width
 
 
-def piece_error(grid: Grid, depth: int, width: int) -> float:
-    """The error of the last level, for each place that is summed over."""
-    return (grid.fft_error + 4 * depth * ROUNDOFF) * 2 * (depth + 2) * 2.0 ** (-depth * width)
+def piece_error(grid: Grid, count: int, depth: int, width: int) -> float:
+    """The error of the last level, for each place that is summed over.
+
+    A first piece is at most 1 and a later one 17/32 of a step, so the products of a level add up to at most
+    1 + 0.3 depth. Besides the FFTs, the sums of spectra on either side and of their products are rounded.
+    """
+    rounding = grid.fft_error + (3 * depth + count) * ROUNDOFF
+    return 1.01 * count * (1 + 0.3 * depth) * rounding * 2.0 ** (-depth * width)
 
 
 def combine(parts: Array) -> tuple[Array, arb]:
@@ -55,14 +56,14 @@ def combine(parts: Array) -> tuple[Array, arb]:
 class Correlation:
     """The sum over `count` kernels of the correlation of each with its density.
 
-    `kernels` gives them over a span of places, at most 1 in size. The densities are at most 1/2 together,
+    `kernels` gives them over a span of places, at most 1 in size. The densities are at most 1 too,
     and come over the spans in `self.blocks`. A point that is its own mirror image counts half.
     """
 
     def __init__(
         self, grid: Grid, form: Format, count: int, kernels: Callable[[slice], Sequence[Limbs]], width: int
     ) -> None:
-        self._grid, self._form, self._count, self._kernels = grid, form, count, kernels
+        self._grid, self.form, self._count, self._kernels = grid, form, count, kernels
         orbits = grid.orbits.all
         self._batches = [orbits[:-1], orbits[-1:]] if grid.lean else [orbits]
         self.blocks = grid.blocks(width, [batch[0].start for batch in self._batches])
@@ -71,19 +72,13 @@ class Correlation:
         self._spectra: dict[Orbit, KernelSpectra] = {}
         self._cut = (0, 0)  # of those spectra
 
-    def cut(self, bits: int, reach: int) -> tuple[int, int]:
+    def cut(self, bits: int) -> tuple[int, int]:
         """`cut_for`, or as deep a cut at the width of the kernel spectra at hand, if that will do."""
-        (depth, width), (deepest, kept) = cut_for(self._grid, bits, reach), self._cut
+        (depth, width), (deepest, kept) = cut_for(self._grid, self._count, bits), self._cut
         for other in range(depth, min(depth + 1, deepest) + 1) if depth else ():
-            if other * kept <= reach and piece_error(self._grid, other, kept) <= 2.0**-bits:
+            if piece_error(self._grid, self._count, other, kept) <= 2.0**-bits:
                 return other, kept
         return depth, width
-
-    def shallow_cut(self, bits: int) -> tuple[int, int]:
-        """The least depth for `bits` bits with the kernel spectra at hand, or more than they have."""
-        deepest, width = self._cut
-        enough = (d for d in range(deepest + 1) if piece_error(self._grid, d, width) <= 2.0**-bits)
-        return next(enough, deepest + 2), width
 
     def _kernel_spectra(self, orbit: Orbit, depth: int, width: int) -> KernelSpectra:
         if width != self._cut[1] or depth > self._cut[0]:
@@ -96,12 +91,12 @@ class Correlation:
         def work(block: slice) -> None:
             own = slice(block.start - orbit.start, block.stop - orbit.start)
             for out, kernel in zip(pieces, self._kernels(block), strict=True):
-                for row, piece in zip(out, split(kernel, self._form.width, width, depth + 1), strict=True):
+                for row, piece in zip(out, split(kernel, self.form.width, width, depth + 1), strict=True):
                     row[own] = piece
 
         grid.pool.map(work, blocks(orbit.size, 2, orbit.start), orbit.size)
         found = [[grid.transforms[orbit].kernel_spectrum(piece, grid.pool) for piece in k] for k in pieces]
-        if depth == self._cut[0] and not (grid.lean and self._form.limbs > 1):
+        if depth == self._cut[0] and not (grid.lean and self.form.limbs > 1):
             self._spectra[orbit] = found
         return found
 
@@ -125,7 +120,7 @@ class Correlation:
 
     def _run(
         self, densities: Callable[[int], Sequence[Limbs]], batch: list[Orbit], out: Array, width: int
-    ) -> list[list[Any]]:
+    ) -> None:
         grid, depth = self._grid, len(out) - 1
         start, stop = batch[0].start, batch[-1].span.stop
         kernels = [self._kernel_spectra(orbit, depth, width) for orbit in batch]
@@ -134,17 +129,16 @@ class Correlation:
         used = np.zeros((len(data), depth + 1), bool)
         used[:, -1] = True
 
-        def work(i: int) -> list[Any]:
+        def work(i: int) -> None:
             span, found = slice(self.blocks[i].start - start, self.blocks[i].stop - start), densities(i)
             for which, density in enumerate(found):
-                for level, piece in enumerate(split(density, self._form.width, width, depth + 1)):
+                for level, piece in enumerate(split(density, self.form.width, width, depth + 1)):
                     data[which][level, span] = piece
                     if not used[which, level] and piece.any():
                         used[which, level] = True
-            return [density[0] @ density[0] for density in found]
 
         mine = [i for i, block in enumerate(self.blocks) if start <= block.start < stop]
-        squares = grid.pool.map(work, mine, self._load)
+        grid.pool.map(work, mine, self._load)
         spans = [slice(orbit.start - start, orbit.span.stop - start) for orbit in batch]
         jobs = {
             orbit: self._job(orbit, kernel, [pieces[:, span] for pieces in data], used)
@@ -160,14 +154,12 @@ class Correlation:
 
         if depth:
             grid.pool.map(make_exact, mine, self._load)
-        return squares
 
-    def __call__(
-        self, densities: Callable[[int], Sequence[Limbs]], depth: int, width: int
-    ) -> tuple[Array, Array]:
-        """The levels of the result, of shape (depth + 1, places), and the norms of the first limbs."""
+    def __call__(self, densities: Callable[[int], Sequence[Limbs]], depth: int, width: int) -> Array:
+        """The levels of the result, of shape (depth + 1, places)."""
         grid, out = self._grid, np.empty((depth + 1, self._grid.size))
-        squares = [square for batch in self._batches for square in self._run(densities, batch, out, width)]
+        for batch in self._batches:
+            self._run(densities, batch, out, width)
         out[:, [orbit.start for orbit in grid.orbits.all if orbit.multiplicity == 1]] /= 2
         grid.transforms.add_up(out, self._merged)
-        return out, grid.level_norms(self.blocks, squares)
+        return out

@@ -11,22 +11,18 @@ from latgen.arithmetic.balls import Array
 from latgen.arithmetic.dots import added, dot_runs, run_error
 from latgen.arithmetic.groups import Orbit, Orbits
 from latgen.arithmetic.pool import Pool, blocks
+from latgen.search import tuning
 
 Result = TypeVar("Result")
 # Gives the table over one of the spans, in an array of its own.
 Reader = Callable[[int], Array]
-
-# Cycles shorter than this are stored twice in a row, so that a roll is one slice.
-_SHORT = 2**15
-# Below this length, copying a cycle next to the others costs less than a call of its own.
-_JOINED = 2**13
 
 # A cycle, its length, and the table over it, stored twice.
 Twice = tuple[Orbit, int, Array]
 
 
 def _is_short_cycle(orbit: Orbit) -> bool:
-    return len(orbit.shape) == orbit.rows == 1 and orbit.size < _SHORT
+    return len(orbit.shape) == orbit.rows == 1 and orbit.size < tuning.SHORT_CYCLE
 
 
 class Spans:
@@ -123,7 +119,7 @@ class Dots:
         for start, stop in pairwise([0, *(level.span.stop for level in levels)]):
             members = [orbit for orbit in orbits.all if start <= orbit.start < stop]
             cycles = [(o, o.size, np.tile(table[o.span], 2)) for o in takewhile(_is_short_cycle, members)]
-            joined = list(takewhile(lambda cycle: cycle[1] < _JOINED, cycles))
+            joined = list(takewhile(lambda cycle: cycle[1] < tuning.JOINED_CYCLE, cycles))
             span = slice(start, start + sum(size for _, size, _ in joined))
             self._plans.append((span, joined, cycles[len(joined) :], members[len(cycles) :]))
 

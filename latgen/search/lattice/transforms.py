@@ -10,9 +10,7 @@ from latgen.arithmetic.groups import Orbit, Orbits
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.pool import Pool
 from latgen.arithmetic.primes import factors, is_fast
-
-# Of folded cycles, shorter ones would save less than the calls that it takes to place them in every band.
-_MOST_FOLDED = 3
+from latgen.search import tuning
 
 
 class Transforms:
@@ -30,7 +28,7 @@ class Transforms:
         tower = len(factors(orbits.n)) == 1 and is_fast(longer.size)
         for orbit in orbits.all[-2::-1]:
             alike = tower and orbit.size > 1 and orbits.repeats(orbit) and orbit not in levels
-            if alike and (orbit.rows == 1 or count < _MOST_FOLDED):
+            if alike and (orbit.rows == 1 or count < tuning.MOST_FOLDED):
                 self._longer[orbit], count = longer, count + 1
                 self._each[orbit] = Transform(orbit, self._each[longer])
             else:

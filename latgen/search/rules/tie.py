@@ -22,8 +22,11 @@ from latgen.search.rules.base import (
     listing,
 )
 from latgen.search.rules.symmetry import are_equivalent
-from latgen.search.scores import Enclosed, Found, Scored, Shortlist
+from latgen.search.scores import Enclosed, Found, Pruning, Scored, Shortlist
 from latgen.search.terms import Terms
+
+# The tolerance is a little over half of 2^-29. Beyond twice the least term, the spread no longer counts.
+PRUNING = Pruning(1 + 2.0**-29, 2.0)
 
 
 class TieRule(Rule):

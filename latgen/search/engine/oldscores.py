@@ -1,22 +1,57 @@
 """Sparing the FFT when earlier scores rule out all but a few candidates.
 
-For some weights a candidate's term, over a divisor that is the same for all, never falls from one
-component to the next. An old score is then a lower bound. docs/mathematics.md has the proof.
+Where the weights have a trend, a candidate's term, over a divisor that is the same for all, never falls from
+one component to the next. An old score is then a lower bound. docs/mathematics.md has the proof.
 """
 
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ONE, Array, lower, upper
+from latgen.arithmetic.balls import ONE, Array, ball, lower, upper
+from latgen.search import tuning
 from latgen.search.candidates import Candidates
-from latgen.search.scores import NEAR, Enclosed, Scored, Scores
+from latgen.search.scores import Enclosed, Pruning, Scored, Scores
+from latgen.weights.forms import Forms
 
-# Candidates kept from each FFT. They seldom run out before direct sums have become dearer than a new FFT.
-KEPT = 512
-# About that many lie below the score that has this rank in a sample.
+# About tuning.KEPT_SCORES candidates lie below the score that has this rank in a sample.
 _SAMPLE = 16
+
+
+def psi_share(alpha: Fraction) -> arb:
+    """No Fourier coefficient of psi is more than this many times that of omega."""
+    return arb(2) ** ball(alpha + 1)
+
+
+class Divisors:
+    """The divisor after each number of components, which must not fall from one call to the next."""
+
+    def __init__(self, alpha: Fraction, forms: Forms) -> None:
+        self._psi_share, self._c, self._chain = psi_share(alpha), forms.c, forms.chain
+        self._count, self._divisor = -1, ONE
+
+    def admit(self, forms: Forms) -> None:
+        """From now on, terms may also come from this chain. The trend must hold for its orders too."""
+        if self._chain.trend and (not forms.chain.trend or forms.chain.cut > self._chain.cut):
+            self._chain = forms.chain
+
+    def __call__(self, count: int) -> arb | None:
+        if (trend := self._chain.trend) is None or trend.gains[count].is_zero():
+            return None
+        if 0 <= (last := self._count) < count:
+            ratio = trend.ratio(last, count)
+            if self._c is not None:
+                psi = self._psi_share * trend.gains[last]
+                ratio *= ONE.min((2 + ratio * psi) / (2 + psi))
+                for gain in trend.gains[last + 1 : count + 1]:
+                    ratio /= 1 + self._c * gain * gain
+            if not ratio > 0:  # the earlier scores say nothing about this term, nor so about later ones
+                ratio = arb((1, -(2**20)))
+            self._divisor = (self._divisor * ratio).lower()
+        self._count = count
+        return self._divisor
 
 
 def _floors(scores: Scores, reference: arb) -> Array:
@@ -29,7 +64,8 @@ def _floors(scores: Scores, reference: arb) -> Array:
 class OldScores:
     """The best candidates of the last FFT, each with a floor under its term / (divisor * base)."""
 
-    def __init__(self) -> None:
+    def __init__(self, pruning: Pruning) -> None:
+        self._pruning = pruning
         self._kept, self._floors = np.empty(0, np.int64), np.empty(0)
         self._index: dict[int, int] = {}
         self._others = 0.0  # the floor of all other candidates
@@ -51,7 +87,9 @@ class OldScores:
         if np.count_nonzero(top.values <= float(expected) + 2 * top.error) > budget / 2:
             return
         values, self._base = scores.values, self._last
-        count = min(min(KEPT, len(values) // 16) + len(values) - len(top.values), len(values) - 1)
+        count = min(
+            min(tuning.KEPT_SCORES, len(values) // 16) + len(values) - len(top.values), len(values) - 1
+        )
         stride = max(1, count // _SAMPLE)
         cut, worst = (
             np.partition(values[::stride], count // stride)[count // stride],
@@ -89,10 +127,10 @@ class OldScores:
             terms[z], floors[i] = found.terms[0], np.inf
             ratio = terms[z][-1] / reference
             self._floors[i] = max(self._floors[i], lower(ratio))
-            limit = min(limit, upper(ratio) * (1 + NEAR))
+            limit = min(limit, upper(ratio) * self._pruning.near)
             if len(terms) == 2 and np.count_nonzero(floors <= limit) > budget:
                 return None
-        if not (limit < self._others and 2 * limit < self._worst_floor):
+        if not (limit < self._others and self._pruning.far * limit < self._worst_floor):
             return None
         self._last = self._base * limit
         # The floors age. Once a component costs more than the average since the last FFT, a new one pays.

@@ -1,0 +1,124 @@
+"""All that is known of the terms without a pass over the points.
+
+That includes the state at the fixed points, those that no candidate moves. They can swamp the others, so
+they are held as balls, and every array has 0 in their places.
+"""
+
+import math
+from collections.abc import Sequence
+from copy import copy
+from fractions import Fraction
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+
+from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, vector
+from latgen.kernel import square_mean
+from latgen.search.terms import BALL_BITS
+from latgen.search.value import SINGLE_PAIR_MODULI
+from latgen.weights.forms import Form, Forms
+
+# The functions that a form is summed against: omega, psi, and 1.
+OMEGA, PSI, PLAIN = range(3)
+
+
+class FixedPoints:
+    """The fixed points of the levels `moduli`, by their own modulus. The first is k = 0."""
+
+    def __init__(self, alpha: Fraction, moduli: tuple[int, ...]) -> None:
+        self._omega: dict[int, arb] = {}
+        counts = {m: 2 if m > 2 else 1 for m in SINGLE_PAIR_MODULI if moduli[-1] % m == 0}
+        with precision(BALL_BITS):
+            # omega at j / m sums to m^(1 - alpha) over j = 0..m-1.
+            for m, count in counts.items():
+                lower = sum((counts[q] * value for q, value in self._omega.items() if m % q == 0), ZERO)
+                self._omega[m] = (arb(m) ** ball(1 - alpha) - lower) / count
+            self.c, self.omega = square_mean(alpha), vector(self._omega.values())
+            shares = np.array([[arb(count * (m <= n)) / n for m, count in counts.items()] for n in moduli])
+            # For each kernel, what takes the values of a form at these points to their part of each mean.
+            self.means = [shares * kernel for kernel in (self.omega, self.omega**2 - self.c, ONE)]
+            # Each other place stands for two points.
+            self.units = [arb(2) / n for n in moduli]
+
+    def rolled(self, z: int) -> Array:
+        """omega at their multiples by z."""
+        if math.gcd(z, 6) == 1:
+            return self.omega
+        return vector(self._omega[m // math.gcd(z, m)] for m in self._omega)
+
+
+fixed_points = lru_cache(maxsize=64)(FixedPoints)
+
+
+class Frame(NamedTuple):
+    """A term, or a sum of terms: on each level, offsets + units * (the sum of kernel * form over the places).
+
+    It lacks at most `missing`. `peaks` are the forms at k = 0, and `scale` bounds the summands.
+    """
+
+    forms: Sequence[Form]
+    kernels: Sequence[int]
+    peaks: Sequence[arb]
+    offsets: Sequence[arb]
+    units: Sequence[arb]
+    missing: arb
+    scale: arb
+
+
+class Course:
+    """Follows a vector through the chain. `fixed` has a row for each state, and a column for each point."""
+
+    def __init__(self, forms: Forms, points: FixedPoints) -> None:
+        self.forms, self._points, self.count = forms, points, 0
+        self.fixed = forms.chain.start[:, None].repeat(len(points.omega), axis=1)
+        self._varies = np.zeros(len(self.fixed), bool)
+        self._frame: Frame | None = None
+
+    def after(self, z: Sequence[int]) -> "Course":
+        """The course at the end of `z`. This one stays as it is."""
+        if len(z) == self.count:
+            return self
+        other = copy(self) if len(z) > self.count else Course(self.forms, self._points)
+        for j in range(other.count, len(z)):
+            link = self.forms[j].link
+            other._varies = link.varying(other._varies, other.fixed[:, 0])
+            other.fixed = link.kept(other.fixed) + (link.take @ other.fixed) * self._points.rolled(z[j])
+        other.count, other._frame = len(z), None
+        return other
+
+    def _framed(
+        self, forms: Sequence[Form], kernels: Sequence[int], values: list[Array], missing: arb
+    ) -> Frame:
+        offsets, peaks = self._points.means[kernels[0]] @ values[0], [each[0] for each in values]
+        if len(values) > 1:
+            offsets += self._points.means[kernels[1]] @ values[1]
+        scale = 2 * sum(peaks[1:], peaks[0])
+        return Frame(
+            forms, kernels, peaks, offsets, self._points.units, missing, missing if scale.is_zero() else scale
+        )
+
+    @property
+    def frame(self) -> Frame:
+        """The term of a unit as the next component."""
+        if self._frame is None:
+            forms = self.forms[self.count].terms
+            values = [form.at(self.fixed) for form in forms]
+            missing = self.forms.missing(self.count, [each[0] for each in values])
+            self._frame = self._framed(forms, (OMEGA, PSI)[: len(forms)], values, missing)
+        return self._frame
+
+    def total(self) -> Frame:
+        """The sum of the terms so far."""
+        forms, lost = self.forms, self.forms.chain.dropped(None)
+        missing = lost if forms.c is None or lost.is_zero() else 2 * lost * forms.mass
+        frame = self._framed([form := forms[self.count].total], [PLAIN], [form.at(self.fixed)], missing)
+        return frame._replace(offsets=frame.offsets - forms[0].total.at(forms.chain.start[:, None]))
+
+    def is_constant(self) -> bool:
+        """Whether the next term is the same for all units."""
+        frame = self.frame
+        if not frame.peaks[0].is_zero() and self._varies.all():
+            return False
+        return self.forms.is_constant(self.count, self.fixed[:, 0], self._varies, frame.missing)

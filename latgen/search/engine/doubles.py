@@ -1,0 +1,228 @@
+"""The state in double precision, with a bound on the 2-norm of the error of each row.
+
+The bound follows the norms of the rows. Under large weights that is far too much, as no point but k = 0
+grows at every component. The error is then followed at each point.
+"""
+
+from collections.abc import Callable, Sequence
+from copy import copy
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from latgen.arithmetic.balls import Array
+from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
+from latgen.arithmetic.sparse import Sparse, is_nonzero, scaled
+from latgen.search import tuning
+from latgen.search.engine.course import Course
+from latgen.search.lattice.grid import Grid
+from latgen.search.lattice.sums import Density
+from latgen.weights.base import Link
+from latgen.weights.forms import FLOOR_ERROR, Shape
+from latgen.weights.recurrence import units
+
+Scratch = Callable[[int], Array]
+
+# A step below this would change no bit, and is only added to the error.
+_NEGLIGIBLE = 2.0**-60
+# omega errs by u, which is at most 32 u times |omega| + 1/32.
+_OMEGA_FLOOR = 1 / 32
+
+
+def in_doubles(matrix: Sparse, inverse: Array, unit: Array) -> Sparse:
+    """A matrix of a link, between rows that have been divided by units."""
+    return matrix.with_values(scaled(matrix, inverse, unit).values.astype(float))
+
+
+def add_change(out: Array, take: Sparse, state: Array, omega: Array) -> None:
+    """out += omega take state. `omega` is used up."""
+    if (band := take.pattern.band) is None:
+        rows, change = slice(None), take @ state
+    elif len(take.values) == 1:
+        rows, change, omega = band[0], omega[None], state[band[1]]
+        change *= take.values[0]
+    else:
+        rows, change = band[0], state[band[1]] * take.values[:, None]
+    change *= omega
+    out[rows] += change
+
+
+def read(shape: Any, left: Array, right: Array, out: Array) -> None:
+    """out = shape . left for a vector, or left . shape right for a matrix."""
+    if len(shape.shape) == 1:
+        np.matmul(shape, left, out=out)
+    elif len(left) == 1 and isinstance(shape, np.ndarray):
+        np.multiply(left[0], right[0], out=out)
+        if shape[0, 0] != 1:
+            out *= shape[0, 0]
+    else:
+        np.einsum("ij,ij->j", left, shape @ right, out=out)
+
+
+def size(shape: Any, left: Array, right: Array, grid: Grid) -> Array:
+    """On each level, a bound on the sum of |that|, from the 2-norms of the rows, by Cauchy-Schwarz."""
+    image = shape @ left
+    return np.asarray(image * grid.roots if image.ndim == 1 else (image * right).sum(axis=0))
+
+
+def densities_of(
+    grid: Grid,
+    shapes: Sequence[Shape],
+    state: Array,
+    norms: Array,
+    errors: Array,
+    scratch: Scratch,
+    first: int = 0,
+) -> list[Density]:
+    """The forms in a state, from number `first` on. Its rows have these `norms` and `errors` on each level."""
+    found: list[Density] = []
+    for kernel, shape in enumerate(shapes[first:], first):
+        matrix, linear = shape.doubles, len(shape.doubles.shape) == 1
+        if found and matrix is shapes[0].doubles:
+            found.append(found[0]._replace(kernel=kernel, factor=shape.scale))
+            continue
+        if linear and matrix[row := matrix.argmax()] == 1 and np.count_nonzero(matrix) == 1:
+            found.append(Density(kernel, shape.scale, state[row], norms[row], errors[row] * grid.roots))
+            continue
+        out, spans = scratch(kernel), grid.spans_for(len(state))
+
+        def work(i: int, span: slice, matrix: Any = matrix, out: Array = out) -> list[Any]:
+            read(matrix, state[:, span], state[:, span], part := out[span])
+            return [part @ part]
+
+        sizes = grid.level_norms(spans.slices, spans.each(work))[:, 0]
+        # An entry of the form, a dot product over the rows, and for a matrix another.
+        rounding = shape.relative + (2 - linear) * len(state) * ROUNDOFF
+        error = size(matrix, (2 - linear) * errors + rounding * norms, norms + errors, grid)
+        if shape.balls is None:
+            error += FLOOR_ERROR * (norms + errors).max(axis=0) ** 2
+        found.append(Density(kernel, shape.scale, out, sizes, error))
+    return found
+
+
+class Doubles:
+    """Row i of the state is `_unit[i]` times `_values[i]`."""
+
+    def __init__(self, grid: Grid, course: Course, pointwise: bool) -> None:
+        chain = course.forms.chain
+        self._grid, self.course, self.pointwise, self._count = grid, course, pointwise, 0
+        self._values, self._unit = np.zeros((chain.rank, grid.size)), chain.start
+        self._values[: len(chain.start)] = chain.start.astype(float)[:, None]
+        self._values[:, grid.fixed] = 0
+        self._inverse = chain.start if is_nonzero(chain.start).all() else None  # unless a row is still zero
+        self._norms = np.outer(np.ones(len(chain.start)), grid.roots)
+        self._errors = 0 * self._norms
+        # With `pointwise`, a value errs by at most its bound and `_relative` times itself.
+        self._bounds, self._relative = np.zeros(self._values.shape) if pointwise else None, 0.0
+
+    def branch(self) -> "Doubles":
+        """A copy, to go on by itself."""
+        other = copy(self)
+        other._values, other._bounds = self._values.copy(), copy(self._bounds)
+        return other
+
+    def _scaled(self, link: Link) -> tuple[Sparse | None, Sparse]:
+        """keep, unless it changes nothing, and take. Where it must, this gives the rows new units."""
+        unit, held = self._unit, self._norms[:, -1] + self._errors[:, -1]
+        if link.keep.is_identity and self._inverse is not None:
+            take, sizes = in_doubles(link.take, self._inverse, unit), held.tolist()
+            if max(sizes) < tuning.RANGE and 1 / min(sizes) < tuning.RANGE > take.values.max(initial=0):
+                return None, take
+        sizes = unit * held
+        self._unit, inverse = units(link.kept(sizes) + link.take @ sizes)
+        self._inverse = inverse if is_nonzero(inverse).all() else None
+        return in_doubles(link.keep, inverse, unit), in_doubles(link.take, inverse, unit)
+
+    def _bound_step(self, keep: Sparse | None, take: Sparse, span: slice, omega: Array) -> None:
+        """Move the bounds at some points, before the values."""
+        assert self._bounds is not None
+        values, bounds = self._values[: take.shape[1], span], self._bounds[: take.shape[1], span]
+        if take.shape == (1, 1) and self._values.shape[0] == 1:  # a product, in which factors can be small
+            kept, taken = 1.0 if keep is None else keep.values.sum(), take.values.sum()
+            factor = omega * taken + kept
+            if 2 * taken > kept:
+                bounds *= np.abs(factor) + 4 * ROUNDOFF * (kept + taken)
+                bounds += np.abs(values) * (1.01 * ROUNDOFF * (2 * kept + 5 * taken))
+            else:
+                bounds *= factor
+            bounds += 2**100 * UNDERFLOW
+            return
+        on_keep, on_take = _roundings(keep, take)
+        slack = np.abs(values)
+        slack += 2**100 * UNDERFLOW / ROUNDOFF
+        bounds += slack * on_keep
+        slack *= on_take + ROUNDOFF / _OMEGA_FLOOR
+        slack += bounds
+        if keep is not None:
+            self._bounds[: take.shape[0], span] = keep @ bounds
+        add_change(self._bounds[: take.shape[0], span], take, slack, np.abs(omega) + _OMEGA_FLOOR)
+
+    def _step(self, link: Link, z: int) -> None:
+        grid, (keep, take) = self._grid, self._scaled(link)
+        (new, old), norms = take.shape, self._norms
+        if (
+            keep is None
+            and not self.pointwise
+            and take.values.max(initial=0) < _NEGLIGIBLE
+            and ((change := take @ (norms + self._errors)) < _NEGLIGIBLE * norms).all()
+        ):
+            self._errors = self._errors + change
+            return
+        table = grid.doubles_for(max(new, old))
+        omega = table.reader(z)
+
+        def work(i: int, span: slice) -> Array:
+            state, out, factor = self._values[:old, span], self._values[:new, span], omega(i)[0]
+            if self._bounds is not None:
+                self._bound_step(keep, take, span, factor)
+            if keep is None:
+                add_change(out, take, state, factor)
+            else:
+                add_change(kept := keep @ state, take, state, factor)
+                out[...] = kept
+            if self._bounds is None:
+                return np.asarray(np.vecdot(out, out))
+            return np.concatenate([np.vecdot(x, x) for x in (out, self._bounds[:new, span])])
+
+        found = grid.level_norms(table.spans.slices, table.spans.each(work)).T
+        if self.pointwise:
+            if len(self._values) == 1:
+                # Where no factor is below 1/2: take, omega and two products, over that factor; and the sum.
+                share = min(0.5, take.values.sum() / (1.0 if keep is None else keep.values.sum()))
+                self._relative += 1.01 * ROUNDOFF * (1 + 4 * share / (1 - share))
+            self._errors = 1.01 * (found[new:] + self._relative * found[:new])
+        else:
+            on_keep, on_take = _roundings(keep, take)
+            kept = self._errors + on_keep * norms
+            self._errors = (kept if keep is None else keep @ kept) + take @ (self._errors + on_take * norms)
+        self._norms = found[:new]
+
+    def advance(self, z: Sequence[int]) -> None:
+        """Take in the components of `z` that are new."""
+        for j in range(self._count, len(z)):
+            self._step(self.course.forms[j].link, z[j])
+        self._count, self.course = len(z), self.course.after(z)
+
+    def densities(self, scratch: Scratch) -> list[Density]:
+        """W and V for the next component."""
+        shapes, state = (
+            [form.shape(self._unit) for form in self.course.frame.forms],
+            self._values[: len(self._unit)],
+        )
+        return densities_of(self._grid, shapes, state, self._norms, self._errors, scratch)
+
+    def is_loose(self, densities: Sequence[Density]) -> bool:
+        """Whether bounds at each point, and more orders, are likely to be worth their cost."""
+        first, error = densities[0], self.course.frame.missing * self._grid.n
+        allowed: arb = first.factor * float(tuning.LOOSE_BOUND * first.norms[-1] * self._grid.roots[-1])
+        return not self.pointwise and bool(first.factor * float(first.errors[-1]) + error > allowed > 0)
+
+
+def _roundings(keep: Sparse | None, take: Sparse) -> tuple[float, float]:
+    """The errors of a step, relative to keep |p| and take |p|.
+
+    Each has its entries and a dot product, and then comes their sum. take also has omega and its product.
+    """
+    kept = 1 if keep is None else keep.pattern.longest_row + 2
+    return 1.01 * ROUNDOFF * kept, 1.01 * ROUNDOFF * (take.pattern.longest_row + 4)

@@ -1,0 +1,157 @@
+"""W and V on limbs, and their sums against omega and psi: for one unit, and for all by exact FFTs."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from flint import arb
+
+from latgen.arithmetic.balls import ONE, ZERO, Array, upper, widened
+from latgen.arithmetic.dots import limb_dot, limb_dot_error, limb_sum
+from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, join, shortened
+from latgen.search.engine.anchor import Anchor
+from latgen.search.lattice.grid import Grid
+from latgen.search.lattice.pieces import Correlation, combine, piece_error
+from latgen.weights.forms import Shape
+from latgen.weights.recurrence import Reading
+
+
+class Sums(NamedTuple):
+    """On one level, the sum at place t is least + values[t] +- (error + slack values[t]). No value is < 0."""
+
+    values: Array
+    least: arb
+    error: float
+    slack: float
+
+
+class Kernels:
+    """omega and psi on the limbs of an anchor, with the spectra that correlations have needed."""
+
+    def __init__(self, grid: Grid, anchor: Anchor, c: arb) -> None:
+        self._grid, self._form, self.table = grid, anchor.form, anchor.table
+        self._minus_c = np.array(anchor.form.from_ball(-c))
+        self._correlations: dict[int, Correlation] = {}
+
+    def of(self, omega: Limbs, form: Format, count: int) -> list[Limbs]:
+        """The first `count` of them in `form`, from limbs of omega. Its last limbs of zeros may be missing."""
+        omega = list(shortened(omega, min(form.limbs, len(omega))))
+        if count == 1:
+            return [omega]
+        return [omega, form.multiply(omega, _padded(omega, form), plus=shortened(self._minus_c, form.limbs))]
+
+    def release(self) -> None:
+        """Free the spectra."""
+        self._correlations.clear()
+
+    def correlation(self, count: int) -> Correlation:
+        """That with the first `count` of them."""
+        if count not in self._correlations:
+            form, values, of = self._form, self.table.values, self.of
+
+            def kernels(span: slice) -> list[Limbs]:
+                return [_padded(each, form) for each in of(values[:, span], form, count)]
+
+            self._correlations[count] = Correlation(self._grid, form, count, kernels, 4)
+        return self._correlations[count]
+
+
+def _padded(limbs: Limbs, form: Format) -> Limbs:
+    return (
+        [*limbs, *[np.zeros_like(limbs[0])] * (form.limbs - len(limbs))] if len(limbs) < form.limbs else limbs
+    )
+
+
+def _kernel_error(form: Format, count: int) -> float:
+    """omega errs by epsilon, and as much again when it is shortened. psi has twice that, c and a product."""
+    return 2 * form.epsilon if count == 1 else 6 * form.epsilon + float(form.rounding(2))
+
+
+class Reference:
+    """Some forms in the state of an anchor, over a common `unit`. It is valid until the anchor moves."""
+
+    def __init__(
+        self, grid: Grid, anchor: Anchor, kernels: Kernels, shapes: Sequence[Shape], allowed: float
+    ) -> None:
+        self._grid, self._kernels, self._state, self.shapes, self.allowed = (
+            grid,
+            kernels,
+            anchor.state,
+            shapes,
+            allowed,
+        )
+        self.unit = sum((shape.scale for shape in shapes), ZERO)
+        shares = [ONE] if len(shapes) == 1 else [shape.scale / self.unit for shape in shapes]
+        self._readings = [
+            Reading(shape.upper_half() * share, anchor.scaling, allowed)
+            for shape, share in zip(shapes, shares, strict=True)
+        ]
+        self.error = sum(reading.error for reading in self._readings)
+        self.form = min((reading.form for reading in self._readings), key=lambda form: form.limbs)
+        self.error += (len(shapes) - 1) * self.form.epsilon
+        self._kept: Array | None = None
+        if not grid.lean and not all(reading.is_a_row for reading in self._readings):
+            kept = np.empty((len(shapes), self.form.limbs, grid.size))
+            kernels.table.spans.each(lambda i, span: np.copyto(kept[..., span], self.limbs(span)))
+            self._kept = kept
+        self._dots: dict[int, list[arb]] = {}
+        self._scores: tuple[int, list[Sums]] | None = None
+
+    def limbs(self, span: slice) -> Sequence[Limbs] | Array:
+        """Each form over some places."""
+        if self._kept is not None:
+            return self._kept[..., span]
+        return [shortened(read(self._state[..., span]), self.form.limbs) for read in self._readings]
+
+    def _levels(self, parts: Sequence[list[float]], error: float) -> list[arb]:
+        spans, sizes = self._kernels.table.spans.slices, self._grid.sizes
+        sums = self._grid.level_sums(spans, [sum(map(arb, part), ZERO) for part in parts])
+        return [widened(total, size * (error + self.error)) for total, size in zip(sums, sizes, strict=True)]
+
+    def knows(self, z: int) -> bool:
+        """Whether `dots` has been asked for this unit."""
+        return z in self._dots
+
+    def dots(self, z: int) -> list[arb]:
+        """On each level, the sum of the forms times their kernels at k z / n."""
+        if z not in self._dots:
+            form, count, omega = self.form, len(self.shapes), self._kernels.table.reader(z)
+
+            def work(i: int, span: slice) -> list[float]:
+                pairs = zip(self._kernels.of(omega(i), form, count), self.limbs(span), strict=True)
+                return [part for kernel, limbs in pairs for part in limb_dot(form, kernel, limbs)]
+
+            error = count * limb_dot_error(form) + _kernel_error(form, count)
+            self._dots[z] = self._levels(self._kernels.table.spans.each(work), error)
+        return self._dots[z]
+
+    def total(self) -> list[arb]:
+        """On each level, the sum of the first form."""
+        parts = self._kernels.table.spans.each(lambda i, span: limb_sum(self.form, self.limbs(span)[0]))
+        return self._levels(parts, self.form.epsilon)
+
+    def scores(self, bits: int) -> list[Sums]:
+        """On each level the sums for all units, to about `bits` bits."""
+        if self._scores and self._scores[0] >= bits:
+            return self._scores[1]
+        grid, count, found = self._grid, len(self.shapes), []
+        correlation = self._kernels.correlation(count)
+        depth, width = correlation.cut(min(bits, self.form.bits - 8))
+        out = correlation(lambda i: self.limbs(correlation.blocks[i]), depth, width)
+        error = piece_error(grid, count, depth, width) + self.error + _kernel_error(correlation.form, count)
+        for level in grid.levels:
+            values, least = combine(out[:, level.span])
+            # Each level of pieces adds two roundings, of numbers that are at most twice the sum of all.
+            low, slack = float(values.min()), 4 * (depth + 3) * ROUNDOFF
+            found.append(Sums(values - low, least + low, level.span.stop * error + slack * abs(low), slack))
+        self._scores = None if grid.lean else (max(bits, int(-np.log2(error))), found)
+        return found
+
+    def detail(self, peaks: Sequence[arb]) -> tuple[float, float]:
+        """The size of the forms at the points that a candidate moves, and how far they are from `peaks`."""
+        moving = np.ones(self._grid.size, bool)
+        moving[self._grid.fixed] = False
+        limbs = np.array(self.limbs(slice(None)))[..., moving].swapaxes(0, 1)
+        at_zero = self.form.from_balls(peak / self.unit for peak in peaks[: len(self.shapes)])
+        size, variation = (np.abs(join(part)).max(initial=0) for part in (limbs, limbs - at_zero[..., None]))
+        return float(size), float(variation)

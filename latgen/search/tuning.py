@@ -1,0 +1,70 @@
+"""The constants that steer a search. They decide its time and memory, and never a vector or a digit."""
+
+# Precision.
+
+# Bits beyond the size of the best term. An error of 2^-8 of it usually leaves one candidate.
+SELECTION_BITS = 8
+# Bits beyond those that are asked for or expected, which spare many a second attempt.
+SPARE_BITS = 4
+# The first rise after a failure. Each further rise is twice the last.
+FIRST_RISE = 8
+# If doubles leave more contenders than this, the next component would need more bits from the start too.
+FEW_CONTENDERS = 16
+
+# The state in doubles.
+
+# Orders are cut here. What they would add is then below the error of an FFT.
+DOUBLE_CUT = 52
+# Up to this rank G in balls costs less than keeping doubles in range.
+EXACT_RANK = 4
+# Rows are rescaled when a norm leaves this range, which keeps its fourth power finite.
+RANGE = 2.0**60
+# Once the error bound passes this share of the summands, it pays to bound the error at each point.
+LOOSE_BOUND = 2.0**-32
+
+# The state on limbs, and its drift in doubles.
+
+# With so few different components to take in, the limbs take them all, and then last longest.
+FEW_COMPONENTS = 24
+# The first terms need the bits of the digits beyond those of a choice, less about so many.
+TAIL_BITS = 12
+# A step on limbs costs about three in doubles. Giving the limbs this share of a long stretch adds little,
+# and buys the bits that spare the next close call from going over it again.
+ANCHOR_SHARE = 1 / 7
+# About the error of a term, relative to its scale, for each unit of drift. The drift stays below the second.
+DRIFT_ERROR, MOST_DRIFT = 2.0**-51, 0.4
+# Once all later components add less than this, the drift serves for scores in doubles too.
+SETTLED = 2.0**-4
+# Once components repeat, each needs as many bits as its weight is small. New limbs allow for that, with
+# a margin, but for at most so many times the bits of the moment, as the repeats may yet settle down.
+REPEAT_BITS, FORESIGHT = 18, 2.5
+# Above this n, time is traded for memory: one state lives at a time and keeps less.
+LEAN_POINTS = 2**22
+# There, limbs that have taken in so few components are dropped once doubles will do.
+REBUILD_UNTIL = 8
+
+# Old scores and contenders.
+
+# Candidates kept from each FFT. They seldom run out before direct sums have become dearer than a new FFT.
+KEPT_SCORES = 512
+# Gathering contenders costs some passes for each, so they should last for this many components.
+LIFETIME = 24
+# Their error should stay this many bits below the weight, which is about their distance from a tie.
+CONTENDER_BITS = 10
+# Doubles hold the rise of a sum to about this many bits.
+RISE_BITS = 43
+# With more contenders, more of their values in one block, or more rows, old scores are the cheaper way.
+MOST_MEMBERS, MOST_VALUES, MOST_ROWS = 128, 2**24, 10
+
+# The lattice.
+
+# Work on limbs has many temporary arrays, so its blocks are at least this many times as short.
+LIMB_WIDTH = 4
+# Cycles shorter than this are stored twice in a row, so that a roll is one slice.
+SHORT_CYCLE = 2**15
+# Below this length, copying a cycle next to the others costs less than a call of its own.
+JOINED_CYCLE = 2**13
+# Up to so many places, a matrix is quicker than the calls for their FFTs, and about as accurate.
+MATRIX_PLACES = 130
+# Of folded cycles, shorter ones would save less than the calls that it takes to place them in every band.
+MOST_FOLDED = 3

@@ -1,0 +1,213 @@
+"""Each component's term of the criterion, as a mean over the points of forms in the state.
+
+    term = mean over k of (omega(k z / n) W(k) + psi(k z / n) V(k)),   psi = omega^2 - c,
+
+with omega and c divided by omega(0) and its square. For integration there is no V, and W is linear in the
+state. For approximation both are quadratic, and the future coordinates enter through
+G <- keep' G keep + c take' G take. docs/mathematics.md has the derivation.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import arb, ctx
+
+from latgen.arithmetic.balls import ONE, ZERO, Array, precision, reciprocals, vector, widened
+from latgen.arithmetic.limbs import ROUNDOFF
+from latgen.arithmetic.sparse import FLOOR, Matrix, Sparse, as_doubles, entries, is_nonzero, scaled
+from latgen.weights.base import Chain, Futures, Link
+
+# Beyond this rank G is kept sparse, unless the states are orders. For listed subsets it is an arrow.
+_DENSE_RANK = 48
+
+# Raising to FLOOR touches an entry of G at most 2^50 times within the limits, and no step magnifies that.
+FLOOR_ERROR = FLOOR * 2.0**50
+
+# The shapes of every form in a state of one row, as balls and as doubles.
+_SINGLE = {ndim: (np.full((1,) * ndim, ONE), np.ones((1,) * ndim)) for ndim in (1, 2)}
+
+
+class Shape(NamedTuple):
+    """A form in a state whose rows have been divided by units: `scale` times a vector or a symmetric matrix.
+
+    Its entries add up to at most 1. Unless they are known as `balls`, each of the `doubles` errs by
+    `relative` times itself, and all together by FLOOR_ERROR.
+    """
+
+    scale: arb
+    doubles: Any
+    balls: Any = None
+    relative: float = ROUNDOFF
+
+    def upper_half(self) -> Matrix:
+        """The best entries at hand, with those of a matrix gathered above its diagonal."""
+        best = self.doubles if self.balls is None else self.balls
+        if len(best.shape) == 1:
+            return best  # type: ignore[no-any-return]
+        best = Sparse.nonzero(best)
+        kept = best.rows <= best.columns
+        rows, columns = best.rows[kept], best.columns[kept]
+        return Sparse.of(
+            best.shape, rows, columns, best.values[kept] * (1 + (rows < columns)).astype(best.values.dtype)
+        )
+
+
+class ExactForm(NamedTuple):
+    """A vector or a symmetric matrix of balls."""
+
+    matrix: Any
+
+    def shape(self, unit: Array) -> Shape:
+        """The form in a state with these units."""
+        ndim = len(self.matrix.shape)
+        found = self.matrix * unit if ndim == 1 else scaled(self.matrix, unit, unit)
+        total = entries(found).sum(initial=ZERO)
+        if len(unit) == 1 and not total.is_zero():
+            return Shape(total, _SINGLE[ndim][1], _SINGLE[ndim][0])
+        if not total.is_zero():
+            found = found * (1 / total)
+            if (alone := is_nonzero(entries(found))).sum() == 1 and ndim == 1:
+                found[alone] = ONE  # so that the form is a row of the state itself
+        return Shape(total, as_doubles(found), found)
+
+    def at(self, states: Array) -> Array:
+        """Its value for each column of balls."""
+        image = self.matrix @ states
+        return np.asarray(image if image.ndim == 1 else (image * states).sum(axis=0))
+
+
+class RoughForm(NamedTuple):
+    """diag(left) @ matrix @ diag(right), for vectors of balls and doubles in [0, 1] with so many `roundings`.
+
+    A term is a polynomial with nonnegative coefficients in those doubles. So they cost only a small relative
+    error, however much cancels in the mean over the points.
+    """
+
+    left: Array
+    matrix: Any
+    right: Array
+    roundings: int
+
+    def shape(self, unit: Array) -> Shape:
+        """The form in a state with these units."""
+        (a, left), (b, right) = (_shares(side * unit) for side in (self.left, self.right))
+        half = scaled(self.matrix, left / 2, right)
+        return Shape(a * b, as_doubles(half + half.T), None, 1.01 * ROUNDOFF * (self.roundings + 6))
+
+    def at(self, states: Array) -> Array:
+        """Its value for each column of balls. The first is nonnegative, and bounds the others."""
+        shape, ratios = self.shape(states[:, 0]), (states * reciprocals(states[:, 0])[:, None]).astype(float)
+        values = ((shape.doubles @ ratios) * ratios).sum(axis=0).tolist()
+        error = values[0] * (shape.relative + (2 * len(states) + 3) * ROUNDOFF) + FLOOR_ERROR * (
+            values[0] > 0
+        )
+        return vector(shape.scale * widened(arb(value), error) for value in values)
+
+
+Form = ExactForm | RoughForm
+
+
+def _shares(values: Array) -> tuple[arb, Array]:
+    """The sum of some balls, and each over it as a double."""
+    total = values.sum()
+    return total, as_doubles(values if total.is_zero() else values * (1 / total))
+
+
+class Stage(NamedTuple):
+    """What the state meets at one component: its link, W and V, and the mean of K or K^2 over what follows."""
+
+    link: Link
+    terms: Sequence[Form]
+    total: Any
+
+
+class Forms:
+    """The stage of each component. `c` is None for integration. With `exact`, G is carried in balls."""
+
+    def __init__(self, chain: Chain, c: arb | None, exact: bool) -> None:
+        self.chain, self.c, self._bits, rank = chain, c, ctx.prec, len(chain.end)
+        last: Form = ExactForm(chain.end)
+        back = self._linear if c is None else self._exact if exact else self._rough
+        if c is not None:
+            alive = np.flatnonzero(is_nonzero(chain.end))
+            ones = np.full(len(alive) ** 2, ONE if exact else 1.0)
+            sparse = Sparse.of((rank, rank), np.repeat(alive, len(alive)), np.tile(alive, len(alive)), ones)
+            gram = sparse.dense() if chain.rank <= max(2 * chain.orders, _DENSE_RANK) else sparse
+            last = ExactForm(gram) if exact else RoughForm(chain.end, gram, chain.end, 0)
+        end = Stage(chain.link(0), (), last)  # no component follows, so its link is never used
+        self._stages = Futures(chain, end, lambda j, later: back(chain.link(j), later.total, c))
+        self._last = chain.dimension, end
+
+    def __getitem__(self, j: int) -> Stage:
+        if j != self._last[0]:
+            with precision(self._bits):
+                self._last = j, self._stages[j]
+        return self._last[1]
+
+    @staticmethod
+    def _linear(link: Link, later: Any, c: Any) -> Stage:
+        total = later if link.keep.is_identity else ExactForm(link.keep.T @ later.matrix)
+        return Stage(link, [ExactForm(link.take.T @ later.matrix)], total)
+
+    @staticmethod
+    def _exact(link: Link, later: Any, c: Any) -> Stage:
+        take, kept = link.take.T, later.matrix
+        mixed = (take @ kept).T
+        squares = take @ mixed
+        if not link.keep.is_identity:
+            mixed, kept = link.keep.T @ mixed, link.keep.T @ (link.keep.T @ kept).T
+        return Stage(link, [ExactForm(mixed + mixed.T), ExactForm(squares)], ExactForm(kept + squares * c))
+
+    @staticmethod
+    def _rough(link: Link, later: Any, c: Any) -> Stage:
+        sides = [matrix.T @ later.left for matrix in link]
+        keep, take = (
+            as_doubles(scaled(matrix.T, reciprocals(side), later.left))
+            for matrix, side in zip(link, sides, strict=True)
+        )
+        image = (take @ later.matrix).T
+        kept, mixed, squares = map(as_doubles, (keep @ (keep @ later.matrix).T, keep @ image, take @ image))
+        # By the Cauchy-Schwarz inequality, no entry of G is above the product of those of `root`.
+        sizes = sides[0], sides[1] * c.sqrt()
+        root = vector(ZERO if x.is_zero() else x.sqrt() for x in sizes[0] ** 2 + sizes[1] ** 2)
+        a, b = (as_doubles(size * reciprocals(root)) for size in sizes)
+        # Two products with a matrix, whose entries are rounded too. Then two such factors and a sum.
+        count = later.roundings + 2 * max(keep.pattern.longest_row, take.pattern.longest_row) + 2
+        terms = [
+            RoughForm(2 * sides[0], mixed, sides[1], count),
+            RoughForm(sides[1], squares, sides[1], count),
+        ]
+        return Stage(
+            link,
+            terms,
+            RoughForm(root, as_doubles(scaled(kept, a, a) + scaled(squares, b, b)), root, count + 5),
+        )
+
+    @cached_property
+    def mass(self) -> arb:
+        """A bound on K(0)."""
+        peak = self.chain.start
+        for link in map(self.chain.link, range(self.chain.dimension)):
+            peak = link.kept(peak) + link.take @ peak
+        return self.chain.end @ peak + self.chain.dropped(None)
+
+    def missing(self, j: int, peaks: Sequence[arb]) -> arb:
+        """A bound on what the chain leaves out of the term of j, whose forms have these `peaks` at k = 0."""
+        if self.c is None:  # the term has only the sets that end with j
+            return self.chain.dropped(j) if self.chain.longest_dropped(j) else ZERO
+        if (lost := self.chain.dropped(None)).is_zero():
+            return ZERO
+        # The term is at most 2 a b + b^2, for a + b <= K(0) and b^2 = V(0). a loses `lost`, and b its own.
+        own = self.chain.dropped(j)
+        return 2 * (self.mass * own + lost * (abs(peaks[1]).upper().sqrt() + own))
+
+    def is_constant(self, j: int, peak: Array, varies: Array, missing: arb) -> bool:
+        """Whether the term of j is the same for all units, from the state at k = 0 and the rows that vary."""
+        if not varies.any():
+            return True
+        # The term of the set of j alone is the same for all units.
+        if not missing.is_zero() and (self.c is not None or self.chain.longest_dropped(j) > 1):
+            return False
+        return not any((form.shape(peak).doubles @ varies.astype(float)).any() for form in self[j].terms)
