@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from conftest import terms_of
+from latgen.search.product import terms as product
 from reference import Reference
 
 import latgen
 from latgen.arithmetic.pool import open_pool
 from latgen.search import oldscores
 from latgen.search.lattice import grid
-from latgen.search.product import terms as product
 
 CRITERIA = ("integration", "approximation")
 

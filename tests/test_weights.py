@@ -5,8 +5,8 @@ from flint import arb
 from reference import exact, random_spec, subsets, weight
 
 import latgen
-from latgen.weights.base import Futures
 from latgen.problem import weights_of
+from latgen.weights.base import Futures
 from latgen.weights.supports import largest_weight
 
 

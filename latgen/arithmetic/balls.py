@@ -6,8 +6,7 @@ in several threads take turns.
 
 import math
 import threading
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import Any
 
@@ -17,20 +16,24 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-ZERO, ONE = arb(0), arb(1)
+ZERO, ONE, _PLUS_MINUS = arb(0), arb(1), arb(0, 1)
 
 _TURN = threading.RLock()
 
 
-@contextmanager
-def precision(bits: int) -> Iterator[None]:
+class precision:
     """Work with `bits` bits, and leave the caller's precision as it was."""
-    with _TURN:
-        before, ctx.prec = ctx.prec, bits
-        try:
-            yield
-        finally:
-            ctx.prec = before
+
+    def __init__(self, bits: int) -> None:
+        self._bits = bits
+
+    def __enter__(self) -> None:
+        _TURN.acquire()
+        self._before, ctx.prec = ctx.prec, self._bits
+
+    def __exit__(self, *error: object) -> None:
+        ctx.prec = self._before
+        _TURN.release()
 
 
 def ball(number: Fraction) -> arb:
@@ -72,7 +75,7 @@ def log(x: arb) -> float:
 
 def widened(x: arb, radius: arb | float) -> arb:
     """`x` with `radius` added to its radius."""
-    return x + arb(0, 1) * radius
+    return x + _PLUS_MINUS * radius
 
 
 def lower(x: arb) -> float:

@@ -15,7 +15,7 @@ from latgen.arithmetic.balls import Array
 from latgen.arithmetic.groups import Orbit, fold_rows
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.pool import Pool, blocks
-from latgen.arithmetic.primes import factors, fast_length, is_fast
+from latgen.arithmetic.primes import factors, fast_length, is_fast, needs_padding
 
 # Takes the spectra of the inputs over one band, and the band's number. Returns those of the outputs.
 Mix = Callable[[list[Array], int], Sequence[Array | None]]
@@ -48,7 +48,7 @@ class Transform:
         """With `top`, a longer cycle that is folded alike, the bands are those that fall into its bands."""
         self.size = orbit.size
         *self._axes, self._cycle = orbit.shape
-        self._padded = not is_fast(self._cycle)
+        self._padded = needs_padding(self._cycle)
         padded = orbit.rows * fast_length(2 * self._cycle // orbit.rows) if self._padded else self._cycle
         # A cycle with no fast divisor to fold by is stored in order, and folded as it is padded.
         folds = fold_rows(padded) if self._padded and not self._axes and orbit.rows == 1 else orbit.rows

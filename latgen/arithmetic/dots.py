@@ -17,6 +17,9 @@ RUN = 32
 # The runs are first added up in groups of so many, as exact addition is slow.
 _GROUP = 16
 
+# A block of at most 2^24 values is halved at most 15 times to come down to this length.
+_SHORT_SUM, SUM_ERROR = 2**9, 16.1 * ROUNDOFF
+
 
 def run_error(length: int = DOUBLE_RUN) -> float:
     """The error of `added` for runs of this length, relative to the sum of the absolute values."""
@@ -43,8 +46,12 @@ def dot_runs(x: Array, y: Array) -> list[Array]:
 
 
 def plain_sum(x: Array) -> float:
-    """The sum of x."""
-    return added([np.add.reduceat(x, np.arange(0, len(x), DOUBLE_RUN))])
+    """The sum of x, within SUM_ERROR times that of |x|. It is halved, and then added exactly."""
+    rest: list[float] = []
+    while len(x) > _SHORT_SUM:
+        rest += x[len(x) & -2 :].tolist()
+        x = x[: len(x) // 2] + x[len(x) // 2 : len(x) & -2]
+    return math.fsum([*x.tolist(), *rest])
 
 
 def _runs(x: Array, y: Array) -> Array:

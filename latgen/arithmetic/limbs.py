@@ -10,6 +10,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -139,15 +140,20 @@ class Format:
             least += 1
         return chosen
 
-    @property
+    @cached_property
     def bits(self) -> int:
         """The position of the last bit of the last limb."""
         return self.width * (self.limbs - 1) + 53
 
-    @property
+    @cached_property
     def epsilon(self) -> float:
         """A bound on the error of storing a value of size up to 2, or of omega."""
         return ROUNDOFF if self.limbs == 1 else 2.0 ** (1 - self.bits)
+
+    @cached_property
+    def step_error(self) -> float:
+        """About what two products add, as in one step of a chain."""
+        return float(2 * self.rounding())
 
     def rounding(self, terms: int = 1, size: Any = 1.0) -> Any:
         """A bound on the error of `multiply` with sums of `terms` products, whose sizes add up to `size`."""
@@ -179,11 +185,11 @@ class Format:
         """
         count, tail, top = self.limbs, found[-1], self.limbs - len(out)
         first = count - len(found)
+        if len(out) == 1:
+            np.add(tail, 0.0 if plus is None else plus[0], out=out[0])
+            return
         if plus is not None:
             tail += plus[-1]
-        if len(out) == 1:
-            out[0][...] = tail
-            return
         if len(found) == 1:
             carry = to_grid(tail, self.width * (count - 1))
             np.subtract(tail, carry, out=out[-1])

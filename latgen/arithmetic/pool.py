@@ -9,7 +9,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from latgen import limits
@@ -70,15 +69,11 @@ class Pool:
 
 def _reuse_freed_blocks() -> None:
     """Have glibc reuse freed blocks, instead of mapping fresh pages for every temporary array."""
-    # Freeing one large array raises its thresholds to that size.
-    np.empty(2**23, np.uint8)
-    # Dask's nanny sets this variable, which stops glibc from learning. It is then told the highest
-    # thresholds that it could have learnt.
-    if "MALLOC_TRIM_THRESHOLD_" in os.environ and "MALLOC_MMAP_THRESHOLD_" not in os.environ:
+    if "MALLOC_MMAP_THRESHOLD_" not in os.environ:
         with suppress(OSError, AttributeError, TypeError):
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_M_MMAP_THRESHOLD, 2**25)
-            mallopt(_M_TRIM_THRESHOLD, 2**26)
+            mallopt(_M_TRIM_THRESHOLD, 2**28)
 
 
 @contextmanager

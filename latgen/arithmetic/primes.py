@@ -70,3 +70,8 @@ def primitive_root(p: int) -> int:
         for g in range(2, 2 * p)
         if g % p and pow(g, p - 1, p * p) != 1 and all(pow(g, e, p) != 1 for e in exponents)
     )
+
+
+def needs_padding(length: int) -> bool:
+    """Whether a transform of twice the length is quicker, as numpy's passes for large primes are slow."""
+    return sum(p * e for p, e in factors(length).items() if not is_fast(p)) > 32

@@ -6,13 +6,17 @@ number is a product with the Toeplitz matrix of the limbs of that number, so BLA
 whole matrix product at once. docs/accuracy.md derives the error bounds.
 """
 
-from itertools import pairwise
+import math
+from collections.abc import Hashable, Sequence
+from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, Limbs, shortened
-from latgen.arithmetic.sparse import Sparse
+from latgen.arithmetic.sparse import Pattern, Sparse
 
 # Rows that are alike go together until they have so many limbs, or so many values if that is more. The
 # zeros of a larger matrix would cost more than the calls that it saves.
@@ -23,19 +27,20 @@ _CHUNK_LIMBS, _CHUNK_VALUES = 6, 2**14
 _INHERITED = 2.0**-10
 
 
-def limbs_for(form: Format, allowed: Array | float, inherited: Array | float) -> Array:
+def limbs_for(form: Format, allowed: float, inherited: float) -> int:
     """The fewest limbs, up to those of `form`, at which a step adds about the `allowed` error."""
-    spare = np.log2(np.maximum(allowed, inherited * _INHERITED) / (2 * form.rounding()))
-    return np.asarray(np.clip(form.limbs - spare // form.width, 1, form.limbs), int)
+    spare = math.log2(max(allowed, inherited * _INHERITED) / form.step_error)
+    return min(max(form.limbs - int(spare // form.width), 1), form.limbs)
 
 
-def first_levels(form: Format, limbs: Array, size: Array, allowed: Array | float) -> Array:
-    """How many levels are zero in values of this `size`. All but one are left out if doubles will do."""
-    zeros = np.clip((-1 - np.log2(size + UNDERFLOW)) // form.width, 0, limbs - 1).astype(int)
-    return np.where(16 * ROUNDOFF * size <= allowed, limbs - 1, zeros)
+def first_level(width: int, limbs: int, size: float, allowed: float) -> int:
+    """How many levels are zero in a value of this `size`. All but one are left out if doubles will do."""
+    if 16 * ROUNDOFF * size <= allowed:
+        return limbs - 1
+    return min(max((-1 - math.frexp(size)[1]) // width, 0), limbs - 1)
 
 
-def product_error(form: Format, limbs: Array, first: Array, size: Array, additions: int = 0) -> Array:
+def product_error(width: int, limbs: int, first: int, size: float, additions: int = 0) -> float:
     """The error of the levels of a product, once they have been carried after so many more additions.
 
     One factor has this `size`, and the limbs from `first` on. The other is shortened to as many, m. The
@@ -43,60 +48,112 @@ def product_error(form: Format, limbs: Array, first: Array, size: Array, additio
     their sum m - 1, and the carry 2. The last 4 cover the error of omega, or of shortening the factor.
     """
     count = limbs - first
-    last = np.where(count == 1, size, (2 + count / 4) * 2.0 ** (-form.width * (limbs - 1)))
-    return np.asarray(1.01 * ROUNDOFF * (count + 8 + additions) * last + UNDERFLOW)
+    last = size if count == 1 else (2 + count / 4) * 2.0 ** (-width * (limbs - 1))
+    return 1.01 * ROUNDOFF * (count + 8 + additions) * last + UNDERFLOW
 
 
-def chunks(keys: Array, limbs: Array, points: int) -> list[slice]:
+def chunks(keys: Sequence[Hashable], limbs: Sequence[int], points: int) -> list[slice]:
     """Runs of rows with the same key, for blocks of about so many points."""
-    if len(keys) == 1:
-        return [slice(0, 1)]
-    most, found = max(_CHUNK_LIMBS, _CHUNK_VALUES // points), []
-    for start, stop in pairwise([0, *(np.flatnonzero(np.diff(keys)) + 1).tolist(), len(keys)]):
-        step = max(1, most // int(limbs[start]))
+    most, found, stop = max(_CHUNK_LIMBS, _CHUNK_VALUES // points), [], 0
+    for _, run in groupby(keys):
+        start, stop, step = stop, stop + len(list(run)), max(1, most // limbs[stop])
         found += [slice(row, min(row + step, stop)) for row in range(start, stop, step)]
     return found
+
+
+class Digits:
+    """A matrix with entries in [0, 2] as limbs, for a state whose rows have `source` limbs."""
+
+    def __init__(self, matrix: Sparse, form: Format, source: tuple[int, ...]) -> None:
+        self.pattern, self.form, self.source, values = matrix.pattern, form, source, matrix.values
+        limbs = form.from_balls(values) if values.dtype == object else np.array(form.from_doubles(values))
+        tails = limbs[::-1].cumsum(axis=0)
+        # The limbs of each entry, its sums from the last limb up, and a 0.
+        self.numbers, self.values = np.concatenate([limbs.ravel(), tails.ravel(), [0.0]]), tails[-1]
+        self.epsilon = UNDERFLOW if form.limbs == 1 else form.epsilon
+        self.doubles = Sparse(matrix.pattern, self.values + self.epsilon)
+        self.sizes: list[float] = np.bincount(matrix.rows, self.doubles.values, matrix.shape[0]).tolist()
+        self.are_ones = values == 1
+
+
+class _Layout(NamedTuple):
+    source: slice | Array  # the limbs of the state that are read
+    index: Array  # for each entry of the Toeplitz matrices, its place among the numbers
+    roundings: Array  # for each row and limb that is read, its bound times the error of the last level
+    is_band: bool  # whether it only multiplies each of some rows by a number
+
+
+@lru_cache(maxsize=1024)
+def _layout(
+    pattern: Pattern, form: Format, source: tuple[int, ...], rows: tuple[int, int], levels: range, read: bytes
+) -> _Layout:
+    """Where a block finds its numbers. `read` holds for each of its entries how many limbs count."""
+    low, count, height = pattern.pointers[rows[0]], len(pattern.rows), rows[1] - rows[0]
+    entry, limb = (np.frombuffer(read, np.uint8)[:, None] > np.arange(form.limbs)).nonzero()
+    own, columns = pattern.rows[entry + low] - rows[0], pattern.columns[entry + low]
+    exact, digit = limb < np.array(source)[columns] - 1, np.array(levels)[:, None] - limb
+    places = np.where(exact & (digit >= 0), digit * count + entry + low, -1)
+    # The last level takes the rest of each number, and all of it for the last limb of a row.
+    places[-1] = (
+        (2 * form.limbs - 1 - np.maximum(digit[-1], 0) * exact * (len(levels) > 1)) * count + entry + low
+    )
+    used, place = np.unique(columns * form.limbs + limb if len(entry) else [0], return_inverse=True)
+    steps, chosen = np.diff(used), used
+    if (steps == steps[:1]).all():
+        chosen = slice(used[0], used[-1] + 1, steps[0] if len(steps) else 1)
+    elif 2 * (used[-1] - used[0]) < 3 * len(used):  # copying a row costs half as much as a product with zeros
+        chosen, place, used = (
+            slice(used[0], used[-1] + 1),
+            (used - used[0])[place],
+            np.arange(used[0], used[-1] + 1),
+        )
+    index = np.full((len(levels), height, len(used)), -1)
+    index[:, own, place[: len(entry)]] = places
+    # Besides the dot product, a rest has 3 roundings, and then come 2 additions.
+    bounds = np.where(used % form.limbs, 0.52 * 2.0 ** (-form.width * (used % form.limbs)), 1.01)
+    roundings = 1.01 * ROUNDOFF * np.outer(np.bincount(own, None, height) + 5, bounds)
+    is_band = index.shape[::2] == (1, height) and own.tolist() == place.tolist() == list(range(height))
+    return _Layout(chosen, index.reshape(-1, len(used)), roundings, is_band)
 
 
 class Block:
     """Some `rows` of a matrix, which give the levels from `first` on of a result of `limbs` limbs.
 
-    `error` bounds, for each row, that of the levels once they have been carried.
+    Limbs of the state are left out where they add far less than the `allowed` error. `error` bounds, for each
+    row, that of the levels once they have been carried.
     """
 
-    def __init__(self, matrix: "Digits", rows: slice, limbs: int, first: int) -> None:
-        self.form, self.count, (low, high) = Format(limbs, matrix.width), limbs - first, matrix.span(rows)
-        columns, height = matrix.sparse.columns[low:high], rows.stop - rows.start
-        used = np.unique(columns) if high - low > 1 else columns if high > low else np.zeros(1, int)
-        self._columns: slice | Array = used
-        if used[-1] - used[0] < 2 * len(used):
-            self._columns, used = slice(used[0], used[-1] + 1), np.arange(used[0], used[-1] + 1)
-        lengths = matrix.source[columns]
-        # Later limbs add less than one rounding of the last level.
-        read = min(int(lengths.max(initial=1)), self.count + 3)
-        self._read = read if len(used) == 1 else len(matrix.limbs)
-        limb, tails = np.arange(read)[:, None], matrix.tails[:, low:high]
-        index, exact = np.arange(first, limbs)[:, None] - limb.T, limb < lengths - 1
-        parts = matrix.limbs[index.clip(0), low:high] * (exact & (index >= 0)[..., None])
-        # The last level takes the rest of each number, and all of it for the last limb of a row.
-        rests = tails[index[-1].clip(0)] if self.count > 1 else tails[0]
-        parts[-1] = np.where(exact, rests, (limb == lengths - 1) * tails[0])
-        full = np.zeros((self.count, height, len(used), self._read))
-        places = matrix.sparse.rows[low:high] - rows.start, np.searchsorted(used, columns)
-        full[:, *places, :read] = parts.swapaxes(1, 2)
-        self._matrix = full.reshape(self.count * height, -1)
-        sizes = 2.0 ** (-matrix.width * np.arange(self._read) - 0.9)
-        sizes[0] = 1.01
-        # Besides the dot product: 3 roundings of a rest, 1 for the later limbs, and 2 additions.
-        terms, last = matrix.sparse.pattern.longest_row, (np.abs(full[-1]) @ sizes).sum(axis=1)
-        self.error = 1.01 * ROUNDOFF * (terms * read + 6) * last + terms * matrix.epsilon
-        single = height == high - low == 1 and not first and limbs <= lengths[0]
-        self.copies = (columns[0], lengths[0]) if single and matrix.sparse.values[low] == 1 else None
+    def __init__(self, matrix: Digits, rows: slice, limbs: int, first: int, allowed: float) -> None:
+        pattern, width, terms = matrix.pattern, matrix.form.width, matrix.pattern.longest_row
+        self.form, self.count = Format(limbs, width), limbs - first
+        entries = slice(pattern.pointers[rows.start], pattern.pointers[rows.stop])
+        lengths, small = [matrix.source[c] for c in pattern.columns[entries].tolist()], allowed / (8 * terms)
+        # Limb b of the state is below 2^(-b width), so these many hold all but `small` of a product.
+        pairs = zip(matrix.doubles.values[entries].tolist(), lengths, strict=True)
+        read = [max(0, min(length, -(-math.frexp(x / small)[1] // width))) for x, length in pairs]
+        layout = _layout(
+            pattern, matrix.form, matrix.source, (rows.start, rows.stop), range(first, limbs), bytes(read)
+        )
+        self._source, self._matrix = layout.source, matrix.numbers[layout.index]
+        error = np.vecdot(np.abs(self._matrix[rows.start - rows.stop :]), layout.roundings)
+        self.error: list[float] = (
+            error + terms * (matrix.epsilon + 1.01 * small * (read != lengths))
+        ).tolist()
+        if layout.is_band:
+            self._matrix = self._matrix.diagonal()[:, None]
+        self.copies = None
+        if (
+            len(self.error) == len(lengths) == 1
+            and not first
+            and limbs <= lengths[0]
+            and matrix.are_ones[entries]
+        ):
+            self.copies = pattern.columns[entries.start], lengths[0]
 
     def levels(self, state: Array) -> Array:
         """An array of shape (levels, rows, points)."""
-        source = state[self._columns, : self._read].reshape(-1, state.shape[-1])
-        found = self._matrix * source if len(source) == 1 else self._matrix @ source
+        source = state.reshape(-1, state.shape[-1])[self._source]
+        found = self._matrix * source if self._matrix.shape[1] == 1 else self._matrix @ source
         return np.asarray(found.reshape(self.count, -1, state.shape[-1]))
 
     def limbs(self, state: Array) -> Limbs:
@@ -112,21 +169,3 @@ class Block:
             return levels
         self.form.carry(levels, out := np.empty_like(levels))
         return out
-
-
-class Digits:
-    """A matrix with entries in [0, 2] as limbs, for a state whose rows have `source` limbs."""
-
-    def __init__(self, matrix: Sparse, form: Format, source: Array) -> None:
-        self.sparse, self.width, self.source, values = matrix, form.width, source, matrix.values
-        self.limbs = (
-            form.from_balls(values) if values.dtype == object else np.array(form.from_doubles(values))
-        )
-        self.tails = np.cumsum(self.limbs[::-1], axis=0)[::-1]
-        self.epsilon = UNDERFLOW if form.limbs == 1 else form.epsilon
-        self.doubles = matrix.with_values(np.abs(self.tails[0]) + self.epsilon)
-        self.sizes: Array = np.bincount(matrix.rows, self.doubles.values, matrix.shape[0])
-
-    def span(self, rows: slice) -> list[int]:
-        """Where the entries of these rows begin and end."""
-        return list(np.searchsorted(self.sparse.rows, (rows.start, rows.stop)).tolist())

@@ -1,7 +1,7 @@
 """Small matrices of doubles or balls, sparse or full."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,11 @@ class Pattern:
         return np.flatnonzero(np.diff(self.rows, prepend=-1))
 
     @cached_property
+    def pointers(self) -> list[int]:
+        """Where each row begins, and where the last ends."""
+        return list(np.searchsorted(self.rows, np.arange(self.shape[0] + 1)).tolist())
+
+    @cached_property
     def longest_row(self) -> int:
         """The most entries in one row, and at least 1."""
         return int(np.bincount(self.rows, minlength=1).max()) or 1
@@ -44,6 +49,11 @@ class Pattern:
         if not len(rows) or (np.diff(rows) != 1).any() or (np.diff(columns) != 1).any():
             return None
         return slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)
+
+
+@lru_cache(maxsize=16)
+def _pattern_of(shape: tuple[int, int], mask: bytes) -> Pattern:
+    return Pattern(shape, *np.frombuffer(mask, bool).reshape(shape).nonzero())
 
 
 class Sparse:
@@ -68,8 +78,8 @@ class Sparse:
         """The entries of a full matrix that are not zero."""
         if isinstance(matrix, Sparse):
             return matrix
-        rows, columns = is_nonzero(matrix).nonzero()
-        return cls(Pattern((len(matrix), matrix.shape[1]), rows, columns), matrix[rows, columns])
+        mask = is_nonzero(matrix)
+        return cls(_pattern_of(matrix.shape, mask.tobytes()), matrix[mask])
 
     @cached_property
     def picks(self) -> Array | None:
@@ -78,16 +88,21 @@ class Sparse:
         return self.columns if single and (self.values == 1).all() else None
 
     @cached_property
+    def staying(self) -> list[int]:
+        """The rows that are those of the identity."""
+        alone = np.diff(self.pattern.pointers)[self.rows] == 1
+        return list(self.rows[alone & (self.rows == self.columns) & (self.values == 1)].tolist())
+
+    @cached_property
     def is_identity(self) -> bool:
         """Whether it changes nothing."""
-        square = self.shape[0] == self.shape[1]
-        return square and self.picks is not None and bool((self.rows == self.columns).all())
+        return self.shape[0] == self.shape[1] == len(self.staying)
 
     @property
     def T(self) -> "Sparse":
         """The transpose."""
         pattern, order = self.pattern.transposed
-        return Sparse(pattern, self.values[order])
+        return Sparse(pattern, self.values if pattern.band else self.values[order])
 
     def with_values(self, values: Array) -> "Sparse":
         """The same pattern with other entries."""
@@ -118,6 +133,8 @@ class Sparse:
             values = self.values[mine] * other.values[theirs]
             return Sparse.of((self.shape[0], other.shape[1]), self.rows[mine], other.columns[theirs], values)
         band, starts = self.pattern.band, self.pattern.starts
+        if band and len(starts) == self.shape[0] == self.shape[1]:
+            return other * (self.values if other.ndim == 1 else self.values[:, None])
         # BLAS is some 30 times as fast for each entry as gathering rows, and Arb twice.
         if other.ndim == 2 and not band and len(self.rows) * (2 if other.dtype == object else 30) > self.size:
             return self.dense() @ other

@@ -20,6 +20,8 @@ from latgen.weights.steps import Step, steps
 
 # Balls have so many bits more than the chain is cut at, for the rest of a limb and the sums of d weights.
 _BALL_MARGIN = 128
+# Up to this rank G in balls costs less than keeping doubles in range.
+_EXACT_RANK = 5
 
 # The levels of an embedded vector, and the vectors of a beam, share these for as long as one is in use.
 _FORMS: WeakValueDictionary[tuple[object, ...], Forms] = WeakValueDictionary()
@@ -32,13 +34,13 @@ def chain_of(problem: Problem, cut: int) -> Chain:
 
 
 def forms_of(problem: Problem, cut: int, exact: bool, criterion: str | None = None) -> Forms:
-    """The forms of that chain, for the problem's criterion or another. At rank 1 they are always exact."""
+    """The forms of that chain, for the problem's criterion or another. At a low rank they are always exact."""
     linear = (criterion or problem.criterion) == INTEGRATION
     with precision(cut + _BALL_MARGIN):
         key = weights_of(problem), problem.alpha, problem.space, linear, cut, exact or linear
         if (forms := _FORMS.get(key)) is None:
             chain, c = chain_of(problem, cut), None if linear else square_mean(problem.alpha)
-            forms = _FORMS[key] = Forms(chain, c, exact or chain.rank == 1)
+            forms = _FORMS[key] = Forms(chain, c, exact or chain.rank <= _EXACT_RANK)
     return forms
 
 

@@ -18,7 +18,7 @@ class Tally:
 
     def __init__(self, terms: Terms) -> None:
         self._terms, setting = terms, terms.setting
-        self._tolerance = arb(10) ** -(setting.digits + 3) / 3
+        self._tolerance = arb(10) ** -(setting.digits + 4)
         self._known: list[Sequence[arb] | None] = []
         self._sums: Sequence[arb] = [ZERO] * len(setting.moduli)  # of the known terms
         self._complete = True
@@ -36,17 +36,19 @@ class Tally:
     def record(self, z: Sequence[int], choice: Choice) -> None:
         """Add the term of the component after `z`."""
         found = choice.terms
-        if self._eager and (found is None or not all(map(self._is_narrow, self._sums, found))):
-            radius = (self._sums[-1] + (found[-1] if found else ZERO)).mid() * self._tolerance
-            found = self._terms.sharper(z, choice.component, radius) or found
+        if self._eager and found is None:
+            found = self._terms.without_search(z, choice.component)
+        elif (
+            self._eager
+            and found
+            and not found[-1].rad() < (self._sums[-1] + found[-1]).mid() * self._tolerance
+        ):
+            found = self._terms.sharper(z, choice.component) or found
         self._known.append(found)
         if found is None:
             self._complete = False
         else:
             self._sums = [total + term for total, term in zip(self._sums, found, strict=True)]
-
-    def _is_narrow(self, total: arb, term: arb) -> bool:
-        return bool(term.rad() < (total + term).mid() * self._tolerance)
 
     def sums(self, z: Sequence[int], bits: int | None = None) -> Sequence[arb]:
         """The sum of the terms of `z` on each level: as recorded, or anew to `bits` bits."""

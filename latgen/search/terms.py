@@ -73,8 +73,12 @@ class Terms(ABC):
         """Whether terms that agree at the cap do so by symmetry, and not because all detail is lost."""
         return True
 
-    def sharper(self, z: Sequence[int], candidate: int, radius: arb) -> Sequence[arb] | None:
-        """The term of a candidate on each level, if it can be had cheaply with an error nearer `radius`."""
+    def sharper(self, z: Sequence[int], component: int) -> Sequence[arb] | None:
+        """The term of the component that was just chosen, if it can cheaply be had with a smaller error."""
+        return None
+
+    def without_search(self, z: Sequence[int], component: int) -> Sequence[arb] | None:
+        """The term of a component that was given or needed no scores, if it can be had cheaply."""
         return None
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:

@@ -15,8 +15,8 @@ FEW_CONTENDERS = 16
 
 # Orders are cut here. What they would add is then below the error of an FFT.
 DOUBLE_CUT = 52
-# Up to this rank G in balls costs less than keeping doubles in range.
-EXACT_RANK = 4
+# The criterion is first tried in doubles if it should need no more bits than this, with its margin.
+HOPEFUL_BITS = 52
 # Rows are rescaled when a norm leaves this range, which keeps its fourth power finite.
 RANGE = 2.0**60
 # Once the error bound passes this share of the summands, it pays to bound the error at each point.
@@ -27,12 +27,18 @@ LOOSE_BOUND = 2.0**-32
 # With so few different components to take in, the limbs take them all, and then last longest.
 FEW_COMPONENTS = 24
 # The first terms need the bits of the digits beyond those of a choice, less about so many.
-TAIL_BITS = 12
+TAIL_BITS = 9
+# The limbs for the first components have room for so many more, or they would seldom give the criterion.
+FIRST_ROOM = 12
+# A reference that later components will use gets so many bits more than the present one needs.
+LASTING_BITS = 44
 # A step on limbs costs about three in doubles. Giving the limbs this share of a long stretch adds little,
 # and buys the bits that spare the next close call from going over it again.
 ANCHOR_SHARE = 1 / 7
 # About the error of a term, relative to its scale, for each unit of drift. The drift stays below the second.
 DRIFT_ERROR, MOST_DRIFT = 2.0**-51, 0.4
+# So many steps of the drift are added up apart. About as many roundings are in a sum over the places anyway.
+LATEST_STEPS = 16
 # Once all later components add less than this, the drift serves for scores in doubles too.
 SETTLED = 2.0**-4
 # Once components repeat, each needs as many bits as its weight is small. New limbs allow for that, with
@@ -59,7 +65,7 @@ MOST_MEMBERS, MOST_VALUES, MOST_ROWS = 128, 2**24, 10
 # The lattice.
 
 # Work on limbs has many temporary arrays, so its blocks are at least this many times as short.
-LIMB_WIDTH = 4
+LIMB_WIDTH = 2
 # Cycles shorter than this are stored twice in a row, so that a roll is one slice.
 SHORT_CYCLE = 2**15
 # Below this length, copying a cycle next to the others costs less than a call of its own.

@@ -30,8 +30,6 @@ class Link(NamedTuple):
 
     def varying(self, varies: Array, peak: Array) -> Array:
         """Which rows depend on the point afterwards, from those that did and the state at k = 0."""
-        if self.keep.is_identity and varies[self.take.rows].all():
-            return varies
         return is_nonzero(self.kept(np.where(varies, peak, ZERO)) + self.take @ peak)
 
 
@@ -96,6 +94,8 @@ class Futures(Generic[Future]):
 
     def __getitem__(self, j: int) -> Future:
         number, place = divmod(self._dimension - j, self._stride)
+        if place < len(stretch := self._stretches.get(number, ())):
+            return stretch[place]
         while len(self._marks) <= number:
             self._marks.append(self._stretch(len(self._marks) - 1, self._stride + 1)[-1])
         return self._stretch(number, place + 1)[place]

@@ -8,7 +8,7 @@ G <- keep' G keep + c take' G take. docs/mathematics.md has the derivation.
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,8 +25,13 @@ _DENSE_RANK = 48
 # Raising to FLOOR touches an entry of G at most 2^50 times within the limits, and no step magnifies that.
 FLOOR_ERROR = FLOOR * 2.0**50
 
-# The shapes of every form in a state of one row, as balls and as doubles.
-_SINGLE = {ndim: (np.full((1,) * ndim, ONE), np.ones((1,) * ndim)) for ndim in (1, 2)}
+# The shapes of every form in a state of one row, as doubles and as balls.
+_SINGLE = {ndim: (np.ones((1,) * ndim), np.full((1,) * ndim, ONE)) for ndim in (1, 2)}
+
+
+@lru_cache(maxsize=64)
+def _unit_vector(length: int, row: int) -> tuple[Array, Array]:
+    return 1.0 * (np.arange(length) == row), np.where(np.arange(length) == row, ONE, ZERO)
 
 
 class Shape(NamedTuple):
@@ -40,17 +45,22 @@ class Shape(NamedTuple):
     doubles: Any
     balls: Any = None
     relative: float = ROUNDOFF
+    row: int | None = None  # if the form is just this row of the state
 
     def upper_half(self) -> Matrix:
         """The best entries at hand, with those of a matrix gathered above its diagonal."""
         best = self.doubles if self.balls is None else self.balls
         if len(best.shape) == 1:
             return best  # type: ignore[no-any-return]
-        best = Sparse.nonzero(best)
+        if isinstance(best, np.ndarray):
+            return best if len(best) == 1 else np.triu(best) + np.triu(best, 1)
         kept = best.rows <= best.columns
         rows, columns = best.rows[kept], best.columns[kept]
         return Sparse.of(
-            best.shape, rows, columns, best.values[kept] * (1 + (rows < columns)).astype(best.values.dtype)
+            best.shape,
+            rows,
+            columns,
+            best.values[kept] * np.where(rows < columns, 2, 1).astype(best.values.dtype),
         )
 
 
@@ -61,15 +71,18 @@ class ExactForm(NamedTuple):
 
     def shape(self, unit: Array) -> Shape:
         """The form in a state with these units."""
-        ndim = len(self.matrix.shape)
-        found = self.matrix * unit if ndim == 1 else scaled(self.matrix, unit, unit)
+        matrix, ndim = self.matrix, len(self.matrix.shape)
+        if (
+            len(unit) == 1
+            and not isinstance(matrix, Sparse)
+            and not (total := matrix.item() * unit[0] ** ndim).is_zero()
+        ):
+            return Shape(total, *_SINGLE[ndim], row=0 if ndim == 1 else None)
+        found = matrix * unit if ndim == 1 else scaled(matrix, unit, unit)
+        if ndim == 1 and len(rows := [i for i, x in enumerate(found) if not x.is_zero()]) == 1:
+            return Shape(found[rows[0]], *_unit_vector(len(unit), rows[0]), row=rows[0])
         total = entries(found).sum(initial=ZERO)
-        if len(unit) == 1 and not total.is_zero():
-            return Shape(total, _SINGLE[ndim][1], _SINGLE[ndim][0])
-        if not total.is_zero():
-            found = found * (1 / total)
-            if (alone := is_nonzero(entries(found))).sum() == 1 and ndim == 1:
-                found[alone] = ONE  # so that the form is a row of the state itself
+        found = found if total.is_zero() else found * (1 / total)
         return Shape(total, as_doubles(found), found)
 
     def at(self, states: Array) -> Array:
@@ -127,7 +140,8 @@ class Forms:
     """The stage of each component. `c` is None for integration. With `exact`, G is carried in balls."""
 
     def __init__(self, chain: Chain, c: arb | None, exact: bool) -> None:
-        self.chain, self.c, self._bits, rank = chain, c, ctx.prec, len(chain.end)
+        self.chain, self.c, bits, rank = chain, c, ctx.prec, len(chain.end)
+        self.power = 1 if c is None else 2
         last: Form = ExactForm(chain.end)
         back = self._linear if c is None else self._exact if exact else self._rough
         if c is not None:
@@ -137,14 +151,15 @@ class Forms:
             gram = sparse.dense() if chain.rank <= max(2 * chain.orders, _DENSE_RANK) else sparse
             last = ExactForm(gram) if exact else RoughForm(chain.end, gram, chain.end, 0)
         end = Stage(chain.link(0), (), last)  # no component follows, so its link is never used
-        self._stages = Futures(chain, end, lambda j, later: back(chain.link(j), later.total, c))
-        self._last = chain.dimension, end
+
+        def before(j: int, later: Stage) -> Stage:
+            with precision(bits):
+                return back(chain.link(j), later.total, c)
+
+        self._stages = Futures(chain, end, before)
 
     def __getitem__(self, j: int) -> Stage:
-        if j != self._last[0]:
-            with precision(self._bits):
-                self._last = j, self._stages[j]
-        return self._last[1]
+        return self._stages[j]
 
     @staticmethod
     def _linear(link: Link, later: Any, c: Any) -> Stage:

@@ -5,19 +5,19 @@ All that meets the points therefore lies in [-1, 1], whatever the size of the we
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array, ceil_log2, two_to, upper, vector
-from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, shortened, stacked_levels
-from latgen.arithmetic.rows import Block, Digits, chunks, first_levels, limbs_for, product_error
-from latgen.arithmetic.sparse import Matrix, Sparse, scaled
+from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, add, shortened, stacked_levels
+from latgen.arithmetic.rows import Block, Digits, chunks, first_level, limbs_for, product_error
+from latgen.arithmetic.sparse import Sparse, scaled
 from latgen.weights.base import Chain
 
 # Covers the rounding of the error bounds themselves, and the products of two errors.
-_MARGIN = 1 + 2.0**-20
+_MARGIN = 1 + 2.0**-24
 
 
 class Scaling(NamedTuple):
@@ -27,7 +27,7 @@ class Scaling(NamedTuple):
     points: int  # about how many a block has
     peak: Array  # balls: the true value at k = 0
     unit: Array  # balls: what a stored 1 stands for; 0 if the row is 0
-    limbs: Array
+    limbs: tuple[int, ...]
     error: Array  # of the stored values
 
 
@@ -41,7 +41,7 @@ def units(peak: Array) -> tuple[Array, Array]:
 def first_scaling(chain: Chain, form: Format, points: int) -> Scaling:
     """That of `first_state`."""
     rank, error = len(chain.start), form.epsilon * (form.limbs > 1)
-    return Scaling(form, points, chain.start, chain.start, np.full(rank, form.limbs), np.full(rank, error))
+    return Scaling(form, points, chain.start, chain.start, (form.limbs,) * rank, np.full(rank, error))
 
 
 def first_state(chain: Chain, form: Format, points: int) -> Array:
@@ -49,6 +49,15 @@ def first_state(chain: Chain, form: Format, points: int) -> Array:
     state = np.zeros((chain.rank, form.limbs, points))
     state[: len(chain.start), 0] = chain.start.astype(float)[:, None]
     return state
+
+
+class _Run(NamedTuple):
+    """Some rows of a move, with their blocks from the highest power of omega down to 1."""
+
+    rows: slice
+    form: Format
+    blocks: list[Block]
+    keep: Block | None  # None if the rows stay as they are
 
 
 class Move:
@@ -63,46 +72,53 @@ class Move:
         before: Scaling,
         matrices: Sequence[Sparse],
         peak: Array,
-        allowed: Array,
+        allowed: list[float],
         lost: Array | None = None,
     ) -> None:
         form, (unit, inverse), self.before = before.form, units(peak), before
-        rescaled = not (matrices[0].is_identity and (unit == before.unit).all())
-        digits = [Digits(scaled(each, inverse, before.unit), form, before.limbs) for each in matrices[1:]]
-        keep = Digits(scaled(matrices[0], inverse, before.unit), form, before.limbs) if rescaled else None
-        error = sum((each.doubles @ before.error for each in digits), np.zeros(len(peak)))
-        error += keep.doubles @ before.error if keep else before.error
+
+        def digits(matrix: Sparse) -> Digits:
+            return Digits(scaled(matrix, inverse, before.unit), form, before.limbs)
+
+        staying = [row < len(before.unit) and unit[row] == before.unit[row] for row in matrices[0].staying]
+        powers, keep = (
+            list(map(digits, matrices[:0:-1])),
+            None if len(staying) == len(peak) == len(before.unit) and all(staying) else digits(matrices[0]),
+        )
+        error = keep.doubles @ before.error if keep else before.error.copy()
+        for each in powers:
+            error += each.doubles @ before.error
         if lost is not None:
             error += [upper(abs(each)) for each in lost * inverse]
-        limbs = limbs_for(form, allowed, error)
-        if keep is None and (limbs != before.limbs).any():
-            keep = Digits(matrices[0], form, before.limbs)
-        rows = chunks(limbs, limbs, before.points)
-        # For each run of rows, its blocks from the highest power down to 1, and that of keep.
-        self._runs: list[tuple[slice, int, list[Block], Block | None]] = [
-            (each, int(limbs[each.start]), [], keep and Block(keep, each, int(limbs[each.start]), 0))
-            for each in rows
-        ]
-        size = np.zeros(len(peak))
-        for matrix in reversed(digits):
-            size += matrix.sizes
-            first = first_levels(form, limbs, size, allowed)
-            for each, count, blocks, _ in self._runs:
-                first[each] = least = int(first[each].min())
-                if size[each].any():
-                    blocks.append(Block(matrix, each, count, least))
-                    error[each] += blocks[-1].error
-            error += product_error(form, limbs, first, size)
-        for each, _, _, block in self._runs:
-            error[each] += block.error if block else 0.0
-        # The sum with the last limb of the row, and its carry.
-        error += ROUNDOFF * np.where(limbs == 1, 1.01, 2.0 ** (1 - form.width * (limbs - 1)))
-        self.is_idle = keep is None and not digits
-        self.after = Scaling(form, before.points, peak, unit, limbs, error * _MARGIN)
+        limbs = tuple(limbs_for(form, *each) for each in zip(allowed, error.tolist(), strict=True))
+        stays = [False] * len(peak)
+        for row, same in zip(matrices[0].staying, staying, strict=True):
+            stays[row] = same and limbs[row] == before.limbs[row]
+        self._runs, added = [], []
+        for rows in chunks(list(zip(limbs, stays, strict=True)), limbs, before.points):
+            count, most, size, blocks = limbs[rows.start], min(allowed[rows]), 0.0, []
+            # The sum with the last limb of the row, and its carry.
+            common = ROUNDOFF * (1.01 if count == 1 else 2.0 ** (1 - form.width * (count - 1)))
+            for matrix in powers:
+                if size := size + max(matrix.sizes[rows]):
+                    blocks.append(
+                        Block(matrix, rows, count, first := first_level(form.width, count, size, most), most)
+                    )
+                    common += product_error(form.width, count, first, size)
+            kept = None
+            if not stays[rows.start]:
+                kept = Block(keep := keep or digits(matrices[0]), rows, count, 0, most)
+            errors = [block.error for block in (*blocks, kept) if block]
+            added += [common + sum(each[i] for each in errors) for i in range(rows.stop - rows.start)]
+            if blocks or kept:
+                self._runs.append(_Run(rows, Format(count, form.width), blocks, kept))
+        self.is_idle = not self._runs
+        self.after = Scaling(form, before.points, peak, unit, limbs, (error + added) * _MARGIN)
 
     def __call__(self, state: Array, omega: Limbs) -> None:
         """Move `state`, given omega(k z / n) / omega(0). Limbs of zeros may be missing from its end."""
-        found, factors = [], {}
+        found: list[Any] = []
+        factors: dict[int, list[Array]] = {}
         for _, _, blocks, keep in self._runs:
             change: Sequence[Array | None] = ()
             for block in blocks:
@@ -111,10 +127,9 @@ class Move:
                     factors[block.count] = list(shortened(omega, min(block.count, len(omega))))
                 change = stacked_levels(factors[block.count], value, np.multiply)
             found.append(_added(keep.levels(state), change) if keep else change)
-        for (rows, count, _, keep), levels in zip(self._runs, found, strict=True):
-            if len(levels):
-                out = state[rows, :count].swapaxes(0, 1)
-                Format(count, self.after.form.width).carry(levels, out, None if keep else out)  # type: ignore[arg-type]
+        for (rows, form, _, keep), levels in zip(self._runs, found, strict=True):
+            out = state[rows, : form.limbs].swapaxes(0, 1)
+            form.carry(levels, out, None if keep else out)
 
 
 def _added(levels: Array, last: Sequence[Array | None]) -> Array:
@@ -129,13 +144,13 @@ def moves(chain: Chain, form: Format, points: int) -> Iterator[Move]:
     for j in range(chain.dimension):
         link = chain.link(j)
         peak = link.kept(scaling.peak) + link.take @ scaling.peak
-        yield (move := Move(scaling, link, peak, allowed_errors(chain, j + 1, 2 * form.rounding())))
+        yield (move := Move(scaling, link, peak, allowed_errors(chain, j + 1, form.step_error)))
         scaling = move.after
 
 
-def allowed_errors(chain: Chain, count: int, error: float) -> Array:
+def allowed_errors(chain: Chain, count: int, error: float) -> list[float]:
     """For each row after `count` coordinates, the error that adds no more than `error` to a term."""
-    return np.asarray(error / np.maximum(chain.shares(count), error))
+    return [error / max(share, error) for share in chain.shares(count).tolist()]
 
 
 def _column_dots(x: Array, y: Array) -> Array:
@@ -149,54 +164,56 @@ class Reading:
     most `error`. Those are the limbs for about the `allowed` error, or else all limbs of the state.
     """
 
-    def __init__(self, shape: Matrix, scaling: Scaling, allowed: float | None = None) -> None:
-        form, self._linear = scaling.form, not isinstance(shape, Sparse) and shape.ndim == 1
-        matrix = Digits(Sparse.nonzero(shape[None] if self._linear else shape), form, scaling.limbs)  # type: ignore[index]
+    def __init__(self, shape: Any, scaling: Scaling, allowed: float | None = None) -> None:
+        form, self._linear, self._lengths = scaling.form, len(shape.shape) == 1, scaling.limbs
+        matrix = Digits(Sparse.nonzero(shape[None] if self._linear else shape), form, scaling.limbs)
         error = float((matrix.doubles @ scaling.error).sum())
-        error += 0.0 if self._linear else float(matrix.sizes @ scaling.error)
-        most = allowed or 2 * form.rounding()
-        count = int(limbs_for(form, most, error))
-        self._form, self._lengths = Format(count, form.width), scaling.limbs
-        self.form = self._form if allowed else form
+        error += 0.0 if self._linear else float(scaling.error @ matrix.sizes)
+        most, rank = allowed or form.step_error, len(matrix.sizes)
+        self._form = Format(count := limbs_for(form, most, error), form.width)
+        self.form, self._runs = self._form if allowed else form, []
         if self._linear:
-            self._runs = [(slice(0, 1), Block(matrix, slice(0, 1), count, 0))]
+            self._runs.append((slice(0, 1), Block(matrix, slice(0, 1), count, 0, most)))
         else:
-            first = first_levels(form, np.array(count), matrix.sizes, most)
-            limbs = np.minimum(count, first + scaling.limbs)
-            rows = chunks(first * (form.limbs + 1) + scaling.limbs, limbs - first, scaling.points)
-            self._runs = [
-                (each, Block(matrix, each, int(limbs[each.start]), int(first[each.start])))
-                for each in rows
-                if matrix.sizes[each].any()
-            ]
-            error += product_error(form, limbs, first, matrix.sizes, len(limbs))[matrix.sizes > 0].sum()
-        error += sum(block.error.sum() for _, block in self._runs) + (count > 1) * self._form.epsilon
-        self.error = float(error * _MARGIN)
-        self.is_a_row = (
-            self._linear and self._runs[0][1].copies and count == scaling.limbs[matrix.sparse.columns[0]]
-        )
+            # A row of the matrix gives no more limbs than the row of the state that it then meets has.
+            firsts = [first_level(form.width, count, size, most) for size in matrix.sizes]
+            counts = [min(count - first, length) for first, length in zip(firsts, scaling.limbs, strict=True)]
+            for rows in chunks(list(zip(firsts, scaling.limbs, strict=True)), counts, scaling.points):
+                first, limbs, sizes = (
+                    firsts[rows.start],
+                    firsts[rows.start] + counts[rows.start],
+                    matrix.sizes[rows],
+                )
+                if max(sizes) <= most / (4 * rank):
+                    error += sum(sizes)
+                    continue
+                self._runs.append((rows, Block(matrix, rows, limbs, first, most / 2)))
+                error += sum(product_error(form.width, limbs, first, size, rank) for size in sizes)
+        error += sum(sum(block.error) for _, block in self._runs) + (count > 1) * self._form.epsilon
+        self.error = error * _MARGIN
+        self.is_a_row = self._linear and (self._runs[0][1].copies or (0, 0))[1] == count
 
-    def _products(self, state: Array) -> Limbs:
-        total = np.zeros((self._form.limbs, state.shape[-1])) if len(self._runs) != 1 else None
+    def _products(self, state: Array) -> Any:
+        """The levels of the quadratic form. The last level of a short row goes to the last of all."""
+        total: list[Any] = [None] * self._form.limbs
         for rows, block in self._runs:
             own = shortened(state[rows, : self._lengths[rows.start]].swapaxes(0, 1), block.count)
-            levels = stacked_levels(list(own), block.limbs(state), _column_dots)
-            if total is None and block.count == self._form.limbs:
-                return levels  # type: ignore[return-value]
-            total = np.zeros((self._form.limbs, state.shape[-1])) if total is None else total
-            _added(total[: block.form.limbs - 1], levels[:-1])
-            total[-1] += levels[-1]
-        assert total is not None
-        return total
+            places = [*range(block.form.limbs - block.count, block.form.limbs - 1), -1]
+            for place, level in zip(
+                places, stacked_levels(list(own), block.limbs(state), _column_dots), strict=True
+            ):
+                total[place] = add(total[place], level)
+        return [np.zeros(state.shape[-1]) if level is None else level for level in total]
 
-    def __call__(self, state: Array) -> Limbs:
-        """The limbs at a block of points. They may be those of the state itself."""
-        if self._linear:
+    def __call__(self, state: Array, out: Array | None = None) -> Limbs:
+        """The limbs at a block of points, in `out` if that is given. If not, they may be those of the state."""
+        if self._linear and out is None and self._runs[0][1].copies:
             found: Limbs = [limb[0] for limb in self._runs[0][1].limbs(state)]
-        elif self._form.limbs == 1:
-            found = self._products(state)
         else:
-            self._form.carry(self._products(state), found := np.empty((self._form.limbs, state.shape[-1])))
+            found = np.empty((self._form.limbs, state.shape[-1])) if out is None else out
+            self._form.carry(
+                self._runs[0][1].levels(state)[:, 0] if self._linear else self._products(state), found
+            )
         if len(found) == self.form.limbs:
             return found
         longer = self.form.from_doubles(found[-1])

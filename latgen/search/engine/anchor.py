@@ -8,7 +8,7 @@ from functools import reduce
 
 import numpy as np
 
-from latgen.arithmetic.balls import Array, reciprocals
+from latgen.arithmetic.balls import Array
 from latgen.arithmetic.dots import RUN, limb_dot_error
 from latgen.arithmetic.limbs import Format, join
 from latgen.arithmetic.sparse import Sparse
@@ -20,7 +20,7 @@ from latgen.weights.recurrence import Move, allowed_errors, first_scaling, first
 def format_for(bits: int, steps: int, rank: int) -> Format:
     """The fewest limbs that keep `bits` bits through so many steps and a dot product."""
     forms = (Format.of(limbs, max(RUN, rank + 1)) for limbs in itertools.count(2))
-    return next(form for form in forms if 6 * steps * form.rounding() + limb_dot_error(form) <= 2.0**-bits)
+    return next(form for form in forms if steps * form.step_error + limb_dot_error(form) <= 2.0**-bits)
 
 
 class Anchor:
@@ -34,7 +34,7 @@ class Anchor:
         )
         self.state = first_state(chain, form, grid.size)
         self.state[..., grid.fixed] = 0
-        self.allowed = 2 * form.rounding()
+        self.allowed = form.step_error
 
     def branch(self) -> "Anchor":
         """A copy, to go on by itself."""
@@ -76,13 +76,13 @@ class Anchor:
                 j += 1
         self.count = max(self.count, count)
 
-    def _together(self, keep: Sparse, takes: list[Sparse], allowed: Array) -> Move:
+    def _together(self, keep: Sparse, takes: list[Sparse], allowed: list[float]) -> Move:
         """The product of 1 + omega take, as a polynomial in omega without the powers that are too small."""
         total, before = reduce(Sparse.__add__, takes), self.scaling.peak
         peak = reduce(lambda state, take: state + take @ state, takes, before)
         # The coefficient of omega^r is at most total^r / r!.
-        degree, part, inverse = 0, total @ before, reciprocals(peak)
-        while degree < len(takes) and ((part * inverse).astype(float) > allowed / 2).any():
+        degree, part, least = 0, total @ before, peak * np.array(allowed) / 2
+        while degree < len(takes) and (part > least).any():
             degree += 1
             part = total @ part / (degree + 1)
         matrices = [keep, total][: degree + 1]

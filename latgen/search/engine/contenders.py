@@ -11,10 +11,10 @@ from collections.abc import Sequence
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import Array, reciprocals, upper, widened
+from latgen.arithmetic.balls import Array, upper, widened
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
 from latgen.search.candidates import Candidates
-from latgen.search.engine.doubles import in_doubles
+from latgen.search.engine.doubles import Units
 from latgen.search.engine.drift import padded
 from latgen.search.engine.precise import Precise
 from latgen.search.lattice.grid import Grid
@@ -58,17 +58,21 @@ class Contenders:
         self, grid: Grid, precise: Precise, members: Array, floors: tuple[arb, arb], bits: int
     ) -> None:
         scaling, self._course = precise.anchor.scaling, precise.course
+        self._count = self._course.count
         self._size, self._members, self.floors = grid.size, members, floors
-        self._unit, self._inverse, self._rank = scaling.unit, reciprocals(scaling.unit), len(scaling.unit)
+        self._units, self._rank = Units(scaling.unit), len(scaling.unit)
         self._rows, self._index = np.arange(self._rank), {z: i for i, z in enumerate(members.tolist())}
-        self._shape = self._course.frame.forms[0].shape(self._unit)
+        self._shape = self._course.frame.forms[0].shape(scaling.unit)
         self._power = self._shape.doubles.ndim
-        reference = precise.reference([self._shape], self._rows, self._course.count, bits)
+        reference = precise.reference([self._shape], self._rows, bits)
         self._sums = [reference.dots(z)[0] for z in self._index]
         self._origin = min(total.mid() for total in self._sums)
         self._gaps = np.array([float(total - self._origin) for total in self._sums])
         self._first_error = max(upper(total.rad()) for total in self._sums) + UNDERFLOW
-        slope = self._slope(self._course.count)[0]
+        if self._course.forms[self._course.count].link.keep.picks is None:
+            slope = 0 * self._shape.doubles
+        else:
+            slope = self._slope(self._course.count)[0]
         self._direction = slope / (slope.sum() or 1.0)
         c = float(self._course.forms.c or 0)
         (self._pairs, *self._moments), error = _moments(
@@ -90,23 +94,25 @@ class Contenders:
         """What the error of the anchor does to a form in it."""
         return float((np.abs(form + form.T) @ self._state_error).sum()) / 2
 
-    def _slope(self, j: int) -> tuple[Array, float, Array]:
+    def _slope(self, j: int) -> tuple[Array, float, Array, Units]:
         """The derivative of W along link j, the most that the link adds to a row, and the rows that it keeps."""
         keep, take = self._course.forms[j].link
-        rows = self._rows if keep.is_identity else self._rows[keep.picks]
-        small = in_doubles(take, self._inverse[rows], self._unit[self._rows])
+        rows, units = self._rows, self._units
+        if not keep.is_identity:
+            rows, units = rows[keep.picks], Units(units.unit[keep.picks])
+        small = self._units.scaled(take, units)
         if self._rank == 1:
-            return self._shape.doubles * (self._power * (rise := small.values.sum())), rise, rows
+            return self._shape.doubles * (self._power * (rise := small.values.sum())), rise, rows, units
         full = np.zeros((self._rank, self._rank))
         full[rows[small.rows], self._rows[small.columns]] = small.values
-        return self._power * self._shape.doubles @ full, float(full.sum(axis=1).max()), rows
+        return self._power * self._shape.doubles @ full, float(full.sum(axis=1).max()), rows, units
 
     def follow(self, z: Sequence[int]) -> bool:
         """Take in the components of `z` that are new. False if one is not a member."""
-        for j in range(self._course.count, len(z)):
+        for j in range(self._count, len(z)):
             if (i := self._index.get(z[j])) is None or self._course.forms[j].link.keep.picks is None:
                 return False
-            slope, rise, self._rows = self._slope(j)
+            slope, rise, self._rows, self._units = self._slope(j)
             weight = float(slope.sum())
             self._drift += weight * self._pairs[i]
             self._stray += float(np.abs(slope - weight * self._direction).sum()) if self._rank > 1 else 0.0
@@ -116,13 +122,13 @@ class Contenders:
                 self._steps + 1,
                 None,
             )
-        self._course = self._course.after(z)
+        self._course, self._count = self._course.after(z), len(z)
         return self._rise < 0.01 and self._course.frame.peaks[0] > 0
 
     def _small(self) -> tuple[Array, float, arb]:
         """What has been added to the sum of each member, its error, and what a 1 in both stands for."""
         if self._term is None:
-            shapes = [form.shape(self._unit[self._rows]) for form in self._course.frame.forms]
+            shapes = [form.shape(self._units.unit) for form in self._course.frame.forms]
             rise, values = 1.02 * self._power * self._rise, self._drift
             # Second order, other directions than that of H, and the rounding of the weights and their sum.
             rounding = (self._steps + 2 * self._rank + 6) * ROUNDOFF

@@ -6,15 +6,15 @@ they are held as balls, and every array has 0 in their places.
 
 import math
 from collections.abc import Sequence
-from copy import copy
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, vector
+from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, vector, widened
+from latgen.arithmetic.sparse import Pattern
 from latgen.kernel import square_mean
 from latgen.search.terms import BALL_BITS
 from latgen.search.value import SINGLE_PAIR_MODULI
@@ -66,6 +66,11 @@ class Frame(NamedTuple):
     missing: arb
     scale: arb
 
+    def closed(self, sums: Sequence[arb]) -> list[arb]:
+        """The term on each level, from the sums over the places."""
+        found = [x + unit * total for x, unit, total in zip(self.offsets, self.units, sums, strict=True)]
+        return found if self.missing.is_zero() else [widened(term, self.missing) for term in found]
+
 
 class Course:
     """Follows a vector through the chain. `fixed` has a row for each state, and a column for each point."""
@@ -74,19 +79,22 @@ class Course:
         self.forms, self._points, self.count = forms, points, 0
         self.fixed = forms.chain.start[:, None].repeat(len(points.omega), axis=1)
         self._varies = np.zeros(len(self.fixed), bool)
-        self._frame: Frame | None = None
+        self._all_vary, self._frame = False, cast(Frame | None, None)
+        self._steady: Pattern | None = None  # a pattern of take that makes no more rows vary
 
     def after(self, z: Sequence[int]) -> "Course":
-        """The course at the end of `z`. This one stays as it is."""
-        if len(z) == self.count:
-            return self
-        other = copy(self) if len(z) > self.count else Course(self.forms, self._points)
-        for j in range(other.count, len(z)):
+        """The course at the end of `z`: this one moved on, or a new one if it is beyond."""
+        if len(z) < self.count:
+            return Course(self.forms, self._points).after(z)
+        for j in range(self.count, len(z)):
             link = self.forms[j].link
-            other._varies = link.varying(other._varies, other.fixed[:, 0])
-            other.fixed = link.kept(other.fixed) + (link.take @ other.fixed) * self._points.rolled(z[j])
-        other.count, other._frame = len(z), None
-        return other
+            if not (link.keep.is_identity and link.take.pattern is self._steady):
+                self._varies = link.varying(self._varies, self.fixed[:, 0])
+                self._steady = link.take.pattern if self._varies[link.take.rows].all() else None
+                self._all_vary = bool(self._varies.all())
+            self.fixed = link.kept(self.fixed) + (link.take @ self.fixed) * self._points.rolled(z[j])
+            self.count, self._frame = j + 1, None
+        return self
 
     def _framed(
         self, forms: Sequence[Form], kernels: Sequence[int], values: list[Array], missing: arb
@@ -119,6 +127,6 @@ class Course:
     def is_constant(self) -> bool:
         """Whether the next term is the same for all units."""
         frame = self.frame
-        if not frame.peaks[0].is_zero() and self._varies.all():
+        if not frame.peaks[0].is_zero() and self._all_vary:
             return False
         return self.forms.is_constant(self.count, self.fixed[:, 0], self._varies, frame.missing)

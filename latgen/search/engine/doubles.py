@@ -9,34 +9,43 @@ from copy import copy
 from typing import Any
 
 import numpy as np
-from flint import arb
 
-from latgen.arithmetic.balls import Array
+from latgen.arithmetic.balls import Array, reciprocals
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
-from latgen.arithmetic.sparse import Sparse, is_nonzero, scaled
+from latgen.arithmetic.sparse import Pattern, Sparse, is_nonzero
 from latgen.search import tuning
-from latgen.search.engine.course import Course
+from latgen.search.engine.course import Frame
 from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.sums import Density
 from latgen.weights.base import Link
-from latgen.weights.forms import FLOOR_ERROR, Shape
+from latgen.weights.forms import FLOOR_ERROR, Forms, Shape
 from latgen.weights.recurrence import units
 
 Scratch = Callable[[int], Array]
 
-# A step below this would change no bit, and is only added to the error.
-_NEGLIGIBLE = 2.0**-60
 # omega errs by u, which is at most 32 u times |omega| + 1/32.
 _OMEGA_FLOOR = 1 / 32
 
 
-def in_doubles(matrix: Sparse, inverse: Array, unit: Array) -> Sparse:
-    """A matrix of a link, between rows that have been divided by units."""
-    return matrix.with_values(scaled(matrix, inverse, unit).values.astype(float))
+class Units:
+    """What a stored 1 stands for in each row of a state: a power of two, or 0 if the row is 0."""
+
+    def __init__(self, unit: Array) -> None:
+        self.unit, self._inverse, self.has_zeros = unit, reciprocals(unit), not is_nonzero(unit).all()
+        self._ratios: tuple[Pattern | None, Array] = None, unit
+
+    def scaled(self, matrix: Sparse, after: "Units") -> Sparse:
+        """A matrix of a link in doubles, from these units to others."""
+        if after is not self or matrix.pattern is not self._ratios[0]:
+            self._ratios = (
+                matrix.pattern if after is self else None,
+                after._inverse[matrix.rows] * self.unit[matrix.columns],
+            )
+        return Sparse(matrix.pattern, (matrix.values * self._ratios[1]).astype(float))
 
 
-def add_change(out: Array, take: Sparse, state: Array, omega: Array) -> None:
-    """out += omega take state. `omega` is used up."""
+def change_of(take: Sparse, state: Array, omega: Array) -> tuple[slice, Array]:
+    """Some rows, and in them all of omega take state. `omega` is used up."""
     if (band := take.pattern.band) is None:
         rows, change = slice(None), take @ state
     elif len(take.values) == 1:
@@ -45,6 +54,12 @@ def add_change(out: Array, take: Sparse, state: Array, omega: Array) -> None:
     else:
         rows, change = band[0], state[band[1]] * take.values[:, None]
     change *= omega
+    return rows, change
+
+
+def add_change(out: Array, take: Sparse, state: Array, omega: Array) -> None:
+    """out += omega take state. `omega` is used up."""
+    rows, change = change_of(take, state, omega)
     out[rows] += change
 
 
@@ -82,7 +97,7 @@ def densities_of(
         if found and matrix is shapes[0].doubles:
             found.append(found[0]._replace(kernel=kernel, factor=shape.scale))
             continue
-        if linear and matrix[row := matrix.argmax()] == 1 and np.count_nonzero(matrix) == 1:
+        if (row := shape.row) is not None:
             found.append(Density(kernel, shape.scale, state[row], norms[row], errors[row] * grid.roots))
             continue
         out, spans = scratch(kernel), grid.spans_for(len(state))
@@ -104,13 +119,12 @@ def densities_of(
 class Doubles:
     """Row i of the state is `_unit[i]` times `_values[i]`."""
 
-    def __init__(self, grid: Grid, course: Course, pointwise: bool) -> None:
-        chain = course.forms.chain
-        self._grid, self.course, self.pointwise, self._count = grid, course, pointwise, 0
-        self._values, self._unit = np.zeros((chain.rank, grid.size)), chain.start
+    def __init__(self, grid: Grid, forms: Forms, pointwise: bool) -> None:
+        chain = forms.chain
+        self._grid, self._forms, self.pointwise, self.count = grid, forms, pointwise, 0
+        self._values, self._units = np.zeros((chain.rank, grid.size)), Units(chain.start)
         self._values[: len(chain.start)] = chain.start.astype(float)[:, None]
         self._values[:, grid.fixed] = 0
-        self._inverse = chain.start if is_nonzero(chain.start).all() else None  # unless a row is still zero
         self._norms = np.outer(np.ones(len(chain.start)), grid.roots)
         self._errors = 0 * self._norms
         # With `pointwise`, a value errs by at most its bound and `_relative` times itself.
@@ -124,15 +138,14 @@ class Doubles:
 
     def _scaled(self, link: Link) -> tuple[Sparse | None, Sparse]:
         """keep, unless it changes nothing, and take. Where it must, this gives the rows new units."""
-        unit, held = self._unit, self._norms[:, -1] + self._errors[:, -1]
-        if link.keep.is_identity and self._inverse is not None:
-            take, sizes = in_doubles(link.take, self._inverse, unit), held.tolist()
-            if max(sizes) < tuning.RANGE and 1 / min(sizes) < tuning.RANGE > take.values.max(initial=0):
+        before, held = self._units, (self._norms + self._errors)[:, -1].tolist()
+        if link.keep.is_identity and not before.has_zeros:
+            take = before.scaled(link.take, before)
+            if max(1 / min(held), *held, *take.values.tolist()) < tuning.RANGE:
                 return None, take
-        sizes = unit * held
-        self._unit, inverse = units(link.kept(sizes) + link.take @ sizes)
-        self._inverse = inverse if is_nonzero(inverse).all() else None
-        return in_doubles(link.keep, inverse, unit), in_doubles(link.take, inverse, unit)
+        sizes = before.unit * np.array(held)
+        self._units = Units(units(link.kept(sizes) + link.take @ sizes)[0])
+        return before.scaled(link.keep, self._units), before.scaled(link.take, self._units)
 
     def _bound_step(self, keep: Sparse | None, take: Sparse, span: slice, omega: Array) -> None:
         """Move the bounds at some points, before the values."""
@@ -161,14 +174,6 @@ class Doubles:
     def _step(self, link: Link, z: int) -> None:
         grid, (keep, take) = self._grid, self._scaled(link)
         (new, old), norms = take.shape, self._norms
-        if (
-            keep is None
-            and not self.pointwise
-            and take.values.max(initial=0) < _NEGLIGIBLE
-            and ((change := take @ (norms + self._errors)) < _NEGLIGIBLE * norms).all()
-        ):
-            self._errors = self._errors + change
-            return
         table = grid.doubles_for(max(new, old))
         omega = table.reader(z)
 
@@ -200,23 +205,27 @@ class Doubles:
 
     def advance(self, z: Sequence[int]) -> None:
         """Take in the components of `z` that are new."""
-        for j in range(self._count, len(z)):
-            self._step(self.course.forms[j].link, z[j])
-        self._count, self.course = len(z), self.course.after(z)
+        for j in range(self.count, len(z)):
+            self._step(self._forms[j].link, z[j])
+        self.count = len(z)
 
-    def densities(self, scratch: Scratch) -> list[Density]:
-        """W and V for the next component."""
+    def densities(self, frame: Frame, scratch: Scratch) -> list[Density]:
+        """The forms of a frame."""
         shapes, state = (
-            [form.shape(self._unit) for form in self.course.frame.forms],
-            self._values[: len(self._unit)],
+            [form.shape(self._units.unit) for form in frame.forms],
+            self._values[: len(self._norms)],
         )
         return densities_of(self._grid, shapes, state, self._norms, self._errors, scratch)
 
-    def is_loose(self, densities: Sequence[Density]) -> bool:
+    def is_loose(self, frame: Frame) -> bool:
         """Whether bounds at each point, and more orders, are likely to be worth their cost."""
-        first, error = densities[0], self.course.frame.missing * self._grid.n
-        allowed: arb = first.factor * float(tuning.LOOSE_BOUND * first.norms[-1] * self._grid.roots[-1])
-        return not self.pointwise and bool(first.factor * float(first.errors[-1]) + error > allowed > 0)
+        if self.pointwise or self.count % 4:
+            return False
+        shape, norms, grid = frame.forms[0].shape(self._units.unit), self._norms, self._grid
+        whole, error = (float(size(shape.doubles, x, norms, grid)[-1]) for x in (norms, self._errors))
+        return bool(
+            shape.scale * error + frame.missing * grid.n > shape.scale * (tuning.LOOSE_BOUND * whole) > 0
+        )
 
 
 def _roundings(keep: Sparse | None, take: Sparse) -> tuple[float, float]:

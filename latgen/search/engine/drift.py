@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from latgen.arithmetic.balls import ZERO, Array, reciprocals
+from latgen.arithmetic.balls import ZERO, Array
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
+from latgen.arithmetic.sparse import Sparse
+from latgen.search import tuning
 from latgen.search.engine.anchor import Anchor
-from latgen.search.engine.doubles import Scratch, add_change, densities_of, in_doubles, read, size
+from latgen.search.engine.doubles import Scratch, Units, change_of, densities_of, read, size
 from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.sums import Density
 from latgen.weights.forms import Forms, Shape
@@ -30,112 +32,117 @@ def padded(values: Array, rows: Array, rank: int) -> Array:
 class Drift:
     """The state is the anchor's `rows` plus the drift, in the units of the anchor.
 
-    All bounds are 2-norms, for each row and level. The drift and the state are in doubles.
+    The latest steps are added up apart from the older ones, so that rounding hardly grows with their number.
+    The bounds are 2-norms, for each row and level.
     """
 
     def __init__(self, grid: Grid, forms: Forms, anchor: Anchor) -> None:
-        self._grid, self._forms, self.count, scaling = grid, forms, anchor.count, anchor.scaling
-        self.rows, self.unit, self._inverse = (
-            np.arange(len(scaling.unit)),
-            scaling.unit,
-            reciprocals(scaling.unit),
-        )
-        self._start = anchor.rounded()
-        self._state, self._drift = self._start, np.zeros(0)
-        squares = grid.each(lambda i, span: np.vecdot(self._start[:, span], self._start[:, span]))
-        self._start_norms = grid.level_norms(grid.spans, squares).T
-        self._start_errors = np.outer(scaling.error, grid.roots) + 2 * ROUNDOFF * self._start_norms
-        self._sizes = self._errors = 0 * self._start_norms  # of the drift, and of its error
+        self._grid, self._forms, self.count, self._steps = grid, forms, anchor.count, 0
+        self.rows, self.units = np.arange(len(anchor.scaling.unit)), Units(anchor.scaling.unit)
+        self._start = self._state = start = anchor.rounded()
+        self._older = self._latest = np.zeros((len(start), 0))
+        norms = grid.level_norms(
+            grid.spans, grid.each(lambda i, span: np.vecdot(start[:, span], start[:, span]))
+        ).T
+        self._start_errors = np.outer(anchor.scaling.error, grid.roots) + 2 * ROUNDOFF * norms
+        # The start and the state, both as computed and exactly, are within `_norms`.
+        self._norms = 1.01 * (norms + self._start_errors)
+        self._sizes = self._latest_sizes = self._errors = 0 * norms  # of the drift
 
     @property
-    def _norms(self) -> Array:
-        """Of the state and of the start, both as computed and exactly."""
-        return np.asarray(1.01 * (self._start_norms + self._start_errors + self._sizes + self._errors))
+    def _state_errors(self) -> Array:
+        """The state has been rounded at each of the latest steps, and twice before them."""
+        roundings = (self._steps % tuning.LATEST_STEPS + 2) * ROUNDOFF
+        return np.asarray(self._start_errors + self._errors + roundings * self._norms)
 
-    def _state_errors(self, norms: Array) -> Array:
-        return np.asarray(self._start_errors + self._errors + ROUNDOFF * norms)
+    def _pick(self, rows: Array) -> None:
+        self.rows, self.units = self.rows[rows], Units(self.units.unit[rows])
+        chosen = slice(len(rows)) if rows[-1] == len(rows) - 1 else rows
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray) and value.ndim == 2:
+                setattr(self, name, value[chosen])
+
+    def _step(self, keep: Sparse, take: Sparse, z: int) -> None:
+        if not self._steps:
+            self._state, self._latest = self._start.copy(), np.zeros(self._start.shape)
+        state, norms, errors, units = self._state, self._norms, self._state_errors, self.units
+        if not keep.is_identity:
+            assert keep.picks is not None
+            self._pick(keep.picks)
+        take, table = units.scaled(take, self.units), self._grid.doubles_for(len(state))
+        omega, latest, moved = table.reader(z), self._latest, self._state
+
+        def work(i: int, span: slice) -> None:
+            rows, change = change_of(take, state[:, span], omega(i)[0])
+            latest[rows, span] += change
+            moved[rows, span] += change
+
+        table.spans.each(work)
+        rise = take @ norms
+        self._sizes, self._latest_sizes, self._norms = (
+            self._sizes + rise,
+            self._latest_sizes + rise,
+            self._norms + rise,
+        )
+        # take has its entries and a dot product. Then come omega, its product, and the sum.
+        rounding = (take.pattern.longest_row + 3) * rise + self._latest_sizes
+        self._errors = (
+            self._errors + take @ errors + (1.01 * ROUNDOFF) * rounding + UNDERFLOW * self._grid.size
+        )
+        self._steps += 1
+        if self._steps % tuning.LATEST_STEPS == 0:
+            self._older = self._older + latest if self._older.size else latest.copy()
+            np.add(self._start, self._older, out=moved)
+            latest[...], self._latest_sizes = 0, 0 * rise
+            self._errors = self._errors + (1.01 * ROUNDOFF) * self._sizes
 
     def advance(self, z: Sequence[int]) -> None:
         """Take in the components of `z` that are new. Their links must only pick rows."""
         for j in range(self.count, len(z)):
-            keep, take = self._forms[j].link
-            picks, norms = slice(None) if keep.is_identity else keep.picks, self._norms
-            assert picks is not None
-            take = in_doubles(take, self._inverse[picks], self.unit)
-            # take has its entries and a dot product. Then come omega and its product.
-            error = take @ (self._state_errors(norms) + (take.pattern.longest_row + 3) * ROUNDOFF * norms)
-            if self._state is self._start:
-                self._state, self._drift = self._start.copy(), np.zeros_like(self._start)
-            state = self._state
-            if not keep.is_identity:
-                for name in (
-                    "rows",
-                    "unit",
-                    "_inverse",
-                    "_start",
-                    "_state",
-                    "_drift",
-                    "_start_norms",
-                    "_start_errors",
-                ):
-                    setattr(self, name, getattr(self, name)[picks])
-            table = self._grid.doubles_for(len(state))
-            omega = table.reader(z[j])
-
-            def work(i: int, span: slice, take: Any = take, state: Array = state, omega: Any = omega) -> None:
-                add_change(drift := self._drift[:, span], take, state[:, span], omega(i)[0])
-                np.add(self._start[:, span], drift, out=self._state[:, span])
-
-            table.spans.each(work)
-            self._sizes = self._sizes[picks] + take @ norms
-            self._errors = (
-                self._errors[picks]
-                + 1.01 * (error + ROUNDOFF * self._sizes)
-                + UNDERFLOW * norms[picks]
-                + UNDERFLOW * self._grid.roots
-            )
+            self._step(*self._forms[j].link, z[j])
         self.count = len(z)
 
     def densities(self, shapes: Sequence[Shape], scratch: Scratch, first: int = 0) -> list[Density]:
         """The forms from number `first` on, in plain doubles."""
-        norms = self._norms
-        return densities_of(self._grid, shapes, self._state, norms, self._state_errors(norms), scratch, first)
+        if first == len(shapes):
+            return []
+        return densities_of(self._grid, shapes, self._state, self._norms, self._state_errors, scratch, first)
 
     def change(self, shape: Shape, difference: Array | None, out: Array) -> Density:
         """How far a form in the state is from that form less `difference` in the anchor."""
-        grid, matrix, linear, norms = self._grid, shape.doubles, shape.doubles.ndim == 1, self._norms
-        moved, spans, power = self._state is not self._start, grid.spans_for(len(norms)), 2 - linear
-        if (
-            linear
-            and moved
-            and difference is None
-            and np.count_nonzero(matrix) == 1 == matrix[row := matrix.argmax()]
-        ):
-            return Density(0, shape.scale, self._drift[row], self._sizes[row], self._errors[row] * grid.roots)
+        grid, matrix, power, norms = self._grid, shape.doubles, shape.doubles.ndim, self._norms
+        spans, row = grid.spans_for(len(norms)), shape.row
 
         def work(i: int, span: slice) -> list[Any]:
-            start, part = self._start[:, span], out[span]
-            if moved:
-                read(matrix, self._drift[:, span], start if linear else start + self._state[:, span], part)
-            else:
+            start, part, rows = self._start[:, span], out[span], slice(None) if row is None else row
+            if not self._steps:
                 part[...] = 0
+            else:
+                drift = self._latest[rows, span]
+                drift = (
+                    np.add(drift, self._older[rows, span], out=None if row is None else part)
+                    if self._older.size
+                    else drift
+                )
+                if row is None:
+                    read(matrix, drift, start if power == 1 else start + self._state[:, span], part)
+                elif drift is not part:
+                    part[...] = drift
             if difference is not None:
                 read(difference, start, start, more := np.empty_like(part))
                 part += more
             return [part @ part]
 
-        # The entries, the dot products over the rows, and two sums.
-        rounding = (power * len(norms) + 3) * ROUNDOFF
+        # The entries, the dot products over the rows, and three sums.
+        rounding = (power * len(norms) + 4) * ROUNDOFF
         error = power * size(matrix, self._errors + rounding * self._sizes, norms, grid)
-        if not linear:
-            error += 2 * size(matrix, self._sizes, self._state_errors(norms), grid)
-        # No value of the state is above 1 + its drift, which bounds the norm where squares underflow.
-        bound = 4 * (matrix @ self._sizes if linear else (matrix @ self._sizes).sum(axis=0) * self._peak())
+        # Where squares underflow, the norm is bounded by that no value of the state is above 1 + its drift.
+        bound = matrix @ self._sizes
+        if power == 2:
+            error += 2 * size(matrix, self._sizes, self._state_errors, grid)
+            bound = bound.sum(axis=0) * (2 + self._sizes.max())
         if difference is not None:
             error += size(np.abs(difference), power * self._start_errors + rounding * norms, norms, grid)
-            bound += 2 * np.abs(difference).sum() * grid.roots
-        sizes = np.minimum(grid.level_norms(spans.slices, spans.each(work))[:, 0], bound)
-        return Density(0, shape.scale, out, sizes, error + UNDERFLOW * grid.roots**2)
-
-    def _peak(self) -> float:
-        return 1 + float(self._sizes[:, -1].max())
+            bound += np.abs(difference).sum() * grid.roots
+        sizes = np.minimum(grid.level_norms(spans.slices, spans.each(work))[:, 0], 1.1 * bound)
+        return Density(0, shape.scale, out, sizes, error + UNDERFLOW * grid.size)

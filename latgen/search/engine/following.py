@@ -12,24 +12,23 @@ from latgen.arithmetic.balls import Array, upper
 from latgen.search import tuning
 from latgen.search.candidates import Candidates
 from latgen.search.engine.contenders import Contenders
-from latgen.search.engine.precise import Precise
-from latgen.search.lattice.grid import Grid
+from latgen.search.engine.state import State
 from latgen.search.scores import Found, Pruning, Scores
 
 
 class Source(Protocol):
     """What contenders are gathered from."""
 
+    state: State
+
     def scores(self, z: Sequence[int], bits: int) -> list[Scores]: ...
-    def precise(self, z: Sequence[int], bits: int, on_limbs: bool = False) -> Precise: ...
-    def rises(self, count: int) -> Array: ...
 
 
 class Following:
     """Gives the terms from contenders once components repeat, and gathers them anew as they wear out."""
 
-    def __init__(self, grid: Grid, pruning: Pruning) -> None:
-        self._grid, self._pruning = grid, pruning
+    def __init__(self, pruning: Pruning) -> None:
+        self._pruning = pruning
         self._contenders: Contenders | None = None
         self._taken: set[int] = set()
         self._seen, self._last_repeat, self._not_before = 0, -1, 0
@@ -50,13 +49,15 @@ class Following:
                 candidates.listed is None
                 and repeats
                 and len(z) >= self._not_before
-                and _would_last(source.rises(len(z)), bits)
+                and _would_last(source.state.rises(len(z)), bits)
             ):
                 (scores,) = source.scores(z, bits)
-                self._gather(source, z, bits, divisor, self._grid.orbits.candidates, scores, None)
+                self._gather(source, z, bits, divisor, source.state.grid.orbits.candidates, scores, None)
         elif old.bits() < bits:
             self._contenders = None
-            if (shortlist := old.scores(divisor, self._pruning)) and _would_last(source.rises(len(z)), bits):
+            if (shortlist := old.scores(divisor, self._pruning)) and _would_last(
+                source.state.rises(len(z)), bits
+            ):
                 self._gather(source, z, bits, divisor, *shortlist, old)
         if (contenders := self._contenders) is None or contenders.bits() < bits:
             return None
@@ -77,7 +78,7 @@ class Following:
         old: Contenders | None,
     ) -> None:
         """Keep the candidates that the best term can reach, as the picks fill them up to one level."""
-        grid, values, later = self._grid, scores.values, source.rises(len(z))
+        grid, values, later = source.state.grid, scores.values, source.state.rises(len(z))
         count = min(tuning.MOST_MEMBERS, len(values) - 1)
         order = np.argpartition(values, count)[: count + 1]
         order = order[np.argsort(values[order])]
@@ -98,10 +99,10 @@ class Following:
         smallness = -math.frexp(later[: tuning.LIFETIME].sum())[1]
         last = tuning.CONTENDER_BITS - math.frexp(later[later > 0].min(initial=1.0))[1]
         wanted = min(max(bits, min(2 * smallness, smallness + tuning.RISE_BITS, last)) + 1, limits.BITS)
-        precise = source.precise(z, wanted, on_limbs=True)
+        precise = source.state.precise(z, wanted, on_limbs=True)
         if len(precise.anchor.scaling.unit) <= tuning.MOST_ROWS and precise.course.frame.peaks[0] > 0:
             members, self._not_before = np.sort(candidates[order[:kept]]), 0
-            self._contenders = Contenders(grid, precise, members, (others, worst), wanted - tuning.RISE_BITS)
+            self._contenders = Contenders(grid, precise, members, (others, worst), wanted)
 
 
 def _would_last(rises: Array, bits: int) -> bool:

@@ -9,13 +9,11 @@ import numpy as np
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import Array, ceil_log2, reciprocals
-from latgen.arithmetic.limbs import Format
+from latgen.arithmetic.balls import ZERO, Array, ceil_log2, reciprocals
 from latgen.arithmetic.sparse import is_nonzero
 from latgen.evaluation.arithmetic import check_orders, forms_of
-from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.figures import digit_bits
-from latgen.search import tuning
+from latgen.search import plan, tuning
 from latgen.search.engine.anchor import Anchor, format_for
 from latgen.search.engine.course import Course, FixedPoints, Frame
 from latgen.search.engine.doubles import Scratch
@@ -28,9 +26,10 @@ from latgen.weights.forms import Shape
 
 
 class Parts(NamedTuple):
-    """The sum over the places is `factor` times that of the `reference`, plus those of the `densities`."""
+    """The sums of a frame: `factor` times those of the `reference`, plus those of some densities in doubles."""
 
-    reference: Reference
+    frame: Frame
+    reference: Reference | None
     factor: arb
     densities: Callable[[Scratch], list[Density]] | None
 
@@ -47,185 +46,209 @@ class Precise:
         self,
         setting: Setting,
         grid: Grid,
+        rough: Course,
         points: FixedPoints,
         bits: int,
         z: Sequence[int],
-        reserve: Callable[[int, Format], None],
+        last: bool,
     ) -> None:
-        """A state that can give `bits` bits after `z`."""
-        self._grid, self._digits, different = grid, setting.digits, len(set(z))
-        steps, cut = min(len(z) + 8, 4 * different + 32), bits
-        trend = (
-            forms_of(setting.problem, tuning.DOUBLE_CUT, False).chain.trend if different < len(z) else None
-        )
-        if trend:
-            later = [ceil_log2(gain) for gain in trend.gains[len(z) :] if not gain.is_zero()]
-            cut = min(tuning.REPEAT_BITS - min(later, default=0), int(tuning.FORESIGHT * bits), limits.BITS)
-        # With the last need unknown, the bits that the limbs have to spare may save building them again.
-        self._bits = max(bits, cut) + (0 if trend else self._headroom)
-        forms = forms_of(setting.problem, 8 * math.ceil(self._bits / 8 + 1), True)
+        """A state that can give `bits` bits after `z`. `rough` is the course in doubles. With `last`, no more follow."""
+        self._grid, different, trend = grid, len(set(z)), rough.forms.chain.trend
+        # The criterion needs more bits than a choice. Unless the last need is known, they are kept in hand.
+        self._steps = min(len(z) + 8, 4 * different + 32)
+        self._headroom = max(digit_bits(setting.digits) - tuning.TAIL_BITS, tuning.SELECTION_BITS)
+        self._bits = bits + tuning.SPARE_BITS + (0 if last else self._headroom)
+        if trend and different < len(z) and not last:
+            least = min((ceil_log2(gain) for gain in trend.gains[len(z) :] if not gain.is_zero()), default=0)
+            foreseen = min(tuning.REPEAT_BITS - least, int(tuning.FORESIGHT * bits), limits.BITS)
+            self._bits = bits = max(bits + tuning.SPARE_BITS, foreseen)
+        forms = forms_of(setting.problem, 8 * math.ceil(self._bits / 8 + 0.5), True)
         self.course, chain = Course(forms, points), forms.chain
-        form = format_for(max(bits, cut), steps, chain.rank)
+        form = format_for(min(bits + tuning.FIRST_ROOM * (len(z) < 2), limits.BITS), self._steps, chain.rank)
         if forms.c is not None and form.limbs > 2:
             check_orders(chain)
-        reserve(chain.rank, form)
-        self.anchor, self._steps = Anchor(grid, chain, form), steps
-        self._loosen(self._bits)
+        plan.reserve(setting, chain.rank, form)
+        self.anchor = Anchor(grid, chain, form)
+        self.loosen(self._bits)
         self._kernels = Kernels(grid, self.anchor, points.c)
         self._drift: Drift | None = None
-        self._reference: tuple[Reference, int, Array] | None = None  # with its count and its rows
-        # For each component, about the most that it changes a form by, and whether the drift can pass it.
-        self._rises, self.rise = np.full(chain.dimension + 1, np.inf), 1.0 + (forms.c is not None)
+        self._reference: tuple[Reference, int, int] | None = None  # with its count, and how many rows it has
+        # For each component the most that it changes the state by, and inf if the drift cannot pass it.
+        self._gains, self._discount = np.full(chain.dimension + 1, np.inf), 1.0
+        self._barriers = np.zeros(chain.dimension + 1)
         if chain.trend:
-            self._rises = np.append(chain.trend.gains.astype(float), 0.0)
-            self._rises[list(chain.trend.turns)] = np.inf
-        self._settled = False
+            self._gains = np.append(chain.trend.gains.astype(float), 0.0)
+            self._barriers[list(chain.trend.turns)] = np.inf
+        self._anchored()
 
-    @property
-    def _headroom(self) -> int:
-        return max(digit_bits(self._digits) - tuning.TAIL_BITS, tuning.SELECTION_BITS)
-
-    def _loosen(self, bits: int) -> None:
+    def loosen(self, bits: int) -> None:
+        """From now on keep no more than `bits` bits."""
         self._bits = min(self._bits, bits)
-        self.anchor.allowed = max(self.anchor.allowed, 2.0**-self._bits / (4 * self._steps))
+        self.anchor.allowed = max(self.anchor.allowed, 2.0**-self._bits / (2 * self._steps))
+
+    def _anchored(self) -> None:
+        """The gains hold for the highest order. Measure how much less the rows that matter rise by."""
+        forms, j, peak = self.course.forms, self.anchor.count, self.anchor.scaling.peak
+        if len(peak) > 1 and 0 < self._gains[j] < np.inf:
+            link = forms.chain.link(j)
+            taken = link.take @ peak
+            rise = (taken * reciprocals(link.kept(peak) + taken)).astype(float) @ forms.chain.shares(j + 1)
+            self._discount = min(1.0, max(2.0**-8, rise / self._gains[j]))
+        self._drifts = np.append(0.0, np.cumsum(self.rises(j)))  # after each number of further components
+        self._capacity = min(self.anchor.bits(0), self._bits + tuning.SPARE_BITS)
 
     def branch(self) -> "Precise":
         """A copy, to go on by itself."""
         other = copy(self)
-        other.anchor, other._drift, other._reference = self.anchor.branch(), None, None
+        other.anchor, other.course, other._drift, other._reference = (
+            self.anchor.branch(),
+            copy(self.course),
+            None,
+            None,
+        )
         return other
 
     def release(self) -> None:
-        """Free all but the anchor."""
-        self._drift = self._reference = None
+        """Free what only choices need."""
         self._kernels.release()
 
-    def rises(self, start: int, stop: int | None = None) -> Array:
-        """For these components, about the most that each changes a form by."""
-        return self._rises[start:stop] * self.rise
+    def rises(self, start: int) -> Array:
+        """For each component from `start` on, about the most that it changes a form by."""
+        return self._gains[start:] * (self._discount * self.course.forms.power) + self._barriers[start:]
 
-    @property
-    def count(self) -> int:
-        """How many components it has taken in."""
-        return (self._drift or self.anchor).count
+    def replaces_doubles(self) -> bool:
+        """Whether the drift can follow all later components.
 
-    def is_settled(self) -> bool:
-        """Whether the drift can follow all later components."""
-        return self._settled
+        Where memory is short, it is enough that k = 0 leaves the error of the limbs below that of doubles.
+        """
+        moderate = self._grid.lean and ceil_log2(self.anchor.scaling.peak.sum()) + 50 < self._capacity
+        return bool(self._drifts[-1] < tuning.SETTLED) or moderate
 
-    def is_moderate(self) -> bool:
-        """Whether k = 0 is small enough for the error of the limbs to be below that of doubles."""
-        return ceil_log2(self.anchor.scaling.peak.sum()) + 50 < self.anchor.bits(0)
+    def knows(self, units: Sequence[int]) -> bool:
+        """Whether precise sums for these units cost no more than those in doubles."""
+        settled = self._reference and self._drifts[-1] < tuning.SETTLED
+        return bool(settled and self._reference and all(map(self._reference[0].knows, units)))
 
-    def knows(self, unit: int) -> bool:
-        """Whether a precise sum for this unit costs no more than one in doubles."""
-        return self._settled and self._reference is not None and self._reference[0].knows(unit)
-
-    def capacity(self, z: Sequence[int]) -> int:
-        """The bits that the limbs would have after `z`."""
-        if (count := self.anchor.count) > len(z):
-            return 0
-        return min(
-            self.anchor.bits(min(len(z) - count, 4 * len(set(z[count:])))), self._bits + tuning.SPARE_BITS
-        )
-
-    def reaches(self, count: int, bits: int) -> bool:
+    def _reaches(self, count: int, bits: int) -> bool:
         """Whether the drift can go on to `count` components with `bits` bits."""
-        first = self.anchor.count
-        return (
-            first <= count and self._capacity >= bits and self.rises(first, count).sum() <= _most_drift(bits)
+        return count >= self.anchor.count and bool(
+            self._drifts[count - self.anchor.count] <= _most_drift(bits)
         )
 
-    _capacity = 0  # of the anchor where it stands
+    def _anchor_for(self, z: Sequence[int], bits: int, on_limbs: bool) -> int:
+        """How many components of `z` the anchor must take, so that the drift leaves `bits` bits."""
+        count, first = len(z), self.anchor.count
+        if on_limbs or count == first:
+            return count
+        if self._reaches(count, bits):
+            return first
+        if len(set(z[first:])) <= tuning.FEW_COMPONENTS:
+            return count
+        light = np.cumsum(self.rises(first)[: count - first][::-1]) < _most_drift(bits) / 2
+        return count - min(int(light.sum()), int((1 - tuning.ANCHOR_SHARE) * (count - first)))
 
-    def move_anchor(self, z: Sequence[int], count: int, bits: int) -> None:
-        """Take the first `count` components on limbs."""
-        if count > self.anchor.count:
-            self._drift = self._reference = None
-            if len(z) <= tuning.FEW_COMPONENTS:  # the first components need the most bits
-                self._loosen(bits + self._headroom)
-            self.anchor.advance(z, count)
-            self._calibrate()
-            self._settled = bool(self.rises(count).sum() < tuning.SETTLED)
-        self._capacity = self.capacity(z[:count])
+    def serves(self, z: Sequence[int], bits: int, on_limbs: bool = False) -> bool:
+        """Whether it can give `bits` bits after `z`."""
+        if (first := self.anchor.count) > len(z) or self._capacity < bits:
+            return False
+        later = z[first : self._anchor_for(z, bits, on_limbs)]
+        return not later or self.anchor.bits(min(len(later), 4 * len(set(later)))) >= bits
 
-    def _calibrate(self) -> None:
-        """The gains hold for the highest order. Measure how much less the rows that matter rise by."""
-        forms, j, peak = self.course.forms, self.anchor.count, self.anchor.scaling.peak
-        if len(peak) > 1 and 0 < self._rises[j] < np.inf and (link := forms[j].link).keep.is_identity:
-            rises = ((link.take @ peak) * reciprocals(peak)).astype(float) @ forms.chain.shares(j)
-            self.rise = (1.0 + (forms.c is not None)) * min(1.0, max(2.0**-8, rises / self._rises[j]))
+    def nearest(self, z: Sequence[int], count: int, bits: int) -> tuple[int, int]:
+        """At least `count` components, and nearly `bits` bits, that it is easily brought to."""
+        reached, later = max(count, self._drift.count if self._drift else 0), max(count, self.anchor.count)
+        for fewer in (bits, bits - 2, bits - tuning.SPARE_BITS):
+            if self._capacity >= fewer and self._reaches(reached, fewer):
+                return reached, fewer
+            if self.serves(z[:later], fewer):
+                return later, fewer
+        return count, bits
 
-    def reach(self, z: Sequence[int], bits: int) -> None:
+    def reach(self, z: Sequence[int], bits: int, on_limbs: bool = False) -> None:
         """Bring the anchor so near to the end of `z` that the drift leaves `bits` bits."""
-        if not self.reaches(len(z), bits):
-            count, first = len(z), self.anchor.count
-            if len(set(z[first:])) > tuning.FEW_COMPONENTS:
-                light = np.cumsum(self.rises(first, count)[::-1]) < _most_drift(bits) / 2
-                count -= min(int(light.sum()), int((1 - tuning.ANCHOR_SHARE) * (count - first)))
-            self.move_anchor(z, count, bits)
+        if (count := self._anchor_for(z, bits, on_limbs)) > self.anchor.count:
+            # The first components need the most bits. The criterion is at least the term of this one.
+            if len(z) <= tuning.FEW_COMPONENTS and (rise := min(1.0, self._gains[count] * self._discount)):
+                self.loosen(bits + self._headroom - math.frexp(rise)[1])
+            self._drift = self._reference = None
+            self.anchor.advance(z, count)
+            self._anchored()
         self.course = self.course.after(z)
 
-    def drift(self, z: Sequence[int]) -> Drift:
-        """The drift after `z`, which it must reach."""
+    def _drifted(self, z: Sequence[int]) -> Drift:
         if self._drift is None or self._drift.count > len(z):
+            self._drift = None
             self._drift = Drift(self._grid, self.course.forms, self.anchor)
         self._drift.advance(z)
         return self._drift
 
-    def reference(self, shapes: Sequence[Shape], rows: Array, count: int, bits: int) -> Reference:
-        """A new reference, for forms after `count` components."""
+    def in_doubles(self, z: Sequence[int]) -> Parts:
+        """The term after `z` in plain doubles. `reach` comes first."""
+        drift, frame = self._drifted(z), self.course.frame
+        shapes = [form.shape(drift.units.unit) for form in frame.forms]
+        return Parts(frame, None, ZERO, lambda scratch: drift.densities(shapes, scratch))
+
+    def reference(self, shapes: Sequence[Shape], rows: Array, bits: int) -> Reference:
+        """A new reference to `bits` bits, for forms of the present component in these rows of the anchor."""
         self._reference, rank = None, len(self.anchor.scaling.unit)
         whole = [shape._replace(balls=padded(shape.balls, rows, rank)) for shape in shapes]
-        allowed = max(self.anchor.allowed, 2.0 ** -(bits + tuning.RISE_BITS + tuning.SPARE_BITS))
-        self._reference = Reference(self._grid, self.anchor, self._kernels, whole, allowed), count, rows
-        return self._reference[0]
+        found = Reference(
+            self._grid, self.anchor, self._kernels, whole, max(self.anchor.allowed, 2.0 ** -(bits + 3))
+        )
+        self._reference = found, self.course.count, len(rows)
+        return found
+
+    def _old_reference(
+        self, shapes: list[Shape], rows: Array, bits: int
+    ) -> tuple[Reference | None, Array | None]:
+        """The reference at hand if it will do for these forms, and how far the first is from its own."""
+        if self._reference is None:
+            return None, None
+        old, count, rank = self._reference
+        if (
+            rank != len(rows)
+            or len(old.shapes) != len(shapes)
+            or old.allowed > max(self.anchor.allowed, 2.0**-bits)
+        ):
+            return None, None
+        if shapes[0].balls is old.shapes[0].balls and len(shapes) == 1:
+            return old, None
+        if len(shapes) > 1 or not isinstance(shapes[0].balls, np.ndarray):
+            return old if len(shapes) > 1 and count == self.course.count else None, None
+        before = old.shapes[0].balls
+        difference = shapes[0].balls - (
+            before if rank == len(before) else before[np.ix_(*[rows] * before.ndim)]
+        )
+        if not is_nonzero(difference).any():
+            return old, None
+        difference = difference.astype(float)
+        return (old, difference) if np.abs(difference).sum() <= _most_drift(bits) else (None, None)
 
     def parts(self, z: Sequence[int], frame: Frame, bits: int) -> Parts:
-        """The sums of a frame to `bits` bits. `reach` comes first."""
-        drift = self.drift(z) if len(z) > self.anchor.count else None
-        unit = drift.unit if drift else self.anchor.scaling.unit
+        """The sums of a frame after `z`, to `bits` bits. `reach` comes first."""
+        moved = len(z) > self.anchor.count
+        # V needs limbs only while the weights are too large for any drift.
+        heavy = len(frame.peaks) > 1 and bool(frame.peaks[1] > frame.peaks[0] * (4 * _most_drift(bits)))
+        if heavy and moved:
+            self.reach(z, bits, on_limbs=True)
+        drift = self._drifted(z) if moved and not heavy else None
+        unit = drift.units.unit if drift else self.anchor.scaling.unit
         rows, shapes = (
             drift.rows if drift else np.arange(len(unit)),
             [form.shape(unit) for form in frame.forms],
         )
-        # V needs limbs only while the weights are too large for any drift.
-        light = len(shapes) == 1 or not shapes[1].scale > shapes[0].scale * (2 * _most_drift(bits))
-        light = light and (len(shapes) == 1 or bool(drift) or not self._grid.lean)
-        if not light and drift:
-            self.move_anchor(z, len(z), bits)
-            return self.parts(z, frame, bits)
-        reference, difference = None, None
-        if (
-            self._reference
-            and len(self._reference[2]) == len(rows)
-            and (old := self._reference[0]).allowed <= max(2.0**-bits / 8, self.anchor.allowed)
-        ):
-            if len(old.shapes) > 1:
-                reference = old if not light and self._reference[1] == len(z) and len(shapes) > 1 else None
-            elif light:
-                difference = _difference(shapes[0], old.shapes[0], rows)
-                reference = (
-                    old if difference is None or np.abs(difference).sum() <= _most_drift(bits) else None
-                )
+        on_limbs = shapes if heavy else shapes[:1]
+        reference, difference = self._old_reference(on_limbs, rows, bits)
         if reference is None:
-            reference, difference = self.reference(shapes[: 1 if light else 2], rows, len(z), bits), None
+            # One that the drift will carry on needs the bits of the later components too.
+            lasts = not heavy and self._reaches(len(z) + 1, bits) if len(z) < len(self._gains) - 1 else False
+            reference = self.reference(on_limbs, rows, bits + lasts * tuning.LASTING_BITS)
         changed = drift is not None or difference is not None
 
         def densities(scratch: Scratch) -> list[Density]:
-            state = self.drift(z)
+            state = self._drifted(z)
             found = [state.change(shapes[0], difference, scratch(0))] if changed else []
             return found + state.densities(shapes, scratch, 1)
 
-        factor = shapes[0].scale if light else reference.unit
-        return Parts(reference, factor, densities if changed or (light and len(shapes) > 1) else None)
-
-
-def _difference(shape: Shape, old: Shape, rows: Array) -> Array | None:
-    """shape - old in doubles, unless that is zero. `old` is over all rows of the anchor."""
-    if shape.balls is old.balls:
-        return None
-    found = shape.balls - (
-        old.balls if len(rows) == len(old.balls) else old.balls[np.ix_(*[rows] * old.balls.ndim)]
-    )
-    return found.astype(float) if is_nonzero(found).any() else None
+        factor = reference.unit if heavy else shapes[0].scale
+        return Parts(frame, reference, factor, densities if changed or len(on_limbs) < len(shapes) else None)

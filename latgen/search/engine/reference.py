@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ONE, ZERO, Array, upper, widened
+from latgen import limits
+from latgen.arithmetic.balls import ONE, ZERO, Array, widened
 from latgen.arithmetic.dots import limb_dot, limb_dot_error, limb_sum
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, join, shortened
 from latgen.search.engine.anchor import Anchor
@@ -89,19 +90,25 @@ class Reference:
         self.error = sum(reading.error for reading in self._readings)
         self.form = min((reading.form for reading in self._readings), key=lambda form: form.limbs)
         self.error += (len(shapes) - 1) * self.form.epsilon
-        self._kept: Array | None = None
+        self._kept: list[Array] | None = None
         if not grid.lean and not all(reading.is_a_row for reading in self._readings):
-            kept = np.empty((len(shapes), self.form.limbs, grid.size))
-            kernels.table.spans.each(lambda i, span: np.copyto(kept[..., span], self.limbs(span)))
+            kept = [np.empty((reading.form.limbs, grid.size)) for reading in self._readings]
+            pairs = list(zip(self._readings, kept, strict=True))
+            kernels.table.spans.each(
+                lambda i, span: [read(self._state[..., span], x[:, span]) for read, x in pairs]
+            )
             self._kept = kept
         self._dots: dict[int, list[arb]] = {}
         self._scores: tuple[int, list[Sums]] | None = None
 
-    def limbs(self, span: slice) -> Sequence[Limbs] | Array:
+    def limbs(self, span: slice) -> list[Limbs]:
         """Each form over some places."""
-        if self._kept is not None:
-            return self._kept[..., span]
-        return [shortened(read(self._state[..., span]), self.form.limbs) for read in self._readings]
+        found = (
+            [x[:, span] for x in self._kept]
+            if self._kept
+            else [read(self._state[..., span]) for read in self._readings]
+        )
+        return [shortened(limbs, self.form.limbs) for limbs in found]
 
     def _levels(self, parts: Sequence[list[float]], error: float) -> list[arb]:
         spans, sizes = self._kernels.table.spans.slices, self._grid.sizes
@@ -112,8 +119,13 @@ class Reference:
         """Whether `dots` has been asked for this unit."""
         return z in self._dots
 
-    def dots(self, z: int) -> list[arb]:
-        """On each level, the sum of the forms times their kernels at k z / n."""
+    def dots(self, z: int, bits: int = limits.BITS) -> list[arb]:
+        """On each level, the sum of the forms times their kernels at k z / n, to `bits` bits or all."""
+        if z not in self._dots and self._scores and self._scores[0] >= bits:
+            places = self._grid.orbits.shifts(z)
+            pairs = zip(self._scores[1], self._grid.levels, strict=True)
+            found = ((sums, float(sums.values[places[level]])) for sums, level in pairs)
+            return [widened(sums.least + value, sums.error + sums.slack * value) for sums, value in found]
         if z not in self._dots:
             form, count, omega = self.form, len(self.shapes), self._kernels.table.reader(z)
 

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import ONE, ZERO, Array, upper
+from latgen.arithmetic.balls import ONE, Array, upper
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, Limbs, join, to_grid
 from latgen.arithmetic.pool import Pool
 from latgen.evaluation.arithmetic import Arithmetic, forms_of

@@ -15,7 +15,6 @@ from latgen.arithmetic.balls import Array
 from latgen.arithmetic.groups import Orbits
 from latgen.arithmetic.limbs import Format, join
 from latgen.arithmetic.pool import Pool, blocks
-from latgen.arithmetic.primes import is_fast
 from latgen.kernel import omega
 from latgen.search import tuning
 from latgen.search.lattice.table import Spans, Table
@@ -102,7 +101,7 @@ class Grid:
         count = form.limbs
         while count > 1 and max(values[count - 1].max(), -values[count - 1].min()) < form.epsilon / 2:
             count -= 1
-        spans = self.spans_for(max(tuning.LIMB_WIDTH, form.limbs - 2, min(rank, 6)))
+        spans = self.spans_for(max(tuning.LIMB_WIDTH, form.limbs // 2, min(rank // 2, 4)))
         return Table(
             spans,
             values[:count].copy() if count < form.limbs else values,

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ONE, ZERO, Array
+from latgen.arithmetic.balls import ONE, Array, widened
 from latgen.arithmetic.correlation import Job
+from latgen.arithmetic.dots import SUM_ERROR, plain_sum
 from latgen.arithmetic.groups import Orbit, fold
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
 from latgen.arithmetic.primes import factors
@@ -33,11 +34,12 @@ class Density(NamedTuple):
 
 
 class DoubleSums:
-    """`scratch(0)` takes the scores, and may hold a density until then."""
+    """A density may be written into `scratch(its kernel)`. Where memory is short, the scores overwrite it."""
 
     def __init__(self, grid: Grid, c: float | None) -> None:
         """`c` is None for integration, which has no psi."""
         self._grid, self._c = grid, c
+        self._scores = 0 if grid.lean else 2
         self._scratch: dict[int, Array] = {}
         self._mixtures: list[list[tuple[int, float]]] = []  # for each array, its kernels with their factors
         squares = [[kernel[span] @ kernel[span] for span in grid.spans] for kernel in self._kernels()]
@@ -100,7 +102,7 @@ class DoubleSums:
                 spectra[0] += spectra[1]
             return spectra[:1]
 
-        inputs, out = [each[orbit.span] for each in arrays], self.scratch(0)[orbit.span]
+        inputs, out = [each[orbit.span] for each in arrays], self.scratch(self._scores)[orbit.span]
         return Job(transform, inputs, mix, [out], [transform.workspace() for _ in arrays])
 
     def _mixed(self, densities: Sequence[Density], summation: float) -> tuple[arb, list[Array], list[float]]:
@@ -121,7 +123,7 @@ class DoubleSums:
 
     def all(self, densities: Sequence[Density]) -> tuple[arb, list[tuple[Array, float]]]:
         """A unit, and in that unit the sums at the places of each level with their error."""
-        grid, short, out = self._grid, self._short, self.scratch(0)
+        grid, short, out = self._grid, self._short, self.scratch(self._scores)
         by_matrix = bool(short) * (tuning.MATRIX_PLACES + 8 + len(grid.orbits.all)) * ROUNDOFF
         unit, arrays, errors = self._mixed(densities, max(grid.fft_error, by_matrix))
         if self._plan is None or [x.ctypes.data for x in self._plan[0]] != [x.ctypes.data for x in arrays]:
@@ -153,3 +155,18 @@ class DoubleSums:
             return [unit * (radius + math.fsum(added[:count])) for count, radius in enumerate(radii, 1)]
 
         return sums
+
+    def closely(self, densities: Sequence[Density], z: int) -> list[arb]:
+        """The same for one unit, with a fraction of the rounding error, in about three times as long."""
+        grid, (unit, arrays, errors) = self._grid, self._mixed(densities, SUM_ERROR + 3 * ROUNDOFF)
+        read = grid.doubles.reader(z)
+
+        def work(i: int, span: slice) -> float:
+            omega, total = read(i)[0], 0.0
+            for data, mixture in zip(arrays, self._mixtures, strict=True):
+                for kernel, share in mixture:
+                    total += share * plain_sum((omega * omega - self._c if kernel else omega) * data[span])
+            return total
+
+        sums = grid.level_sums(grid.spans, list(map(arb, grid.each(work))))
+        return [unit * widened(total, error) for total, error in zip(sums, errors, strict=True)]

@@ -1,0 +1,181 @@
+"""The state of the chain at every place, in the precision that is asked for.
+
+It is held in doubles until the first close call under small weights, and from then on precisely. Each form
+of it catches up with the components when it is next needed.
+"""
+
+import math
+from collections.abc import Sequence
+from copy import copy
+from functools import cached_property
+
+import numpy as np
+from flint import arb
+
+from latgen import limits
+from latgen.arithmetic.balls import ZERO, Array, ceil_log2, widened
+from latgen.arithmetic.dots import SUM_ERROR, plain_sum
+from latgen.arithmetic.limbs import Format
+from latgen.evaluation.arithmetic import forms_of
+from latgen.evaluation.criteria import DOUBLE_BITS
+from latgen.search import plan, tuning
+from latgen.search.engine.course import Course, Frame, fixed_points
+from latgen.search.engine.doubles import Doubles
+from latgen.search.engine.oldscores import Divisors
+from latgen.search.engine.precise import Parts, Precise
+from latgen.search.hopeless import check_weights
+from latgen.search.lattice.grid import Grid
+from latgen.search.lattice.sums import Density, DoubleSums
+from latgen.search.terms import Setting
+
+# The least bits of a precise state, which then serves for doubles too.
+_LEAST_BITS = DOUBLE_BITS + tuning.SPARE_BITS
+
+
+class State:
+    """`course` is that of the state in doubles."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._setting, problem = setting, setting.problem
+        self.grid = Grid(problem.alpha, setting.moduli, setting.pool)
+        self._points = fixed_points(problem.alpha, tuple(setting.moduli))
+        self.course, self._pointwise = (
+            Course(forms_of(problem, tuning.DOUBLE_CUT, False), self._points),
+            False,
+        )
+        if len(setting.progress.z) < problem.dimension:
+            check_weights(problem, self.course.forms.chain.orders)
+        self.divisors = Divisors(problem.alpha, self.course.forms)
+        self._finished = False
+        self.latest: tuple[Frame, list[Density]] | None = None  # of the state in doubles
+        self._doubles: Doubles | None = None
+        self._precise: Precise | None = None
+
+    def branch(self, setting: Setting) -> "State":
+        """A copy, to go on by itself."""
+        other = copy(self)
+        other._setting, other.course = setting, copy(self.course)
+        other.latest = None
+        for name in ("_doubles", "_precise", "sums"):
+            if part := vars(self).get(name):
+                setattr(other, name, part.branch())
+        return other
+
+    @cached_property
+    def sums(self) -> DoubleSums:
+        """What adds up densities in doubles."""
+        return DoubleSums(self.grid, None if self.course.forms.c is None else float(self._points.c))
+
+    def release(self, everything: bool = False) -> None:
+        """Free all but the values of the states, or those too."""
+        self.latest = None
+        vars(self).pop("sums", None)
+        if everything:
+            self._doubles = self._precise = None
+        elif self._precise:
+            self._precise.release()
+
+    def finish(self) -> None:
+        """No more choices follow."""
+        self._finished = True
+        self.release()
+
+    def is_unit(self, component: int) -> bool:
+        """Whether direct sums can be had for it by a roll."""
+        return math.gcd(component, self.grid.n) == 1
+
+    def knows(self, units: Sequence[int]) -> bool:
+        """Whether precise sums for these units cost no more than those in doubles."""
+        return self._precise is not None and self._precise.knows(units)
+
+    def course_after(self, z: Sequence[int]) -> Course:
+        """That of the state in use."""
+        if self._precise and (self._doubles is None or self._precise.course.count >= self.course.count):
+            self._precise.course = self._precise.course.after(z)
+            return self._precise.course
+        self.course = self.course.after(z)
+        return self.course
+
+    def precise(self, z: Sequence[int], bits: int, on_limbs: bool = False) -> Precise:
+        """The precise state at the end of `z`, with `bits` bits. With `on_limbs` it has no drift."""
+        bits = max(bits, _LEAST_BITS)
+        if not (self._precise and self._precise.serves(z, bits, on_limbs)):
+            self._precise = None
+            if self.grid.lean:
+                self.release(everything=True)
+            self._precise = Precise(
+                self._setting, self.grid, self.course, self._points, bits, z, self._finished
+            )
+            self.divisors.admit(self._precise.course.forms)
+        if self._finished:
+            self._precise.loosen(bits + 2)
+        self._precise.reach(z, bits, on_limbs)
+        return self._precise
+
+    def rises(self, count: int) -> Array:
+        """For the components after the first `count`, about the most that each changes a form by."""
+        if self._precise:
+            return self._precise.rises(count)
+        trend = self.course.forms.chain.trend
+        return trend.gains[count:].astype(float) * self.course.forms.power if trend else np.full(1, np.inf)
+
+    def _in_doubles(self, z: Sequence[int]) -> Doubles:
+        if self._doubles is None:
+            self._precise = None if self.grid.lean else self._precise
+            plan.reserve(self._setting, self.course.forms.chain.rank * (1 + self._pointwise), Format.of(1, 1))
+            self._doubles = Doubles(self.grid, self.course.forms, self._pointwise)
+        self.course = self.course.after(z)
+        self._doubles.advance(z)
+        return self._doubles
+
+    def parts(self, z: Sequence[int], bits: int, for_fft: bool = False) -> Parts:
+        """What the term of the component after `z` is made of, for `bits` bits."""
+        precise, lean, self.latest = self._precise, self.grid.lean, None
+        if bits > DOUBLE_BITS:
+            if lean and for_fft:
+                self._doubles = None
+                self.release()
+            precise = self.precise(z, bits)
+            return precise.parts(z, precise.course.frame, max(bits, _LEAST_BITS))
+        if precise and (len(z) > tuning.REBUILD_UNTIL or not lean) and precise.replaces_doubles():
+            self._doubles = None
+            return self.precise(z, bits).in_doubles(z)
+        doubles, frame = self._in_doubles(z), self.course.frame
+        if not doubles.is_loose(frame):
+            self.latest = frame, (found := doubles.densities(frame, self.sums.scratch))
+            return Parts(frame, None, ZERO, lambda scratch: found)
+        # k = 0 swamps the other points. The orders that are left out must then be small beside those.
+        forms = self.course.forms
+        cut = tuning.DOUBLE_CUT + (forms.chain.orders > 0) * forms.power * ceil_log2(forms.mass)
+        self.course = Course(forms_of(self._setting.problem, min(cut, limits.BITS), False), self._points)
+        self._doubles, self._pointwise = None, True
+        self.divisors.admit(self.course.forms)
+        del doubles
+        return self.parts(z, bits)
+
+    def nearest(self, z: Sequence[int], count: int, bits: int) -> tuple[int, int]:
+        """At least `count` components, and nearly `bits` bits, that the precise state is easily brought to."""
+        return self._precise.nearest(z, count, bits) if self._precise else (count, bits)
+
+    def _summed(self, parts: Parts) -> list[arb]:
+        grid, (frame, reference, factor, more) = self.grid, parts
+        sums = [factor * total for total in reference.total()] if reference else [ZERO] * len(grid.levels)
+        for _, share, values, norms, errors in more(lambda number: np.empty(grid.size)) if more else ():
+            found = [arb(plain_sum(values[span])) for span in grid.spans]
+            radii = (errors + SUM_ERROR * norms * grid.roots).tolist()
+            added = map(widened, grid.level_sums(grid.spans, found), radii)
+            sums = [total + share * part for total, part in zip(sums, added, strict=True)]
+        return frame.closed(sums)
+
+    def total(self, z: Sequence[int], bits: int) -> list[arb]:
+        """The sum of the terms of `z` on each level, to `bits` bits of its scale."""
+        precise = self.precise(z, bits)
+        return self._summed(precise.parts(z, precise.course.total(), max(bits, _LEAST_BITS)))
+
+    def total_in_doubles(self, z: Sequence[int]) -> list[arb] | None:
+        """The same in plain doubles, if that state is at hand."""
+        if self._doubles is None or self._doubles.count < len(z) - tuning.FEW_COMPONENTS:
+            return None
+        doubles = self._in_doubles(z)
+        frame: Frame = self.course.total()
+        return self._summed(Parts(frame, None, ZERO, lambda scratch: doubles.densities(frame, scratch)))
