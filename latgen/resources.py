@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -133,3 +134,14 @@ def require_address_space(needed: float, threads: int, job: str) -> None:
             f"{job} needs about {format_bytes(needed + reserved)} of address space, and ulimit leaves "
             f"{format_bytes(available)}. Raise the limit, or lower {'--threads' if threads > 1 else 'n'}."
         )
+
+
+blas_is_single = False
+
+
+def keep_blas_single() -> None:
+    """Have any BLAS load with one thread, if numpy has not loaded yet. Idle threads would spin meanwhile."""
+    global blas_is_single
+    blas_is_single |= "numpy" not in sys.modules
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "BLIS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ[name] = "1"

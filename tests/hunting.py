@@ -25,16 +25,21 @@ from latgen.search.construct import run
 from latgen.search.parts import new_progress
 
 ROUTES = {
-    "lean": {"search.lattice.grid.LEAN_POINTS": 1, "arithmetic.pool.BLOCK": 256},
-    "streamed": {"search.cost.available_memory": lambda: 0},
-    "old scores": {"search.lattice.grid.Grid.sums_per_fft": 40.0},
+    "lean": {"search.tuning.LEAN_POINTS": 1, "arithmetic.pool.BLOCK": 256},
+    "streamed": {"search.plan.estimate.available_memory": lambda: 0},
+    "old scores": {"search.plan.costs.sums_per_fft": lambda *sizes: 40.0},
     "long cycles": {
         "arithmetic.groups.FOLD_FROM": 8,
-        "search.lattice.table._JOINED": 4,
+        "search.tuning.JOINED_CYCLE": 4,
         "evaluation.stream.TABLE_POINTS": 0,
     },
-    "second process": {"search.rules.ahead.START_COST": 0},
-    "late": {"search.chain._LATE": 3},
+    "second process": {"search.plan.costs.START": 0},
+    "drift": {"search.tuning.FEW_COMPONENTS": 1, "search.tuning.LATEST_STEPS": 2},
+    "rough G, at each point": {
+        "evaluation.arithmetic._EXACT_RANK": 1,
+        "search.tuning.LOOSE_BOUND": 2.0**-80,
+        "search.tuning.TRIM_FROM": 0,
+    },
 }
 
 

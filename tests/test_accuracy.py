@@ -53,7 +53,7 @@ def enclosures(seed):
             # A state on two limbs also gives scores in doubles.
             for asked in (bits, None) if bits == 60 else (bits,):
                 (scores,) = fast.scores(z[:-1], asked or 1)
-                for place, candidate in enumerate(fast.grid.orbits.candidates.tolist()):
+                for place, candidate in enumerate(fast.state.grid.orbits.candidates.tolist()):
                     yield asked, scores.term(place), last[candidate], size
 
 
@@ -109,7 +109,7 @@ def test_all_that_a_long_search_encloses_holds(balls, monkeypatch, n, gamma, alp
         return verdict
 
     monkeypatch.setattr(tie.TieRule, "judge", checked)
-    monkeypatch.setattr(grid.Grid, "sums_per_fft", 24)
+    monkeypatch.setattr("latgen.search.plan.costs.sums_per_fft", lambda *sizes: 24)
     result = latgen.construct(problem, digits=12, min_bits=least_bits)
     assert list(result.z) == state.z
     assert rounds_to(

@@ -77,7 +77,7 @@ def test_a_second_process_changes_nothing_even_if_it_dies(monkeypatch, balance, 
     expected, records = construction_record(latgen.construct(problem, threads=1)), ahead._records
     searched, choose = [], loop.Search.choose
     monkeypatch.setattr(loop.Search, "choose", lambda self: searched.append(self.points) or choose(self))
-    monkeypatch.setattr(ahead, "START_COST", 0)
+    monkeypatch.setattr("latgen.search.plan.costs.START", 0)
     assert construction_record(latgen.construct(problem, threads=2)) == expected
     assert 256 not in searched
     monkeypatch.setattr(ahead, "_records", lambda stream: islice(records(stream), 40))

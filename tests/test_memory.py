@@ -13,7 +13,7 @@ import pytest
 import latgen
 from latgen.evaluation.indextable import IndexTable
 from latgen.evaluation.indices import IndexSet
-from latgen.search import cost
+from latgen.search.plan import estimate as cost
 
 PRODUCT = {"type": "product", "gamma": "j^-2"}
 POD = {"type": "pod", "gamma": "j^-3", "order": "factorial(l)"}

@@ -8,8 +8,9 @@ from reference import Reference
 
 import latgen
 from latgen.arithmetic.pool import open_pool
-from latgen.search import oldscores
-from latgen.search.lattice import grid
+from latgen.search import tuning
+from latgen.search.engine.terms import Engine
+from latgen.search.plan import costs
 
 CRITERIA = ("integration", "approximation")
 
@@ -30,7 +31,7 @@ def test_no_term_falls_against_its_divisor(balls, seed):
     with open_pool(1) as pool:
         fast = terms_of(latgen.parse_spec(spec), pool)
     terms = np.array([reference.terms(z[:s], reference.candidates()) for s in range(5)])
-    scaled = terms / [[fast.divisor(s)] for s in range(5)]
+    scaled = terms / [[fast.state.divisors(s)] for s in range(5)]
     assert all(later > earlier for earlier, later in zip(scaled[:-1].flat, scaled[1:].flat, strict=True))
 
 
@@ -43,16 +44,16 @@ def test_the_vector_is_that_of_the_full_search_with_fewer_transforms(monkeypatch
         (1009, 2048, 12289, 20020)[seed // 2 % 4], gamma, (1.5, 2, 2.5)[seed % 3], CRITERIA[seed % 2]
     )
     spec["distinct"] = seed % 5 == 0
-    problem, scores, counts, results = latgen.parse_spec(spec), product.ProductTerms.scores, [], []
+    problem, scores, counts, results = latgen.parse_spec(spec), Engine.scores, [], []
 
     def counted(*arguments):
         counts[-1] += 1
         return scores(*arguments)
 
-    monkeypatch.setattr(product.ProductTerms, "scores", counted)
-    monkeypatch.setattr(oldscores, "KEPT", (512, 20)[seed // 12])
+    monkeypatch.setattr(Engine, "scores", counted)
+    monkeypatch.setattr(tuning, "KEPT_SCORES", (512, 20)[seed // 12])
     for budget in (0, 48):
-        monkeypatch.setattr(grid.Grid, "sums_per_fft", budget)
+        monkeypatch.setattr(costs, "sums_per_fft", lambda *sizes, budget=budget: budget)
         counts.append(0)
         result = latgen.construct(problem)
         results.append((result.z, result.S, result.integration_error_squared))

@@ -11,10 +11,11 @@ from reference import Reference, random_spec, rounds_to
 import latgen
 from latgen import limits
 from latgen.evaluation import workers
-from latgen.search import cost, sampled
+from latgen.search import sampled
 from latgen.search.candidates import Candidates
 from latgen.search.construct import run
 from latgen.search.parts import new_progress
+from latgen.search.plan import estimate as cost
 from latgen.search.progress import Progress
 
 SIZES = (5, 16, 48, 60, 61, 64, 81)

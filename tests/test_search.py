@@ -12,9 +12,9 @@ from latgen.arithmetic import groups, pool
 from latgen.evaluation import stream
 from latgen.formats.records import construction_record, to_json
 from latgen.formats.vectortext import vector_text
-from latgen.search import chain
-from latgen.search.lattice import grid, table
-from latgen.weights import steps
+from latgen.search import tuning
+from latgen.search.engine import drift, state
+from latgen.weights import forms
 
 CASES = Path(__file__).parent / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
@@ -78,10 +78,10 @@ def test_the_paths_for_large_problems_on_small_ones(balls, monkeypatch, seed):
     for module, name, value in (
         (groups, "FOLD_FROM", 8),
         (pool, "BLOCK", 32),
-        (table, "_JOINED", 4),
-        (grid, "LEAN_POINTS", 100 * (seed % 2) * 10),
+        (tuning, "JOINED_CYCLE", 4),
+        (tuning, "LEAN_POINTS", 100 * (seed % 2) * 10),
         (stream, "TABLE_POINTS", 0),
-        (steps, "_DENSE_RANK", 0),
+        (forms, "_DENSE_RANK", 0),
     ):
         monkeypatch.setattr(module, name, value)
     sizes = (167, 211, 243, 256, 277, 343, 512)
@@ -141,7 +141,7 @@ def test_many_large_weights_do_not_swamp_the_choice(balls, n):
 
 @pytest.mark.parametrize("criterion", ["approximation", "integration"])
 def test_weights_that_swamp_the_cap_are_refused_before_the_search(monkeypatch, criterion):
-    monkeypatch.setattr(chain, "ChainState", None)
+    monkeypatch.setattr(state, "Doubles", None)
     weights = {"type": "pod", "gamma": "j^-2", "order": "factorial(l)^2"}
     with pytest.raises(latgen.ComputeError, match="too large to search"):
         latgen.construct(
@@ -200,14 +200,13 @@ def test_tuning_never_changes_a_byte(monkeypatch, name):
 def test_close_calls_in_many_dimensions_need_one_state_only(monkeypatch, criterion, lean):
     weights = {"type": "pod", "order": "factorial(l)"}
     spec = product_spec(4096, 200, 1, criterion=criterion) | {"weights": weights | {"gamma": "j^-6"}}
-    problem, in_doubles, used = latgen.parse_spec(spec), steps.Step.in_doubles, []
+    problem, densities, used = latgen.parse_spec(spec), drift.Drift.densities, []
     expected = latgen.construct(problem, min_bits=70)
-    monkeypatch.setattr(steps.Step, "in_doubles", lambda step: used.append(step) or in_doubles(step))
-    monkeypatch.setattr(grid, "LEAN_POINTS", 100 if lean else 10**6)
-    monkeypatch.setattr(chain, "_LATE", 20)
+    monkeypatch.setattr(drift.Drift, "densities", lambda *given: used.append(1) or densities(*given))
+    monkeypatch.setattr(tuning, "LEAN_POINTS", 100 if lean else 10**6)
     result = latgen.construct(problem)
     assert (result.z, value_of(result)) == (expected.z, value_of(expected))
-    assert len(used) > 50
+    assert used
 
 
 def test_precision_rises_only_where_it_is_needed():

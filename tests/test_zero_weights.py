@@ -7,7 +7,7 @@ from reference import Reference, random_spec, rounds_to
 
 import latgen
 from latgen.cli import describe
-from latgen.search import cost
+from latgen.search.plan import estimate as cost
 
 
 @pytest.fixture

@@ -149,7 +149,7 @@ class Transform:
         )
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Job:
     """Correlations over one orbit: `inputs` are transformed, mixed, and transformed back into `outputs`.
 

@@ -69,7 +69,7 @@ def fold_rows(length: int) -> int:
     return rows if length >= FOLD_FROM and 64 * rows * rows >= length else 1
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Orbit:
     """One orbit and its layout.
 

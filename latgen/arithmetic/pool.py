@@ -4,14 +4,13 @@ import ctypes
 import itertools
 import math
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
-
-from latgen import limits
+from latgen import limits, resources
 from latgen.errors import InputError, quoted
 from latgen.resources import available_cpus
 
@@ -32,34 +31,51 @@ def blocks(count: int, width: int = 1, start: int = 0) -> list[slice]:
 
 
 class Pool:
-    """Maps a function over tasks. The calling thread works too."""
+    """Maps a function over tasks. The calling thread works too, and the others start when they are needed."""
 
-    def __init__(self, threads: int, executor: ThreadPoolExecutor) -> None:
-        self.threads = threads
-        self._executor = executor
+    def __init__(self, threads: int) -> None:
+        self.threads, self._helpers = threads, list[threading.Thread]()
+        self._jobs: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+
+    def _serve(self) -> None:
+        while job := self._jobs.get():
+            job()
+            del job
+
+    def close(self) -> None:
+        """End the other threads."""
+        for _ in self._helpers:
+            self._jobs.put(None)
+        while self._helpers:
+            self._helpers.pop().join()
 
     def map(
         self, work: Callable[[Item], Result], tasks: Sequence[Item], size: float = math.inf
     ) -> list[Result]:
         """The results in the order of `tasks`. Below a block of doubles in all (`size`) no thread wakes."""
-        if len(tasks) < 2 or self.threads == 1 or size < BLOCK:
+        if (count := min(self.threads, len(tasks))) < 2 or size < BLOCK:
             return [work(task) for task in tasks]
         results: list[Any] = [None] * len(tasks)
-        tickets = itertools.count()
-        failed: list[bool] = []
+        tickets, errors, done = itertools.count(), list[BaseException](), SimpleQueue[None]()
 
         def drain() -> None:
             try:
-                while not failed and (i := next(tickets)) < len(tasks):
+                while not errors and (i := next(tickets)) < len(tasks):
                     results[i] = work(tasks[i])
-            except BaseException:
-                failed.append(True)
-                raise
+            except BaseException as error:
+                errors.append(error)
+            done.put(None)
 
-        helpers = [self._executor.submit(drain) for _ in range(min(self.threads, len(tasks)) - 1)]
+        while len(self._helpers) < count - 1:
+            (helper := threading.Thread(target=self._serve, daemon=True)).start()
+            self._helpers.append(helper)
+        for _ in range(count - 1):
+            self._jobs.put(drain)
         drain()
-        for helper in helpers:
-            helper.result()
+        for _ in range(count):
+            done.get()
+        if errors:
+            raise errors[0]
         return results
 
     def run(self, tasks: Sequence[Callable[[], None]], size: int) -> None:
@@ -83,5 +99,10 @@ def open_pool(threads: int | None) -> Iterator[Pool]:
     if not 1 <= count <= limits.THREADS:
         raise InputError(f"threads is {quoted(count)}: give a whole number from 1 to {limits.THREADS}")
     _reuse_freed_blocks()
-    with threadpool_limits(1, user_api="blas"), ThreadPoolExecutor(count) as executor:
-        yield Pool(count, executor)
+    with ExitStack() as stack:
+        if not resources.blas_is_single:
+            from threadpoolctl import threadpool_limits
+
+            stack.enter_context(threadpool_limits(1, user_api="blas"))
+        stack.callback((pool := Pool(count)).close)
+        yield pool

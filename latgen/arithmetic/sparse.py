@@ -13,7 +13,7 @@ from latgen.arithmetic.balls import ZERO, Array
 FLOOR = 2.0**-300
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, repr=False)
 class Pattern:
     """Where the entries of a matrix are, sorted by row. Many matrices share one, and what it has found."""
 

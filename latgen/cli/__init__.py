@@ -4,28 +4,45 @@ import gc
 import os
 import signal
 import sys
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from importlib import import_module
 from typing import NoReturn
 
 import click
 
+from latgen import resources
 from latgen.cli import stopping
-from latgen.cli.approx import approx
-from latgen.cli.bound import bound
 from latgen.cli.console import say
-from latgen.cli.construct import construct
-from latgen.cli.example import example
-from latgen.cli.integrate import integrate
-from latgen.cli.points import evaluate, points
-from latgen.cli.table import table
-from latgen.cli.verify import verify
 from latgen.errors import InputError, LatgenError
 from latgen.files.claims import guarding
 from latgen.version import __version__
 
+# Each command with its module in this package and its name there.
+_COMMANDS = {
+    name: (name, name)
+    for name in ("approx", "bound", "construct", "example", "integrate", "points", "table", "verify")
+}
+_COMMANDS["eval"] = "points", "evaluate"
+
+
+class _Commands(Mapping[str, click.Command]):
+    """Loads a command only when it is asked for."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        module, function = _COMMANDS[name]
+        command: click.Command = getattr(import_module(f"latgen.cli.{module}"), function)
+        return command
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_COMMANDS)
+
+    def __len__(self) -> int:
+        return len(_COMMANDS)
+
 
 @click.group(
-    commands=[construct, verify, bound, points, approx, integrate, evaluate, table, example],
+    commands=_Commands(),  # type: ignore[arg-type]
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(__version__, prog_name="latgen")
@@ -43,9 +60,8 @@ def latgen(context: click.Context) -> None:
     Exit status: 0 done, 2 bad input, 1 could not be computed, 128 + the signal when stopped.
     """
     context.with_resource(guarding())
-    # Idle BLAS threads spin while numpy loads. Some commands leave them to the user's function.
-    if context.invoked_subcommand not in ("approx", "integrate"):
-        os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if context.invoked_subcommand not in ("approx", "integrate"):  # which leave BLAS to the user's function
+        resources.keep_blas_single()
 
 
 def _run() -> int:
@@ -86,5 +102,7 @@ def main() -> NoReturn:
         # What is still buffered cannot be written, and Python would say so at exit.
         with suppress(OSError, AttributeError):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    if not status and sys.argv[1:2] == ["construct"] and "distributed" not in sys.modules:
+        os._exit(0)  # all is written, and taking the modules apart would be a tenth of a short search
     gc.freeze()  # spares the collection at exit
     sys.exit(status)

@@ -77,7 +77,7 @@ def construct(
     }
     options.check_files({"the spec": spec}, outputs)
     if dry_run:
-        return _show_plan(problem, threads, scheduler is not None, as_json)
+        return _show_plan(problem, threads, scheduler is not None, digits, as_json)
 
     start = time.monotonic()
     result = _search(
@@ -109,12 +109,15 @@ def construct(
 def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) -> "Construction":
     from latgen.errors import LatgenError
     from latgen.evaluation.workers import share_done
-    from latgen.formats.checkpoints import Checkpoint
     from latgen.problem import keys_of
     from latgen.search.construct import run
     from latgen.search.parts import new_progress
 
-    checkpoint = None if path is None else Checkpoint(path, problem)
+    checkpoint = None
+    if path is not None:
+        from latgen.formats.checkpoints import Checkpoint
+
+        checkpoint = Checkpoint(path, problem)
     done = new_progress(problem) if checkpoint is None else checkpoint.progress
     reached = float(len(done[0].z))
     rebuilds = reached > 1 or bool(checkpoint and checkpoint.resumed)
@@ -164,16 +167,16 @@ def _search(problem: "Problem", path: str | None, quiet: bool, **settings: Any) 
     return result
 
 
-def _show_plan(problem: "Problem", threads: int | None, on_cluster: bool, as_json: bool) -> None:
+def _show_plan(problem: "Problem", threads: int | None, on_cluster: bool, digits: int, as_json: bool) -> None:
     from latgen.cli import describe
     from latgen.files.output import write_text
     from latgen.formats import records
     from latgen.problem import keys_of
     from latgen.resources import available_cpus, available_memory
-    from latgen.search import cost, streaming
+    from latgen.search.plan import estimate, streaming
 
-    threads, needs = threads or available_cpus(), cost.estimate(problem, on_cluster, threads)
-    seconds = cost.seconds(problem, needs, threads)
+    threads, needs = threads or available_cpus(), estimate.estimate(problem, on_cluster, threads, digits)
+    seconds = estimate.seconds(problem, needs, threads)
     one_core = streaming.core_seconds(problem) if needs.streamed else None
     if as_json:
         plan = {

@@ -18,7 +18,7 @@ if TYPE_CHECKING:  # a command loads only the task that it runs
     from latgen.bounds.bound import Bounds
     from latgen.bounds.sharp import Sharp
     from latgen.search.construct import Construction
-    from latgen.search.cost import Cost
+    from latgen.search.plan.estimate import Cost
 
 Rows = list[Sequence[object]]
 
@@ -182,7 +182,7 @@ def plan_rows(
         ["time", f"{duration(seconds)} on {threads} thread{'s' * (threads > 1)}"],
     ]
     if one_core is None:
-        bits = f"{cost.first_bits} bits at first and {cost.later_bits} later"
+        bits = f"{cost.bits[0]} bits at first and {cost.bits[1]} later"
         return [*rows, ["state", f"rank {cost.rank}, with {bits}"]]
     return [
         *rows,

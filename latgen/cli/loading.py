@@ -1,19 +1,21 @@
 """From a command's files and flags to its problem."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from latgen import limits
 from latgen.cli.console import warn
 from latgen.errors import InputError
 from latgen.files.text import name_of, read_text
-from latgen.files.vectors import Vector, parse_vector
 from latgen.problem import Problem
 from latgen.spec.flags import SpecFlags
 from latgen.spec.header import is_omitted, require_whole
 from latgen.spec.parse import parse_spec
 from latgen.spec.searchkeys import SEARCH_ONLY
 from latgen.spec.source import is_toml, spec_data
+
+if TYPE_CHECKING:
+    from latgen.files.vectors import Vector
 
 
 class Texts(dict[str, str]):
@@ -56,7 +58,9 @@ def _warn_if_built_otherwise(text: str, vector: str, problem: Problem) -> None:
         )
 
 
-def _vector(spec: str | None, vector: str, texts: Texts) -> Vector:
+def _vector(spec: str | None, vector: str, texts: Texts) -> "Vector":
+    from latgen.files.vectors import parse_vector
+
     if spec == vector and is_toml(texts[vector]) and "[result]" not in texts[vector]:
         raise InputError(
             f"{name_of(vector)} is not a vector that holds its spec. Give a spec and the vector after it"
@@ -76,7 +80,7 @@ def _problem(spec: str | None, data: Mapping[str, Any], flags: SpecFlags, **argu
 
 def load(
     spec: str | None, vector: str | None, flags: SpecFlags, overrides: Mapping[str, Any]
-) -> tuple[Problem, Vector | None]:
+) -> tuple[Problem, "Vector | None"]:
     """The problem, fitted to the vector if there is one. `overrides` are arguments of `parse_spec`."""
     texts = Texts()
     given = None if vector is None else _vector(spec, vector, texts)
@@ -89,7 +93,7 @@ def load(
 
 def load_unfitted(
     spec: str | None, vector: str, flags: SpecFlags, overrides: Mapping[str, Any]
-) -> tuple[Problem, Vector, str]:
+) -> tuple[Problem, "Vector", str]:
     """The problem with all its keys, the vector and its text. It gives only the sizes that the spec lacks."""
     texts = Texts()
     given, data = _vector(spec, vector, texts), flagged_spec(spec, flags, texts)

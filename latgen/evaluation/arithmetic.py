@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 from latgen import limits
@@ -53,8 +53,7 @@ def check_orders(chain: Chain) -> None:
         )
 
 
-@dataclass(frozen=True)
-class Arithmetic:
+class Arithmetic(NamedTuple):
     """A chain and a limb format that together give about `bits` bits, relative to the values at k = 0."""
 
     chain: Chain

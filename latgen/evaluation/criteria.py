@@ -58,6 +58,13 @@ def terms(problem: Problem, z: Sequence[int], stream: Stream, criterion: str, ex
         return [closer(2 * total / problem.points) for closer, total in zip(closers, sums, strict=True)]
 
 
+def sum_of_terms(problem: Problem, z: Sequence[int], bits: int, pool: Pool) -> arb:
+    """The share of the criterion that the start `z` of a vector has."""
+    return sum(
+        terms(problem, z, Stream(problem, next(ladder(problem, bits)), pool), problem.criterion, True), ZERO
+    )
+
+
 def ladder(problem: Problem, first: float, least: int = 0) -> Iterator[Arithmetic]:
     """Ever finer arithmetic, from `first` bits, or `least` if that is more, up to the cap."""
     bits = min(max(math.ceil(first), least), limits.BITS)

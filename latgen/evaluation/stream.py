@@ -4,10 +4,9 @@ Memory does not depend on n. The other points mirror these.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache, cached_property
 from itertools import islice
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -50,8 +49,7 @@ def singles(n: int, points: slice) -> list[int]:
     return [k - points.start for k in ends if points.start <= k < points.stop]
 
 
-@dataclass
-class Block:
+class Block(NamedTuple):
     """Some points, and their state."""
 
     points: slice

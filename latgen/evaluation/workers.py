@@ -1,13 +1,12 @@
 """A pass over the points k = 0..n/2, range by range: here or on a Dask cluster, and resumable."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
 from fractions import Fraction
 from typing import Any
 
 from latgen.arithmetic.pool import Pool, open_pool
-from latgen.evaluation import cluster
 from latgen.evaluation.stream import LEAST_RANGE
 from latgen.evaluation.sums import Summand, added
 from latgen.version import __version__
@@ -40,7 +39,11 @@ def open_workers(
     """`open_pool`, with the Dask scheduler at the address `scheduler`."""
     with ExitStack() as stack:
         pool = stack.enter_context(open_pool(threads))
-        client = None if scheduler is None else stack.enter_context(cluster.connect(scheduler))
+        client = None
+        if scheduler is not None:
+            from latgen.evaluation.cluster import connect
+
+            client = stack.enter_context(connect(scheduler))
         yield Workers(pool, client, {} if notes is None else notes, tick)
 
 
@@ -56,7 +59,9 @@ def _name(summand: Summand) -> str:
     return hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
 
 
-def _here(summand: Summand, start: int, stop: int, length: int) -> cluster.Ranges:
+def _here(
+    summand: Summand, start: int, stop: int, length: int
+) -> Generator[tuple[int, list[Fraction]], None, None]:
     for first in range(start, stop, length):
         yield min(first + length, stop), summand.sums(slice(first, min(first + length, stop)))
 
@@ -76,7 +81,9 @@ def sum_over_points(summand: Summand) -> list[Fraction]:
     if workers.client is None:
         ranges = _here(summand, done, stop, length * workers.threads)
     else:
-        ranges = cluster.range_sums(workers.client, summand, done, stop, length)
+        from latgen.evaluation.cluster import range_sums
+
+        ranges = range_sums(workers.client, summand, done, stop, length)
     with closing(ranges):
         for done, part in ranges:
             sums = added([sums, part]) if sums else part

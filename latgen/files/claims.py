@@ -7,15 +7,14 @@ later is refused, so their order does not matter. Outside `guarding`, as in the 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from latgen.errors import InputError
 from latgen.files.identity import Identity, input_identity, output_identity, written_in_turn
 from latgen.files.text import StrPath, name_of
 
 
-@dataclass(frozen=True)
-class _Claim:
+class _Claim(NamedTuple):
     role: str
     path: StrPath
     writes: bool

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,7 @@ Test = Callable[[Array], Array]
 _STRETCHES = 2**6, 2**20
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Candidates:
     """The units in 1..n/2 that pass all `tests`, or else just those that are `listed`, rising."""
 
@@ -108,8 +109,7 @@ class Distinct:
         return np.isin(folded, list(self._taken), invert=True)
 
 
-@dataclass(frozen=True)
-class Extends:
+class Extends(NamedTuple):
     """Keeps the units in 1..n-1 that equal the old component modulo the old n. It comes first."""
 
     old_points: int

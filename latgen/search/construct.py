@@ -11,9 +11,9 @@ from latgen.evaluation.error import error_bound
 from latgen.evaluation.workers import PASSES, open_workers
 from latgen.figures import Figure, check_digits, out_of_reach, settle
 from latgen.problem import ALIASING, APPROXIMATION, Problem, check_searchable, keys_of, levels
-from latgen.search.cost import estimate, require_room
 from latgen.search.loop import Stepper
 from latgen.search.parts import new_progress, searches_for
+from latgen.search.plan.estimate import estimate, require_room
 from latgen.search.progress import Progress
 from latgen.search.remarks import warnings_for
 from latgen.search.rules.own import OwnSearch
@@ -65,7 +65,7 @@ def _figures(problem: Problem, value: arb, digits: int) -> dict[str, Any] | None
     """The fields of a construction that follow from its criterion, if `value` is narrow enough."""
     if problem.criterion == APPROXIMATION:
         bound = error_bound(value, None, digits)
-        return vars(bound) if bound else None
+        return bound._asdict() if bound else None
     if problem.criterion == ALIASING:
         from latgen.evaluation.aliasing import aliasing_figures
 
@@ -153,10 +153,10 @@ def run(
 
     def search(problem: Problem, progress: Sequence[Progress], tick: Callable[[], None]) -> Construction:
         plan = require_room if len(progress[0].z) < problem.dimension else estimate
-        streamed = plan(problem, scheduler is not None, threads).streamed
+        cost = plan(problem, scheduler is not None, threads, digits)  # which keeps the forms for the search
         with open_workers(threads, scheduler, progress[0].notes, tick) as pool:
             setting = Setting(
-                problem, levels(problem), progress[0], pool, digits - unguarded, min_bits, tick, streamed
+                problem, levels(problem), progress[0], pool, digits - unguarded, min_bits, tick, cost.streamed
             )
             return _searched(setting, progress[1:], with_terms)
 

@@ -1,9 +1,8 @@
 """The component-by-component loop."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from latgen.search.candidates import Candidates, Filter
 from latgen.search.precision import Precision
@@ -26,8 +25,7 @@ class Stepper(Protocol):
     def append(self, choice: Any, /) -> None: ...
 
 
-@dataclass(frozen=True)
-class Search:
+class Search(NamedTuple):
     """The search on one lattice. `parts.py` puts it together. Call it at the precision BALL_BITS."""
 
     points: int

@@ -35,7 +35,7 @@ def _admitted(candidates: Candidates, numbers: Array) -> Array:
     return listed
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Sampled:
     """Keeps the first `count` candidates of a shuffle. It comes last, and keeps to the old vector itself."""
 

@@ -1,18 +1,14 @@
 """Terms from passes over the points in their natural order: in fixed memory, here or on a cluster."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from flint import arb
 
-from latgen import limits
-from latgen.arithmetic.balls import ZERO, precision
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.candidates import RUN, candidate_terms
-from latgen.evaluation.criteria import DOUBLE_BITS, ladder, terms, total_enclosures
-from latgen.evaluation.stream import Stream
+from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.problem import Problem
 from latgen.search.candidates import Candidates
 from latgen.search.scores import Enclosed
@@ -49,20 +45,3 @@ class StreamedTerms(Terms):
             for level in self._levels
         ]
         return Enclosed(listed, list(zip(*(each for each, _ in found), strict=True)), found[-1][1])
-
-    def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
-        def on(level: Problem) -> arb:
-            stream = Stream(level, next(ladder(level, bits)), self.setting.pool)
-            return sum(terms(level, z, stream, level.criterion, exact=True), ZERO)
-
-        return [on(level) for level in self._levels]
-
-    def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
-        setting, problem = self.setting, self._levels[level]
-        # The known terms tell the size of the criterion, and so the precision that one pass needs.
-        with precision(limits.BITS):
-            rough = sum(filter(None, known), ZERO).mid()
-        attempts = total_enclosures(
-            problem, z, [problem.criterion], setting.digits, setting.pool, setting.least_bits, rough=rough
-        )
-        return (found[problem.criterion] for found, _ in attempts)

@@ -8,8 +8,9 @@ import numpy as np
 from flint import arb
 
 from latgen import limits
+from latgen.arithmetic.balls import ZERO, precision
 from latgen.arithmetic.pool import Pool
-from latgen.evaluation.criteria import term_figures
+from latgen.evaluation.criteria import sum_of_terms, term_figures, total_enclosures
 from latgen.figures import Figure
 from latgen.problem import INTEGRATION, Problem
 from latgen.search import value
@@ -21,7 +22,7 @@ from latgen.search.scores import Enclosed, Found, Pruning
 BALL_BITS = limits.BITS + 128
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False, repr=False)
 class Setting:
     """What the parts of one search share. `moduli` are its levels, rising to `problem.points`."""
 
@@ -83,14 +84,21 @@ class Terms(ABC):
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
         """The sum of the terms of all of `z` on each level, to about `bits` bits of its scale."""
-        problem, pool = self.setting.problem, self.setting.pool
-        return [value.sum_of_terms(replace(problem, points=m), z, bits, pool) for m in self.setting.moduli]
+        problems = [replace(self.setting.problem, points=m) for m in self.setting.moduli]
+        return [sum_of_terms(problem, z, bits, self.setting.pool) for problem in problems]
 
     def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
         """Ever narrower enclosures of the criterion of a finished vector. `known` holds its terms or None."""
-        setting = self.setting
+        setting, name = self.setting, self.setting.problem.criterion
         problem = replace(setting.problem, points=setting.moduli[level])
-        return value.enclosures(problem, z, known, setting.digits, setting.pool, setting.least_bits)
+        # The known terms tell the size of the criterion, and so the precision that one pass needs.
+        with precision(limits.BITS):
+            rough = sum(filter(None, known), ZERO).mid()
+        tabled = 0 if setting.streamed else problem.points
+        attempts = total_enclosures(
+            problem, z, [name], setting.digits, setting.pool, setting.least_bits, tabled, rough
+        )
+        return (found[name] for found, _ in attempts)
 
     def figures(self, z: Sequence[int]) -> tuple[Figure, ...]:
         """The term of each component of a finished vector, to the digits that were asked for."""

@@ -19,6 +19,8 @@ DOUBLE_CUT = 52
 HOPEFUL_BITS = 52
 # Rows are rescaled when a norm leaves this range, which keeps its fourth power finite.
 RANGE = 2.0**60
+# With more values in the state than this, it pays to look for the entries of a form that count.
+TRIM_FROM = 2**16
 # Once the error bound passes this share of the summands, it pays to bound the error at each point.
 LOOSE_BOUND = 2.0**-32
 
@@ -28,8 +30,6 @@ LOOSE_BOUND = 2.0**-32
 FEW_COMPONENTS = 24
 # The first terms need the bits of the digits beyond those of a choice, less about so many.
 TAIL_BITS = 9
-# The limbs for the first components have room for so many more, or they would seldom give the criterion.
-FIRST_ROOM = 12
 # A reference that later components will use gets so many bits more than the present one needs.
 LASTING_BITS = 44
 # A step on limbs costs about three in doubles. Giving the limbs this share of a long stretch adds little,

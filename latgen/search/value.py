@@ -1,4 +1,4 @@
-"""The criterion of a finished vector, from the terms that the search has left, at the least extra cost."""
+"""Which of the terms that a search has left are narrow enough to give its criterion."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,13 +7,6 @@ from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, precision
-from latgen.arithmetic.pool import Pool
-from latgen.evaluation.criteria import first_bits, is_exact, ladder, terms, total_enclosures
-from latgen.evaluation.stream import Stream
-from latgen.problem import Problem
-
-# A term costs about three times as much as a component in a pass for the total, and may not suffice.
-_TERM_COST = 6
 
 # The moduli with one pair of units, k and -k.
 SINGLE_PAIR_MODULI = (1, 2, 3, 4, 6)
@@ -22,12 +15,6 @@ SINGLE_PAIR_MODULI = (1, 2, 3, 4, 6)
 def fixes_every_term(z: Sequence[int], n: int) -> bool:
     """Whether omega(k z_j / n) is the same for all unit multiples of k, for every j."""
     return all(n // math.gcd(component, n) in SINGLE_PAIR_MODULI for component in z)
-
-
-def sum_of_terms(problem: Problem, z: Sequence[int], bits: int, pool: Pool) -> arb:
-    """The share of the criterion that the start `z` of a vector has."""
-    stream = Stream(problem, next(ladder(problem, bits)), pool, table_points=problem.points)
-    return sum(terms(problem, z, stream, problem.criterion, exact=True), ZERO)
 
 
 def splits(known: Sequence[arb | None], digits: int) -> Iterator[tuple[int, arb, arb]]:
@@ -50,26 +37,3 @@ def splits(known: Sequence[arb | None], digits: int) -> Iterator[tuple[int, arb,
     for length in dict.fromkeys(kept):
         if length < len(known):
             yield len(known) - length, rests[length], rough
-
-
-def enclosures(
-    problem: Problem, z: Sequence[int], known: Sequence[arb | None], digits: int, pool: Pool, least_bits: int
-) -> Iterator[arb]:
-    """Ever narrower enclosures of the criterion. `known` holds an enclosure of each term, or None."""
-    criterion, rough, stream = problem.criterion, None, None
-    for count, rest, rough in splits(known, digits):
-        rough = None if any(term is None for term in known) else rough
-        if not count:
-            yield rest
-        elif count * _TERM_COST <= len(z):
-            arithmetic = next(ladder(problem, first_bits(problem, [criterion], digits, rough), least_bits))
-            stream = stream or Stream(problem, arithmetic, pool, table_points=problem.points)
-            early = terms(problem, z[:count], stream, criterion, is_exact(arithmetic, digits))
-            with precision(limits.BITS):
-                total = sum(early, rest)
-            yield total
-    del stream
-    for found, _ in total_enclosures(
-        problem, z, [criterion], digits, pool, least_bits, problem.points, rough
-    ):
-        yield found[criterion]

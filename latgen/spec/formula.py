@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from decimal import Decimal
+from typing import NamedTuple
 
 from latgen import limits
 from latgen.errors import InputError, quoted
@@ -14,8 +14,7 @@ NAME = r"[A-Za-z_][A-Za-z_0-9]*"
 _TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?|{NAME}|\*\*|\S")
 
 
-@dataclass(frozen=True)
-class Node:
+class Node(NamedTuple):
     """A number, a name, `name[index]`, `name(arguments)`, a power, a negation, or a run of + - or * /.
 
     In a run, `text` holds the operator before each child but the first.

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
 
@@ -11,7 +11,6 @@ from latgen import limits
 from latgen.arithmetic.primes import factors
 from latgen.errors import InputError, quoted, suggestion
 from latgen.files.text import StrPath, name_of
-from latgen.files.vectors import Vector
 from latgen.inputs import Input
 from latgen.problem import ALIASING, APPROXIMATION, CHEBYSHEV, FOLDED, INTEGRATION, KOROBOV, SOBOLEV, Problem
 from latgen.spec import fields
@@ -22,6 +21,9 @@ from latgen.spec.scope import Scope, names_written
 from latgen.spec.searchkeys import SEARCH_KEYS, SEARCH_ONLY, SMALLEST, parse_search_keys
 from latgen.spec.source import read_spec
 from latgen.spec.weights import parse_weights
+
+if TYPE_CHECKING:
+    from latgen.files.vectors import Vector
 
 _KEYS = (
     "points",
@@ -79,7 +81,9 @@ def _has_defaults(data: Mapping[str, Any], space: str) -> bool:
     return "inputs" in data or space in FOLDED
 
 
-def _dimensions(data: Mapping[str, Any], dimension: Number | None, vector: Vector | None) -> tuple[int, int]:
+def _dimensions(
+    data: Mapping[str, Any], dimension: Number | None, vector: "Vector | None"
+) -> tuple[int, int]:
     """d, and the dimension that the spec itself is written for."""
     own = fields.integer("dimension", data["dimension"], 1, limits.DIMENSION) if "dimension" in data else None
     if "inputs" in data:
@@ -136,7 +140,7 @@ def parse_spec(
     dimension: Number | None = None,
     alpha: Number | None = None,
     parameters: Mapping[str, Any] | None = None,
-    vector: Vector | None = None,
+    vector: "Vector | None" = None,
     folder: StrPath | None = ".",
 ) -> Problem:
     """The problem that a spec, given as a mapping, describes. The other arguments override it.
@@ -196,7 +200,7 @@ def load_spec(
     dimension: Number | None = None,
     alpha: Number | None = None,
     parameters: Mapping[str, Any] | None = None,
-    vector: Vector | None = None,
+    vector: "Vector | None" = None,
 ) -> Problem:
     """The problem in a spec file or a report. The other arguments are those of `parse_spec`."""
     data = read_spec(path)

@@ -14,9 +14,7 @@ from latgen.errors import InputError, quoted
 from latgen.files.claims import claim_input
 from latgen.files.rows import Rows, to_decimal
 from latgen.files.text import read_text
-from latgen.files.vectors import read_vector
 from latgen.spec.fields import point_count
-from latgen.spec.indexlist import read_indices
 
 _STRING_OR_COMMENT = r"""\"\"\"[\s\S]*?\"\"\"|'''[\s\S]*?'''|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*"""
 _FORTRAN = re.compile(rf"({_STRING_OR_COMMENT})|(?<=[0-9])[dD](?=[+-]?[0-9]+\s*(?:[,\]}}#]|$))", re.MULTILINE)
@@ -76,6 +74,8 @@ def _read_numbers(path: Path, columns: int) -> list[Any]:
 
 def _read_old_vector(path: Path, points: Any) -> dict[str, Any]:
     """The vector that `extends` names. `points` is for a file with no n, or for one of its levels."""
+    from latgen.files.vectors import read_vector
+
     vector = read_vector(path)
     if points is None and vector.points is None:
         raise InputError(f'{path} does not give its n. Write {{file = "{path.name}", points = "2^20"}}')
@@ -94,6 +94,8 @@ def _read_named(key: str, table: Mapping[str, Any], folder: Path, columns: int) 
     try:
         if key == "extends":
             return _read_old_vector(path, table.get("points"))
+        from latgen.spec.indexlist import read_indices
+
         return read_indices(path) if key == "indices" else _read_numbers(path, columns)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None

@@ -7,9 +7,7 @@ from typing import Any
 from latgen import limits
 from latgen.errors import InputError
 from latgen.files.text import StrPath, name_of, read_text
-from latgen.files.vectors import parse_vector
 from latgen.spec.header import header_spec, require_whole
-from latgen.spec.oldheader import released_spec
 from latgen.spec.reading import parse_toml, plain_data
 
 _ASSIGNMENT = re.compile(r"^[^#%\n]*=", re.MULTILINE)
@@ -29,6 +27,9 @@ def spec_data(text: str, path: StrPath) -> dict[str, Any]:
     if is_toml(text):
         data, folder = parse_toml(text, name), Path(path).parent
     else:
+        from latgen.files.vectors import parse_vector
+        from latgen.spec.oldheader import released_spec
+
         vector = parse_vector(text, name)
         if not (found := header_spec(text, name, vector.z) or released_spec(text, name, vector)):
             raise InputError(

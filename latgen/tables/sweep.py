@@ -14,7 +14,7 @@ from latgen.files.text import plain
 from latgen.formats.checkpoints import fingerprint
 from latgen.formats.records import spec_text
 from latgen.problem import ALIASING, APPROXIMATION, INTEGRATION, Problem, check_searchable
-from latgen.search.cost import estimate
+from latgen.search.plan.estimate import estimate
 from latgen.spec import fields
 from latgen.spec.parse import parse_spec
 

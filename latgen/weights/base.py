@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -46,8 +45,7 @@ class Trend(NamedTuple):
     turns: Sequence[int] = ()
 
 
-@dataclass(frozen=True)
-class Chain:
+class Chain(NamedTuple):
     """gamma_u peak^|u| = end . M_(d-1) ... M_0 start, with M_j = take_j for j in u and keep_j otherwise.
 
     `rank` is the longest state. A chain may leave out high orders: `dropped(j)` bounds the sum of

@@ -1,8 +1,8 @@
 """All that a pass over the points needs for each component: the move, and the readings of W and V."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -13,8 +13,7 @@ from latgen.weights.forms import FLOOR_ERROR, Forms
 from latgen.weights.recurrence import Move, Reading, moves
 
 
-@dataclass(frozen=True)
-class Closer:
+class Closer(NamedTuple):
     """Encloses a term, given the computed mean over the points."""
 
     scale: arb
@@ -26,8 +25,7 @@ class Closer:
         return self.scale * widened(value, abs(value) * self.relative)
 
 
-@dataclass(frozen=True)
-class Step:
+class Step(NamedTuple):
     """The term is `scale` times the mean of omega W + psi V. Together W and V are at most 1/2 in size."""
 
     form: Format

@@ -3,8 +3,8 @@
 Adding a coordinate can raise gamma_u, so a set is pruned by the best that any completion could reach.
 """
 
-from dataclasses import dataclass
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, ctx
@@ -26,16 +26,14 @@ class TooMany(Exception):
     """More sets or indices than the caller has room for."""
 
 
-@dataclass(frozen=True)
-class Supports:
+class Supports(NamedTuple):
     """Sets of one size: their sorted coordinates, a row each, and gamma_u times a factor."""
 
     coordinates: Array
     weights: Array
 
 
-@dataclass(frozen=True)
-class _Tree:
+class _Tree(NamedTuple):
     """Node 0 is the empty set. Every other node adds a coordinate to its parent."""
 
     parents: Array

@@ -16,13 +16,12 @@ from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.criteria import DOUBLE_BITS, ladder
 from latgen.evaluation.values import Values, product, regrouped
 from latgen.figures import Figure, out_of_reach, settle
-from latgen.resources import require_memory
 from latgen.search.aliasing.kept import may_keep
 from latgen.search.aliasing.state import AliasingState
 from latgen.search.candidates import Candidates
-from latgen.search.cost import scorer_bytes
 from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.pieces import Correlation, combine, cut_for, piece_error
+from latgen.search.plan.estimate import reserve
 from latgen.search.scores import Enclosed, Found, Scored, Scores
 from latgen.search.terms import BALL_BITS, Setting, Terms
 
@@ -60,10 +59,8 @@ class AliasingTerms(Terms):
         return np.concatenate([orbits.multiples(orbit, 1) for orbit in orbits.all])
 
     def _new_state(self, arithmetic: Arithmetic) -> AliasingState:
-        problem, form = self.setting.problem, arithmetic.form
-        needed = scorer_bytes(problem, problem.points, arithmetic.chain.rank, form.limbs)
-        require_memory(needed, f"the search on E, at {form.bits} bits,", "Ask for more memory or lower n.")
-        return AliasingState(problem, self._aliasing, arithmetic, self.setting.pool)
+        reserve(self.setting, arithmetic.chain.rank, arithmetic.form)
+        return AliasingState(self.setting.problem, self._aliasing, arithmetic, self.setting.pool)
 
     def _fixed_bits(self, bits: int) -> int:
         """Limbs count their bits from the values at k = 0, which are far above the others."""
@@ -75,7 +72,6 @@ class AliasingTerms(Terms):
             self._kernels.pop(self._states.pop(long, None), None)  # type: ignore[arg-type]
             state = self._new_state(Arithmetic.of(self.setting.problem, wanted if long else None))
             self._states[long], self._kernels[state] = state, {}
-            self.setting.progress.most_bits = max(self.setting.progress.most_bits, state.form.bits)
         self._states[long].catch_up(z)
         return self._states[long]
 

@@ -5,10 +5,10 @@ they are held as balls, and every array has 0 in their places.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 from flint import arb
@@ -16,9 +16,13 @@ from flint import arb
 from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, vector, widened
 from latgen.arithmetic.sparse import Pattern
 from latgen.kernel import square_mean
+from latgen.search.lattice.sums import Density, Scratch
 from latgen.search.terms import BALL_BITS
 from latgen.search.value import SINGLE_PAIR_MODULI
 from latgen.weights.forms import Form, Forms
+
+if TYPE_CHECKING:
+    from latgen.search.engine.reference import Reference
 
 # The functions that a form is summed against: omega, psi, and 1.
 OMEGA, PSI, PLAIN = range(3)
@@ -70,6 +74,15 @@ class Frame(NamedTuple):
         """The term on each level, from the sums over the places."""
         found = [x + unit * total for x, unit, total in zip(self.offsets, self.units, sums, strict=True)]
         return found if self.missing.is_zero() else [widened(term, self.missing) for term in found]
+
+
+class Parts(NamedTuple):
+    """The sums of a frame: `factor` times those of the `reference`, plus those of some densities in doubles."""
+
+    frame: Frame
+    reference: "Reference | None"
+    factor: arb
+    densities: Callable[[Scratch], list[Density]] | None
 
 
 class Course:

@@ -4,7 +4,7 @@ The bound follows the norms of the rows. Under large weights that is far too muc
 grows at every component. The error is then followed at each point.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
@@ -16,12 +16,10 @@ from latgen.arithmetic.sparse import Pattern, Sparse, is_nonzero
 from latgen.search import tuning
 from latgen.search.engine.course import Frame
 from latgen.search.lattice.grid import Grid
-from latgen.search.lattice.sums import Density
+from latgen.search.lattice.sums import Density, Scratch
 from latgen.weights.base import Link
 from latgen.weights.forms import FLOOR_ERROR, Forms, Shape
 from latgen.weights.recurrence import units
-
-Scratch = Callable[[int], Array]
 
 # omega errs by u, which is at most 32 u times |omega| + 1/32.
 _OMEGA_FLOOR = 1 / 32
@@ -67,7 +65,7 @@ def read(shape: Any, left: Array, right: Array, out: Array) -> None:
     """out = shape . left for a vector, or left . shape right for a matrix."""
     if len(shape.shape) == 1:
         np.matmul(shape, left, out=out)
-    elif len(left) == 1 and isinstance(shape, np.ndarray):
+    elif shape.shape == (1, 1) and isinstance(shape, np.ndarray):
         np.multiply(left[0], right[0], out=out)
         if shape[0, 0] != 1:
             out *= shape[0, 0]
@@ -79,6 +77,21 @@ def size(shape: Any, left: Array, right: Array, grid: Grid) -> Array:
     """On each level, a bound on the sum of |that|, from the 2-norms of the rows, by Cauchy-Schwarz."""
     image = shape @ left
     return np.asarray(image * grid.roots if image.ndim == 1 else (image * right).sum(axis=0))
+
+
+def _trimmed(matrix: Array, norms: Array) -> tuple[slice, slice, Any, Array]:
+    """The rows and columns of a symmetric form that count, its part in them, and the entries that it leaves out.
+
+    In the orders still to come the form of POD weights is one band, whose later entries are tiny.
+    """
+    upper = matrix * (2 * np.tri(len(norms)).T - np.eye(len(norms)))
+    parts = upper * np.outer(norms, norms)
+    counted = parts >= parts.sum() * (ROUNDOFF / parts.size)
+    rows, columns = counted.nonzero()
+    left, right = slice(rows[0], rows[-1] + 1), slice(columns.min(), columns.max() + 1)
+    if len(rows) == left.stop - left.start and (columns - rows == columns[0] - rows[0]).all():
+        return left, right, Sparse.nonzero(np.diag(upper[rows, columns])), upper * ~counted
+    return left, right, (upper * counted)[left, right], upper * ~counted
 
 
 def densities_of(
@@ -102,14 +115,19 @@ def densities_of(
             continue
         out, spans = scratch(kernel), grid.spans_for(len(state))
 
-        def work(i: int, span: slice, matrix: Any = matrix, out: Array = out) -> list[Any]:
-            read(matrix, state[:, span], state[:, span], part := out[span])
+        left, right, best, dropped = slice(None), slice(None), matrix, 0.0
+        if not linear and isinstance(matrix, np.ndarray) and state.size > tuning.TRIM_FROM and len(state) > 1:
+            left, right, best, dropped = _trimmed(matrix, norms[:, -1])
+            dropped = size(dropped, norms, norms, grid)
+
+        def work(i: int, span: slice, form: Any = (best, left, right), out: Array = out) -> list[Any]:
+            read(form[0], state[form[1], span], state[form[2], span], part := out[span])
             return [part @ part]
 
         sizes = grid.level_norms(spans.slices, spans.each(work))[:, 0]
         # An entry of the form, a dot product over the rows, and for a matrix another.
         rounding = shape.relative + (2 - linear) * len(state) * ROUNDOFF
-        error = size(matrix, (2 - linear) * errors + rounding * norms, norms + errors, grid)
+        error = size(matrix, (2 - linear) * errors + rounding * norms, norms + errors, grid) + dropped
         if shape.balls is None:
             error += FLOOR_ERROR * (norms + errors).max(axis=0) ** 2
         found.append(Density(kernel, shape.scale, out, sizes, error))

@@ -14,9 +14,9 @@ from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
 from latgen.arithmetic.sparse import Sparse
 from latgen.search import tuning
 from latgen.search.engine.anchor import Anchor
-from latgen.search.engine.doubles import Scratch, Units, change_of, densities_of, read, size
+from latgen.search.engine.doubles import Units, change_of, densities_of, read, size
 from latgen.search.lattice.grid import Grid
-from latgen.search.lattice.sums import Density
+from latgen.search.lattice.sums import Density, Scratch
 from latgen.weights.forms import Forms, Shape
 
 

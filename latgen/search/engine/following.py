@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 from flint import arb
@@ -11,9 +11,11 @@ from latgen import limits
 from latgen.arithmetic.balls import Array, upper
 from latgen.search import tuning
 from latgen.search.candidates import Candidates
-from latgen.search.engine.contenders import Contenders
 from latgen.search.engine.state import State
 from latgen.search.scores import Found, Pruning, Scores
+
+if TYPE_CHECKING:
+    from latgen.search.engine.contenders import Contenders
 
 
 class Source(Protocol):
@@ -75,7 +77,7 @@ class Following:
         divisor: arb,
         candidates: Array,
         scores: Scores,
-        old: Contenders | None,
+        old: "Contenders | None",
     ) -> None:
         """Keep the candidates that the best term can reach, as the picks fill them up to one level."""
         grid, values, later = source.state.grid, scores.values, source.state.rises(len(z))
@@ -101,6 +103,8 @@ class Following:
         wanted = min(max(bits, min(2 * smallness, smallness + tuning.RISE_BITS, last)) + 1, limits.BITS)
         precise = source.state.precise(z, wanted, on_limbs=True)
         if len(precise.anchor.scaling.unit) <= tuning.MOST_ROWS and precise.course.frame.peaks[0] > 0:
+            from latgen.search.engine.contenders import Contenders
+
             members, self._not_before = np.sort(candidates[order[:kept]]), 0
             self._contenders = Contenders(grid, precise, members, (others, worst), wanted)
 

@@ -1,37 +1,28 @@
 """The state to any precision: an anchor on limbs, and the drift since then in doubles."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
-from typing import NamedTuple
 
 import numpy as np
-from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ceil_log2, reciprocals
 from latgen.arithmetic.sparse import is_nonzero
 from latgen.evaluation.arithmetic import check_orders, forms_of
+from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.figures import digit_bits
-from latgen.search import plan, tuning
+from latgen.search import tuning
 from latgen.search.engine.anchor import Anchor, format_for
-from latgen.search.engine.course import Course, FixedPoints, Frame
-from latgen.search.engine.doubles import Scratch
+from latgen.search.engine.course import Course, FixedPoints, Frame, Parts
 from latgen.search.engine.drift import Drift, padded
 from latgen.search.engine.reference import Kernels, Reference
 from latgen.search.lattice.grid import Grid
-from latgen.search.lattice.sums import Density
+from latgen.search.lattice.sums import Density, Scratch
+from latgen.search.plan.estimate import reserve
+from latgen.search.precision import first_bits
 from latgen.search.terms import Setting
 from latgen.weights.forms import Shape
-
-
-class Parts(NamedTuple):
-    """The sums of a frame: `factor` times those of the `reference`, plus those of some densities in doubles."""
-
-    frame: Frame
-    reference: Reference | None
-    factor: arb
-    densities: Callable[[Scratch], list[Density]] | None
 
 
 def _most_drift(bits: int) -> float:
@@ -64,10 +55,19 @@ class Precise:
             self._bits = bits = max(bits + tuning.SPARE_BITS, foreseen)
         forms = forms_of(setting.problem, 8 * math.ceil(self._bits / 8 + 0.5), True)
         self.course, chain = Course(forms, points), forms.chain
-        form = format_for(min(bits + tuning.FIRST_ROOM * (len(z) < 2), limits.BITS), self._steps, chain.rank)
+        form = format_for(
+            min(
+                self._bits - tuning.SPARE_BITS
+                if len(z) < 2 and first_bits(setting.problem) > DOUBLE_BITS
+                else bits,
+                limits.BITS,
+            ),
+            self._steps,
+            chain.rank,
+        )
         if forms.c is not None and form.limbs > 2:
             check_orders(chain)
-        plan.reserve(setting, chain.rank, form)
+        reserve(setting, chain.rank, form)
         self.anchor = Anchor(grid, chain, form)
         self.loosen(self._bits)
         self._kernels = Kernels(grid, self.anchor, points.c)

@@ -1,7 +1,6 @@
 """W and V on limbs, and their sums against omega and psi: for one unit, and for all by exact FFTs."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 from flint import arb
@@ -13,17 +12,9 @@ from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, join, shortened
 from latgen.search.engine.anchor import Anchor
 from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.pieces import Correlation, combine, piece_error
+from latgen.search.lattice.sums import Sums
 from latgen.weights.forms import Shape
 from latgen.weights.recurrence import Reading
-
-
-class Sums(NamedTuple):
-    """On one level, the sum at place t is least + values[t] +- (error + slack values[t]). No value is < 0."""
-
-    values: Array
-    least: arb
-    error: float
-    slack: float
 
 
 class Kernels:

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from flint import arb
@@ -18,15 +19,18 @@ from latgen.arithmetic.dots import SUM_ERROR, plain_sum
 from latgen.arithmetic.limbs import Format
 from latgen.evaluation.arithmetic import forms_of
 from latgen.evaluation.criteria import DOUBLE_BITS
-from latgen.search import plan, tuning
-from latgen.search.engine.course import Course, Frame, fixed_points
+from latgen.search import tuning
+from latgen.search.engine.course import Course, Frame, Parts, fixed_points
 from latgen.search.engine.doubles import Doubles
 from latgen.search.engine.oldscores import Divisors
-from latgen.search.engine.precise import Parts, Precise
 from latgen.search.hopeless import check_weights
 from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.sums import Density, DoubleSums
+from latgen.search.plan.estimate import reserve
 from latgen.search.terms import Setting
+
+if TYPE_CHECKING:
+    from latgen.search.engine.precise import Precise
 
 # The least bits of a precise state, which then serves for doubles too.
 _LEAST_BITS = DOUBLE_BITS + tuning.SPARE_BITS
@@ -96,13 +100,15 @@ class State:
         self.course = self.course.after(z)
         return self.course
 
-    def precise(self, z: Sequence[int], bits: int, on_limbs: bool = False) -> Precise:
+    def precise(self, z: Sequence[int], bits: int, on_limbs: bool = False) -> "Precise":
         """The precise state at the end of `z`, with `bits` bits. With `on_limbs` it has no drift."""
         bits = max(bits, _LEAST_BITS)
         if not (self._precise and self._precise.serves(z, bits, on_limbs)):
             self._precise = None
             if self.grid.lean:
                 self.release(everything=True)
+            from latgen.search.engine.precise import Precise  # a search in doubles starts without it
+
             self._precise = Precise(
                 self._setting, self.grid, self.course, self._points, bits, z, self._finished
             )
@@ -122,7 +128,7 @@ class State:
     def _in_doubles(self, z: Sequence[int]) -> Doubles:
         if self._doubles is None:
             self._precise = None if self.grid.lean else self._precise
-            plan.reserve(self._setting, self.course.forms.chain.rank * (1 + self._pointwise), Format.of(1, 1))
+            reserve(self._setting, self.course.forms.chain.rank * (1 + self._pointwise), Format.of(1, 1))
             self._doubles = Doubles(self.grid, self.course.forms, self._pointwise)
         self.course = self.course.after(z)
         self._doubles.advance(z)

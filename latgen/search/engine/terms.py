@@ -10,13 +10,14 @@ from latgen.arithmetic.balls import ONE, ZERO, Array, ball, ceil_log2, precision
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
 from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.figures import digit_bits
-from latgen.search import plan, tuning, value
+from latgen.search import tuning, value
 from latgen.search.candidates import Candidates
 from latgen.search.engine.course import Frame
 from latgen.search.engine.following import Following
 from latgen.search.engine.oldscores import OldScores, psi_share
-from latgen.search.engine.reference import Sums
 from latgen.search.engine.state import State
+from latgen.search.lattice.sums import Sums
+from latgen.search.plan import costs
 from latgen.search.scores import Enclosed, Found, Scored, Scores
 from latgen.search.terms import BALL_BITS, Setting, Terms
 
@@ -78,7 +79,9 @@ class Engine(Terms):
             old = None
         elif self._following and (followed := self._following.enclose(self, z, candidates, bits, divisor)):
             return followed
-        budget = plan.sums_per_fft(state.grid, state.course.forms, bits)
+        forms, grid = state.course.forms, state.grid
+        densities = min(forms.power, forms.chain.rank)
+        budget = costs.sums_per_fft(grid.n, grid.pool.threads, forms.power, densities, bits > DOUBLE_BITS)
         if listed is not None and (candidates.close or len(listed) <= budget * (1 + (bits > DOUBLE_BITS))):
             found = self.direct(z, listed.tolist(), bits)
             if old:
@@ -149,7 +152,7 @@ class Engine(Terms):
                     rest = sum(filter(None, known[count:]), self.total(z[:count], bits)[level])
             yield rest
         state.release(everything=True)
-        yield from super().criterion(z, level, [None] * len(z))
+        yield from super().criterion(z, level, known)
 
     def _bits_for(self, z: Sequence[int], level: int, rough: arb) -> int:
         """The precision at which the sum of the terms of `z` is likely to give the digits."""

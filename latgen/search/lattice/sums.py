@@ -19,6 +19,17 @@ from latgen.search import tuning
 from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.table import Dots
 
+Scratch = Callable[[int], Array]
+
+
+class Sums(NamedTuple):
+    """On one level, the sum at place t is least + values[t] +- (error + slack values[t]). No value is < 0."""
+
+    values: Array
+    least: arb
+    error: float
+    slack: float
+
 
 class Density(NamedTuple):
     """`factor` times `values`, to be summed against a kernel: 0 for omega, 1 for psi.

@@ -20,13 +20,11 @@ from latgen.arithmetic.balls import precision
 from latgen.arithmetic.pool import open_pool
 from latgen.figures import digit_bits
 from latgen.problem import keys_of
+from latgen.search.plan import costs
 from latgen.search.progress import Progress
 from latgen.search.rules.own import OwnSearch, Step
 from latgen.search.terms import BALL_BITS, Setting
 
-# Costs are counted in points of an FFT for one component. These are the start of a process, the
-# interpreter's time for one level, and the embedded search for each of its points.
-START_COST, _LEVEL_COST, _EMBEDDED_COST = 2**23, 2**16, 2.4
 # A level takes so many components in a row, while its arrays are in the cache.
 _BATCH = 12
 
@@ -51,17 +49,6 @@ def _records(stream: IO[bytes]) -> Iterator[Step | arb]:
             yield ball if component is None else Step(component, ball, before and _unpacked(before), *rest)
 
 
-def levels_kept(steps: int, moduli: Sequence[int]) -> int:
-    """How many of the lowest levels stay in this process, so that the two finish together."""
-    costs = [steps * (n + _LEVEL_COST) for n in moduli]
-    mine = steps * (_EMBEDDED_COST * moduli[-1] + len(moduli) * _LEVEL_COST / 3)
-
-    def finish(kept: int) -> float:
-        return max(mine + sum(costs[:kept]), sum(costs[kept:])) + (kept < len(costs)) * START_COST
-
-    return min(range(len(costs) + 1), key=finish)
-
-
 def _start(stack: ExitStack, task: tuple[Any, ...]) -> IO[bytes]:
     process = subprocess.Popen(
         [sys.executable, "-P", "-c", _PROGRAM, str(Path(__file__).parents[3])],
@@ -83,7 +70,7 @@ def _start(stack: ExitStack, task: tuple[Any, ...]) -> IO[bytes]:
 def feeds(setting: Setting, progress: Sequence[Progress]) -> Iterator[Sequence[Iterator[Step | arb] | None]]:
     """For each level the steps of its own search, or None if that is better run here."""
     pool = setting.pool
-    kept = levels_kept(setting.problem.dimension - len(setting.progress.z), setting.moduli)
+    kept = costs.levels_kept(setting.problem.dimension - len(setting.progress.z), setting.moduli)
     found: list[Iterator[Step | arb] | None] = [None] * len(progress)
     with ExitStack() as stack:
         if (

@@ -1,0 +1,102 @@
+"""What the search on one lattice is likely to do at each component, and what that takes."""
+
+import math
+
+import numpy as np
+
+from latgen import limits
+from latgen.arithmetic.balls import log
+from latgen.evaluation.arithmetic import forms_of
+from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits
+from latgen.figures import digit_bits
+from latgen.problem import Problem
+from latgen.search import tuning
+from latgen.search.plan import costs
+
+# A close call takes the tie rule's 30 bits beyond those of a term, and a few more.
+_TIE_BITS = 34
+
+
+class Forecast:
+    """Each array has an entry for each component."""
+
+    def __init__(self, problem: Problem, n: int, digits: int) -> None:
+        self._n, self.forms, d = n, forms_of(problem, tuning.DOUBLE_CUT, False), problem.dimension
+        chain, decay, j = self.forms.chain, decay_bits(problem, n), np.arange(1, d + 1)
+        logs = np.array(list(map(log, chain.trend.gains))) / math.log(2) if chain.trend else np.zeros(d)
+        logs = np.clip(logs, -limits.BITS, 8) - math.log2(chain.orders or 1) / 2
+        so_far = np.cumsum(2**logs)
+        # The terms start at n^-alpha of their scale, and rise as the weights so far fill the lattice.
+        filled = np.minimum(0.6, 0.12 * np.log2(1 + np.cumsum(2 ** (logs / float(problem.alpha)))))
+        choice = decay * (1 - filled) + tuning.SPARE_BITS
+        # Once a weight is below the terms, components repeat, and each needs as many bits as it is small.
+        self._repeats = (-logs > choice - tuning.SELECTION_BITS) & (logs > -limits.BITS)
+        self.first_bits, self.later_bits = round(decay) + tuning.SPARE_BITS, round(choice[-1])
+        self._choice, self._logs = np.minimum(choice, limits.BITS), logs
+        self._value = choice[-1] + digit_bits(digits) - tuning.SELECTION_BITS
+        repeats = tuning.REPEAT_BITS - logs[self._repeats].min(initial=0)
+        first = (
+            self.first_bits + digit_bits(digits) - tuning.TAIL_BITS if self.first_bits > DOUBLE_BITS else 0
+        )
+        self.most_bits = min(limits.BITS, max(first, self._value, repeats, choice[-1] + _TIE_BITS))
+        # Old scores spare an FFT if the weight is small beside those before it.
+        self._ffts = np.minimum(1, 1.3 * np.sqrt(j * 2**logs / so_far)) if chain.trend else np.ones(d)
+        marks = np.unique(np.geomspace(1, d, 40).astype(int))
+        self._ranks = np.interp(j, marks, [len(chain.shares(mark)) for mark in marks.tolist()])
+        # The ranks of the orders grow with the root of the bits, up to that of the whole chain.
+        self._widest = (
+            problem.dimension + 1 if chain.orders and not chain.dropped(None).is_zero() else chain.rank
+        )
+        self._swamped = bool(so_far[-1] > 16)
+
+    def _rank_at(self, bits: float) -> float:
+        rank = self.forms.chain.rank
+        return max(rank, min(self._widest, rank * (bits / tuning.DOUBLE_CUT) ** 0.75))
+
+    def memory(self) -> float:
+        """The bytes at the peak: of the state in doubles, the limbs and their drift, or the most of them."""
+        n, rank, power = self._n, self.forms.chain.rank, self.forms.power
+        doubles = costs.scorer_bytes(n, 2 * self._rank_at(150) if self._swamped else rank, 1, power)
+        limbs, rows = costs.limbs(self.most_bits), self._rank_at(self.most_bits)
+        anchor = 4 * n * (limbs * (1 + power + (rows + 1) / 2) + rows / 2)
+        first = max(self.first_bits, self.later_bits + tuning.SELECTION_BITS)
+        scoring = (
+            4
+            * n
+            * power
+            * costs.pieces(first)
+            * (1 + 2 * costs.lattice(n, 1).padding)
+            * (first > DOUBLE_BITS)
+        )
+        drift = 4 * n * 4.5 * min(rows, self._ranks[-len(self._ranks) // 2] + 2) * (self._logs[-1] < -6)
+        if n > tuning.LEAN_POINTS:  # which holds the spectra of half the points at a time, unless n is odd
+            return max(doubles + drift, anchor + scoring * (1 if n % 2 else 0.67))
+        return float(doubles + anchor + scoring + drift)
+
+    def work(self, threads: int, prunes: bool = True) -> float:
+        """The passes. An embedded rule does not prune."""
+        sizes, ranks, power = costs.lattice(self._n, threads), self._ranks, self.forms.power
+        ffts, scored = self._ffts if prunes else 1.0, ~self._repeats if prunes else True
+        heavy = self._logs > DOUBLE_BITS + tuning.SPARE_BITS - self._choice
+        on_limbs = heavy & (self._choice > DOUBLE_BITS)
+        scores = sizes.transforms(
+            (1 + min(power, ranks.max())) * np.where(on_limbs, costs.pieces(self._choice), 1)
+        )
+        forms = (power - 1) * (sizes.step(ranks) * (1 + ranks / 30) + ranks**2 * costs.BALL / 8)
+        each = (
+            ffts * scores
+            + (1 - ffts) * 3 * power * sizes.dot()
+            + sizes.step(ranks) * (1 + self._swamped)
+            + forms
+        )
+        # The limbs take the components that a choice or the criterion needs them for, or all that differ.
+        needed = (self._logs > DOUBLE_BITS - 6 - self._value) & (self._value > DOUBLE_BITS + 6)
+        taken, bits = (
+            (scored | on_limbs, self.most_bits) if self._repeats.any() else (on_limbs | needed, self._value)
+        )
+        rows = ranks * self._rank_at(bits) / self.forms.chain.rank
+        precise = (
+            sizes.step(rows, costs.limbs(bits)) * (1 + on_limbs * power)
+            + (power - 1) * 12 * rows**2 * costs.BALL
+        )
+        return float(np.sum(costs.COMPONENT + scored * each + taken * precise))
