@@ -15,7 +15,6 @@ from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.criteria import terms, totals
 from latgen.evaluation.stream import Stream
 from latgen.problem import weights_of
-from latgen.search.lattice import grid
 from latgen.search.rules import tie
 from latgen.search.scores import Enclosed
 

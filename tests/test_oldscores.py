@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from conftest import terms_of
-from latgen.search.product import terms as product
 from reference import Reference
 
 import latgen

@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 from latgen import limits
 from latgen.arithmetic.balls import precision
 from latgen.arithmetic.limbs import Format
-from latgen.arithmetic.pool import blocks
+from latgen.arithmetic.pool import BLOCK
 from latgen.errors import ComputeError
 from latgen.kernel import square_mean
 from latgen.problem import INTEGRATION, Problem, peak, weights_of
@@ -72,7 +72,7 @@ class Arithmetic(NamedTuple):
         # Orders are cut a little below the rounding error. The limbs usually offer more than was asked.
         chain = chain_of(problem, cut := 54 if bits is None else bits + 12)
         terms = max(chain.rank + (chain.rank > 1), run)
-        points = blocks(problem.points // 2 + 1, max(2, chain.rank // 2))[0].stop
+        points = min(problem.points // 2 + 1, BLOCK // max(2, chain.rank // 2) + 1)
         if bits is None:
             return cls(chain, Format.of(1, terms), 53, (bits, run), cut, points)
         for limbs in itertools.count(2):

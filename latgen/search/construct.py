@@ -65,7 +65,7 @@ def _figures(problem: Problem, value: arb, digits: int) -> dict[str, Any] | None
     """The fields of a construction that follow from its criterion, if `value` is narrow enough."""
     if problem.criterion == APPROXIMATION:
         bound = error_bound(value, None, digits)
-        return bound._asdict() if bound else None
+        return vars(bound) if bound else None
     if problem.criterion == ALIASING:
         from latgen.evaluation.aliasing import aliasing_figures
 

@@ -65,10 +65,14 @@ class Scored:
 
 
 class Shortlist(NamedTuple):
-    """The scores of some candidates on a single level. The others are as for a `wide` `Enclosed`."""
+    """The scores of some candidates on a single level. Unless it is `wide`, the worst is among them.
+
+    The others are missing as the `Pruning` of the search allows.
+    """
 
     candidates: Array
     top: Scores
+    wide: bool
 
     def terms(self, index: int) -> list[arb]:
         """The term of one candidate."""
@@ -87,8 +91,19 @@ class Enclosed(NamedTuple):
     wide: bool = False
 
 
+class Others(NamedTuple):
+    """The candidates that a shortlist leaves out: under their terms over the divisor, and above their terms."""
+
+    floor: arb
+    ceiling: arb
+    worst: arb  # under the largest term of all over the divisor
+
+
 class Pruning(NamedTuple):
-    """What a rule can do without: terms above `near` times the least, if one is above `far` times it."""
+    """What a rule can do without: terms above `near` times the least, if one is above `far` times it.
+
+    If none is, it needs the largest term too, and only (near - 1) times the spread above the least.
+    """
 
     near: float
     far: float

@@ -23,6 +23,8 @@ RANGE = 2.0**60
 TRIM_FROM = 2**16
 # Once the error bound passes this share of the summands, it pays to bound the error at each point.
 LOOSE_BOUND = 2.0**-32
+# If K(0) is above this, that is so from the start.
+SWAMPING = 2**48
 
 # The state on limbs, and its drift in doubles.
 
@@ -39,11 +41,13 @@ ANCHOR_SHARE = 1 / 7
 DRIFT_ERROR, MOST_DRIFT = 2.0**-51, 0.4
 # So many steps of the drift are added up apart. About as many roundings are in a sum over the places anyway.
 LATEST_STEPS = 16
+# Above this K(0), it pays to measure how much smaller the other points are.
+LARGE_PEAK = 2**8
 # Once all later components add less than this, the drift serves for scores in doubles too.
 SETTLED = 2.0**-4
 # Once components repeat, each needs as many bits as its weight is small. New limbs allow for that, with
-# a margin, but for at most so many times the bits of the moment, as the repeats may yet settle down.
-REPEAT_BITS, FORESIGHT = 18, 2.5
+# a margin, but they get there by steps of this factor, as the repeats may yet settle down.
+REPEAT_BITS, FORESIGHT = 28, 3
 # Above this n, time is traded for memory: one state lives at a time and keeps less.
 LEAN_POINTS = 2**22
 # There, limbs that have taken in so few components are dropped once doubles will do.
@@ -59,8 +63,8 @@ LIFETIME = 24
 CONTENDER_BITS = 10
 # Doubles hold the rise of a sum to about this many bits.
 RISE_BITS = 43
-# With more contenders, more of their values in one block, or more rows, old scores are the cheaper way.
-MOST_MEMBERS, MOST_VALUES, MOST_ROWS = 128, 2**24, 10
+# With more contenders, or more rows of the state, old scores are the cheaper way.
+MOST_MEMBERS, MOST_ROWS = 128, 10
 
 # The lattice.
 

@@ -34,7 +34,7 @@ class Anchor:
         )
         self.state = first_state(chain, form, grid.size)
         self.state[..., grid.fixed] = 0
-        self.allowed = form.step_error
+        self.allowed, (self._omega, self._factor) = form.step_error, grid.short_table(self.table, form)
 
     def branch(self) -> "Anchor":
         """A copy, to go on by itself."""
@@ -72,7 +72,7 @@ class Anchor:
                 self._move(component, self._together(keep, takes, allowed))
             if not groups:
                 peak = keep @ self.scaling.peak + take @ self.scaling.peak
-                self._move(z[j], Move(self.scaling, [keep, take], peak, allowed))
+                self._move(z[j], Move(self.scaling, [keep, take * self._factor], peak, allowed))
                 j += 1
         self.count = max(self.count, count)
 
@@ -93,10 +93,11 @@ class Anchor:
                     full[r] = full[r] + take @ full[r - 1]
             matrices[2:] = map(Sparse.nonzero, full[2:])
         lost = None if degree == len(takes) else peak - sum(matrix @ before for matrix in matrices)
+        matrices[1:] = [matrix * self._factor**r for r, matrix in enumerate(matrices[1:], 1)]
         return Move(self.scaling, matrices, peak, allowed, lost)
 
     def _move(self, z: int, move: Move) -> None:
         if not move.is_idle:
-            omega = self.table.reader(z)
+            omega = self._omega.reader(z)
             self.table.spans.each(lambda i, span: move(self.state[..., span], omega(i)))
         self.scaling = move.after

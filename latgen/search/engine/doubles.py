@@ -237,7 +237,7 @@ class Doubles:
 
     def is_loose(self, frame: Frame) -> bool:
         """Whether bounds at each point, and more orders, are likely to be worth their cost."""
-        if self.pointwise or self.count % 4:
+        if self.pointwise or (self.count > 2 and self.count % 4):
             return False
         shape, norms, grid = frame.forms[0].shape(self._units.unit), self._norms, self._grid
         whole, error = (float(size(shape.doubles, x, norms, grid)[-1]) for x in (norms, self._errors))

@@ -25,11 +25,6 @@ from latgen.search.terms import Setting
 from latgen.weights.forms import Shape
 
 
-def _most_drift(bits: int) -> float:
-    """How much drift in doubles leaves `bits` bits."""
-    return min(2.0**-bits / tuning.DRIFT_ERROR, tuning.MOST_DRIFT)
-
-
 class Precise:
     """Spends limbs only on the components whose weights are too large for doubles at the bits asked for."""
 
@@ -51,7 +46,12 @@ class Precise:
         self._bits = bits + tuning.SPARE_BITS + (0 if last else self._headroom)
         if trend and different < len(z) and not last:
             least = min((ceil_log2(gain) for gain in trend.gains[len(z) :] if not gain.is_zero()), default=0)
-            foreseen = min(tuning.REPEAT_BITS - least, int(tuning.FORESIGHT * bits), limits.BITS)
+            beyond = max(
+                0, bits - 2 * tuning.REPEAT_BITS + ceil_log2(trend.gains[min(len(z), len(trend.gains) - 1)])
+            )
+            foreseen = min(tuning.REPEAT_BITS - least + beyond, limits.BITS)
+            while foreseen > tuning.FORESIGHT * 1.5 * bits:
+                foreseen = round(foreseen / tuning.FORESIGHT)
             self._bits = bits = max(bits + tuning.SPARE_BITS, foreseen)
         forms = forms_of(setting.problem, 8 * math.ceil(self._bits / 8 + 0.5), True)
         self.course, chain = Course(forms, points), forms.chain
@@ -94,6 +94,12 @@ class Precise:
             taken = link.take @ peak
             rise = (taken * reciprocals(link.kept(peak) + taken)).astype(float) @ forms.chain.shares(j + 1)
             self._discount = min(1.0, max(2.0**-8, rise / self._gains[j]))
+        # Bits count from k = 0, and the errors of doubles from the other points, which may be far smaller.
+        self.hidden_bits = 0
+        if peak.sum() > tuning.LARGE_PEAK and self._gains[j] * self._discount < tuning.SETTLED:
+            rows = self.anchor.rounded()
+            size = math.sqrt(np.vecdot(rows, rows).max() / self._grid.size) + 2.0**-400
+            self.hidden_bits = max(0, -forms.power * math.frexp(2 * size)[1])
         self._drifts = np.append(0.0, np.cumsum(self.rises(j)))  # after each number of further components
         self._capacity = min(self.anchor.bits(0), self._bits + tuning.SPARE_BITS)
 
@@ -129,10 +135,14 @@ class Precise:
         settled = self._reference and self._drifts[-1] < tuning.SETTLED
         return bool(settled and self._reference and all(map(self._reference[0].knows, units)))
 
+    def _most_drift(self, bits: int) -> float:
+        """How much drift in doubles leaves `bits` bits."""
+        return min(2.0 ** (self.hidden_bits - bits) / tuning.DRIFT_ERROR, tuning.MOST_DRIFT)
+
     def _reaches(self, count: int, bits: int) -> bool:
         """Whether the drift can go on to `count` components with `bits` bits."""
         return count >= self.anchor.count and bool(
-            self._drifts[count - self.anchor.count] <= _most_drift(bits)
+            self._drifts[count - self.anchor.count] <= self._most_drift(bits)
         )
 
     def _anchor_for(self, z: Sequence[int], bits: int, on_limbs: bool) -> int:
@@ -144,7 +154,7 @@ class Precise:
             return first
         if len(set(z[first:])) <= tuning.FEW_COMPONENTS:
             return count
-        light = np.cumsum(self.rises(first)[: count - first][::-1]) < _most_drift(bits) / 2
+        light = np.cumsum(self.rises(first)[: count - first][::-1]) < self._most_drift(bits) / 2
         return count - min(int(light.sum()), int((1 - tuning.ANCHOR_SHARE) * (count - first)))
 
     def serves(self, z: Sequence[int], bits: int, on_limbs: bool = False) -> bool:
@@ -222,13 +232,13 @@ class Precise:
         if not is_nonzero(difference).any():
             return old, None
         difference = difference.astype(float)
-        return (old, difference) if np.abs(difference).sum() <= _most_drift(bits) else (None, None)
+        return (old, difference) if np.abs(difference).sum() <= self._most_drift(bits) else (None, None)
 
     def parts(self, z: Sequence[int], frame: Frame, bits: int) -> Parts:
         """The sums of a frame after `z`, to `bits` bits. `reach` comes first."""
         moved = len(z) > self.anchor.count
         # V needs limbs only while the weights are too large for any drift.
-        heavy = len(frame.peaks) > 1 and bool(frame.peaks[1] > frame.peaks[0] * (4 * _most_drift(bits)))
+        heavy = len(frame.peaks) > 1 and bool(frame.peaks[1] > frame.peaks[0] * (4 * self._most_drift(bits)))
         if heavy and moved:
             self.reach(z, bits, on_limbs=True)
         drift = self._drifted(z) if moved and not heavy else None

@@ -54,6 +54,17 @@ class State:
         self.latest: tuple[Frame, list[Density]] | None = None  # of the state in doubles
         self._doubles: Doubles | None = None
         self._precise: Precise | None = None
+        forms = self.course.forms
+        if (forms.chain.rank > 1 or self.rises(0).sum() > 32) and forms.mass > tuning.SWAMPING:
+            self._swamp()
+
+    def _swamp(self) -> None:
+        """k = 0 swamps the other points. The orders that are left out must then be small beside those."""
+        forms, cut = self.course.forms, tuning.DOUBLE_CUT
+        cut += forms.power * ceil_log2(forms.mass) if forms.chain.orders else 0
+        self.course = Course(forms_of(self._setting.problem, min(cut, limits.BITS), False), self._points)
+        self._doubles, self._pointwise = None, True
+        self.divisors.admit(self.course.forms)
 
     def branch(self, setting: Setting) -> "State":
         """A copy, to go on by itself."""
@@ -118,6 +129,11 @@ class State:
         self._precise.reach(z, bits, on_limbs)
         return self._precise
 
+    @property
+    def hidden_bits(self) -> int:
+        """By how many bits the forms at k = 0 are known to outweigh those at the other points."""
+        return self._precise.hidden_bits if self._precise else 0
+
     def rises(self, count: int) -> Array:
         """For the components after the first `count`, about the most that each changes a form by."""
         if self._precise:
@@ -150,13 +166,8 @@ class State:
         if not doubles.is_loose(frame):
             self.latest = frame, (found := doubles.densities(frame, self.sums.scratch))
             return Parts(frame, None, ZERO, lambda scratch: found)
-        # k = 0 swamps the other points. The orders that are left out must then be small beside those.
-        forms = self.course.forms
-        cut = tuning.DOUBLE_CUT + (forms.chain.orders > 0) * forms.power * ceil_log2(forms.mass)
-        self.course = Course(forms_of(self._setting.problem, min(cut, limits.BITS), False), self._points)
-        self._doubles, self._pointwise = None, True
-        self.divisors.admit(self.course.forms)
         del doubles
+        self._swamp()
         return self.parts(z, bits)
 
     def nearest(self, z: Sequence[int], count: int, bits: int) -> tuple[int, int]:

@@ -29,7 +29,7 @@ class Engine(Terms):
         super().__init__(setting)
         self.state = State(setting)
         self._old = setting.pruning and OldScores(setting.pruning)
-        self._following = setting.pruning and Following(setting.pruning)
+        self._following = setting.pruning and Following(self.state, setting.pruning)
         # For a count and a precision, a frame and its sums for one unit, while no other arrays are made.
         self._ready: tuple[tuple[int, int], Frame, Callable[[int], list[arb]]] | None = None
 
@@ -77,8 +77,11 @@ class Engine(Terms):
         state, old, listed = self.state, self._old, candidates.listed
         if (divisor := state.divisors(len(z)) if old else None) is None:
             old = None
-        elif self._following and (followed := self._following.enclose(self, z, candidates, bits, divisor)):
-            return followed
+        elif self._following:
+            if followed := self._following.enclose(
+                z, candidates, bits, divisor, lambda: self.scores(z, bits)[0]
+            ):
+                return followed
         forms, grid = state.course.forms, state.grid
         densities = min(forms.power, forms.chain.rank)
         budget = costs.sums_per_fft(grid.n, grid.pool.threads, forms.power, densities, bits > DOUBLE_BITS)

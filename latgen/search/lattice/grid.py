@@ -8,12 +8,12 @@ from itertools import accumulate, pairwise
 from typing import TypeVar
 
 import numpy as np
-from flint import arb
+from flint import arb, fmpq, fmpq_poly
 from numpy.typing import ArrayLike
 
-from latgen.arithmetic.balls import Array
+from latgen.arithmetic.balls import ONE, Array
 from latgen.arithmetic.groups import Orbits
-from latgen.arithmetic.limbs import Format, join
+from latgen.arithmetic.limbs import Format, join, shortened
 from latgen.arithmetic.pool import Pool, blocks
 from latgen.kernel import omega
 from latgen.search import tuning
@@ -107,6 +107,27 @@ class Grid:
             values[:count].copy() if count < form.limbs else values,
             lambda z: self._omega(form, z)[:count],
         )
+
+    def short_table(self, table: Table, form: Format) -> tuple[Table, arb]:
+        """A table that gives `table` when it is multiplied by a number just above 1, and that number.
+
+        At even alpha, omega(k / n) / omega(0) is a whole number over a common denominator. A few limbs hold
+        those exactly, and a product with them takes a time that grows with the limbs and not their square.
+        """
+        if self.alpha % 2 or self.alpha * self.n.bit_length() > form.width * (len(table.values) - 2):
+            return table, ONE
+        alpha = int(self.alpha)
+        whole = self.n**alpha * int((fmpq_poly.bernoulli_poly(alpha) / fmpq.bernoulli(alpha)).denom())
+        count = -(-(whole.bit_length() + 8) // form.width)
+        if count + 2 > len(table.values):
+            return table, ONE
+        short, steps = Format(count + 1, form.width), 1 << count * form.width
+        factor = arb(steps // whole * whole) / steps
+
+        def exact(values: Array) -> Array:
+            return np.array(short.multiply(short.from_ball(factor), shortened(values, count + 1))[:count])
+
+        return Table(table.spans, exact(table.values), lambda z: exact(table.rolled(z))), 1 / factor
 
     def doubles_for(self, width: int) -> Table:
         """The table in double precision, over `spans_for(width)`."""

@@ -40,7 +40,9 @@ class TieRule(Rule):
     def judge(self, candidates: Candidates, found: Found, bits: int) -> Verdict:
         if isinstance(found, Enclosed):
             return self._judge_balls(found, candidates.wide or found.wide, bits)
-        return self._judge_scores(found, candidates.wide or isinstance(found, Shortlist), bits)
+        return self._judge_scores(
+            found, candidates.wide or (isinstance(found, Shortlist) and found.wide), bits
+        )
 
     def _tie_exactly(self, left: Array | list[int], spread: arb | None, bits: int) -> bool:
         """Whether the candidates that are `left` have the same term, which no precision would show."""
