@@ -7,6 +7,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from flint import arb, fmpz
+
 HERE = Path(__file__).parent
 LATGEN = [sys.executable, "-m", "latgen"]
 LATNETBUILDER = os.environ.get("LATNETBUILDER")
@@ -55,9 +57,7 @@ class Job:
 
     def command(self, name: str, folder: Path) -> list[str]:
         """latgen's command, which runs in `folder`."""
-        stem = "".join(c if c.isalnum() else "-" for c in name)
-        (folder / f"{stem}.toml").write_text(self.spec())
-        return [*LATGEN, "construct", f"{stem}.toml", "--quiet", "-o", f"{stem}.txt"]
+        return spec_command(name, self.spec(), folder)
 
     def baseline(self) -> list[str] | None:
         """LatNet Builder's command for integration with these weights, or with POD weights for SPOD."""
@@ -123,3 +123,79 @@ def other_commands(folder: Path) -> dict[str, tuple[list[str], list[str]]]:
         "bound --sharp": ([*LATGEN, "bound", "small.toml", "small.txt", "--sharp"], small),
         "--help": ([*LATGEN, "--help"], [sys.executable, "-c", "import numpy"]),
     }
+
+
+def spec_command(name: str, spec: str, folder: Path) -> list[str]:
+    """latgen's command for a spec, which runs in `folder`."""
+    stem = "".join(c if c.isalnum() else "-" for c in name)
+    (folder / f"{stem}.toml").write_text(spec)
+    return [*LATGEN, "construct", f"{stem}.toml", "--quiet", "-o", f"{stem}.txt"]
+
+
+def _pde(alpha: int, c: float, points: int) -> tuple[dict, str]:
+    """The SPOD weights of Kaarnioja, Kazashi, Kuo, Nobile and Sloan for a diffusion problem, with d = 100."""
+    theta, lam, degree = 0.6 * alpha, 1 / (1.1 * alpha - 1), alpha // 2
+    r, scale = 2 / (1 + lam), math.sqrt(2 * math.exp(1 / math.e) * float(arb(alpha * lam).zeta()))
+    sizes = [c * j**-theta / (math.sqrt(6) - c * float(arb(theta).zeta())) for j in range(1, 101)]
+    rows = [
+        [float(b**nu * int(fmpz.stirling_s2(degree, nu)) / scale) ** r for nu in range(1, degree + 1)]
+        for b in sizes
+    ]
+    order = [r * math.lgamma(size + 1) for size in range(1, 100 * degree + 1)]
+    job = {"points": points, "alpha": alpha, "criterion": "approximation", "gamma": rows, "order": order}
+    return job, f'type = "spod"\ndegree = {degree}\ngamma = {rows}\norder = "factorial(l)^{r!r}"'
+
+
+def _plain(points: int, criterion: str, gamma: Formula, pod: bool) -> tuple[dict, str]:
+    job = {
+        "points": points,
+        "alpha": 2,
+        "criterion": criterion,
+        "gamma": [[gamma[1](j)] for j in range(1, 301)],
+    }
+    if not pod:
+        return job, f'type = "product"\ngamma = "{gamma[0]}"'
+    job["order"] = [math.lgamma(size + 1) for size in range(1, 301)]
+    return job, f'type = "pod"\ngamma = "{gamma[0]}"\norder = "factorial(l)"'
+
+
+def plain_jobs() -> dict[str, tuple[str, dict]]:
+    """The jobs for plain_cbc.py, each as a spec and as its input."""
+    jobs = {
+        "PDE, alpha = 2, c = 0.4": _pde(2, 0.4, 16007),
+        "PDE, alpha = 2, c = 0.2": _pde(2, 0.2, 64007),
+        "PDE, alpha = 4, c = 1": _pde(4, 1, 64007),
+        "PDE, alpha = 6, c = 1": _pde(6, 1, 64007),
+        "POD, l! and 0.5^j": _plain(16381, "integration", ratio(0.5), True),
+        "POD, l! and j^-3": _plain(65521, "approximation", power(3), True),
+        "Product, 1/d": _plain(786433, "integration", ("1/300", lambda j: 1 / 300), False),
+    }
+    head = 'points = {points}\ndimension = {d}\nalpha = {alpha}\ncriterion = "{criterion}"\n[weights]\n'
+    return {
+        name: (head.format(d=len(job["gamma"]), **job) + table, job) for name, (job, table) in jobs.items()
+    }
+
+
+def geometric_specs(criterion: str, base: float) -> dict[str, str]:
+    """The same geometric gamma_j in each family, at a small n in many dimensions."""
+    tables = {
+        "product": f'type = "product"\ngamma = "{base}^j"',
+        "POD": f'type = "pod"\ngamma = "{base}^j"\norder = "factorial(l)"',
+        "SPOD": f'type = "spod"\ndegree = 2\ngamma = "({base}^j)^nu"\norder = "factorial(l)"',
+        "up to order 3": f'type = "product"\ngamma = "{base}^j"\nmax_order = 3',
+    }
+    head = f'points = 1021\ndimension = 1000\nalpha = 2\ncriterion = "{criterion}"\n[weights]\n'
+    return {name: head + table for name, table in tables.items()}
+
+
+# Order-dependent weights at the size of Frances Kuo's largest tables.
+KUO_ORDERS = """points = "2^20"
+embedded_from = "2^10"
+dimension = 9125
+criterion = "integration"
+space = "sobolev"
+[weights]
+type = "order"
+order = [1, 1, 0.5]
+max_order = 3
+"""

@@ -89,7 +89,7 @@ def _reuse_freed_blocks() -> None:
         with suppress(OSError, AttributeError, TypeError):
             mallopt = ctypes.CDLL(None).mallopt
             mallopt(_M_MMAP_THRESHOLD, 2**25)
-            mallopt(_M_TRIM_THRESHOLD, 2**28)
+            mallopt(_M_TRIM_THRESHOLD, 2**26)
 
 
 @contextmanager

@@ -97,7 +97,9 @@ def _layout(
     places[-1] = (
         (2 * form.limbs - 1 - np.maximum(digit[-1], 0) * exact * (len(levels) > 1)) * count + entry + low
     )
-    used, place = np.unique(columns * form.limbs + limb if len(entry) else [0], return_inverse=True)
+    wanted = columns * form.limbs + limb
+    used = np.array(sorted(set(wanted.tolist())) or [0])
+    place = np.searchsorted(used, wanted)
     steps, chosen = np.diff(used), used
     if (steps == steps[:1]).all():
         chosen = slice(used[0], used[-1] + 1, steps[0] if len(steps) else 1)
@@ -108,7 +110,7 @@ def _layout(
             np.arange(used[0], used[-1] + 1),
         )
     index = np.full((len(levels), height, len(used)), -1)
-    index[:, own, place[: len(entry)]] = places
+    index[:, own, place] = places
     # Besides the dot product, a rest has 3 roundings, and then come 2 additions.
     bounds = np.where(used % form.limbs, 0.52 * 2.0 ** (-form.width * (used % form.limbs)), 1.01)
     roundings = 1.01 * ROUNDOFF * np.outer(np.bincount(own, None, height) + 5, bounds)

@@ -69,8 +69,8 @@ class Sparse:
         keys = np.asarray(rows, np.int64) * shape[1] + np.asarray(columns, np.int64)
         if len(keys) > 1:
             order = np.argsort(keys, kind="stable")
-            keys, starts = np.unique(keys[order], return_index=True)
-            values = np.add.reduceat(values[order], starts)
+            starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+            keys, values = keys[order][starts], np.add.reduceat(values[order], starts)
         return cls(Pattern(shape, keys // shape[1], keys % shape[1]), values)
 
     @classmethod

@@ -15,6 +15,7 @@ from latgen.kernel import square_mean
 from latgen.problem import INTEGRATION, Problem, peak, weights_of
 from latgen.weights.base import Chain
 from latgen.weights.forms import Forms
+from latgen.weights.product import ProductWeights
 from latgen.weights.recurrence import Move, moves
 from latgen.weights.steps import Step, steps
 
@@ -36,6 +37,8 @@ def chain_of(problem: Problem, cut: int) -> Chain:
 def forms_of(problem: Problem, cut: int, exact: bool, criterion: str | None = None) -> Forms:
     """The forms of that chain, for the problem's criterion or another. At a low rank they are always exact."""
     linear = (criterion or problem.criterion) == INTEGRATION
+    if isinstance(weights_of(problem), ProductWeights):  # which have no cut, so that one chain serves many
+        cut, exact = max(cut, _BALL_MARGIN), True
     with precision(cut + _BALL_MARGIN):
         key = weights_of(problem), problem.alpha, problem.space, linear, cut, exact or linear
         if (forms := _FORMS.get(key)) is None:

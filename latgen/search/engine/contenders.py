@@ -29,7 +29,7 @@ def _moments(grid: Grid, state: Array, slope: Array, members: list[int], c: floa
 
     The monomials are the rows of the state, or their products. H is the sum of those times `slope`.
     """
-    table = grid.doubles_for(max(1, (len(members) + slope.size) // 8))
+    table = grid.doubles_for(max(1, (len(members) + slope.size) // 2))
     readers, spans = [table.reader(z) for z in members], table.spans.slices
 
     def work(i: int, span: slice) -> Any:

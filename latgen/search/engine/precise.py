@@ -55,16 +55,10 @@ class Precise:
             self._bits = bits = max(bits + tuning.SPARE_BITS, foreseen)
         forms = forms_of(setting.problem, 8 * math.ceil(self._bits / 8 + 0.5), True)
         self.course, chain = Course(forms, points), forms.chain
-        form = format_for(
-            min(
-                self._bits - tuning.SPARE_BITS
-                if len(z) < 2 and first_bits(setting.problem) > DOUBLE_BITS
-                else bits,
-                limits.BITS,
-            ),
-            self._steps,
-            chain.rank,
-        )
+        # The limbs for the first components seldom give the criterion unless they have room for it.
+        if len(z) < 2 and first_bits(setting.problem) > DOUBLE_BITS and not grid.lean:
+            bits = self._bits - tuning.SPARE_BITS
+        form = format_for(min(bits, limits.BITS), self._steps, chain.rank)
         if forms.c is not None and form.limbs > 2:
             check_orders(chain)
         reserve(setting, chain.rank, form)

@@ -115,13 +115,20 @@ class State:
         """The precise state at the end of `z`, with `bits` bits. With `on_limbs` it has no drift."""
         bits = max(bits, _LEAST_BITS)
         if not (self._precise and self._precise.serves(z, bits, on_limbs)):
-            self._precise = None
+            # Each rebuild repeats all steps, so a late one makes room for the next.
+            late = (
+                self._precise
+                and len(z) > tuning.FEW_COMPONENTS
+                and len(set(z)) == len(z)
+                and not self._finished
+            )
+            self._precise, most = None, min(round(bits * tuning.GROWTH), limits.BITS) if late else bits
             if self.grid.lean:
                 self.release(everything=True)
             from latgen.search.engine.precise import Precise  # a search in doubles starts without it
 
             self._precise = Precise(
-                self._setting, self.grid, self.course, self._points, bits, z, self._finished
+                self._setting, self.grid, self.course, self._points, most, z, self._finished
             )
             self.divisors.admit(self._precise.course.forms)
         if self._finished:

@@ -47,7 +47,9 @@ class Lattice(NamedTuple):
 def lattice(n: int, threads: int) -> Lattice:
     """The lattice of n points, on so many threads."""
     padded = any(needs_padding((p - 1) * p ** (e - 1)) for p, e in factors(n).items())
-    return Lattice(n // 2 + 1, len(divisors(n)), 1 + padded, min(threads, max(1, n / BLOCK)) ** 0.5)
+    # Arrays that outgrow the caches take about twice as long.
+    speed = min(threads, max(1, n / BLOCK)) ** 0.5 / min(2, max(1, n / 2**19) ** 0.25)
+    return Lattice(n // 2 + 1, len(divisors(n)), 1 + padded, speed)
 
 
 def pieces(bits: Any) -> Any:

@@ -75,7 +75,8 @@ def _search_bytes(problem: Problem, forecasts: list[Forecast], threads: int) -> 
         return (rank == 1) * min(2**27, 8 * n * problem.dimension) + n * (
             100 + 16 * limbs * (rank + 1) * threads
         )
-    heaps = _busy_threads(problem, rank, threads) * min(_THREAD_BYTES, 48 * n * rank)
+    heaps = _busy_threads(problem, rank, threads) * min(_THREAD_BYTES, 48 * n * (rank + 2))
+    heaps *= not _has_index_set(problem) or threads > 1  # the work on an index set takes their place
     if problem.criterion == ALIASING:  # on a small set candidates often tie, which takes three limbs or more
         return heaps + aliasing_bytes(n, rank, 1) + aliasing_bytes(n, rank, max(3, limbs))
     peaks, terms = [each.memory() for each in forecasts], _TERM_BYTES * problem.dimension
@@ -84,7 +85,9 @@ def _search_bytes(problem: Problem, forecasts: list[Forecast], threads: int) -> 
     kept = costs.levels_kept(problem.dimension - 1, levels(problem)) if threads > 1 else len(peaks)
     # To settle a tie, this process repeats the own searches of the second.
     second = BASE_BYTES + sum(peaks[kept:]) if peaks[kept:] else 0
-    return heaps + second + sum(peaks) + beam * peaks[-1] + terms * len(peaks) * (beam + 2)
+    # To rank its vectors, a beam scores each on limbs as well, and branches one before it drops another.
+    vectors = 1 if beam == 1 else 1.5 * beam
+    return heaps + second + sum(peaks) + vectors * peaks[-1] + terms * len(peaks) * (beam + 2)
 
 
 def estimate(problem: Problem, on_cluster: bool = False, threads: int | None = None, digits: int = 6) -> Cost:
@@ -158,12 +161,12 @@ def _work(problem: Problem, cost: Cost, threads: int) -> float:
 def _seconds_per_pass() -> float:
     """On this machine, from some products, transforms and calls whose cost the model knows."""
     sample, timings = np.ones((2, 64, 512)), []
-    for _ in range(15):
+    for _ in range(120):
         start = time.perf_counter()
         np.fft.rfft(sample[0] * sample[1])
         sum(row[:2].sum() for row in sample[0])
         timings.append(time.perf_counter() - start)
-    return float(np.median(timings)) / (9 * sample[0].size + 64 * costs.CALL)
+    return float(np.mean(sorted(timings)[:100])) / (7 * sample[0].size + 64 * costs.CALL)
 
 
 def seconds(problem: Problem, cost: Cost, threads: int) -> float:

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from latgen import limits
-from latgen.arithmetic.balls import log
 from latgen.evaluation.arithmetic import forms_of
 from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits
 from latgen.figures import digit_bits
@@ -23,7 +22,7 @@ class Forecast:
     def __init__(self, problem: Problem, n: int, digits: int) -> None:
         self._n, self.forms, d = n, forms_of(problem, tuning.DOUBLE_CUT, False), problem.dimension
         chain, decay, j = self.forms.chain, decay_bits(problem, n), np.arange(1, d + 1)
-        logs = np.array(list(map(log, chain.trend.gains))) / math.log(2) if chain.trend else np.zeros(d)
+        logs = np.log2(chain.trend.gains.astype(float) + 2.0**-1000) if chain.trend else np.zeros(d)
         logs = np.clip(logs, -limits.BITS, 8) - math.log2(chain.orders or 1) / 2
         so_far = np.cumsum(2**logs)
         # The terms start at n^-alpha of their scale, and rise as the weights so far fill the lattice.
@@ -41,8 +40,8 @@ class Forecast:
         self.most_bits = min(limits.BITS, max(first, self._value, repeats, choice[-1] + _TIE_BITS))
         # Old scores spare an FFT if the weight is small beside those before it.
         self._ffts = np.minimum(1, 1.3 * np.sqrt(j * 2**logs / so_far)) if chain.trend else np.ones(d)
-        marks = np.unique(np.geomspace(1, d, 40).astype(int))
-        self._ranks = np.interp(j, marks, [len(chain.shares(mark)) for mark in marks.tolist()])
+        marks = sorted({round(d ** (i / 40)) for i in range(41)})
+        self._ranks = np.interp(j, marks, [len(chain.shares(mark)) for mark in marks])
         # The ranks of the orders grow with the root of the bits, up to that of the whole chain.
         self._widest = (
             problem.dimension + 1 if chain.orders and not chain.dropped(None).is_zero() else chain.rank
@@ -71,7 +70,9 @@ class Forecast:
         drift = 4 * n * 4.5 * min(rows, self._ranks[-len(self._ranks) // 2] + 2) * (self._logs[-1] < -6)
         if n > tuning.LEAN_POINTS:  # which holds the spectra of half the points at a time, unless n is odd
             return max(doubles + drift, anchor + scoring * (1 if n % 2 else 0.67))
-        return float(doubles + anchor + scoring + drift)
+        # The forms in balls, of the stretches that are held.
+        balls = min(len(self._logs) * rows**2, 2**19) * (power - 1) * (200 + self.most_bits / 4) / 2
+        return float(doubles + anchor + scoring + drift + balls)
 
     def work(self, threads: int, prunes: bool = True) -> float:
         """The passes. An embedded rule does not prune."""

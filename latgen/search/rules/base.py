@@ -121,4 +121,4 @@ def listing(n: int, contenders: Array | Sequence[int], wide: bool, close: bool) 
     """The contenders as candidates, unless they are too many."""
     if len(contenders) > MOST_CONTENDERS and not close:
         return None
-    return Candidates(n, np.unique(np.asarray(contenders, np.int64)), wide=wide, close=close)
+    return Candidates(n, np.array(sorted(set(map(int, contenders))), np.int64), wide=wide, close=close)
