@@ -15,7 +15,8 @@ from workloads import LARGE, PUBLISHED, geometric_specs, plain_jobs, spec_comman
 
 SUBSETS = ", ".join(f"{{u = [{i}, {j}], weight = {1 / (i * j)}}}" for j in range(2, 31) for i in range(1, j))
 OTHERS = {
-    "all pairs": f'points = "2^16"\ndimension = 30\nalpha = 2\n[weights]\ntype = "general"\nsubsets = [{SUBSETS}]',
+    "all pairs": 'points = "2^16"\ndimension = 30\nalpha = 2\n[weights]\ntype = "general"\n'
+    f"subsets = [{SUBSETS}]",
     "a sum": 'points = "2^18"\ndimension = 40\nalpha = 3\n[[weights]]\ntype = "product"\ngamma = "j^-4"\n'
     '[[weights]]\ntype = "order"\norder = "0.01^l"\nmax_order = 2',
     "n = 2^24": 'points = "2^24"\ndimension = 8\nalpha = 2\n[weights]\ntype = "product"\ngamma = "j^-2"',

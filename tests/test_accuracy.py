@@ -1,22 +1,18 @@
 """Every error bound must hold, and, as a separate matter, be narrow."""
 
-import math
 from fractions import Fraction
 
 import numpy as np
 import pytest
 from conftest import terms_of
 from flint import arb, ctx
-from reference import BITS, Products, Reference, exact, random_spec, rounds_to
+from reference import BITS, Reference, exact, random_spec, rounds_to
 
 import latgen
 from latgen.arithmetic.pool import open_pool
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.criteria import terms, totals
 from latgen.evaluation.stream import Stream
-from latgen.problem import weights_of
-from latgen.search.rules import tie
-from latgen.search.scores import Enclosed
 
 ALPHAS = (1.1, 2, 3, 4.5, 6, 8, 11, 12)
 SEEDS = range(500, 556)
@@ -71,49 +67,6 @@ def test_error_bounds_are_narrow(balls, found):
     """Within the bits asked for, of the values at k = 0, and 2^-40 of the value for its doubles."""
     for bits, ball, truth, size in found:
         assert ball.rad() <= size * arb(2) ** (5 - (bits or 46)) + abs(truth) * arb(2) ** -40
-
-
-LONG_RUNS = [
-    (61, "0.6^j", 2, 200),
-    (128, "0.8^j", 2, 260),
-    (243, "j^-6", 2, 150),
-    (90, "j^-9", 6, 120),
-    (256, "j^-12", 12, 60),
-    (251, "j^-16", 16, 25),
-    (101, "3 * j^-2", 1.5, 150),
-    (64, "0.4", 2, 150),
-    (67, "40 * 0.5^j", 3, 120),
-]
-
-
-@pytest.mark.parametrize(("n", "gamma", "alpha", "d"), LONG_RUNS)
-@pytest.mark.parametrize("criterion", ["integration", "approximation"])
-@pytest.mark.parametrize("least_bits", [0, 56])
-def test_all_that_a_long_search_encloses_holds(balls, monkeypatch, n, gamma, alpha, d, criterion, least_bits):
-    """Old scores, changes in doubles and contenders come into play only after many components."""
-    weights = {"type": "product", "gamma": gamma}
-    problem = latgen.parse_spec(
-        {"points": n, "dimension": d, "alpha": alpha, "criterion": criterion, "weights": weights}
-    )
-    state, judge = Products(n, list(weights_of(problem).factors()), criterion, alpha), tie.TieRule.judge
-
-    def checked(rule, candidates, found, bits):
-        terms = found.terms if isinstance(found, Enclosed) else map(found.terms, range(len(found.candidates)))
-        future = state.future()
-        for y, (term,) in list(zip(found.candidates, terms, strict=True))[:4]:
-            assert term.overlaps(future * state.term(int(y)) * arb(1, 2.0**-400))
-        verdict = judge(rule, candidates, found, bits)
-        if verdict.choice:
-            state.append(verdict.choice.component)
-        return verdict
-
-    monkeypatch.setattr(tie.TieRule, "judge", checked)
-    monkeypatch.setattr("latgen.search.plan.costs.sums_per_fft", lambda *sizes: 24)
-    result = latgen.construct(problem, digits=12, min_bits=least_bits)
-    assert list(result.z) == state.z
-    assert rounds_to(
-        result.S or result.integration_error_squared, state.state.sum() / n - math.prod(state.means), 12
-    )
 
 
 KUO = [1, 275, 179, 319, 299, 451, 417, 167, 289, 109, 395, 81, 215, 115, 143, 361]

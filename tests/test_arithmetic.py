@@ -7,7 +7,7 @@ from flint import acb, arb, ctx, fmpz_poly
 from reference import exact, omega_table
 
 from latgen.arithmetic import pool as pools
-from latgen.arithmetic.correlation import Job, Transform, correlate
+from latgen.arithmetic.correlation import Job, Transform, schedule
 from latgen.arithmetic.groups import Orbits
 from latgen.arithmetic.limbs import Format, split
 from latgen.arithmetic.primes import nearby_prime
@@ -77,7 +77,7 @@ def test_the_fft_is_far_within_its_assumed_error(n):
             [out],
             [transform.workspace()],
         )
-        correlate([job], pool)
+        schedule([job], pool)()
     rolled = np.empty_like(kernel)
     for place in rng.integers(orbit.size, size=60).tolist():
         orbit.roll(kernel, place, rolled)
@@ -92,10 +92,10 @@ def test_the_fft_is_within_its_assumed_error_for_constant_signs():
     transform, out = Transform(orbit), np.empty(orbit.size)
     with pools.open_pool(1) as pool:
         spectrum = transform.kernel_spectrum(kernel.astype(float), pool)
-        correlate(
+        schedule(
             [Job(transform, [data * 1.0], lambda s, b: [s[0] * spectrum[b]], [out], [transform.workspace()])],
             pool,
-        )
+        )()
     a, b, found = (x.reshape(orbit.rows, -1).T.ravel() for x in (data, kernel, out))
     product = [int(c) for c in (fmpz_poly(a.tolist()) * fmpz_poly(b[::-1].tolist())).coeffs()]
     truth = [product[len(a) - 1 + s] + (product[s - 1] if s else 0) for s in range(len(a))]

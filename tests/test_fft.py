@@ -11,7 +11,7 @@ import pytest
 from flint import acb, ctx
 
 from latgen.arithmetic import pool as pools
-from latgen.arithmetic.correlation import Job, Transform, correlate, fft_error
+from latgen.arithmetic.correlation import Job, Transform, fft_error, schedule
 from latgen.arithmetic.groups import Orbits
 from latgen.arithmetic.primes import factors, is_fast, is_prime
 
@@ -80,7 +80,7 @@ def test_a_correlation_whose_outer_axis_takes_that_route(n):
     with pools.open_pool(1) as pool:
         spectrum = transform.kernel_spectrum(kernel * 1.0, pool)
         job = Job(transform, [data * 1.0], lambda s, b: [s[0] * spectrum[b]], [out], [transform.workspace()])
-        correlate([job], pool)
+        schedule([job], pool)()
     allowed = transform.error * np.linalg.norm(data) * np.linalg.norm(kernel)
     for place in rng.integers(orbit.size, size=20).tolist():
         orbit.roll(kernel, place, rolled)

@@ -219,8 +219,3 @@ def schedule(jobs: Sequence[Job], pool: Pool) -> Callable[[], None]:
             pool.run(stage, size)
 
     return run
-
-
-def correlate(jobs: Sequence[Job], pool: Pool) -> None:
-    """Run `jobs` once."""
-    schedule(jobs, pool)()

@@ -78,7 +78,7 @@ class Digits:
 
 class _Layout(NamedTuple):
     source: slice | Array  # the limbs of the state that are read
-    index: Array  # for each entry of the Toeplitz matrices, its place among the numbers
+    numbers: Array  # for each entry of the Toeplitz matrices, its place among the numbers
     roundings: Array  # for each row and limb that is read, its bound times the error of the last level
     is_band: bool  # whether it only multiplies each of some rows by a number
 
@@ -100,7 +100,8 @@ def _layout(
     wanted = columns * form.limbs + limb
     used = np.array(sorted(set(wanted.tolist())) or [0])
     place = np.searchsorted(used, wanted)
-    steps, chosen = np.diff(used), used
+    steps = np.diff(used)
+    chosen: slice | Array = used
     if (steps == steps[:1]).all():
         chosen = slice(used[0], used[-1] + 1, steps[0] if len(steps) else 1)
     elif 2 * (used[-1] - used[0]) < 3 * len(used):  # copying a row costs half as much as a product with zeros
@@ -136,7 +137,7 @@ class Block:
         layout = _layout(
             pattern, matrix.form, matrix.source, (rows.start, rows.stop), range(first, limbs), bytes(read)
         )
-        self._source, self._matrix = layout.source, matrix.numbers[layout.index]
+        self._source, self._matrix = layout.source, matrix.numbers[layout.numbers]
         error = np.vecdot(np.abs(self._matrix[rows.start - rows.stop :]), layout.roundings)
         self.error: list[float] = (
             error + terms * (matrix.epsilon + 1.01 * small * (read != lengths))

@@ -35,7 +35,7 @@ def chain_of(problem: Problem, cut: int) -> Chain:
 
 
 def forms_of(problem: Problem, cut: int, exact: bool, criterion: str | None = None) -> Forms:
-    """The forms of that chain, for the problem's criterion or another. At a low rank they are always exact."""
+    """The forms of that chain, for the problem's criterion or another. At a low rank they are exact."""
     linear = (criterion or problem.criterion) == INTEGRATION
     if isinstance(weights_of(problem), ProductWeights):  # which have no cut, so that one chain serves many
         cut, exact = max(cut, _BALL_MARGIN), True

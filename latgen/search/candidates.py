@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -109,7 +108,8 @@ class Distinct:
         return np.isin(folded, list(self._taken), invert=True)
 
 
-class Extends(NamedTuple):
+@dataclass(eq=False, repr=False)
+class Extends:
     """Keeps the units in 1..n-1 that equal the old component modulo the old n. It comes first."""
 
     old_points: int

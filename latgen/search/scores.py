@@ -92,10 +92,10 @@ class Enclosed(NamedTuple):
 
 
 class Others(NamedTuple):
-    """The candidates that a shortlist leaves out: under their terms over the divisor, and above their terms."""
+    """What is known of the candidates that a shortlist leaves out."""
 
-    floor: arb
-    ceiling: arb
+    floor: arb  # under their terms over the divisor
+    ceiling: arb  # above their terms
     worst: arb  # under the largest term of all over the divisor
 
 

@@ -83,7 +83,7 @@ class Futures(Generic[Future]):
 
     def _stretch(self, number: int, length: int) -> list[Future]:
         """At least `length` of those that go back from mark `number`."""
-        stretch = self._stretches[number] = self._stretches.pop(number, None) or [self._marks[number]]
+        stretch = self._stretches[number] = self._stretches.pop(number, [self._marks[number]])
         while len(stretch) < length:
             stretch.append(self._back(self._dimension - number * self._stride - len(stretch), stretch[-1]))
         if len(self._stretches) > 2:

@@ -129,7 +129,7 @@ def _shares(values: Array) -> tuple[arb, Array]:
 
 
 class Stage(NamedTuple):
-    """What the state meets at one component: its link, W and V, and the mean of K or K^2 over what follows."""
+    """What the state meets at one component: its link, W and V, and the mean of K or K^2 over the rest."""
 
     link: Link
     terms: Sequence[Form]

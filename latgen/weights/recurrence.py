@@ -158,7 +158,7 @@ def _column_dots(x: Array, y: Array) -> Array:
 
 
 class Reading:
-    """A form in the stored state: v . p for a vector, or p . M p for a matrix that is zero below its diagonal.
+    """A form in the stored state: v . p for a vector, or p . M p for an upper triangular matrix.
 
     The entries are nonnegative and add up to at most 1. The result has `form.limbs` limbs and errs by at
     most `error`. Those are the limbs for about the `allowed` error, or else all limbs of the state.
@@ -206,7 +206,7 @@ class Reading:
         return [np.zeros(state.shape[-1]) if level is None else level for level in total]
 
     def __call__(self, state: Array, out: Array | None = None) -> Limbs:
-        """The limbs at a block of points, in `out` if that is given. If not, they may be those of the state."""
+        """The limbs at a block of points, in `out` if that is given. Else they may be the state's own."""
         if self._linear and out is None and self._runs[0][1].copies:
             found: Limbs = [limb[0] for limb in self._runs[0][1].limbs(state)]
         else:

@@ -68,7 +68,7 @@ class AliasingState:
         dropped = self.arithmetic.chain.dropped
         missing = dropped(None), dropped(len(self._z))
         stage = self._forms[len(self._z)]
-        return list(zip((stage.total.matrix, stage.terms[0].matrix), missing, strict=True))  # type: ignore[arg-type]
+        return list(zip((stage.total.matrix, stage.terms[0].matrix), missing, strict=True))
 
     def _scale(self, which: int) -> arb:
         row, missing = self._rows[which]

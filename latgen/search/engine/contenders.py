@@ -25,7 +25,7 @@ _RUN = 2**9
 
 
 def _moments(grid: Grid, state: Array, slope: Array, members: list[int], c: float) -> tuple[Array, float]:
-    """The sums of each omega_a, then each psi_a, times each omega_b H, then each monomial; and their relative error.
+    """The sums of each omega_a and psi_a times each omega_b H and monomial, and their relative error.
 
     The monomials are the rows of the state, or their products. H is the sum of those times `slope`.
     """

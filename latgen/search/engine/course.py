@@ -77,7 +77,7 @@ class Frame(NamedTuple):
 
 
 class Parts(NamedTuple):
-    """The sums of a frame: `factor` times those of the `reference`, plus those of some densities in doubles."""
+    """The sums of a frame: `factor` times those of the `reference`, plus those of some `densities`."""
 
     frame: Frame
     reference: "Reference | None"

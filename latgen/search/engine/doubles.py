@@ -80,7 +80,7 @@ def size(shape: Any, left: Array, right: Array, grid: Grid) -> Array:
 
 
 def _trimmed(matrix: Array, norms: Array) -> tuple[slice, slice, Any, Array]:
-    """The rows and columns of a symmetric form that count, its part in them, and the entries that it leaves out.
+    """The rows and columns of a symmetric form that count, its part in them, and all its other entries.
 
     In the orders still to come the form of POD weights is one band, whose later entries are tiny.
     """
@@ -95,16 +95,10 @@ def _trimmed(matrix: Array, norms: Array) -> tuple[slice, slice, Any, Array]:
 
 
 def densities_of(
-    grid: Grid,
-    shapes: Sequence[Shape],
-    state: Array,
-    norms: Array,
-    errors: Array,
-    scratch: Scratch,
-    first: int = 0,
+    grid: Grid, shapes: Sequence[Shape], state: Array, bounds: Sequence[Array], scratch: Scratch, first: int
 ) -> list[Density]:
-    """The forms in a state, from number `first` on. Its rows have these `norms` and `errors` on each level."""
-    found: list[Density] = []
+    """The forms in a state, from number `first` on. `bounds` has the norms of its rows and errors."""
+    (norms, errors), found = bounds, list[Density]()
     for kernel, shape in enumerate(shapes[first:], first):
         matrix, linear = shape.doubles, len(shape.doubles.shape) == 1
         if found and matrix is shapes[0].doubles:
@@ -115,10 +109,10 @@ def densities_of(
             continue
         out, spans = scratch(kernel), grid.spans_for(len(state))
 
-        left, right, best, dropped = slice(None), slice(None), matrix, 0.0
+        left, right, best, dropped = slice(None), slice(None), matrix, 0 * grid.roots
         if not linear and isinstance(matrix, np.ndarray) and state.size > tuning.TRIM_FROM and len(state) > 1:
-            left, right, best, dropped = _trimmed(matrix, norms[:, -1])
-            dropped = size(dropped, norms, norms, grid)
+            left, right, best, others = _trimmed(matrix, norms[:, -1])
+            dropped = size(others, norms, norms, grid)
 
         def work(i: int, span: slice, form: Any = (best, left, right), out: Array = out) -> list[Any]:
             read(form[0], state[form[1], span], state[form[2], span], part := out[span])
@@ -135,7 +129,7 @@ def densities_of(
 
 
 class Doubles:
-    """Row i of the state is `_unit[i]` times `_values[i]`."""
+    """Row i of the state is its unit times `_values[i]`."""
 
     def __init__(self, grid: Grid, forms: Forms, pointwise: bool) -> None:
         chain = forms.chain
@@ -212,7 +206,7 @@ class Doubles:
         if self.pointwise:
             if len(self._values) == 1:
                 # Where no factor is below 1/2: take, omega and two products, over that factor; and the sum.
-                share = min(0.5, take.values.sum() / (1.0 if keep is None else keep.values.sum()))
+                share = min(0.5, take.values.sum() / (1.0 if keep is None else keep.values.sum() + UNDERFLOW))
                 self._relative += 1.01 * ROUNDOFF * (1 + 4 * share / (1 - share))
             self._errors = 1.01 * (found[new:] + self._relative * found[:new])
         else:
@@ -233,7 +227,7 @@ class Doubles:
             [form.shape(self._units.unit) for form in frame.forms],
             self._values[: len(self._norms)],
         )
-        return densities_of(self._grid, shapes, state, self._norms, self._errors, scratch)
+        return densities_of(self._grid, shapes, state, (self._norms, self._errors), scratch, 0)
 
     def is_loose(self, frame: Frame) -> bool:
         """Whether bounds at each point, and more orders, are likely to be worth their cost."""

@@ -40,7 +40,8 @@ class Drift:
         self._grid, self._forms, self.count, self._steps = grid, forms, anchor.count, 0
         self.rows, self.units = np.arange(len(anchor.scaling.unit)), Units(anchor.scaling.unit)
         self._start = self._state = start = anchor.rounded()
-        self._older = self._latest = np.zeros((len(start), 0))
+        self._older: Array = start[:, :0]
+        self._latest = self._older
         norms = grid.level_norms(
             grid.spans, grid.each(lambda i, span: np.vecdot(start[:, span], start[:, span]))
         ).T
@@ -106,7 +107,9 @@ class Drift:
         """The forms from number `first` on, in plain doubles."""
         if first == len(shapes):
             return []
-        return densities_of(self._grid, shapes, self._state, self._norms, self._state_errors, scratch, first)
+        return densities_of(
+            self._grid, shapes, self._state, (self._norms, self._state_errors), scratch, first
+        )
 
     def change(self, shape: Shape, difference: Array | None, out: Array) -> Density:
         """How far a form in the state is from that form less `difference` in the anchor."""

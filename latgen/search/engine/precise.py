@@ -22,6 +22,7 @@ from latgen.search.lattice.sums import Density, Scratch
 from latgen.search.plan.estimate import reserve
 from latgen.search.precision import first_bits
 from latgen.search.terms import Setting
+from latgen.weights.base import Trend
 from latgen.weights.forms import Shape
 
 
@@ -32,14 +33,14 @@ class Precise:
         self,
         setting: Setting,
         grid: Grid,
-        rough: Course,
+        trend: Trend | None,
         points: FixedPoints,
         bits: int,
         z: Sequence[int],
         last: bool,
     ) -> None:
-        """A state that can give `bits` bits after `z`. `rough` is the course in doubles. With `last`, no more follow."""
-        self._grid, different, trend = grid, len(set(z)), rough.forms.chain.trend
+        """A state that can give `bits` bits after `z`. With `last`, no choices follow."""
+        self._grid, different = grid, len(set(z))
         # The criterion needs more bits than a choice. Unless the last need is known, they are kept in hand.
         self._steps = min(len(z) + 8, 4 * different + 32)
         self._headroom = max(digit_bits(setting.digits) - tuning.TAIL_BITS, tuning.SELECTION_BITS)
@@ -114,7 +115,8 @@ class Precise:
 
     def rises(self, start: int) -> Array:
         """For each component from `start` on, about the most that it changes a form by."""
-        return self._gains[start:] * (self._discount * self.course.forms.power) + self._barriers[start:]
+        factor = self._discount * self.course.forms.power
+        return np.asarray(self._gains[start:] * factor + self._barriers[start:])
 
     def replaces_doubles(self) -> bool:
         """Whether the drift can follow all later components.
@@ -192,13 +194,15 @@ class Precise:
         shapes = [form.shape(drift.units.unit) for form in frame.forms]
         return Parts(frame, None, ZERO, lambda scratch: drift.densities(shapes, scratch))
 
+    def _allowed(self, bits: int) -> float:
+        """The error of each of the few steps that give a reference to `bits` bits."""
+        return max(self.anchor.allowed, 2.0 ** -(bits + 3))
+
     def reference(self, shapes: Sequence[Shape], rows: Array, bits: int) -> Reference:
         """A new reference to `bits` bits, for forms of the present component in these rows of the anchor."""
         self._reference, rank = None, len(self.anchor.scaling.unit)
         whole = [shape._replace(balls=padded(shape.balls, rows, rank)) for shape in shapes]
-        found = Reference(
-            self._grid, self.anchor, self._kernels, whole, max(self.anchor.allowed, 2.0 ** -(bits + 3))
-        )
+        found = Reference(self._grid, self.anchor, self._kernels, whole, self._allowed(bits))
         self._reference = found, self.course.count, len(rows)
         return found
 
@@ -209,20 +213,14 @@ class Precise:
         if self._reference is None:
             return None, None
         old, count, rank = self._reference
-        if (
-            rank != len(rows)
-            or len(old.shapes) != len(shapes)
-            or old.allowed > max(self.anchor.allowed, 2.0**-bits)
-        ):
+        if (rank, len(old.shapes)) != (len(rows), len(shapes)) or old.allowed > self._allowed(bits - 3):
             return None, None
         if shapes[0].balls is old.shapes[0].balls and len(shapes) == 1:
             return old, None
         if len(shapes) > 1 or not isinstance(shapes[0].balls, np.ndarray):
             return old if len(shapes) > 1 and count == self.course.count else None, None
         before = old.shapes[0].balls
-        difference = shapes[0].balls - (
-            before if rank == len(before) else before[np.ix_(*[rows] * before.ndim)]
-        )
+        difference = shapes[0].balls - before[np.ix_(*[rows] * before.ndim)]
         if not is_nonzero(difference).any():
             return old, None
         difference = difference.astype(float)
@@ -237,15 +235,14 @@ class Precise:
             self.reach(z, bits, on_limbs=True)
         drift = self._drifted(z) if moved and not heavy else None
         unit = drift.units.unit if drift else self.anchor.scaling.unit
-        rows, shapes = (
-            drift.rows if drift else np.arange(len(unit)),
-            [form.shape(unit) for form in frame.forms],
-        )
+        rows, shapes = drift.rows if drift else np.arange(len(unit)), [x.shape(unit) for x in frame.forms]
         on_limbs = shapes if heavy else shapes[:1]
         reference, difference = self._old_reference(on_limbs, rows, bits)
         if reference is None:
             # One that the drift will carry on needs the bits of the later components too.
-            lasts = not heavy and self._reaches(len(z) + 1, bits) if len(z) < len(self._gains) - 1 else False
+            lasts = (
+                not heavy and len(z) < self.course.forms.chain.dimension and self._reaches(len(z) + 1, bits)
+            )
             reference = self.reference(on_limbs, rows, bits + lasts * tuning.LASTING_BITS)
         changed = drift is not None or difference is not None
 

@@ -26,7 +26,7 @@ class Kernels:
         self._correlations: dict[int, Correlation] = {}
 
     def of(self, omega: Limbs, form: Format, count: int) -> list[Limbs]:
-        """The first `count` of them in `form`, from limbs of omega. Its last limbs of zeros may be missing."""
+        """The first `count` of them in `form`, from limbs of omega, which may lack its last zeros."""
         omega = list(shortened(omega, min(form.limbs, len(omega))))
         if count == 1:
             return [omega]

@@ -4,7 +4,6 @@ It is held in doubles until the first close call under small weights, and from t
 of it catches up with the components when it is next needed.
 """
 
-import math
 from collections.abc import Sequence
 from copy import copy
 from functools import cached_property
@@ -43,18 +42,14 @@ class State:
         self._setting, problem = setting, setting.problem
         self.grid = Grid(problem.alpha, setting.moduli, setting.pool)
         self._points = fixed_points(problem.alpha, tuple(setting.moduli))
-        self.course, self._pointwise = (
-            Course(forms_of(problem, tuning.DOUBLE_CUT, False), self._points),
-            False,
-        )
+        self.course = Course(forms := forms_of(problem, tuning.DOUBLE_CUT, False), self._points)
         if len(setting.progress.z) < problem.dimension:
-            check_weights(problem, self.course.forms.chain.orders)
-        self.divisors = Divisors(problem.alpha, self.course.forms)
-        self._finished = False
-        self.latest: tuple[Frame, list[Density]] | None = None  # of the state in doubles
+            check_weights(problem, forms.chain.orders)
+        self.divisors = Divisors(problem.alpha, forms)
+        self._finished = self._pointwise = False
+        self._latest: tuple[int, Frame, list[Density]] | None = None  # of the state in doubles
         self._doubles: Doubles | None = None
         self._precise: Precise | None = None
-        forms = self.course.forms
         if (forms.chain.rank > 1 or self.rises(0).sum() > 32) and forms.mass > tuning.SWAMPING:
             self._swamp()
 
@@ -70,7 +65,7 @@ class State:
         """A copy, to go on by itself."""
         other = copy(self)
         other._setting, other.course = setting, copy(self.course)
-        other.latest = None
+        other._latest = None
         for name in ("_doubles", "_precise", "sums"):
             if part := vars(self).get(name):
                 setattr(other, name, part.branch())
@@ -83,7 +78,7 @@ class State:
 
     def release(self, everything: bool = False) -> None:
         """Free all but the values of the states, or those too."""
-        self.latest = None
+        self._latest = None
         vars(self).pop("sums", None)
         if everything:
             self._doubles = self._precise = None
@@ -94,10 +89,6 @@ class State:
         """No more choices follow."""
         self._finished = True
         self.release()
-
-    def is_unit(self, component: int) -> bool:
-        """Whether direct sums can be had for it by a roll."""
-        return math.gcd(component, self.grid.n) == 1
 
     def knows(self, units: Sequence[int]) -> bool:
         """Whether precise sums for these units cost no more than those in doubles."""
@@ -116,20 +107,14 @@ class State:
         bits = max(bits, _LEAST_BITS)
         if not (self._precise and self._precise.serves(z, bits, on_limbs)):
             # Each rebuild repeats all steps, so a late one makes room for the next.
-            late = (
-                self._precise
-                and len(z) > tuning.FEW_COMPONENTS
-                and len(set(z)) == len(z)
-                and not self._finished
-            )
+            late = self._precise and tuning.FEW_COMPONENTS < len(z) == len(set(z)) and not self._finished
             self._precise, most = None, min(round(bits * tuning.GROWTH), limits.BITS) if late else bits
             if self.grid.lean:
                 self.release(everything=True)
             from latgen.search.engine.precise import Precise  # a search in doubles starts without it
 
-            self._precise = Precise(
-                self._setting, self.grid, self.course, self._points, most, z, self._finished
-            )
+            trend = self.course.forms.chain.trend
+            self._precise = Precise(self._setting, self.grid, trend, self._points, most, z, self._finished)
             self.divisors.admit(self._precise.course.forms)
         if self._finished:
             self._precise.loosen(bits + 2)
@@ -159,7 +144,7 @@ class State:
 
     def parts(self, z: Sequence[int], bits: int, for_fft: bool = False) -> Parts:
         """What the term of the component after `z` is made of, for `bits` bits."""
-        precise, lean, self.latest = self._precise, self.grid.lean, None
+        precise, lean, self._latest = self._precise, self.grid.lean, None
         if bits > DOUBLE_BITS:
             if lean and for_fft:
                 self._doubles = None
@@ -171,14 +156,20 @@ class State:
             return self.precise(z, bits).in_doubles(z)
         doubles, frame = self._in_doubles(z), self.course.frame
         if not doubles.is_loose(frame):
-            self.latest = frame, (found := doubles.densities(frame, self.sums.scratch))
+            self._latest = len(z), frame, (found := doubles.densities(frame, self.sums.scratch))
             return Parts(frame, None, ZERO, lambda scratch: found)
         del doubles
         self._swamp()
         return self.parts(z, bits)
 
+    def closely(self, z: Sequence[int], unit: int) -> list[arb] | None:
+        """The term of a unit with a fraction of the rounding error, if it has just been scored in doubles."""
+        if self.grid.lean or self._latest is None or self._latest[0] != len(z):
+            return None
+        return self._latest[1].closed(self.sums.closely(self._latest[2], unit))
+
     def nearest(self, z: Sequence[int], count: int, bits: int) -> tuple[int, int]:
-        """At least `count` components, and nearly `bits` bits, that the precise state is easily brought to."""
+        """At least `count` components, and nearly `bits` bits, that the limbs are easily brought to."""
         return self._precise.nearest(z, count, bits) if self._precise else (count, bits)
 
     def _summed(self, parts: Parts) -> list[arb]:

@@ -1,7 +1,9 @@
 """The terms of one component, by the cheapest route: contenders, old scores, direct sums or an FFT."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
+from functools import partial
 
 from flint import arb
 
@@ -28,8 +30,8 @@ class Engine(Terms):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.state = State(setting)
-        self._old = setting.pruning and OldScores(setting.pruning)
-        self._following = setting.pruning and Following(self.state, setting.pruning)
+        self._old = OldScores(setting.pruning) if setting.pruning else None
+        self._following = Following(self.state, setting.pruning) if setting.pruning else None
         # For a count and a precision, a frame and its sums for one unit, while no other arrays are made.
         self._ready: tuple[tuple[int, int], Frame, Callable[[int], list[arb]]] | None = None
 
@@ -50,10 +52,8 @@ class Engine(Terms):
             else:
                 found = [_added(old, *new, float(other / unit)) for old, new in zip(found, sums, strict=True)]
         unit, scores = ONE if unit.is_zero() else unit, []
-        for (values, least, error, slack), offset, share in zip(
-            found, frame.offsets, frame.units, strict=True
-        ):
-            whole = unit * share
+        for level, (values, least, error, slack) in enumerate(found):
+            offset, whole = frame.offsets[level], unit * frame.units[level]
             error += 0.0 if frame.missing.is_zero() else upper(frame.missing / whole)
             scores.append(Scores(values, error, slack, offset + whole * least, whole, frame.scale))
         return scores
@@ -64,40 +64,42 @@ class Engine(Terms):
         bits = max(bits, DOUBLE_BITS + state.knows(units))
         if ready is None or ready[0][0] != len(z) or ready[0][1] < bits:
             frame, reference, factor, more = state.parts(z, bits)
-            rest = more and state.sums.each(more(state.sums.scratch))
+            rest = state.sums.each(more(state.sums.scratch)) if more else None
 
             def sums(unit: int) -> list[arb]:
-                found = [factor * total for total in reference.dots(unit, bits)] if reference else None
-                return list(map(arb.__add__, found, rest(unit))) if found and rest else found or rest(unit)  # type: ignore[misc]
+                found = [factor * total for total in reference.dots(unit, bits)] if reference else []
+                other = rest(unit) if rest else []
+                return list(map(arb.__add__, found, other)) if found and other else found or other
 
             ready = self._ready = (len(z), bits), frame, sums
         return Enclosed(units, [ready[1].closed(ready[2](unit)) for unit in units], ready[1].scale)
 
     def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Found:
-        state, old, listed = self.state, self._old, candidates.listed
-        if (divisor := state.divisors(len(z)) if old else None) is None:
-            old = None
-        elif self._following:
-            if followed := self._following.enclose(
-                z, candidates, bits, divisor, lambda: self.scores(z, bits)[0]
-            ):
-                return followed
-        forms, grid = state.course.forms, state.grid
-        densities = min(forms.power, forms.chain.rank)
-        budget = costs.sums_per_fft(grid.n, grid.pool.threads, forms.power, densities, bits > DOUBLE_BITS)
-        if listed is not None and (candidates.close or len(listed) <= budget * (1 + (bits > DOUBLE_BITS))):
-            found = self.direct(z, listed.tolist(), bits)
-            if old:
-                old.note(found, divisor)
+        state, listed = self.state, candidates.listed
+        if self._old is None or self._following is None or (divisor := state.divisors(len(z))) is None:
+            return self._unpruned(z, candidates, bits)
+        if found := self._following.enclose(z, candidates, bits, divisor, lambda: self.scores(z, bits)[0]):
             return found
-        if listed is not None:
-            old = None
-        if old and (near := old.enclose(candidates, divisor, budget, lambda y: self.direct(z, y, bits))):
-            return near
-        scored = Scored(state.grid.orbits, self.setting.moduli, self.scores(z, bits), candidates)
-        if old and budget > 2:
-            old.renew(scored, divisor, budget)
-        return scored
+        budget, direct = self._budget(bits), partial(self.direct, z, bits=bits)
+        if listed is None and (found := self._old.enclose(candidates, divisor, budget, direct)):
+            return found
+        if isinstance(everyone := self._unpruned(z, candidates, bits), Enclosed):
+            self._old.note(everyone, divisor)
+        elif listed is None and budget > 2:
+            self._old.renew(everyone, divisor, budget)
+        return everyone
+
+    def _budget(self, bits: int) -> float:
+        """How many candidates direct sums can serve for the cost of an FFT."""
+        forms, grid = self.state.course.forms, self.state.grid
+        densities = min(forms.power, forms.chain.rank)
+        return costs.sums_per_fft(grid.n, grid.pool.threads, forms.power, densities, bits > DOUBLE_BITS)
+
+    def _unpruned(self, z: Sequence[int], candidates: Candidates, bits: int) -> Scored | Enclosed:
+        listed, budget = candidates.listed, self._budget(bits) * (1 + (bits > DOUBLE_BITS))
+        if listed is not None and (candidates.close or len(listed) <= budget):
+            return self.direct(z, listed.tolist(), bits)
+        return Scored(self.state.grid.orbits, self.setting.moduli, self.scores(z, bits), candidates)
 
     def all_equal(self, z: Sequence[int]) -> bool:
         return super().all_equal(z) or self.state.course_after(z).is_constant()
@@ -111,21 +113,13 @@ class Engine(Terms):
         return size > visible and (variation > visible or 0 in z)
 
     def sharper(self, z: Sequence[int], component: int) -> Sequence[arb] | None:
-        frame, densities = self.state.latest or (None, [])
-        if (
-            self.state.grid.lean
-            or frame is None
-            or frame is not self.state.course.frame
-            or self.state.course.count != len(z)
-        ):
-            return None
-        return frame.closed(self.state.sums.closely(densities, component))
+        return self.state.closely(z, component)
 
     def without_search(self, z: Sequence[int], component: int) -> Sequence[arb] | None:
-        if z or component != 1:
-            return (
-                self.direct(z, [component], DOUBLE_BITS).terms[0] if self.state.is_unit(component) else None
-            )
+        if math.gcd(component, self.state.grid.n) > 1:
+            return None
+        if z:
+            return self.direct(z, [component], DOUBLE_BITS).terms[0]
         # The first forms are constants. The mean of omega is n^-alpha, and that of psi is only bounded.
         frame, alpha = self.state.course.after(z).frame, self.setting.problem.alpha
         size = sum(

@@ -120,7 +120,7 @@ class DoubleSums:
         """A unit, the different arrays, and the error on each level of a sum that errs by `summation`."""
         unit = max(each.factor.mid() for each in densities)
         unit = ONE if unit.is_zero() else unit
-        arrays, error = [], 0.0
+        arrays, error = list[Array](), 0 * self._grid.roots
         self._mixtures.clear()
         for kernel, factor, values, norms, errors in densities:
             if not arrays or values is not arrays[-1]:
@@ -130,7 +130,7 @@ class DoubleSums:
             # The factor, its product with the kernel, and the sum of two parts are each rounded once.
             relative = (summation + 3 * ROUNDOFF) * self._norms[kernel] + self._blur[kernel]
             error = error + (errors + norms * relative) * (1.01 * share + UNDERFLOW)
-        return unit, arrays, error.tolist()  # type: ignore[attr-defined]
+        return unit, arrays, error.tolist()
 
     def all(self, densities: Sequence[Density]) -> tuple[arb, list[tuple[Array, float]]]:
         """A unit, and in that unit the sums at the places of each level with their error."""

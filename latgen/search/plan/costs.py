@@ -71,7 +71,7 @@ def sums_per_fft(n: int, threads: int, kernels: int, densities: int, precise: bo
 
 
 def levels_kept(steps: int, moduli: Sequence[int]) -> int:
-    """How many of the lowest levels of an embedded vector stay in this process, so that two finish together."""
+    """How many of the lowest embedded levels stay in this process, so that it ends with the second."""
     costs = [steps * (lattice(n, 1).transforms(1) + COMPONENT) for n in moduli]
     mine = steps * (lattice(moduli[-1], 1).transforms(2.4) + len(moduli) * COMPONENT / 3)
 

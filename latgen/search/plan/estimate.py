@@ -1,7 +1,7 @@
 """The memory and time of a whole search, and refusing one that does not fit."""
 
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -133,7 +133,7 @@ def reserve(setting: Setting, rank: int, form: Format) -> None:
     progress.most_bits = max(progress.most_bits, form.bits)
 
 
-def _work(problem: Problem, cost: Cost, threads: int) -> float:
+def _work(problem: Problem, cost: Cost, threads: int) -> Any:
     """The passes of a search that is not streamed."""
     n, d, top, keys = problem.points, problem.dimension, cost.forecasts[-1], keys_of(problem)
     if keys.search == KOROBOV_SEARCH:
@@ -166,7 +166,7 @@ def _seconds_per_pass() -> float:
         np.fft.rfft(sample[0] * sample[1])
         sum(row[:2].sum() for row in sample[0])
         timings.append(time.perf_counter() - start)
-    return float(np.mean(sorted(timings)[:100])) / (7 * sample[0].size + 64 * costs.CALL)
+    return float(np.mean(sorted(timings)[:100]) / (7 * sample[0].size + 64 * costs.CALL))
 
 
 def seconds(problem: Problem, cost: Cost, threads: int) -> float:
@@ -174,4 +174,4 @@ def seconds(problem: Problem, cost: Cost, threads: int) -> float:
     unit = _seconds_per_pass()
     if cost.streamed:
         return float(unit * costs.START + streaming.core_seconds(problem) / threads**0.7)
-    return unit * (costs.START + _work(problem, cost, threads))
+    return float(unit * (costs.START + _work(problem, cost, threads)))

@@ -69,7 +69,7 @@ class Forecast:
         )
         drift = 4 * n * 4.5 * min(rows, self._ranks[-len(self._ranks) // 2] + 2) * (self._logs[-1] < -6)
         if n > tuning.LEAN_POINTS:  # which holds the spectra of half the points at a time, unless n is odd
-            return max(doubles + drift, anchor + scoring * (1 if n % 2 else 0.67))
+            return float(max(doubles + drift, anchor + scoring * (1 if n % 2 else 0.67)))
         # The forms in balls, of the stretches that are held.
         balls = min(len(self._logs) * rows**2, 2**19) * (power - 1) * (200 + self.most_bits / 4) / 2
         return float(doubles + anchor + scoring + drift + balls)

@@ -1,0 +1,153 @@
+"""The contract of the engine, for every family: all that it encloses holds, whichever route it takes."""
+
+import numpy as np
+import pytest
+from conftest import terms_of
+from flint import arb, ctx
+from reference import Reference, random_spec, rounds_to
+
+import latgen
+from latgen.arithmetic.pool import open_pool
+from latgen.search import tuning
+from latgen.search.engine import contenders, doubles, drift
+from latgen.search.engine.terms import Engine
+from latgen.search.plan import costs
+from latgen.search.rules import tie
+from latgen.search.scores import Enclosed
+from latgen.verification.lattice import Lattice
+from latgen.verification.terms import Terms
+
+CRITERIA = ("integration", "approximation")
+
+
+def family(name, gamma, d):
+    pod = {"type": "pod", "gamma": gamma, "order": "factorial(l)", "max_order": 7}
+    steps = [{"u": [j, j + 1], "weight": gamma.replace("j", str(j))} for j in range(1, d)]
+    return {
+        "product": {"type": "product", "gamma": gamma},
+        "finite": {"type": "product", "gamma": gamma, "max_order": 2},
+        "pod": pod,
+        "spod": {"type": "spod", "degree": 2, "gamma": f"({gamma})^nu", "order": "max(0, 9 - l)"},
+        "sum": [{"type": "product", "gamma": f"({gamma}) / 3"}, pod | {"max_order": 3}],
+        "general": {"type": "general", "subsets": steps},
+    }[name]
+
+
+def problem_of(name, n, gamma, alpha, d, criterion):
+    spec = {"points": n, "dimension": d, "alpha": alpha, "criterion": criterion}
+    return latgen.parse_spec(spec | {"weights": family(name, gamma, d)})
+
+
+def counted(monkeypatch, owner, name):
+    calls, method = [], getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *arguments: calls.append(1) or method(*arguments))
+    return calls
+
+
+def search_with_every_term_checked(monkeypatch, problem, least_bits=0):
+    """The verifier's terms, which share no code with the engine, are the truth."""
+    truth, judge = Terms(problem, {}, Lattice(problem.points)), tie.TieRule.judge
+
+    def checked(rule, candidates, found, bits):
+        terms = found.terms if isinstance(found, Enclosed) else map(found.terms, range(len(found.candidates)))
+        with ctx.workprec(640):
+            step = truth.after(rule._z)[0]
+            for y, (term,) in zip(found.candidates[:3], terms, strict=False):
+                assert term.overlaps(step.term(int(y)))
+        return judge(rule, candidates, found, bits)
+
+    monkeypatch.setattr(tie.TieRule, "judge", checked)
+    monkeypatch.setattr(costs, "sums_per_fft", lambda *sizes: 24)
+    result = latgen.construct(problem, digits=12, min_bits=least_bits)
+    with ctx.workprec(640):
+        total = sum(truth.after(result.z)[1], arb(0))
+        assert rounds_to(result.S or result.integration_error_squared, total, 12)
+
+
+LONG_RUNS = [
+    (61, "0.6^j", 2, 120),
+    (128, "0.8^j", 2, 160),
+    (81, "j^-6", 2, 90),
+    (90, "j^-9", 6, 70),
+    (64, "j^-12", 12, 40),
+    (101, "j^-16", 16, 20),
+    (53, "3 * j^-2", 1.5, 60),
+    (64, "0.4", 2, 60),
+    (67, "40 * 0.5^j", 3, 90),
+]
+FAMILIES = ("product", "finite", "pod", "spod", "sum", "general")
+
+
+@pytest.mark.parametrize("run", range(len(LONG_RUNS)))
+@pytest.mark.parametrize("name", FAMILIES)
+def test_all_that_a_long_search_encloses_holds(monkeypatch, name, run):
+    """Old scores, the drift and contenders come into play only after many components."""
+    turn = run + FAMILIES.index(name)
+    problem = problem_of(name, *LONG_RUNS[run], CRITERIA[turn % 2])
+    search_with_every_term_checked(monkeypatch, problem, 56 * (turn % 3 == 0))
+
+
+@pytest.mark.parametrize("name", FAMILIES[:-1])
+@pytest.mark.parametrize("criterion", CRITERIA)
+def test_every_family_with_a_trend_takes_the_fast_routes(monkeypatch, name, criterion):
+    followed, drifted = (
+        counted(monkeypatch, contenders.Contenders, "scores"),
+        counted(monkeypatch, drift.Drift, "change"),
+    )
+    search_with_every_term_checked(monkeypatch, problem_of(name, 61, "0.3 * 0.5^j", 2, 100, criterion))
+    assert len(followed) > 30
+    search_with_every_term_checked(monkeypatch, problem_of(name, 127, "j^-6", 8, 16, criterion), 56)
+    assert drifted
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("criterion", CRITERIA)
+def test_bounds_at_each_point_hold_with_a_rough_g(monkeypatch, name, criterion):
+    monkeypatch.setattr("latgen.evaluation.arithmetic._EXACT_RANK", 1)
+    monkeypatch.setattr(tuning, "LOOSE_BOUND", 2.0**-80)
+    monkeypatch.setattr(tuning, "TRIM_FROM", 0)
+    pointwise = counted(monkeypatch, doubles.Doubles, "_bound_step")
+    search_with_every_term_checked(monkeypatch, problem_of(name, 61, "2 / j", 2, 24, criterion))
+    assert pointwise
+
+
+def test_a_narrow_spread_under_a_swamping_k_0_is_followed_too(monkeypatch):
+    followed = counted(monkeypatch, contenders.Contenders, "others")
+    problem = problem_of("product", 61, "3 * 0.7^j", 2, 220, "approximation")
+    search_with_every_term_checked(monkeypatch, problem)
+    assert len(followed) > 50
+    assert latgen.verify(problem, latgen.construct(problem).z).verified
+
+
+def test_no_term_falls_against_its_divisor(balls):
+    compared = 0
+    for seed in range(60):
+        spec = random_spec(
+            seed, sizes=(29, 32), alphas=(1.2, 2, 7), dimensions=(4,), criterion=CRITERIA[seed % 2]
+        )
+        reference, z = Reference(spec), np.random.default_rng(seed).integers(29, size=4).tolist()
+        with open_pool(1) as pool:
+            divisors = terms_of(latgen.parse_spec(spec), pool).state.divisors
+        found = [(s, divisor) for s in range(4) if (divisor := divisors(s)) is not None]
+        scaled = np.array([np.array(reference.terms(z[:s], reference.candidates())) / x for s, x in found])
+        for earlier, later in zip(scaled[:-1].flat, scaled[1:].flat, strict=True):
+            assert not later < earlier
+            compared += 1
+    assert compared > 500
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_vector_is_that_of_the_full_search_with_fewer_transforms(monkeypatch, seed):
+    n, alpha = (1009, 2048, 12289, 20020)[seed // 2 % 4], (1.5, 2, 2.5)[seed % 3]
+    problem = problem_of(FAMILIES[seed % 5], n, f"0.5 * j^-{3 + seed % 3}", alpha, 60, CRITERIA[seed % 2])
+    problem = latgen.parse_spec(dict(problem.spec) | {"distinct": seed % 7 == 0})
+    monkeypatch.setattr(tuning, "KEPT_SCORES", (512, 20)[seed // 10])
+    transforms, counts, results = counted(monkeypatch, Engine, "scores"), [], []
+    for budget in (0, 48):
+        monkeypatch.setattr(costs, "sums_per_fft", lambda *sizes, budget=budget: budget)
+        transforms.clear()
+        result = latgen.construct(problem)
+        results.append((result.z, result.S, result.integration_error_squared))
+        counts.append(len(transforms))
+    assert results[1] == results[0]
+    assert counts[1] < 0.8 * counts[0]
