@@ -29,8 +29,9 @@ _INHERITED = 2.0**-10
 
 def limbs_for(form: Format, allowed: float, inherited: float) -> int:
     """The fewest limbs, up to those of `form`, at which a step adds about the `allowed` error."""
-    spare = math.log2(max(allowed, inherited * _INHERITED) / form.step_error)
-    return min(max(form.limbs - int(spare // form.width), 1), form.limbs)
+    if (allowed := max(allowed, inherited * _INHERITED)) >= 4 * ROUNDOFF:
+        return 1
+    return min(max(form.limbs - int(math.log2(allowed / form.step_error) // form.width), 2), form.limbs)
 
 
 def first_level(width: int, limbs: int, size: float, allowed: float) -> int:

@@ -14,11 +14,13 @@ FEW_CONTENDERS = 16
 # The state in doubles.
 
 # Orders are cut here. What they would add is then below the error of an FFT.
-DOUBLE_CUT = 52
+DOUBLE_CUT = 50
 # The criterion is first tried in doubles if it should need no more bits than this, with its margin.
 HOPEFUL_BITS = 52
 # Rows are rescaled when a norm leaves this range, which keeps its fourth power finite.
 RANGE = 2.0**60
+# A step below this changes the norms of the rows so little that only every eighth measures them.
+LIGHT_STEP = 2.0**-5
 # With more values in the state than this, it pays to look for the entries of a form that count.
 TRIM_FROM = 2**16
 # Once the error bound passes this share of the summands, it pays to bound the error at each point.

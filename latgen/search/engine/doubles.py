@@ -183,26 +183,26 @@ class Doubles:
             self._bounds[: take.shape[0], span] = keep @ bounds
         add_change(self._bounds[: take.shape[0], span], take, slack, np.abs(omega) + _OMEGA_FLOOR)
 
-    def _step(self, link: Link, z: int) -> None:
-        grid, (keep, take) = self._grid, self._scaled(link)
+    def _step(self, j: int, z: int) -> None:
+        grid, (keep, take) = self._grid, self._scaled(self._forms[j].link)
         (new, old), norms = take.shape, self._norms
         table = grid.doubles_for(max(new, old))
-        omega = table.reader(z)
+        omega, bounds = table.reader(z), self._bounds
+        rise = take @ norms
+        measure = keep is not None or self.pointwise or not j % 8 or (rise > tuning.LIGHT_STEP * norms).any()
 
-        def work(i: int, span: slice) -> Array:
+        def work(i: int, span: slice) -> Array | None:
             state, out, factor = self._values[:old, span], self._values[:new, span], omega(i)[0]
-            if self._bounds is not None:
+            if bounds is not None:
                 self._bound_step(keep, take, span, factor)
-            if keep is None:
-                add_change(out, take, state, factor)
-            else:
-                add_change(kept := keep @ state, take, state, factor)
+            add_change(kept := out if keep is None else keep @ state, take, state, factor)
+            if keep is not None:
                 out[...] = kept
-            if self._bounds is None:
-                return np.asarray(np.vecdot(out, out))
-            return np.concatenate([np.vecdot(x, x) for x in (out, self._bounds[:new, span])])
+            arrays = [out] if bounds is None else [out, bounds[:new, span]]
+            return np.concatenate([np.vecdot(x, x) for x in arrays]) if measure else None
 
-        found = grid.level_norms(table.spans.slices, table.spans.each(work)).T
+        squares = table.spans.each(work)
+        found = grid.level_norms(table.spans.slices, squares).T if measure else norms + rise  # type: ignore[arg-type]
         if self.pointwise:
             if len(self._values) == 1:
                 # Where no factor is below 1/2: take, omega and two products, over that factor; and the sum.
@@ -212,13 +212,13 @@ class Doubles:
         else:
             on_keep, on_take = _roundings(keep, take)
             kept = self._errors + on_keep * norms
-            self._errors = (kept if keep is None else keep @ kept) + take @ (self._errors + on_take * norms)
+            self._errors = (kept if keep is None else keep @ kept) + take @ self._errors + on_take * rise
         self._norms = found[:new]
 
     def advance(self, z: Sequence[int]) -> None:
         """Take in the components of `z` that are new."""
         for j in range(self.count, len(z)):
-            self._step(self._forms[j].link, z[j])
+            self._step(j, z[j])
         self.count = len(z)
 
     def densities(self, frame: Frame, scratch: Scratch) -> list[Density]:

@@ -117,7 +117,7 @@ class State:
             self._precise = Precise(self._setting, self.grid, trend, self._points, most, z, self._finished)
             self.divisors.admit(self._precise.course.forms)
         if self._finished:
-            self._precise.loosen(bits + 2)
+            self._precise.loosen(bits)
         self._precise.reach(z, bits, on_limbs)
         return self._precise
 
