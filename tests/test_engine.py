@@ -56,9 +56,10 @@ def search_with_every_term_checked(monkeypatch, problem, least_bits=0):
                 assert term.overlaps(step.term(int(y)))
         return judge(rule, candidates, found, bits)
 
-    monkeypatch.setattr(tie.TieRule, "judge", checked)
-    monkeypatch.setattr(costs, "sums_per_fft", lambda *sizes: 24)
-    result = latgen.construct(problem, digits=12, min_bits=least_bits)
+    with monkeypatch.context() as patch:
+        patch.setattr(tie.TieRule, "judge", checked)
+        patch.setattr(costs, "sums_per_fft", lambda *sizes: 24)
+        result = latgen.construct(problem, digits=12, min_bits=least_bits)
     with ctx.workprec(640):
         total = sum(truth.after(result.z)[1], arb(0))
         assert rounds_to(result.S or result.integration_error_squared, total, 12)
@@ -151,3 +152,15 @@ def test_the_vector_is_that_of_the_full_search_with_fewer_transforms(monkeypatch
         counts.append(len(transforms))
     assert results[1] == results[0]
     assert counts[1] < 0.8 * counts[0]
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.parametrize("least_bits", [0, 60])
+def test_a_part_that_begins_late_is_not_lost(monkeypatch, criterion, least_bits):
+    """Until then its row is zero, and so has no scale."""
+    weights = [
+        {"type": "product", "gamma": "0.5^j"},
+        {"type": "product", "gamma": "min(1, max(0, j - 45)) / 2^j"},
+    ]
+    spec = {"points": 61, "dimension": 70, "alpha": 2, "criterion": criterion, "weights": weights}
+    search_with_every_term_checked(monkeypatch, latgen.parse_spec(spec), least_bits)

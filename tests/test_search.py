@@ -13,7 +13,7 @@ from latgen.evaluation import stream
 from latgen.formats.records import construction_record, to_json
 from latgen.formats.vectortext import vector_text
 from latgen.search import tuning
-from latgen.search.engine import drift, state
+from latgen.search.engine import doubles, state
 from latgen.weights import forms
 
 CASES = Path(__file__).parent / "cases"
@@ -200,13 +200,13 @@ def test_tuning_never_changes_a_byte(monkeypatch, name):
 def test_close_calls_in_many_dimensions_need_one_state_only(monkeypatch, criterion, lean):
     weights = {"type": "pod", "order": "factorial(l)"}
     spec = product_spec(4096, 200, 1, criterion=criterion) | {"weights": weights | {"gamma": "j^-6"}}
-    problem, densities, used = latgen.parse_spec(spec), drift.Drift.densities, []
+    problem, advance, counts = latgen.parse_spec(spec), doubles.Doubles.advance, []
     expected = latgen.construct(problem, min_bits=70)
-    monkeypatch.setattr(drift.Drift, "densities", lambda *given: used.append(1) or densities(*given))
+    monkeypatch.setattr(doubles.Doubles, "advance", lambda own, z: counts.append(len(z)) or advance(own, z))
     monkeypatch.setattr(tuning, "LEAN_POINTS", 100 if lean else 10**6)
     result = latgen.construct(problem)
     assert (result.z, value_of(result)) == (expected.z, value_of(expected))
-    assert used
+    assert 10 < max(counts) < 100
 
 
 def test_precision_rises_only_where_it_is_needed():

@@ -59,12 +59,12 @@ class Pool:
         tickets, errors, done = itertools.count(), list[BaseException](), SimpleQueue[None]()
 
         def drain() -> None:
-            try:
-                while not errors and (i := next(tickets)) < len(tasks):
-                    results[i] = work(tasks[i])
-            except BaseException as error:
-                errors.append(error)
-            done.put(None)
+            while (i := next(tickets)) < len(tasks):
+                try:
+                    results[i] = None if errors else work(tasks[i])
+                except BaseException as error:
+                    errors.append(error)
+                done.put(None)
 
         while len(self._helpers) < count - 1:
             (helper := threading.Thread(target=self._serve, daemon=True)).start()
@@ -72,7 +72,7 @@ class Pool:
         for _ in range(count - 1):
             self._jobs.put(drain)
         drain()
-        for _ in range(count):
+        for _ in tasks:
             done.get()
         if errors:
             raise errors[0]

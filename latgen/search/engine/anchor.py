@@ -29,9 +29,7 @@ class Anchor:
     def __init__(self, grid: Grid, chain: Chain, form: Format) -> None:
         self._grid, self._chain, self.form, self.count = grid, chain, form, 0
         self.table = grid.table(form, chain.rank)
-        self.scaling = first_scaling(
-            chain, form, max(span.stop - span.start for span in self.table.spans.slices)
-        )
+        self.scaling = first_scaling(chain, form, grid.size // len(self.table.spans.slices))
         self.state = first_state(chain, form, grid.size)
         self.state[..., grid.fixed] = 0
         self.allowed, (self._omega, self._factor) = form.step_error, grid.short_table(self.table, form)

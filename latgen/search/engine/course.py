@@ -89,7 +89,7 @@ class Course:
     """Follows a vector through the chain. `fixed` has a row for each state, and a column for each point."""
 
     def __init__(self, forms: Forms, points: FixedPoints) -> None:
-        self.forms, self._points, self.count = forms, points, 0
+        self.forms, self.points, self.count = forms, points, 0
         self.fixed = forms.chain.start[:, None].repeat(len(points.omega), axis=1)
         self._varies = np.zeros(len(self.fixed), bool)
         self._all_vary, self._frame = False, cast(Frame | None, None)
@@ -98,26 +98,26 @@ class Course:
     def after(self, z: Sequence[int]) -> "Course":
         """The course at the end of `z`: this one moved on, or a new one if it is beyond."""
         if len(z) < self.count:
-            return Course(self.forms, self._points).after(z)
+            return Course(self.forms, self.points).after(z)
         for j in range(self.count, len(z)):
             link = self.forms[j].link
             if not (link.keep.is_identity and link.take.pattern is self._steady):
                 self._varies = link.varying(self._varies, self.fixed[:, 0])
                 self._steady = link.take.pattern if self._varies[link.take.rows].all() else None
                 self._all_vary = bool(self._varies.all())
-            self.fixed = link.kept(self.fixed) + (link.take @ self.fixed) * self._points.rolled(z[j])
+            self.fixed = link.kept(self.fixed) + (link.take @ self.fixed) * self.points.rolled(z[j])
             self.count, self._frame = j + 1, None
         return self
 
     def _framed(
         self, forms: Sequence[Form], kernels: Sequence[int], values: list[Array], missing: arb
     ) -> Frame:
-        offsets, peaks = self._points.means[kernels[0]] @ values[0], [each[0] for each in values]
+        offsets, peaks = self.points.means[kernels[0]] @ values[0], [each[0] for each in values]
         if len(values) > 1:
-            offsets += self._points.means[kernels[1]] @ values[1]
+            offsets += self.points.means[kernels[1]] @ values[1]
         scale = 2 * sum(peaks[1:], peaks[0])
         return Frame(
-            forms, kernels, peaks, offsets, self._points.units, missing, missing if scale.is_zero() else scale
+            forms, kernels, peaks, offsets, self.points.units, missing, missing if scale.is_zero() else scale
         )
 
     @property

@@ -99,7 +99,8 @@ class Following:
         useful = min(2 * smallness, smallness + tuning.RISE_BITS, last) + self._state.hidden_bits
         wanted = min(max(bits, useful) + 1, limits.BITS)
         precise = self._state.precise(z, wanted, on_limbs=True)
-        if len(precise.anchor.scaling.unit) <= tuning.MOST_ROWS and precise.course.frame.peaks[0] > 0:
+        few = len(precise.anchor.scaling.unit) <= tuning.MOST_ROWS
+        if few and precise.is_whole and precise.course.frame.peaks[0] > 0:
             from latgen.search.engine.contenders import Contenders
 
             self._not_before, chosen = 0, np.sort(found.candidates[members])

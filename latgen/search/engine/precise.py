@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from copy import copy
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from latgen.evaluation.criteria import DOUBLE_BITS
 from latgen.figures import digit_bits
 from latgen.search import tuning
 from latgen.search.engine.anchor import Anchor, format_for
-from latgen.search.engine.course import Course, FixedPoints, Frame, Parts
+from latgen.search.engine.course import Course, Frame, Parts
 from latgen.search.engine.drift import Drift, padded
 from latgen.search.engine.reference import Kernels, Reference
 from latgen.search.lattice.grid import Grid
@@ -26,46 +27,39 @@ from latgen.weights.base import Trend
 from latgen.weights.forms import Shape
 
 
+def _foreseen(trend: Trend, count: int, bits: int) -> int:
+    """The bits to build limbs for, if components repeat, and need `bits` after `count` of them."""
+    sizes = [ceil_log2(gain) for gain in trend.gains[count:] if not gain.is_zero()] or [0]
+    # Where k = 0 swamps the other points, the need is far above the bits of the weight already.
+    last = min(max(tuning.REPEAT_BITS, bits + sizes[0] - tuning.REPEAT_BITS) - min(sizes), limits.BITS)
+    while last > 1.5 * tuning.FORESIGHT * bits:
+        last = round(last / tuning.FORESIGHT)
+    return max(bits + tuning.SPARE_BITS, last)
+
+
 class Precise:
     """Spends limbs only on the components whose weights are too large for doubles at the bits asked for."""
 
-    def __init__(
-        self,
-        setting: Setting,
-        grid: Grid,
-        trend: Trend | None,
-        points: FixedPoints,
-        bits: int,
-        z: Sequence[int],
-        last: bool,
-    ) -> None:
-        """A state that can give `bits` bits after `z`. With `last`, no choices follow."""
-        self._grid, different = grid, len(set(z))
+    def __init__(self, setting: Setting, grid: Grid, like: Course, z: Sequence[int], bits: int, last: bool):
+        """A state for `bits` bits after `z`, on the points of that course. With `last`, no choices follow."""
+        self._grid, different, trend = grid, len(set(z)), like.forms.chain.trend
+        self._steps = min(len(z) + 8, 4 * different + 32)  # equal components are taken together
         # The criterion needs more bits than a choice. Unless the last need is known, they are kept in hand.
-        self._steps = min(len(z) + 8, 4 * different + 32)
         self._headroom = max(digit_bits(setting.digits) - tuning.TAIL_BITS, tuning.SELECTION_BITS)
         self._bits = bits + tuning.SPARE_BITS + (0 if last else self._headroom)
         if trend and different < len(z) and not last:
-            least = min((ceil_log2(gain) for gain in trend.gains[len(z) :] if not gain.is_zero()), default=0)
-            beyond = max(
-                0, bits - 2 * tuning.REPEAT_BITS + ceil_log2(trend.gains[min(len(z), len(trend.gains) - 1)])
-            )
-            foreseen = min(tuning.REPEAT_BITS - least + beyond, limits.BITS)
-            while foreseen > tuning.FORESIGHT * 1.5 * bits:
-                foreseen = round(foreseen / tuning.FORESIGHT)
-            self._bits = bits = max(bits + tuning.SPARE_BITS, foreseen)
+            self._bits = bits = _foreseen(trend, len(z), bits)
+        elif len(z) < 2 and first_bits(setting.problem) > DOUBLE_BITS and not grid.lean:
+            bits = self._bits - tuning.SPARE_BITS  # or these limbs would seldom give the criterion too
         forms = forms_of(setting.problem, 8 * math.ceil(self._bits / 8 + 0.5), True)
-        self.course, chain = Course(forms, points), forms.chain
-        # The limbs for the first components seldom give the criterion unless they have room for it.
-        if len(z) < 2 and first_bits(setting.problem) > DOUBLE_BITS and not grid.lean:
-            bits = self._bits - tuning.SPARE_BITS
+        self.course, chain = Course(forms, like.points), forms.chain
         form = format_for(min(bits, limits.BITS), self._steps, chain.rank)
         if forms.c is not None and form.limbs > 2:
             check_orders(chain)
         reserve(setting, chain.rank, form)
         self.anchor = Anchor(grid, chain, form)
         self.loosen(self._bits)
-        self._kernels = Kernels(grid, self.anchor, points.c)
+        self._kernels = Kernels(grid, self.anchor, like.points.c)
         self._drift: Drift | None = None
         self._reference: tuple[Reference, int, int] | None = None  # with its count, and how many rows it has
         # For each component the most that it changes the state by, and inf if the drift cannot pass it.
@@ -89,6 +83,8 @@ class Precise:
             taken = link.take @ peak
             rise = (taken * reciprocals(link.kept(peak) + taken)).astype(float) @ forms.chain.shares(j + 1)
             self._discount = min(1.0, max(2.0**-8, rise / self._gains[j]))
+        # A row that is still zero has no unit, so that only limbs can give it a value.
+        self.is_whole = bool(is_nonzero(peak).all())
         # Bits count from k = 0, and the errors of doubles from the other points, which may be far smaller.
         self.hidden_bits = 0
         if peak.sum() > tuning.LARGE_PEAK and self._gains[j] * self._discount < tuning.SETTLED:
@@ -101,12 +97,8 @@ class Precise:
     def branch(self) -> "Precise":
         """A copy, to go on by itself."""
         other = copy(self)
-        other.anchor, other.course, other._drift, other._reference = (
-            self.anchor.branch(),
-            copy(self.course),
-            None,
-            None,
-        )
+        other.anchor, other.course = self.anchor.branch(), copy(self.course)
+        other._drift = other._reference = None
         return other
 
     def release(self) -> None:
@@ -116,7 +108,9 @@ class Precise:
     def rises(self, start: int) -> Array:
         """For each component from `start` on, about the most that it changes a form by."""
         factor = self._discount * self.course.forms.power
-        return np.asarray(self._gains[start:] * factor + self._barriers[start:])
+        return np.asarray(
+            self._gains[start:] * factor + self._barriers[start:] + (0.0 if self.is_whole else np.inf)
+        )
 
     def replaces_doubles(self) -> bool:
         """Whether the drift can follow all later components.
@@ -128,7 +122,7 @@ class Precise:
 
     def knows(self, units: Sequence[int]) -> bool:
         """Whether precise sums for these units cost no more than those in doubles."""
-        settled = self._reference and self._drifts[-1] < tuning.SETTLED
+        settled = self._drifts[-1] < tuning.SETTLED
         return bool(settled and self._reference and all(map(self._reference[0].knows, units)))
 
     def _most_drift(self, bits: int) -> float:
@@ -137,9 +131,8 @@ class Precise:
 
     def _reaches(self, count: int, bits: int) -> bool:
         """Whether the drift can go on to `count` components with `bits` bits."""
-        return count >= self.anchor.count and bool(
-            self._drifts[count - self.anchor.count] <= self._most_drift(bits)
-        )
+        steps = count - self.anchor.count
+        return 0 <= steps < len(self._drifts) and bool(self._drifts[steps] <= self._most_drift(bits))
 
     def _anchor_for(self, z: Sequence[int], bits: int, on_limbs: bool) -> int:
         """How many components of `z` the anchor must take, so that the drift leaves `bits` bits."""
@@ -206,9 +199,7 @@ class Precise:
         self._reference = found, self.course.count, len(rows)
         return found
 
-    def _old_reference(
-        self, shapes: list[Shape], rows: Array, bits: int
-    ) -> tuple[Reference | None, Array | None]:
+    def _old_reference(self, shapes: list[Shape], rows: Array, bits: int) -> tuple[Reference | None, Any]:
         """The reference at hand if it will do for these forms, and how far the first is from its own."""
         if self._reference is None:
             return None, None
@@ -240,9 +231,7 @@ class Precise:
         reference, difference = self._old_reference(on_limbs, rows, bits)
         if reference is None:
             # One that the drift will carry on needs the bits of the later components too.
-            lasts = (
-                not heavy and len(z) < self.course.forms.chain.dimension and self._reaches(len(z) + 1, bits)
-            )
+            lasts = not heavy and self._reaches(len(z) + 1, bits)
             reference = self.reference(on_limbs, rows, bits + lasts * tuning.LASTING_BITS)
         changed = drift is not None or difference is not None
 

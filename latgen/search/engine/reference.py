@@ -49,9 +49,7 @@ class Kernels:
 
 
 def _padded(limbs: Limbs, form: Format) -> Limbs:
-    return (
-        [*limbs, *[np.zeros_like(limbs[0])] * (form.limbs - len(limbs))] if len(limbs) < form.limbs else limbs
-    )
+    return [*limbs, *(np.zeros_like(limbs[0]) for _ in range(form.limbs - len(limbs)))]
 
 
 def _kernel_error(form: Format, count: int) -> float:
@@ -65,13 +63,8 @@ class Reference:
     def __init__(
         self, grid: Grid, anchor: Anchor, kernels: Kernels, shapes: Sequence[Shape], allowed: float
     ) -> None:
-        self._grid, self._kernels, self._state, self.shapes, self.allowed = (
-            grid,
-            kernels,
-            anchor.state,
-            shapes,
-            allowed,
-        )
+        self._grid, self._kernels, self._state = grid, kernels, anchor.state
+        self.shapes, self.allowed = shapes, allowed
         self.unit = sum((shape.scale for shape in shapes), ZERO)
         shares = [ONE] if len(shapes) == 1 else [shape.scale / self.unit for shape in shapes]
         self._readings = [
@@ -81,24 +74,20 @@ class Reference:
         self.error = sum(reading.error for reading in self._readings)
         self.form = min((reading.form for reading in self._readings), key=lambda form: form.limbs)
         self.error += (len(shapes) - 1) * self.form.epsilon
-        self._kept: list[Array] | None = None
+        self._kept: list[Array] = []
         if not grid.lean and not all(reading.is_a_row for reading in self._readings):
-            kept = [np.empty((reading.form.limbs, grid.size)) for reading in self._readings]
-            pairs = list(zip(self._readings, kept, strict=True))
+            self._kept = [np.empty((reading.form.limbs, grid.size)) for reading in self._readings]
+            pairs, state = list(zip(self._readings, self._kept, strict=True)), anchor.state
             kernels.table.spans.each(
-                lambda i, span: [read(self._state[..., span], x[:, span]) for read, x in pairs]
+                lambda i, span: [read(state[..., span], x[:, span]) for read, x in pairs]
             )
-            self._kept = kept
         self._dots: dict[int, list[arb]] = {}
         self._scores: tuple[int, list[Sums]] | None = None
 
     def limbs(self, span: slice) -> list[Limbs]:
         """Each form over some places."""
-        found = (
-            [x[:, span] for x in self._kept]
-            if self._kept
-            else [read(self._state[..., span]) for read in self._readings]
-        )
+        kept = [x[:, span] for x in self._kept]
+        found = kept or [read(self._state[..., span]) for read in self._readings]
         return [shortened(limbs, self.form.limbs) for limbs in found]
 
     def _levels(self, parts: Sequence[list[float]], error: float) -> list[arb]:

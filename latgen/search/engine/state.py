@@ -113,8 +113,7 @@ class State:
                 self.release(everything=True)
             from latgen.search.engine.precise import Precise  # a search in doubles starts without it
 
-            trend = self.course.forms.chain.trend
-            self._precise = Precise(self._setting, self.grid, trend, self._points, most, z, self._finished)
+            self._precise = Precise(self._setting, self.grid, self.course, z, most, self._finished)
             self.divisors.admit(self._precise.course.forms)
         if self._finished:
             self._precise.loosen(bits)

@@ -36,9 +36,9 @@ def piece_error(grid: Grid, count: int, depth: int, width: int) -> float:
     """The error of the last level, for each place that is summed over.
 
     A first piece is at most 1 and a later one 17/32 of a step, so the products of a level add up to at most
-    1 + 0.3 depth. Besides the FFTs, the sums of spectra on either side and of their products are rounded.
+    1 + 0.3 depth. Besides the FFTs, the last pieces, the sums of spectra and their products are rounded.
     """
-    rounding = grid.fft_error + (3 * depth + count) * ROUNDOFF
+    rounding = grid.fft_error + (3 * depth + count + 2) * ROUNDOFF
     return 1.01 * count * (1 + 0.3 * depth) * rounding * 2.0 ** (-depth * width)
 
 
