@@ -49,7 +49,7 @@ LARGE_PEAK = 2**8
 SETTLED = 2.0**-4
 # Once components repeat, each needs as many bits as its weight is small. New limbs allow for that, with
 # a margin, but they get there by steps of this factor, as the repeats may yet settle down.
-REPEAT_BITS, FORESIGHT = 28, 3
+REPEAT_BITS, FORESIGHT = 19, 3
 # Limbs that are built again, before any repeat, get this many times the bits that are asked for.
 GROWTH = 1.3
 # Above this n, time is traded for memory: one state lives at a time and keeps less.

@@ -27,11 +27,12 @@ from latgen.weights.base import Trend
 from latgen.weights.forms import Shape
 
 
-def _foreseen(trend: Trend, count: int, bits: int) -> int:
+def _foreseen(trend: Trend, orders: int, count: int, bits: int) -> int:
     """The bits to build limbs for, if components repeat, and need `bits` after `count` of them."""
     sizes = [ceil_log2(gain) for gain in trend.gains[count:] if not gain.is_zero()] or [0]
+    margin = tuning.REPEAT_BITS + 2 * orders.bit_length()  # a gain is that of the highest order
     # Where k = 0 swamps the other points, the need is far above the bits of the weight already.
-    last = min(max(tuning.REPEAT_BITS, bits + sizes[0] - tuning.REPEAT_BITS) - min(sizes), limits.BITS)
+    last = min(max(margin, bits + sizes[0] - 2 * tuning.REPEAT_BITS) - min(sizes), limits.BITS)
     while last > 1.5 * tuning.FORESIGHT * bits:
         last = round(last / tuning.FORESIGHT)
     return max(bits + tuning.SPARE_BITS, last)
@@ -48,7 +49,7 @@ class Precise:
         self._headroom = max(digit_bits(setting.digits) - tuning.TAIL_BITS, tuning.SELECTION_BITS)
         self._bits = bits + tuning.SPARE_BITS + (0 if last else self._headroom)
         if trend and different < len(z) and not last:
-            self._bits = bits = _foreseen(trend, len(z), bits)
+            self._bits = bits = _foreseen(trend, like.forms.chain.orders, len(z), bits)
         elif len(z) < 2 and first_bits(setting.problem) > DOUBLE_BITS and not grid.lean:
             bits = self._bits - tuning.SPARE_BITS  # or these limbs would seldom give the criterion too
         forms = forms_of(setting.problem, 8 * math.ceil(self._bits / 8 + 0.5), True)

@@ -133,20 +133,21 @@ class Engine(Terms):
 
     def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
         """The known terms, but for the first, which have most of the error. Their sum comes from a state."""
-        state, in_doubles = self.state, True
-        for attempt, (count, rest, rough) in enumerate(value.splits(known, self.setting.digits)):
+        state, attempts = self.state, 0
+        for count, rest, rough in value.splits(known, self.setting.digits):
+            if not count:
+                yield rest
+                continue
             with precision(BALL_BITS):
-                bits = self._bits_for(z, level, rough) + tuning.SPARE_BITS * attempt if count else 0
-                found = state.total_in_doubles(z) if in_doubles and 0 < bits <= tuning.HOPEFUL_BITS else None
+                bits = self._bits_for(z, level, rough) + tuning.SPARE_BITS * attempts - 1
+                found = state.total_in_doubles(z) if not attempts and bits <= tuning.HOPEFUL_BITS else None
             if found:
-                in_doubles = False
                 yield found[level]
+            if bits > limits.BITS:
+                break
             with precision(BALL_BITS):
-                if bits > limits.BITS:
-                    break
-                if count:
-                    count, bits = state.nearest(z, count, bits)
-                    rest = sum(filter(None, known[count:]), self.total(z[:count], bits)[level])
+                (count, bits), attempts = state.nearest(z, count, bits), attempts + 1
+                rest = sum(filter(None, known[count:]), self.total(z[:count], bits)[level])
             yield rest
         state.release(everything=True)
         yield from super().criterion(z, level, known)

@@ -105,10 +105,11 @@ class DoubleSums:
 
         def mix(spectra: list[Array], band: int) -> list[Array]:
             for spectrum, mixture in zip(spectra, mixtures, strict=True):
-                parts = [kernels[i][band].view(float) * x if x != 1 else kernels[i][band] for i, x in mixture]
-                spectrum *= (
-                    parts[0] if len(parts) == 1 else parts[0].view(float) + parts[1].view(float)
-                ).view(complex)
+                (i, x), *other = mixture
+                kernel = kernels[i][band] if x == 1 else (kernels[i][band].view(float) * x).view(complex)
+                for i, x in other:
+                    kernel = (kernel.view(float) + kernels[i][band].view(float) * x).view(complex)
+                spectrum *= kernel
             if len(spectra) > 1:
                 spectra[0] += spectra[1]
             return spectra[:1]
