@@ -166,7 +166,7 @@ def _seconds_per_pass() -> float:
         np.fft.rfft(sample[0] * sample[1])
         sum(row[:2].sum() for row in sample[0])
         timings.append(time.perf_counter() - start)
-    return float(np.mean(sorted(timings)[:100]) / (7 * sample[0].size + 64 * costs.CALL))
+    return float(np.mean(sorted(timings)[:100]) / (5 * sample[0].size + 44 * costs.CALL))
 
 
 def seconds(problem: Problem, cost: Cost, threads: int) -> float:

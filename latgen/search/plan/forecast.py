@@ -57,7 +57,7 @@ class Forecast:
         n, rank, power = self._n, self.forms.chain.rank, self.forms.power
         doubles = costs.scorer_bytes(n, 2 * self._rank_at(150) if self._swamped else rank, 1, power)
         limbs, rows = costs.limbs(self.most_bits), self._rank_at(self.most_bits)
-        anchor = 4 * n * (limbs * (1 + power + (rows + 1) / 2) + rows / 2)
+        anchor = 4 * n * (limbs * (1 + power * (n <= tuning.LEAN_POINTS) + (rows + 1) / 2) + rows / 2)
         first = max(self.first_bits, self.later_bits + tuning.SELECTION_BITS)
         scoring = (
             4
