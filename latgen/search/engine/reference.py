@@ -86,7 +86,7 @@ class Reference:
 
     def limbs(self, span: slice) -> list[Limbs]:
         """Each form over some places."""
-        kept = [x[:, span] for x in self._kept]
+        kept: list[Limbs] = [x[:, span] for x in self._kept]
         found = kept or [read(self._state[..., span]) for read in self._readings]
         return [shortened(limbs, self.form.limbs) for limbs in found]
 
