@@ -70,9 +70,9 @@ class Digits:
         limbs = form.from_balls(values) if values.dtype == object else np.array(form.from_doubles(values))
         tails = limbs[::-1].cumsum(axis=0)
         # The limbs of each entry, its sums from the last limb up, and a 0.
-        self.numbers, self.values = np.concatenate([limbs.ravel(), tails.ravel(), [0.0]]), tails[-1]
+        self.numbers = np.concatenate([limbs.ravel(), tails.ravel(), [0.0]])
         self.epsilon = UNDERFLOW if form.limbs == 1 else form.epsilon
-        self.doubles = Sparse(matrix.pattern, self.values + self.epsilon)
+        self.doubles = Sparse(matrix.pattern, tails[-1] + self.epsilon)
         self.sizes: list[float] = np.bincount(matrix.rows, self.doubles.values, matrix.shape[0]).tolist()
         self.are_ones = values == 1
 

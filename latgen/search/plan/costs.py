@@ -3,7 +3,6 @@
 Sizes may be arrays, with an entry for each component. The constants are fitted to `benchmarks/planning.py`.
 """
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -81,10 +80,7 @@ def levels_kept(steps: int, moduli: Sequence[int]) -> int:
     return min(range(len(costs) + 1), key=finish)
 
 
-def scorer_bytes(n: int, rank: float, limbs: float, kernels: int) -> float:
-    """The memory of one state with all that scores it, from the doubles that it holds at each place."""
+def doubles_bytes(n: int, rank: float, kernels: int) -> float:
+    """The memory of a state in doubles with all that scores it, from what it holds at each place."""
     padding = lattice(n, 1).padding
-    if limbs == 1:
-        return 4 * n * (rank + 3 + kernels * (1 + 2 * padding) + padding)
-    count = math.ceil(1.8 * limbs - 1.6)
-    return 4 * n * (limbs * (rank + 1 + kernels) + kernels * count * (1 + 2 * padding))
+    return 4 * n * (rank + 3 + kernels * (1 + 2 * padding) + padding)

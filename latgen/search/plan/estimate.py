@@ -112,7 +112,7 @@ def require_room(problem: Problem, on_cluster: bool, threads: int | None = None,
     """Refuse a search that cannot fit in memory. The first test needs no weights, and so no time."""
     job, remedy = f"the search at n = {problem.points}", streaming.remedy_for_memory(problem)
     if not streaming.must_stream(problem, on_cluster) and streaming.obstacle(problem):
-        require_memory(costs.scorer_bytes(problem.points, 1, 1, 1), job, remedy)
+        require_memory(costs.doubles_bytes(problem.points, 1, 1), job, remedy)
     cost = estimate(problem, on_cluster, threads, digits)
     remedy += " A narrower beam also takes less." * (keys_of(problem).beam > 1)
     remedy += " A smaller index set also takes less." * _has_index_set(problem)

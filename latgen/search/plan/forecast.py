@@ -55,7 +55,7 @@ class Forecast:
     def memory(self) -> float:
         """The bytes at the peak: of the state in doubles, the limbs and their drift, or the most of them."""
         n, rank, power = self._n, self.forms.chain.rank, self.forms.power
-        doubles = costs.scorer_bytes(n, 2 * self._rank_at(150) if self._swamped else rank, 1, power)
+        doubles = costs.doubles_bytes(n, 2 * self._rank_at(150) if self._swamped else rank, power)
         limbs, rows = costs.limbs(self.most_bits), self._rank_at(self.most_bits)
         anchor = 4 * n * (limbs * (1 + power * (n <= tuning.LEAN_POINTS) + (rows + 1) / 2) + rows / 2)
         first = max(self.first_bits, self.later_bits + tuning.SELECTION_BITS)
