@@ -4,7 +4,7 @@ import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from flint import arb
 
@@ -12,8 +12,10 @@ from latgen import limits
 from latgen.arithmetic.balls import zeta
 from latgen.arithmetic.primes import factors
 from latgen.errors import InputError
-from latgen.inputs import Input, unit_input
 from latgen.weights.base import Weights
+
+if TYPE_CHECKING:
+    from latgen.inputs import Input
 
 APPROXIMATION, INTEGRATION, ALIASING = "approximation", "integration", "E"
 KOROBOV, SOBOLEV = "korobov", "sobolev"
@@ -23,8 +25,7 @@ CHEBYSHEV, COSINE = FOLDED = "chebyshev", "cosine"
 CBC, KOROBOV_SEARCH, SAMPLED = "cbc", "korobov", "sampled"
 
 
-@dataclass(frozen=True, eq=False)
-class SearchKeys:
+class SearchKeys(NamedTuple):
     """The keys of a spec that say how its vector is chosen. docs/spec.md gives their meaning."""
 
     search: str = CBC
@@ -59,7 +60,7 @@ class Problem:
     spec: Mapping[str, Any] = field(repr=False)
     _weights: Weights = field(repr=False)
     _keys: SearchKeys = field(default=SearchKeys(), repr=False)
-    _inputs: tuple[Input, ...] = field(default=(), repr=False)
+    _inputs: tuple["Input", ...] = field(default=(), repr=False)
 
 
 def weights_of(problem: Problem) -> Weights:
@@ -72,14 +73,16 @@ def keys_of(problem: Problem) -> SearchKeys:
     return problem._keys
 
 
-def inputs_of(problem: Problem) -> tuple[Input, ...]:
+def inputs_of(problem: Problem) -> tuple["Input", ...]:
     """The d inputs. Without `[[inputs]]` they are x1, x2, ..., uniform on [0, 1]."""
+    from latgen.inputs import unit_input
+
     return problem._inputs or tuple(map(unit_input, range(problem.dimension)))
 
 
 def with_points(problem: Problem, n: int) -> Problem:
     """The problem whose spec has this number of points."""
-    keys = replace(problem._keys, smallest=False)
+    keys = problem._keys._replace(smallest=False)
     return replace(problem, points=n, spec={**problem.spec, "points": n}, _keys=keys)
 
 

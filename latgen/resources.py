@@ -5,34 +5,34 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 
 from latgen.errors import ComputeError
 
-CGROUP_ROOT = Path("/sys/fs/cgroup")
-PROC = Path("/proc")
+CGROUP_ROOT = "/sys/fs/cgroup"
+PROC = "/proc"
 
 # OpenBLAS reserves a buffer for each thread that calls it. A new thread also has a stack of 8 MiB, and a
 # heap of 64 MiB from glibc.
 _BLAS_BUFFER, _STACK_AND_HEAP = 32 * 2**20, 72 * 2**20
 
 
-def _words(path: Path) -> list[str]:
+def _words(path: str) -> list[str]:
     try:
-        return path.read_text().split()
+        with open(path) as file:
+            return file.read().split()
     except OSError:
         return []
 
 
-def _cgroups(controller: str) -> Iterator[Path]:
+def _cgroups(controller: str) -> Iterator[str]:
     """This process's cgroup folders and their ancestors, for versions 1 and 2."""
-    for line in _words(PROC / "self/cgroup"):
+    for line in _words(f"{PROC}/self/cgroup"):
         _, _, rest = line.partition(":")
         names, _, where = rest.partition(":")
         if not names or controller in names.split(","):
-            own = Path(where.lstrip("/"))
-            for folder in (own, *own.parents):
-                yield CGROUP_ROOT / names / folder
+            parts = list(filter(None, where.split("/")))
+            for depth in range(len(parts), -1, -1):
+                yield os.path.join(CGROUP_ROOT, names, *parts[:depth])
 
 
 def _variable(name: str) -> int | None:
@@ -45,33 +45,33 @@ def available_cpus() -> int:
     counts = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     counts += filter(None, map(_variable, ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS")))
     for folder in _cgroups("cpu"):
-        quota = _words(folder / "cpu.max") or (
-            _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
+        quota = _words(f"{folder}/cpu.max") or (
+            _words(f"{folder}/cpu.cfs_quota_us") + _words(f"{folder}/cpu.cfs_period_us")
         )
         if len(quota) == 2 and all(word.isdecimal() for word in quota):
             counts.append(math.ceil(int(quota[0]) / int(quota[1])))
     return max(1, min(counts))
 
 
-def _number(path: Path) -> int | None:
+def _number(path: str) -> int | None:
     return next((int(word) for word in _words(path) if word.isdecimal()), None)
 
 
-def _field(path: Path, name: str) -> int | None:
+def _field(path: str, name: str) -> int | None:
     words = _words(path)
     return int(words[words.index(name) + 1]) if name in words else None
 
 
-def _cgroup_room(folder: Path, resident: int) -> Iterator[int]:
+def _cgroup_room(folder: str, resident: int) -> Iterator[int]:
     """A cgroup's limit less what all its processes use. Its page cache gives way, so that does not count."""
     for limit, usage, prefix in (
         ("memory.max", "memory.current", ""),
         ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
     ):
-        if most := _number(folder / limit):
+        if most := _number(f"{folder}/{limit}"):
             lists = (f"{prefix}active_file", f"{prefix}inactive_file", "slab_reclaimable")
-            cache = sum(_field(folder / "memory.stat", name) or 0 for name in lists)
-            used = _number(folder / usage)
+            cache = sum(_field(f"{folder}/memory.stat", name) or 0 for name in lists)
+            used = _number(f"{folder}/{usage}")
             yield most - (resident if used is None else max(0, used - cache))
 
 
@@ -91,15 +91,15 @@ def _address_space() -> int:
 
         for kind, used in ((resource.RLIMIT_AS, "VmSize:"), (resource.RLIMIT_DATA, "VmData:")):
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
-                room.append(limit - 1024 * (_field(PROC / "self/status", used) or 0))
+                room.append(limit - 1024 * (_field(f"{PROC}/self/status", used) or 0))
     return max(0, min(room))
 
 
 def available_memory() -> int:
     """Bytes still to be had: the least of free memory, the cgroup limit, ulimit and Slurm's grant."""
     room = [_address_space()]
-    resident = 1024 * (_field(PROC / "self/status", "VmRSS:") or 0)
-    if (free := _field(PROC / "meminfo", "MemAvailable:")) is not None:
+    resident = 1024 * (_field(f"{PROC}/self/status", "VmRSS:") or 0)
+    if (free := _field(f"{PROC}/meminfo", "MemAvailable:")) is not None:
         room.append(1024 * free)
     else:
         with suppress(AttributeError, ValueError, OSError):

@@ -11,6 +11,7 @@ from reference import Reference, random_spec, rounds_to
 import latgen
 from latgen import limits
 from latgen.evaluation import workers
+from latgen.problem import SearchKeys
 from latgen.search import sampled
 from latgen.search.candidates import Candidates
 from latgen.search.construct import run
@@ -68,7 +69,7 @@ def test_both_ways_give_the_vector_of_the_definition(balls, streaming, monkeypat
     }
     if spec["points"] % 4 == 0 and seed % 5 < 3:
         spec["extends"] = {"points": 4, "z": [3, 1, 3, 1][: spec["dimension"]]}
-        monkeypatch.setattr(sampled, "_LISTED", 2**24 if spec["distinct"] else 0)
+        monkeypatch.setattr("latgen.search.parts._LISTED", 2**24 if spec["distinct"] else 0)
     z, value = by_definition(spec)
     problem = latgen.parse_spec(spec)
     in_memory = latgen.construct(problem)
@@ -82,7 +83,7 @@ def test_both_ways_give_the_vector_of_the_definition(balls, streaming, monkeypat
 def test_the_draw_never_changes():
     """`printf '0 2 0' | sha256sum`, modulo 2^43, is one less than the first number."""
     assert next(sampled.shuffled(range(1, 2**43 + 1), 0, 2)) == 8781543105011 + 1
-    found = sampled.Sampled(64, 0)([1], Candidates(limits.POINTS)).listed.tolist()
+    found = sampled.sampled(SearchKeys(candidates=64), [1], Candidates(limits.POINTS)).listed.tolist()
     assert len(set(found)) == 64
     assert all(z % 2 and z < 2**43 for z in found)
 

@@ -6,15 +6,16 @@ in several threads take turns.
 
 import math
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from flint import arb, ctx, fmpq
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Result = TypeVar("Result")
 
 ZERO, ONE, _PLUS_MINUS = arb(0), arb(1), arb(0, 1)
 
@@ -34,6 +35,17 @@ class precision:
     def __exit__(self, *error: object) -> None:
         ctx.prec = self._before
         _TURN.release()
+
+
+def at_precision(function: Callable[..., Result]) -> Callable[..., Result]:
+    """`function`, bound to the present precision."""
+    bits = ctx.prec
+
+    def bound(*arguments: Any) -> Result:
+        with precision(bits):
+            return function(*arguments)
+
+    return bound
 
 
 def ball(number: Fraction) -> arb:
@@ -66,6 +78,13 @@ def ceil_log2(x: arb) -> int:
     """The least e with |midpoint of x| <= 2^e, and 0 for zero."""
     mantissa, exponent = x.mid().man_exp()
     return int(exponent) + (abs(int(mantissa)) - 1).bit_length() if mantissa else 0
+
+
+def units(values: Array) -> tuple[Array, Array]:
+    """A power of two just above each ball and its inverse, or 0 and 0."""
+    exponents = [None if value.is_zero() else ceil_log2(value) for value in values]
+    unit = vector(ZERO if e is None else two_to(e) for e in exponents)
+    return unit, vector(ZERO if e is None else two_to(-e) for e in exponents)
 
 
 def log(x: arb) -> float:

@@ -6,8 +6,8 @@ the columns. For a folded cycle they are joined by twiddle factors (Bailey's fou
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -149,8 +149,7 @@ class Transform:
         )
 
 
-@dataclass(eq=False, repr=False)
-class Job:
+class Job(NamedTuple):
     """Correlations over one orbit: `inputs` are transformed, mixed, and transformed back into `outputs`.
 
     An output may be the same array as an input. `work` holds a workspace for each input or output,
@@ -163,7 +162,7 @@ class Job:
     mix: Mix
     outputs: Sequence[Array] | Array
     work: Sequence[Array]
-    merged: Sequence["Job"] = ()
+    merged: Sequence[Any] = ()  # of jobs
 
     def forward(self, rows: slice) -> None:
         """The first pass over some rows."""

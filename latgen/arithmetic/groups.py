@@ -6,7 +6,6 @@ Multiplying every point by the candidate at place s then rolls the orbit by s.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +14,9 @@ import numpy as np
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.dots import DOUBLE_RUN, dot_runs
 from latgen.arithmetic.primes import divisors, factors, is_fast, primitive_root
+
+# The moduli with one pair of units, k and -k. No unit moves their points.
+SINGLE_PAIR_MODULI = (1, 2, 3, 4, 6)
 
 # From this length on, two passes of short transforms beat one long transform by more than they add to a roll.
 FOLD_FROM = 2**15
@@ -69,7 +71,6 @@ def fold_rows(length: int) -> int:
     return rows if length >= FOLD_FROM and 64 * rows * rows >= length else 1
 
 
-@dataclass(eq=False, repr=False)
 class Orbit:
     """One orbit and its layout.
 
@@ -77,26 +78,17 @@ class Orbit:
     that the first pass of its FFT reads contiguous memory. Any other is stored in C order.
     """
 
-    modulus: int
-    shape: tuple[int, ...]
-    generators: tuple[int, ...]
-    rows: int
-    start: int
-
-    @cached_property
-    def size(self) -> int:
-        """The number of places."""
-        return math.prod(self.shape)
-
-    @cached_property
-    def span(self) -> slice:
-        """Where the orbit lies in an array over all places."""
-        return slice(self.start, self.start + self.size)
-
-    @property
-    def multiplicity(self) -> int:
-        """How many points each place stands for: k and n - k, unless they are the same."""
-        return 2 if self.modulus > 2 else 1
+    def __init__(self, modulus: int, shape: Any, generators: Any, rows: int, start: int) -> None:
+        self.modulus, self.shape, self.generators, self.rows, self.start = (
+            modulus,
+            shape,
+            generators,
+            rows,
+            start,
+        )
+        self.size: int = math.prod(shape)
+        self.span = slice(start, start + self.size)  # where it lies in an array over all places
+        self.run = DOUBLE_RUN if rows == 1 else self.size // rows  # the longest of `dot_runs`
 
     def residues(self, sign: int) -> Array:
         """g^(sign t) modulo +-modulus at every place t."""
@@ -149,11 +141,6 @@ class Orbit:
             np.vecdot(x[:, :shift], y[:, length - shift :]) + np.vecdot(x[:, shift:], y[:, : length - shift])
             for x, y, shift in ((data[:row], table[back:], column + 1), (data[row:], table[:back], column))
         ]
-
-    @property
-    def run(self) -> int:
-        """The longest run of `dot_runs`."""
-        return DOUBLE_RUN if self.rows == 1 else self.size // self.rows
 
 
 def _copy_around(table: Array, start: int, out: Array) -> None:

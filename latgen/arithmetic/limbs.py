@@ -8,10 +8,8 @@ docs/accuracy.md derives the error bounds.
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
@@ -121,8 +119,7 @@ def shortened(x: Limbs, limbs: int) -> Limbs:
     return x if len(x) == limbs else [*x[: limbs - 1], join(x[limbs - 1 : limbs + 2])]
 
 
-@dataclass(frozen=True)
-class Format:
+class Format(NamedTuple):
     """A number of limbs and their width, for values of size at most 2."""
 
     limbs: int
@@ -140,17 +137,17 @@ class Format:
             least += 1
         return chosen
 
-    @cached_property
+    @property
     def bits(self) -> int:
         """The position of the last bit of the last limb."""
         return self.width * (self.limbs - 1) + 53
 
-    @cached_property
+    @property
     def epsilon(self) -> float:
         """A bound on the error of storing a value of size up to 2, or of omega."""
         return ROUNDOFF if self.limbs == 1 else 2.0 ** (1 - self.bits)
 
-    @cached_property
+    @property
     def step_error(self) -> float:
         """About what two products add, as in one step of a chain."""
         return float(2 * self.rounding())

@@ -1,25 +1,23 @@
 """Small matrices of doubles or balls, sparse or full."""
 
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from flint import arb_mat
 
-from latgen.arithmetic.balls import ZERO, Array
+from latgen.arithmetic.balls import ZERO, Array, vector
 
 # Nonzero entries are raised to this when they become doubles, so that a product of three is still
 # nonzero, and a zero always means a true zero.
 FLOOR = 2.0**-300
 
 
-@dataclass(eq=False, repr=False)
 class Pattern:
     """Where the entries of a matrix are, sorted by row. Many matrices share one, and what it has found."""
 
-    shape: tuple[int, int]
-    rows: Array
-    columns: Array
+    def __init__(self, shape: tuple[int, int], rows: Array, columns: Array) -> None:
+        self.shape, self.rows, self.columns = shape, rows, columns
 
     @cached_property
     def starts(self) -> Array:
@@ -137,7 +135,7 @@ class Sparse:
             return other * (self.values if other.ndim == 1 else self.values[:, None])
         # BLAS is some 30 times as fast for each entry as gathering rows, and Arb twice.
         if other.ndim == 2 and not band and len(self.rows) * (2 if other.dtype == object else 30) > self.size:
-            return self.dense() @ other
+            return _product(self.dense(), other)
         values = self.values if other.ndim == 1 else self.values[:, None]
         terms = other[band[1] if band else self.columns] * values
         if len(starts) < len(terms):
@@ -161,6 +159,12 @@ def expand(counts: Array) -> tuple[Array, Array]:
     """The pairs (i, j) with j < counts[i], in order, as two arrays."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+
+
+def _product(x: Array, y: Array) -> Array:
+    if y.dtype != object or x.size * y.shape[1] < 2**9:  # below which copying the balls costs more
+        return np.asarray(x @ y)
+    return vector((arb_mat(x.tolist()) * arb_mat(y.tolist())).entries()).reshape(len(x), -1)
 
 
 def _zeros(shape: tuple[int, ...], like: Array) -> Array:

@@ -77,7 +77,7 @@ def _settled(
     if APPROXIMATION not in found:
         return result
     figures = error_bound(found[APPROXIMATION], threshold, digits)
-    return replace(result, **vars(figures)) if figures else None
+    return replace(result, **figures._asdict()) if figures else None
 
 
 def run(

@@ -17,7 +17,7 @@ from latgen.arithmetic.pool import open_pool
 from latgen.errors import ComputeError, InputError, quoted
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.stream import Stream
-from latgen.evaluation.sums import Summand
+from latgen.evaluation.workers import Summand
 from latgen.problem import INTEGRATION
 from latgen.version import __version__
 

@@ -9,7 +9,8 @@ from flint import arb
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ball, ceil_log2, precision, two_to, widened
 from latgen.arithmetic.pool import Pool
-from latgen.evaluation.arithmetic import Arithmetic, check_orders, forms_of
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.chains import DOUBLE_BITS, check_orders, decay_bits, forms_of
 from latgen.evaluation.products import is_product
 from latgen.evaluation.stream import Stream, Watch
 from latgen.evaluation.sums import ChainKernel, TermSums, Totals
@@ -17,9 +18,6 @@ from latgen.evaluation.workers import sum_over_points
 from latgen.figures import Figure, digit_bits, out_of_reach, settle
 from latgen.kernel import square_mean
 from latgen.problem import APPROXIMATION, INTEGRATION, Problem, peak, weights_of
-
-# Double precision leaves about this many bits, relative to the values at k = 0.
-DOUBLE_BITS = 46
 
 
 def _squared_weights(problem: Problem, arithmetic: Arithmetic) -> arb:
@@ -77,11 +75,6 @@ def ladder(problem: Problem, first: float, least: int = 0) -> Iterator[Arithmeti
         if bits >= limits.BITS:
             return
         bits = min(max(arithmetic.bits + 16, bits * 4 // 3), limits.BITS)
-
-
-def decay_bits(problem: Problem, n: int | None = None) -> float:
-    """Both criteria are about 2^-this in one dimension, and seldom smaller in more."""
-    return float(problem.alpha) * math.log2(n or problem.points)
 
 
 def is_exact(arithmetic: Arithmetic, digits: int) -> bool:

@@ -1,7 +1,7 @@
 """The bound (1/M + M S)^(1/2) on the worst-case L2 error of the lattice algorithm."""
 
-from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 from flint import arb
 
@@ -10,8 +10,7 @@ from latgen.arithmetic.balls import ball, precision
 from latgen.figures import UP, Figure, settle
 
 
-@dataclass(frozen=True)
-class ErrorBound:
+class ErrorBound(NamedTuple):
     """S, the threshold M, and the bound there. With S = 0 there is no best M."""
 
     S: Figure

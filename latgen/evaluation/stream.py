@@ -15,6 +15,7 @@ from latgen.arithmetic.limbs import Limbs
 from latgen.arithmetic.pool import Pool, blocks
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.omegas import Omegas, Polynomial
+from latgen.evaluation.workers import LEAST_RANGE
 from latgen.problem import Problem
 from latgen.weights.recurrence import first_state
 
@@ -23,8 +24,6 @@ Watch = Callable[[int], None]
 
 # Up to this n, omega is looked up in a table of at most 8 MiB a limb, which is some 5 times as fast.
 TABLE_POINTS = 2**21
-
-LEAST_RANGE = 2**16  # a pass is cut into ranges of at least so many points, but on a cluster
 
 _STRETCH_BLOCKS = 32  # blocks of points alive at once: work for many threads in 16 MiB a limb
 _BATCH = 64  # components that a block takes in one task, while it is in the cache

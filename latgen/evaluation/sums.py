@@ -5,7 +5,7 @@ They are exact sums of the computed values, so it does not matter how the points
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, Protocol, TypeVar
+from typing import TypeVar
 
 from flint import arb
 
@@ -13,6 +13,7 @@ from latgen.arithmetic.balls import precision
 from latgen.arithmetic.limbs import Limbs
 from latgen.evaluation.products import ProductKernel, is_product
 from latgen.evaluation.stream import Block, Stream, singles
+from latgen.evaluation.workers import added
 from latgen.weights.recurrence import Move, linear_form
 from latgen.weights.steps import Closer, Step, half_sum
 
@@ -20,28 +21,6 @@ Result = TypeVar("Result")
 
 # A pass over no more than this tells the error bounds to a process that has left the points to others.
 ONE_POINT = slice(0, 1)
-
-
-class Summand(Protocol):
-    """Some functions of the points. Another process makes the same by `type(self)(stream, *arguments)`."""
-
-    @property
-    def stream(self) -> Stream: ...
-
-    @property
-    def arguments(self) -> tuple[Any, ...]: ...
-
-    @property
-    def cost(self) -> int:
-        """About how many products of limbs a point takes."""
-
-    def sums(self, points: slice) -> list[Fraction]:
-        """The sum of each function over `points`."""
-
-
-def added(parts: Sequence[Sequence[Fraction]]) -> list[Fraction]:
-    """The sum of lists of equal length."""
-    return [sum(column, Fraction(0)) for column in zip(*parts, strict=True)]
 
 
 class ChainKernel:

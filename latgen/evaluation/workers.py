@@ -1,21 +1,45 @@
 """A pass over the points k = 0..n/2, range by range: here or on a Dask cluster, and resumable."""
 
-import hashlib
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from latgen.arithmetic.pool import Pool, open_pool
-from latgen.evaluation.stream import LEAST_RANGE
-from latgen.evaluation.sums import Summand, added
+from latgen.digest import sha256
 from latgen.version import __version__
 
+if TYPE_CHECKING:
+    from latgen.evaluation.stream import Stream
+
+LEAST_RANGE = 2**16  # a pass is cut into ranges of at least so many points, but on a cluster
 # Points times the cost of each in one range, which then takes a core a second or two. That is long beside
 # a message to the scheduler, and short beside the time between checkpoints.
 _RANGE_WORK = 2**28
 
 PASSES = "passes"
+
+
+class Summand(Protocol):
+    """Some functions of the points. Another process makes the same by `type(self)(stream, *arguments)`."""
+
+    @property
+    def stream(self) -> "Stream": ...
+
+    @property
+    def arguments(self) -> tuple[Any, ...]: ...
+
+    @property
+    def cost(self) -> int:
+        """About how many products of limbs a point takes."""
+
+    def sums(self, points: slice) -> list[Fraction]:
+        """The sum of each function over `points`."""
+
+
+def added(parts: Sequence[Sequence[Fraction]]) -> list[Fraction]:
+    """The sum of lists of equal length."""
+    return [sum(column, Fraction(0)) for column in zip(*parts, strict=True)]
 
 
 class Workers(Pool):
@@ -56,7 +80,7 @@ def _name(summand: Summand) -> str:
     """What tells a pass from the others of its job. Sums mean nothing to other limbs or another version."""
     stream = summand.stream
     recipe = __version__, type(summand).__name__, stream.n, stream.arithmetic.asked, summand.arguments
-    return hashlib.sha256(repr(recipe).encode()).hexdigest()[:32]
+    return sha256(repr(recipe).encode()).hexdigest()[:32]
 
 
 def _here(

@@ -6,12 +6,11 @@ import re
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import IO
 
 from latgen.files.text import StrPath
 
-MOUNTS = Path("/proc/self/mountinfo")
+MOUNTS = "/proc/self/mountinfo"
 
 _ACL = "system.posix_acl_access"
 
@@ -20,7 +19,8 @@ def _is_mounted(target: str) -> bool:
     """Whether the file itself is a mount point, as when a container is given a single file."""
     spelled = re.sub(rb"[ \t\n\\]", lambda match: b"\\%03o" % match[0][0], os.fsencode(target))
     try:
-        return any(line.split(b" ")[4:5] == [spelled] for line in MOUNTS.read_bytes().split(b"\n"))
+        with open(MOUNTS, "rb") as lines:
+            return any(line.split(b" ")[4:5] == [spelled] for line in lines)
     except OSError:
         return False
 

@@ -6,13 +6,12 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from itertools import chain
 
-from latgen import limits
 from latgen.errors import InputError, quoted
+from latgen.files.numbers import NUMBER, to_decimal
 
 # What a spreadsheet writes for a formula that failed. Taken as a comment, it would drop a row unseen.
 FAILED_CELL = r"#(?:N/A|DIV/0|VALUE|REF|NUM|NULL|NAME\?)"
 _COMMENT = re.compile(rf"(?:(?!{FAILED_CELL}(?:[!,;\s]|$))[#%!]|//).*")
-_NUMBER = re.compile(r"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))(?:[eEdD]([+-]?[0-9]+)|([+-][0-9]{3}))?")
 _NOT_FINITE = re.compile(rf"[+-]?(?:nan|inf|infinity|na|n/a|null)|{FAILED_CELL}", re.IGNORECASE)
 _WITH_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+)?([eEdD][+-]?[0-9]+)?")
 _EMPTY_FIELD = re.compile(r"^[ \t]*;|;[ \t]*;", re.MULTILINE)
@@ -21,25 +20,16 @@ _INDEX_HEADING = re.compile(r'(?:"")?[,;](?:0\b(?![.,][0-9]{2}|\.)|"?[^\W\d])')
 _FILLED_LINE = re.compile(r"[^\s,;].*")
 _MOST_TITLES = 3
 _SAMPLE_LINES = 2000
-_LONGEST_NUMBER = 1000
-
-
-def to_decimal(token: str) -> Decimal | None:
-    """The number that `token` spells, also in Fortran's forms `1.0D-3` and `1.0-100`; or None."""
-    if len(token) > _LONGEST_NUMBER or not (match := _NUMBER.fullmatch(token)):
-        return None
-    exponent = int(match[2] or match[3] or 0)
-    return Decimal(f"{match[1]}e{exponent}") if abs(exponent) <= limits.DECIMAL_EXPONENT else None
 
 
 def _is_title(line: str, follows_one: bool) -> bool:
     """Words, and not a row of numbers with a slip in it."""
     if _INDEX_HEADING.match(line):
         return True
-    if follows_one and re.search(rf"[,;]{_NUMBER.pattern}\s*$", line):
+    if follows_one and re.search(rf"[,;]{NUMBER.pattern}\s*$", line):
         return False
     first = re.split(r"[\s,;]+", line.strip(" \t,;\"'"))[0].strip("\"'")
-    if _NUMBER.fullmatch(first) or _NOT_FINITE.fullmatch(first):
+    if NUMBER.fullmatch(first) or _NOT_FINITE.fullmatch(first):
         return False
     return bool(re.search(r"[^\W\d_]{3}|^[^\W\d_](?!\d*\.\d)|^=+$|^--+$|[\udc80-\udcff]", first))
 

@@ -1,11 +1,8 @@
 """Results as plain records, and records as JSON and TOML with every digit kept."""
 
-import json
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
-
-import tomli_w
 
 from latgen.figures import Figure, scientific
 from latgen.problem import SOBOLEV, Problem
@@ -83,6 +80,8 @@ def _plain(value: Any) -> Any:
 
 
 def _json(value: Any) -> str:
+    import json  # a plain search starts without it, and without tomli_w
+
     if isinstance(value, Decimal):
         return str(value).lower() if len(value.as_tuple().digits) < 2 else scientific(value)
     if isinstance(value, dict):
@@ -112,12 +111,18 @@ def _exact(value: Any) -> Any:
     return _Whole(value) if isinstance(value, Decimal) and value.as_tuple().exponent == 0 else value
 
 
+def _toml(data: Mapping[str, Any]) -> str:
+    import tomli_w
+
+    return tomli_w.dumps(data)
+
+
 def spec_text(problem: Problem) -> str:
     """The resolved spec as TOML."""
-    return tomli_w.dumps(_exact(problem.spec))
+    return _toml(_exact(problem.spec))
 
 
 def to_report(problem: Problem, command: str, record: Record) -> str:
     """The resolved spec, then the table `result`, which is passed over when the report is read as a spec."""
     result = {"format": REPORT_FORMAT, "latgen": __version__, "command": command} | _exact(_plain(record))
-    return spec_text(problem) + "\n" + tomli_w.dumps({"result": result})
+    return spec_text(problem) + "\n" + _toml({"result": result})

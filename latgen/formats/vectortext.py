@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
 import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from latgen.digest import sha256
 from latgen.errors import InputError, quoted
 from latgen.files.output import write_text
 from latgen.files.text import StrPath, plain
@@ -33,7 +33,7 @@ def describe(value: Any) -> str:
     if isinstance(value, list):
         shown = [describe(entry) for entry in value[:_LISTED]]
         if len(value) > _LISTED:
-            checksum = hashlib.sha256(to_json({"": value}).encode()).hexdigest()[:12]
+            checksum = sha256(to_json({"": value}).encode()).hexdigest()[:12]
             shown.append(f"... {len(value)} entries, sha256 {checksum}")
         return "[" + ", ".join(shown) + "]"
     return re.sub(r"[^ -~]", "?", " ".join(plain(str(value)).split()))

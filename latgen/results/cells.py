@@ -11,7 +11,8 @@ import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError, quoted
-from latgen.files.rows import FAILED_CELL, has_decimal_commas, to_decimal
+from latgen.files.numbers import to_decimal
+from latgen.files.rows import FAILED_CELL, has_decimal_commas
 
 _MARK = rf"(?:(?!{FAILED_CELL}(?:[!,;\s]|$)|#(?:INF|IND|[QS]NAN))[#%!]+|//)"
 _COMMENT_LINE = re.compile(rf"\s*{_MARK}")

@@ -1,13 +1,14 @@
 """The candidates for a component, and the filters that narrow them."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.groups import Orbits, fold
 from latgen.arithmetic.primes import factors
+from latgen.problem import SearchKeys
 
 # Says which of some units may be taken.
 Test = Callable[[Array], Array]
@@ -16,8 +17,7 @@ Test = Callable[[Array], Array]
 _STRETCHES = 2**6, 2**20
 
 
-@dataclass(eq=False, repr=False)
-class Candidates:
+class Candidates(NamedTuple):
     """The units in 1..n/2 that pass all `tests`, or else just those that are `listed`, rising."""
 
     n: int
@@ -37,8 +37,8 @@ class Candidates:
     def where(self, test: Test) -> "Candidates":
         """Those that also pass `test`."""
         if self.listed is None:
-            return replace(self, tests=(*self.tests, test))
-        return replace(self, listed=self.listed[test(self.listed)])
+            return self._replace(tests=(*self.tests, test))
+        return self._replace(listed=self.listed[test(self.listed)])
 
     def among(self, numbers: Array) -> "Candidates":
         """The units among `numbers` that pass the tests, as a list. These must not be listed yet."""
@@ -108,16 +108,15 @@ class Distinct:
         return np.isin(folded, list(self._taken), invert=True)
 
 
-@dataclass(eq=False, repr=False)
-class Extends:
-    """Keeps the units in 1..n-1 that equal the old component modulo the old n. It comes first."""
+def extensions(keys: SearchKeys, j: int, n: int) -> range | None:
+    """The numbers in 1..n-1 that equal component j of the old vector modulo its n, if it has one."""
+    if keys.old_points is None or j >= len(keys.old_z):
+        return None
+    # Modulo 2, z and n - z are both in the class. They have the same term, and the smaller wins.
+    return range(keys.old_z[j], n if keys.old_points > 2 else n // 2 + 1, keys.old_points)
 
-    old_points: int
-    old_z: Sequence[int]
 
-    def __call__(self, z: Sequence[int], candidates: Candidates) -> Candidates:
-        if len(z) >= len(self.old_z):
-            return candidates
-        # Modulo 2, z and n - z are both in the class. They have the same term, and the smaller wins.
-        stop = candidates.n if self.old_points > 2 else candidates.n // 2 + 1
-        return candidates.among(np.arange(self.old_z[len(z)], stop, self.old_points))
+def extending(keys: SearchKeys, z: Sequence[int], candidates: Candidates) -> Candidates:
+    """The filter of `extends`, which comes first."""
+    found = extensions(keys, len(z), candidates.n)
+    return candidates if found is None else candidates.among(np.arange(found.start, found.stop, found.step))

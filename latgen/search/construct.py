@@ -1,23 +1,24 @@
 """The whole construction: the search, and the certified values of its result."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
-
-from flint import arb
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from latgen.arithmetic.balls import precision
-from latgen.evaluation.error import error_bound
 from latgen.evaluation.workers import PASSES, open_workers
-from latgen.figures import Figure, check_digits, out_of_reach, settle
-from latgen.problem import ALIASING, APPROXIMATION, Problem, check_searchable, keys_of, levels
+from latgen.figures import Figure, check_digits, out_of_reach
+from latgen.problem import Problem, check_searchable, keys_of, levels
 from latgen.search.loop import Stepper
-from latgen.search.parts import new_progress, searches_for
+from latgen.search.parts import new_progress, plain_search
 from latgen.search.plan.estimate import estimate, require_room
 from latgen.search.progress import Progress
 from latgen.search.remarks import warnings_for
-from latgen.search.rules.own import OwnSearch
 from latgen.search.terms import BALL_BITS, Setting
+from latgen.search.value import figures_of
+
+if TYPE_CHECKING:
+    from latgen.search.rules.own import OwnSearch
 
 
 @dataclass(frozen=True)
@@ -61,67 +62,37 @@ class Construction:
 Record = TypeVar("Record", Level, Construction)
 
 
-def _figures(problem: Problem, value: arb, digits: int) -> dict[str, Any] | None:
-    """The fields of a construction that follow from its criterion, if `value` is narrow enough."""
-    if problem.criterion == APPROXIMATION:
-        bound = error_bound(value, None, digits)
-        return vars(bound) if bound else None
-    if problem.criterion == ALIASING:
-        from latgen.evaluation.aliasing import aliasing_figures
-
-        return aliasing_figures(problem, value, digits)
-    figure = settle(value, digits)
-    return {"integration_error_squared": figure} if figure else None
-
-
-def _valued(result: Construction, enclosures: Iterator[arb]) -> Construction:
-    for value in enclosures:
-        if figures := _figures(result.problem, value, result.digits):
-            return replace(result, **figures)
-    raise out_of_reach(f"the criterion to {result.digits} digits")
-
-
-def _level(n: int, mine: Iterator[arb], own: Iterator[arb], digits: int) -> Level:
-    value, own_value = next(mine), next(own)
-    while True:
+def _searched(
+    setting: Setting, search: Stepper, with_terms: bool, own: Sequence["OwnSearch"] = ()
+) -> Construction:
+    problem, digits, progress = setting.problem, setting.digits, setting.progress
+    while len(progress.z) < problem.dimension:
         with precision(BALL_BITS):
-            ratio = arb(1) if own_value.is_zero() else value / own_value
-        a, b, c = (settle(number, digits) for number in (value, own_value, ratio))
-        if a and b and c:
-            return Level(n, a, b, c)
-        try:
-            if not a or (b and value.rel_accuracy_bits() < own_value.rel_accuracy_bits()):
-                value = next(mine)
-            else:
-                own_value = next(own)
-        except StopIteration:
-            raise out_of_reach(f"the criterion at n = {n} to {digits} digits") from None
-
-
-def _finished(search: Stepper, own: Sequence[OwnSearch], setting: Setting) -> Construction:
-    search.terms.release()
-    for each in own:
-        each.release()
-    problem, digits, progress = setting.problem, setting.digits, search.progress
+            search.append(search.choose())
+        progress.notes.pop(PASSES, None)
+        setting.tick()
+    for release in (search.terms.release, *(each.release for each in own)):
+        release()
     z, bits = tuple(progress.z), max([progress.most_bits, *(each.progress.most_bits for each in own)])
-    result = Construction(problem, z, digits, bits, undecided_from=min(progress.undecided, default=None))
-    result = _valued(result, search.tally.criterion(z, -1))
-    embedded = tuple(
-        _level(each.points, search.tally.criterion(z, i), each.criterion(), digits)
-        for i, each in enumerate(own)
+    settles = partial(figures_of, problem, digits=digits)
+    enclosures = search.tally.criterion(z, -1, None if own else settles)
+    if not (found := next(filter(None, map(settles, enclosures)), None)):
+        raise out_of_reach(f"the criterion to {digits} digits")
+    found |= {"undecided_from": min(progress.undecided, default=None), "warnings": warnings_for(problem, z)}
+    return Construction(
+        problem, z, digits, bits, terms=search.terms.figures(z) if with_terms else None, **found
     )
-    return replace(result, levels=embedded, warnings=warnings_for(problem, z))
 
 
-def _searched(setting: Setting, own_progress: Sequence[Progress], with_terms: bool) -> Construction:
-    with searches_for(setting, own_progress) as (search, own):
-        while len(setting.progress.z) < setting.problem.dimension:
-            with precision(BALL_BITS):
-                search.append(search.choose())
-            setting.progress.notes.pop(PASSES, None)
-            setting.tick()
-        result = _finished(search, own, setting)
-    return replace(result, terms=search.terms.figures(result.z)) if with_terms else result
+def _embedded(setting: Setting, own_progress: Sequence[Progress], with_terms: bool) -> Construction:
+    from latgen.search.levels import embedded_search, level_figures
+
+    with embedded_search(setting, own_progress) as (search, own):
+        result, found = _searched(setting, search, with_terms, own), []
+        for i, (n, each) in enumerate(zip(setting.moduli, own, strict=True)):
+            mine = search.tally.criterion(result.z, i)
+            found.append(Level(n, *level_figures(n, mine, each.criterion(), setting.digits)))
+    return replace(result, levels=tuple(found))
 
 
 def _promoted(record: Record) -> Record:
@@ -158,7 +129,9 @@ def run(
             setting = Setting(
                 problem, levels(problem), progress[0], pool, digits - unguarded, min_bits, tick, cost.streamed
             )
-            return _searched(setting, progress[1:], with_terms)
+            if problem.embedded_from is not None:
+                return _embedded(setting, progress[1:], with_terms)
+            return _searched(setting, plain_search(setting), with_terms)
 
     if keys_of(problem).reconstruct:
         from latgen.search.reconstruction.points import Reconstruction

@@ -1,25 +1,21 @@
 """Putting a search together from the keys of a spec. A new option is one entry here."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import zip_longest
-
-from flint import arb
 
 from latgen.arithmetic.balls import precision
-from latgen.problem import ALIASING, KOROBOV_SEARCH, Problem, keys_of, levels
-from latgen.search.candidates import Distinct, Extends, Filter
-from latgen.search.loop import Search, Stepper
+from latgen.problem import ALIASING, KOROBOV_SEARCH, SAMPLED, Problem, SearchKeys, keys_of, levels
+from latgen.search.candidates import Distinct, Filter, extending
+from latgen.search.loop import Search
 from latgen.search.precision import Precision
 from latgen.search.progress import Progress
 from latgen.search.rules.base import Rule
-from latgen.search.rules.own import OwnSearch, Step
 from latgen.search.rules.tie import PRUNING, TieRule
-from latgen.search.sampled import is_too_long, sampling
 from latgen.search.tally import Tally
 from latgen.search.terms import BALL_BITS, Setting, Terms
+
+# A sampled search only draws from a longer class of an old component, which earlier ones cannot use up.
+_LISTED = 2**24
 
 
 def given_components(problem: Problem) -> list[int]:
@@ -60,26 +56,32 @@ def filters_for(setting: Setting) -> list[Filter]:
 
         return [Powers(problem)]
     filters: list[Filter] = []
-    if keys.old_points is not None and not is_too_long(problem):
-        filters.append(Extends(keys.old_points, keys.old_z))
+    if keys.old_points and not (keys.search == SAMPLED and problem.points // keys.old_points > _LISTED):
+        filters.append(partial(extending, keys))
     if keys.reconstruct:
         from latgen.search.reconstruction.filters import reconstruction_filter
 
         filters.append(reconstruction_filter(setting, len(given_components(problem))))
-    return filters + _own_filters(problem) + sampling(problem, extends=True)
+    return filters + last_filters(problem, keys)
 
 
-def _own_filters(problem: Problem) -> list[Filter]:
+def last_filters(problem: Problem, keys: SearchKeys) -> list[Filter]:
     """The filters that a level's own search has too."""
-    return [Distinct(problem.points, len(given_components(problem)))] * keys_of(problem).distinct
+    filters: list[Filter] = [Distinct(problem.points, len(given_components(problem)))] * keys.distinct
+    if keys.search == SAMPLED:
+        from latgen.search.sampled import sampled
+
+        filters.append(partial(sampled, keys))
+    return filters
 
 
-def _assemble(
+def assemble(
     setting: Setting,
     filters: Sequence[Filter],
     rule: Callable[[Terms, Tally], Rule],
     parent: Search | None = None,
 ) -> Search:
+    """A search under any rule, which may go on from where a `parent` is."""
     with precision(BALL_BITS):
         terms = parent.terms.branch(setting) if parent else terms_for(setting)
         tally = parent.tally.branch(terms) if parent else Tally(terms)
@@ -87,60 +89,7 @@ def _assemble(
         return Search(points, setting.progress, filters, terms, rule(terms, tally), policy, tally)
 
 
-def _plain_search(setting: Setting, filters: Sequence[Filter]) -> Search:
-    return _assemble(replace(setting, pruning=PRUNING), filters, lambda terms, tally: TieRule(terms))
-
-
-def own_searches(
-    setting: Setting, progress: Sequence[Progress], feeds: Sequence[Iterator[Step | arb] | None] = ()
-) -> list[OwnSearch]:
-    """Each level's own search, for an embedded vector."""
-    own = []
-    for n, done, feed in zip_longest(setting.moduli, progress, feeds):
-        problem = replace(setting.problem, points=n, embedded_from=None)
-        level = replace(setting, problem=problem, moduli=[n], progress=done)
-        own.append(OwnSearch(n, done, partial(_own_search, level), feed))
-    return own
-
-
-def _own_search(setting: Setting) -> Search:
-    return _plain_search(setting, _own_filters(setting.problem) + sampling(setting.problem, extends=False))
-
-
-def serve() -> None:
-    """The program of the process that runs own searches ahead."""
-    from latgen.search.rules.ahead import run_task
-
-    run_task(own_searches)
-
-
-@contextmanager
-def searches_for(
-    setting: Setting, own_progress: Sequence[Progress]
-) -> Iterator[tuple[Stepper, list[OwnSearch]]]:
-    """The search for the vector and, if it is embedded, each level's own, which the first one drives."""
-    if not own_progress:
-        yield _plain_search(setting, filters_for(setting)), []
-        return
-    from latgen.search.rules import ahead
-    from latgen.search.rules.beam import Beam
-
-    with ahead.feeds(setting, own_progress) as feeds:
-        own, width = own_searches(setting, own_progress, feeds), keys_of(setting.problem).beam
-        make = partial(_embedded_search, own, own if width == 1 else ())
-        yield (make(setting, None) if width == 1 else Beam(setting, width, own, make)), own
-
-
-def _embedded_search(
-    own: Sequence[OwnSearch], driven: Sequence[OwnSearch], setting: Setting, parent: Search | None
-) -> Search:
-    from latgen.search.rules.embedded import EmbeddedRule, TermRatios, TotalRatios
-
-    keys = keys_of(setting.problem)
-    old = sum(n <= (keys.old_points or 0) for n in setting.moduli[:-1])
-
-    def rule(terms: Terms, tally: Tally) -> Rule:
-        ratios = TotalRatios(own, tally, setting.progress.z) if keys.balance_totals else TermRatios(own)
-        return EmbeddedRule(terms, ratios, driven, old, len(keys.old_z))
-
-    return _assemble(setting, filters_for(setting), rule, parent)
+def plain_search(setting: Setting, filters: Sequence[Filter] | None = None) -> Search:
+    """The search on one level."""
+    filters = filters_for(setting) if filters is None else filters
+    return assemble(setting._replace(pruning=PRUNING), filters, lambda terms, tally: TieRule(terms))

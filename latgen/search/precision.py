@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from latgen import limits
-from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits
+from latgen.evaluation.chains import DOUBLE_BITS, decay_bits
 from latgen.figures import out_of_reach
 from latgen.problem import Problem
 from latgen.search import tuning

@@ -8,7 +8,7 @@ import numpy as np
 
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.candidates import RUN, candidate_terms
-from latgen.evaluation.criteria import DOUBLE_BITS
+from latgen.evaluation.chains import DOUBLE_BITS
 from latgen.problem import Problem
 from latgen.search.candidates import Candidates
 from latgen.search.scores import Enclosed

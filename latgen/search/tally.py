@@ -5,9 +5,10 @@ from copy import copy
 
 from flint import arb
 
-from latgen.arithmetic.balls import ZERO
+from latgen.arithmetic.balls import ZERO, precision
 from latgen.search.rules.base import Choice
-from latgen.search.terms import Terms
+from latgen.search.terms import BALL_BITS, Terms
+from latgen.search.value import Known, Settles
 
 # Beyond this many given components, one pass over the finished vector costs less than their terms.
 _SUMMED_PREFIX = 16
@@ -56,8 +57,8 @@ class Tally:
             self._sums, self._complete = self._terms.total(z, bits or 0), True
         return self._sums
 
-    def criterion(self, z: Sequence[int], level: int) -> Iterator[arb]:
+    def criterion(self, z: Sequence[int], level: int, settles: Settles | None = None) -> Iterator[arb]:
         """Ever narrower enclosures of the criterion of the finished vector `z`, on one level."""
-        return self._terms.criterion(
-            z, level, [None if each is None else each[level] for each in self._known]
-        )
+        with precision(BALL_BITS):
+            terms = [None if each is None else each[level] for each in self._known]
+            return self._terms.criterion(z, level, Known(terms, self._terms.setting.digits, settles))

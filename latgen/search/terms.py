@@ -1,29 +1,29 @@
 """What the loop needs to know about a criterion: the term that each candidate would add to it."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import ZERO, precision
+from latgen.arithmetic.groups import SINGLE_PAIR_MODULI
 from latgen.arithmetic.pool import Pool
-from latgen.evaluation.criteria import sum_of_terms, term_figures, total_enclosures
 from latgen.figures import Figure
 from latgen.problem import INTEGRATION, Problem
-from latgen.search import value
 from latgen.search.candidates import Candidates
 from latgen.search.progress import Progress
 from latgen.search.scores import Enclosed, Found, Pruning
+from latgen.search.value import Known
 
 # The precision of Arb while a search runs.
 BALL_BITS = limits.BITS + 128
 
 
-@dataclass(eq=False, repr=False)
-class Setting:
+class Setting(NamedTuple):
     """What the parts of one search share. `moduli` are its levels, rising to `problem.points`."""
 
     problem: Problem
@@ -64,7 +64,8 @@ class Terms(ABC):
 
     def all_equal(self, z: Sequence[int]) -> bool:
         """Whether every candidate is known to have the same term."""
-        return value.fixes_every_term(z, self.setting.problem.points)
+        n = self.setting.problem.points
+        return all(n // math.gcd(component, n) in SINGLE_PAIR_MODULI for component in z)
 
     def inverses_tie(self, z: Sequence[int]) -> bool:
         """Whether each candidate is known to have the same term as its inverse."""
@@ -84,17 +85,19 @@ class Terms(ABC):
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
         """The sum of the terms of all of `z` on each level, to about `bits` bits of its scale."""
+        from latgen.evaluation.criteria import sum_of_terms  # most searches make no such pass
+
         problems = [replace(self.setting.problem, points=m) for m in self.setting.moduli]
         return [sum_of_terms(problem, z, bits, self.setting.pool) for problem in problems]
 
-    def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
-        """Ever narrower enclosures of the criterion of a finished vector. `known` holds its terms or None."""
+    def criterion(self, z: Sequence[int], level: int, known: Known) -> Iterator[arb]:
+        """Ever narrower enclosures of the criterion of a finished vector."""
+        from latgen.evaluation.criteria import total_enclosures
+
         setting, name = self.setting, self.setting.problem.criterion
         problem = replace(setting.problem, points=setting.moduli[level])
         # The known terms tell the size of the criterion, and so the precision that one pass needs.
-        with precision(limits.BITS):
-            rough = sum(filter(None, known), ZERO).mid()
-        tabled = 0 if setting.streamed else problem.points
+        tabled, rough = 0 if setting.streamed else problem.points, known.value.mid()
         attempts = total_enclosures(
             problem, z, [name], setting.digits, setting.pool, setting.least_bits, tabled, rough
         )
@@ -102,6 +105,8 @@ class Terms(ABC):
 
     def figures(self, z: Sequence[int]) -> tuple[Figure, ...]:
         """The term of each component of a finished vector, to the digits that were asked for."""
+        from latgen.evaluation.criteria import term_figures
+
         setting = self.setting
         return term_figures(setting.problem, z, setting.digits, setting.pool, setting.least_bits)
 

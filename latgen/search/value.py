@@ -1,39 +1,62 @@
-"""Which of the terms that a search has left are narrow enough to give its criterion."""
+"""From the terms that a search has left to the figures of its criterion."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
+from itertools import accumulate, takewhile
+from typing import Any
 
 from flint import arb
 
-from latgen import limits
-from latgen.arithmetic.balls import ZERO, precision
+from latgen.arithmetic.balls import ZERO, two_to, widened
+from latgen.evaluation.error import error_bound
+from latgen.figures import digit_bits, settle
+from latgen.problem import ALIASING, APPROXIMATION, Problem
+from latgen.search import tuning
 
-# The moduli with one pair of units, k and -k.
-SINGLE_PAIR_MODULI = (1, 2, 3, 4, 6)
-
-
-def fixes_every_term(z: Sequence[int], n: int) -> bool:
-    """Whether omega(k z_j / n) is the same for all unit multiples of k, for every j."""
-    return all(n // math.gcd(component, n) in SINGLE_PAIR_MODULI for component in z)
+Settles = Callable[[arb], Any]
 
 
-def splits(known: Sequence[arb | None], digits: int) -> Iterator[tuple[int, arb, arb]]:
-    """(count, the sum of the terms after the first `count`, a rough sum of all), for a rising count.
+def figures_of(problem: Problem, value: arb, digits: int) -> dict[str, Any] | None:
+    """The fields of a construction that follow from its criterion, if `value` is narrow enough."""
+    if problem.criterion == APPROXIMATION:
+        bound = error_bound(value, None, digits)
+        return bound._asdict() if bound else None
+    if problem.criterion == ALIASING:
+        from latgen.evaluation.aliasing import aliasing_figures
 
-    The first terms have the largest weights, and so most of the error. Each count leaves a rest whose
-    error is unlikely to show in the digits.
+        return aliasing_figures(problem, value, digits)
+    figure = settle(value, digits)
+    return {"integration_error_squared": figure} if figure else None
+
+
+class Known:
+    """The terms of a finished vector on one level, or None for those that were not computed.
+
+    `settles` says whether an enclosure of their sum is narrow enough, if that depends on nothing else.
     """
-    with precision(limits.BITS):
-        rests = [ZERO]
-        for term in reversed(known):
-            if term is None:
-                break
-            rests.append(rests[-1] + term)
-        rough = rests[-1].mid()
-        allowed = [rough * arb(10) ** -(digits + extra) for extra in (2.3, 3.6, 5)]
-        kept = [sum(rest.rad() <= limit for rest in rests) - 1 for limit in allowed] if rough > 0 else []
-    if len(rests) > len(known):
-        yield 0, rests[-1], rough
-    for length in dict.fromkeys(kept):
-        if length < len(known):
-            yield len(known) - length, rests[length], rough
+
+    def __init__(self, terms: Sequence[arb | None], digits: int, settles: Settles | None = None) -> None:
+        self.terms, self._bits, self._settles = terms, digit_bits(digits), settles
+        last = takewhile(lambda term: term is not None, reversed(terms))
+        # For each count, from the highest down, the sum of the terms after so many.
+        self._rests: list[Any] = list(accumulate(last, initial=ZERO))
+        self.value: arb = self._rests[-1]
+        self.is_whole = len(self._rests) > len(terms)
+
+    def room(self, value: arb) -> arb:
+        """A radius at which an enclosure of the sum, which `value` is too wide for, is likely to do."""
+        middle = value.mid()
+        if self._settles and self.is_whole:
+            for bits in range(self._bits - 13, self._bits + 8):
+                if self._settles(widened(middle, room := middle * two_to(-bits))):
+                    if value.rad() < room * tuning.OVERSTATED:
+                        return room
+                    break
+        return middle * two_to(2 - self._bits)
+
+    def count_for(self, radius: arb) -> int:
+        """How many of the first terms must go, which have most of the error, to leave at most this radius."""
+        return len(self.terms) + 1 - max(1, sum(rest.rad() <= radius for rest in self._rests))
+
+    def after(self, count: int) -> arb:
+        """The sum of the terms after the first `count`."""
+        return self._rests[len(self.terms) - count]

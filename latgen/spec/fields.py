@@ -11,7 +11,7 @@ from latgen import limits
 from latgen.arithmetic.balls import precision
 from latgen.arithmetic.primes import nearby_prime
 from latgen.errors import InputError, quoted, suggestion
-from latgen.files.rows import to_decimal
+from latgen.files.numbers import to_decimal
 from latgen.files.text import plain
 from latgen.spec.scope import Scope, node_of
 

@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from latgen.errors import InputError, quoted
 from latgen.problem import INTEGRATION, SOBOLEV
@@ -26,8 +25,7 @@ def _numbers(flag: str, text: str) -> Any:
     return entries
 
 
-@dataclass(frozen=True)
-class SpecFlags:
+class SpecFlags(NamedTuple):
     """The text of each flag, or None where it is not given."""
 
     gamma: str | None = None

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from latgen import limits
 from latgen.errors import InputError, quoted
-from latgen.files.rows import to_decimal
+from latgen.files.numbers import to_decimal
 from latgen.files.text import plain
 
 NAME = r"[A-Za-z_][A-Za-z_0-9]*"

@@ -4,13 +4,13 @@ Each line of the spec is TOML in ASCII after `# spec: `. A line before them give
 Nothing here knows the keys of a spec, but for the two whose lists the components themselves repeat.
 """
 
-import hashlib
 import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
+from latgen.digest import sha256
 from latgen.errors import InputError
 
 FORMAT = 1
@@ -51,7 +51,7 @@ def _toml(value: Any) -> str:
 
 
 def _checksum(value: Any) -> str:
-    return hashlib.sha256(_toml(value).encode()).hexdigest()[:12]
+    return sha256(_toml(value).encode()).hexdigest()[:12]
 
 
 def _size(value: Any) -> int:

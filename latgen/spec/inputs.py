@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from latgen import limits
 from latgen.arithmetic.balls import precision
 from latgen.errors import InputError, quoted
 from latgen.inputs import DISTRIBUTIONS, LOGNORMAL, LOGUNIFORM, NORMAL, UNIFORM, Input
@@ -93,13 +92,6 @@ def _input(table: Any, number: int, reach: float) -> tuple[Input, dict[str, Any]
         return found, written
     ends = _limits(table, where, found, reach)
     return Input(name, kind, parameters, ends), written | {"limits": [Decimal(repr(end)) for end in ends]}
-
-
-def count_inputs(value: Any) -> int:
-    """The number of tables, which is the dimension."""
-    if not isinstance(value, list) or not 1 <= len(value) <= limits.DIMENSION:
-        raise InputError("inputs: write one [[inputs]] table, in double brackets, for each input")
-    return len(value)
 
 
 def parse_inputs(value: list[Any], reach: float) -> tuple[tuple[Input, ...], list[dict[str, Any]]]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from fractions import Fraction
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from flint import fmpq
@@ -11,10 +10,8 @@ from latgen import limits
 from latgen.arithmetic.primes import factors
 from latgen.errors import InputError, quoted, suggestion
 from latgen.files.text import StrPath, name_of
-from latgen.inputs import Input
 from latgen.problem import ALIASING, APPROXIMATION, CHEBYSHEV, FOLDED, INTEGRATION, KOROBOV, SOBOLEV, Problem
 from latgen.spec import fields
-from latgen.spec.inputs import count_inputs, parse_inputs
 from latgen.spec.reading import plain_data
 from latgen.spec.runs import DEFAULT_ALPHA, default_reach, default_weights, points_for_runs
 from latgen.spec.scope import Scope, names_written
@@ -87,7 +84,11 @@ def _dimensions(
     """d, and the dimension that the spec itself is written for."""
     own = fields.integer("dimension", data["dimension"], 1, limits.DIMENSION) if "dimension" in data else None
     if "inputs" in data:
-        count = count_inputs(data["inputs"])
+        if (
+            not isinstance(data["inputs"], list)
+            or not 1 <= (count := len(data["inputs"])) <= limits.DIMENSION
+        ):
+            raise InputError("inputs: write one [[inputs]] table, in double brackets, for each input")
         for given in (own, dimension):
             if given is not None and fields.integer("dimension", given, 1, limits.DIMENSION) != count:
                 raise InputError(
@@ -149,7 +150,7 @@ def parse_spec(
     the smaller of the two, and the keys that only steer the search are left out. Files that the spec names
     are looked for in `folder`; None forbids them.
     """
-    data = plain_data(spec, None if folder is None else Path(folder))
+    data = plain_data(spec, folder)
     data.pop("result", None)  # of a report
     fields.check_keys(data, _KEYS, "the spec")
     criterion, space, smoothness = _space(data, alpha)
@@ -186,8 +187,10 @@ def parse_spec(
         data.setdefault("weights", default_weights())
     tables = _required(data, "weights", None, 'Add [weights] with type = "product" and gamma = "j^-2"')
     weights, resolved["weights"] = parse_weights(tables, Scope(fixed, names), d, full_dimension)
-    inputs: tuple[Input, ...] = ()
+    inputs: tuple[Any, ...] = ()
     if "inputs" in data:
+        from latgen.spec.inputs import parse_inputs
+
         inputs, resolved["inputs"] = parse_inputs(data["inputs"], default_reach(n, d, space))
     first = resolved.get("embedded_from")
     return Problem(n, d, smoothness, criterion, space, tuple(prefix), first, resolved, weights, keys, inputs)

@@ -4,20 +4,16 @@ import re
 import tomllib
 from collections.abc import Mapping
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from latgen import limits
 from latgen.errors import InputError, quoted
-from latgen.files.claims import claim_input
-from latgen.files.rows import Rows, to_decimal
-from latgen.files.text import read_text
-from latgen.spec.fields import point_count
+from latgen.files.numbers import to_decimal
+from latgen.files.text import StrPath
 
 _STRING_OR_COMMENT = r"""\"\"\"[\s\S]*?\"\"\"|'''[\s\S]*?'''|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*"""
-_FORTRAN = re.compile(rf"({_STRING_OR_COMMENT})|(?<=[0-9])[dD](?=[+-]?[0-9]+\s*(?:[,\]}}#]|$))", re.MULTILINE)
+_FORTRAN = rf"(?m)({_STRING_OR_COMMENT})|(?<=[0-9])[dD](?=[+-]?[0-9]+\s*(?:[,\]}}#]|$))"
 _BARE_POWER = re.compile(
     r"^([ \t]*(?:points|embedded_from|dimension)[ \t]*=[ \t]*)(~?[0-9]+(?:\^|\*\*)[0-9]+)(?=[ \t]*(?:#|$))",
     re.MULTILINE,
@@ -30,7 +26,7 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
     text = re.sub("[\u201c\u201d\udc93\udc94]", '"', text)
     text = _TITLE.sub(r"\1", _BARE_POWER.sub(r'\1"\2"', text))
     if re.search("[0-9][dD]", text):
-        text = _FORTRAN.sub(lambda match: match[1] or "e", text)
+        text = re.sub(_FORTRAN, lambda match: match[1] or "e", text)
     try:
         return tomllib.loads(
             text, parse_float=lambda token: to_decimal(token.replace("_", "")) or Decimal(token)
@@ -52,56 +48,7 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         ) from None
 
 
-def _read_numbers(path: Path, columns: int) -> list[Any]:
-    """A sequence from one column, one row or `j value` lines; or for several `columns` a list of rows."""
-    reader = Rows(str(path), columns)
-    text = re.sub(r"[\[\]]", " ", read_text(path, limits.SPEC_BYTES))
-    numbered = reader.tokens([text])
-    rows = [[reader.number(token, line) for token in fields] for line, fields in numbered]
-    if not rows:
-        raise InputError(f"{path} holds no numbers")
-    if columns == 1 and len(rows) == 1:
-        return rows[0]
-    for (line, _), row in zip(numbered, rows, strict=True):
-        if len(row) != len(rows[0]):
-            raise InputError(
-                f"{path}, line {line}: {len(row)} numbers, where earlier rows have {len(rows[0])}"
-            )
-    if len(rows[0]) == columns + 1 and len(rows) > 1 and all(row[0] == j for j, row in enumerate(rows, 1)):
-        rows = [row[1:] for row in rows]
-    return [row[0] for row in rows] if len(rows[0]) == 1 else rows
-
-
-def _read_old_vector(path: Path, points: Any) -> dict[str, Any]:
-    """The vector that `extends` names. `points` is for a file with no n, or for one of its levels."""
-    from latgen.files.vectors import read_vector
-
-    vector = read_vector(path)
-    if points is None and vector.points is None:
-        raise InputError(f'{path} does not give its n. Write {{file = "{path.name}", points = "2^20"}}')
-    n = vector.points if points is None else point_count("points", points)
-    if n is None or (vector.points or n) % n:
-        raise InputError(f"points = {n} does not divide the {vector.points} of {path}")
-    return {"points": n, "z": list(vector.z)}
-
-
-def _read_named(key: str, table: Mapping[str, Any], folder: Path, columns: int) -> Any:
-    """What the file of a `{file = ...}` table holds."""
-    if set(table) - {"file", *["points"] * (key == "extends")} or not isinstance(table["file"], str):
-        raise InputError(f'{key}: write {{file = "name.txt"}}, with no other key')
-    path = folder / table["file"]
-    claim_input(f"the spec's {key}", path)
-    try:
-        if key == "extends":
-            return _read_old_vector(path, table.get("points"))
-        from latgen.spec.indexlist import read_indices
-
-        return read_indices(path) if key == "indices" else _read_numbers(path, columns)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-
-
-def plain_data(value: Any, folder: Path | None, key: str = "", columns: int = 1, depth: int = 0) -> Any:
+def plain_data(value: Any, folder: StrPath | None, key: str = "", columns: int = 1, depth: int = 0) -> Any:
     """A copy of spec data made of dict, list, str, int and Decimal, with each `{file = ...}` read in.
 
     Without a `folder`, no file is read.
@@ -110,7 +57,9 @@ def plain_data(value: Any, folder: Path | None, key: str = "", columns: int = 1,
         raise InputError(f"{key} is nested too deeply")
     if isinstance(value, Mapping):
         if "file" in value and folder is not None and key not in ("", "parameters"):
-            return _read_named(key, value, folder, columns)
+            from latgen.spec.named import read_named
+
+            return read_named(key, value, folder, columns)
         degree = value["degree"] if isinstance(value.get("degree"), int) else 1
         return {
             str(name): plain_data(

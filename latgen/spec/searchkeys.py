@@ -8,7 +8,6 @@ from latgen import limits
 from latgen.errors import InputError, quoted
 from latgen.problem import ALIASING, CBC, KOROBOV_SEARCH, SAMPLED, SOBOLEV, SearchKeys, check_threshold
 from latgen.spec import fields
-from latgen.spec.indexlist import parse_indices
 
 SMALLEST = "smallest"
 
@@ -106,6 +105,8 @@ def parse_search_keys(data: Mapping[str, Any], head: Mapping[str, Any]) -> tuple
         found["M"] = fields.exact_text(threshold)
     indices = None
     if "indices" in data:
+        from latgen.spec.indexlist import parse_indices
+
         indices = parse_indices(data["indices"], head["dimension"], data.get("dimension"))
         found["indices"] = [list(h) for h in indices]
     _check_combination({key: True for key in ("extends", "balance") if key in data} | dict(head) | found)

@@ -1,7 +1,7 @@
 """The files that can serve as a spec: TOML, a report, or a vector whose header holds one."""
 
+import os
 import re
-from pathlib import Path
 from typing import Any
 
 from latgen import limits
@@ -25,7 +25,7 @@ def spec_data(text: str, path: StrPath) -> dict[str, Any]:
     """The data of the spec in the text of `path`. A header's may lack lists: see `require_whole`."""
     name, folder = name_of(path), None
     if is_toml(text):
-        data, folder = parse_toml(text, name), Path(path).parent
+        data, folder = parse_toml(text, name), os.path.dirname(path)
     else:
         from latgen.files.vectors import parse_vector
         from latgen.spec.oldheader import released_spec

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
-from latgen.files.rows import to_decimal
+from latgen.files.numbers import to_decimal
 from latgen.tables.sweep import Case
 
 Row = dict[str, str]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from flint import arb
@@ -85,7 +85,7 @@ class EmbeddedSearch(Search):
     def __init__(self, proof: Proof, lattice: Lattice, keys: SearchKeys) -> None:
         super().__init__(proof, lattice, keys)
         lattices = [*map(Lattice, levels(proof.problem)[:-1]), lattice]
-        self.own = [Search(proof, each, replace(keys, old_points=None, old_z=())) for each in lattices]
+        self.own = [Search(proof, each, keys._replace(old_points=None, old_z=())) for each in lattices]
         self._levels = [*(Terms(proof.problem, proof.tables, each) for each in lattices[:-1]), self._terms]
         self._keys = keys
 

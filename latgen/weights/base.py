@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ZERO, Array
+from latgen.arithmetic.balls import ONE, ZERO, Array
 from latgen.arithmetic.sparse import Sparse, is_nonzero
 
 # Gives nonnegative balls at the working precision. A ball is exactly zero or holds no zero.
@@ -37,12 +38,22 @@ class Trend(NamedTuple):
 
     Adding j to a set multiplies its weight by at most `gains[j]`. Putting a later coordinate in the place
     of j multiplies it by at least `ratio(j, later)`. Both hold up to the highest order of the chain. The
-    links commute where keep is the identity. Except at the `turns`, keep only picks rows.
+    links commute where keep is the identity, and `joined(some j, r)` lists the coefficients of omega^2, ...,
+    omega^r in their product. Except at the `turns`, keep only picks rows.
     """
 
     gains: Array
     ratio: Callable[[int, int], arb]
+    joined: Callable[[Sequence[int], int], list[Sparse]]
     turns: Sequence[int] = ()
+
+
+def elementary(values: Iterable[Any], degree: int) -> list[Any]:
+    """The sums of the products of 2, 3, ..., `degree` of the values."""
+    sums = [ONE, *[ZERO] * degree]
+    for value in values:
+        sums[1:] = [value * fewer + same for fewer, same in pairwise(sums)]
+    return sums[2:]
 
 
 class Chain(NamedTuple):

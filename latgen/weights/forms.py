@@ -12,9 +12,9 @@ from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb
 
-from latgen.arithmetic.balls import ONE, ZERO, Array, precision, reciprocals, vector, widened
+from latgen.arithmetic.balls import ONE, ZERO, Array, at_precision, reciprocals, vector, widened
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.sparse import FLOOR, Matrix, Sparse, as_doubles, entries, is_nonzero, scaled
 from latgen.weights.base import Chain, Futures, Link
@@ -129,9 +129,8 @@ def _shares(values: Array) -> tuple[arb, Array]:
 
 
 class Stage(NamedTuple):
-    """What the state meets at one component: its link, W and V, and the mean of K or K^2 over the rest."""
+    """What the state meets at one component: W and V, and the mean of K or K^2 over the rest."""
 
-    link: Link
     terms: Sequence[Form]
     total: Any
 
@@ -140,8 +139,8 @@ class Forms:
     """The stage of each component. `c` is None for integration. With `exact`, G is carried in balls."""
 
     def __init__(self, chain: Chain, c: arb | None, exact: bool) -> None:
-        self.chain, self.c, bits, rank = chain, c, ctx.prec, len(chain.end)
-        self.power = 1 if c is None else 2
+        self.chain, self.c, rank = chain, c, len(chain.end)
+        self.power, self.link = 1 if c is None else 2, lru_cache(maxsize=64)(at_precision(chain.link))
         last: Form = ExactForm(chain.end)
         back = self._linear if c is None else self._exact if exact else self._rough
         if c is not None:
@@ -150,13 +149,10 @@ class Forms:
             sparse = Sparse.of((rank, rank), np.repeat(alive, len(alive)), np.tile(alive, len(alive)), ones)
             gram = sparse.dense() if chain.rank <= max(2 * chain.orders, _DENSE_RANK) else sparse
             last = ExactForm(gram) if exact else RoughForm(chain.end, gram, chain.end, 0)
-        end = Stage(chain.link(0), (), last)  # no component follows, so its link is never used
 
-        def before(j: int, later: Stage) -> Stage:
-            with precision(bits):
-                return back(chain.link(j), later.total, c)
-
-        self._stages = Futures(chain, end, before)
+        self._stages = Futures(
+            chain, Stage((), last), at_precision(lambda j, later: back(chain.link(j), later.total, c))
+        )
 
     def __getitem__(self, j: int) -> Stage:
         return self._stages[j]
@@ -164,7 +160,7 @@ class Forms:
     @staticmethod
     def _linear(link: Link, later: Any, c: Any) -> Stage:
         total = later if link.keep.is_identity else ExactForm(link.keep.T @ later.matrix)
-        return Stage(link, [ExactForm(link.take.T @ later.matrix)], total)
+        return Stage([ExactForm(link.take.T @ later.matrix)], total)
 
     @staticmethod
     def _exact(link: Link, later: Any, c: Any) -> Stage:
@@ -173,7 +169,7 @@ class Forms:
         squares = take @ mixed
         if not link.keep.is_identity:
             mixed, kept = link.keep.T @ mixed, link.keep.T @ (link.keep.T @ kept).T
-        return Stage(link, [ExactForm(mixed + mixed.T), ExactForm(squares)], ExactForm(kept + squares * c))
+        return Stage([ExactForm(mixed + mixed.T), ExactForm(squares)], ExactForm(kept + squares * c))
 
     @staticmethod
     def _rough(link: Link, later: Any, c: Any) -> Stage:
@@ -194,11 +190,14 @@ class Forms:
             RoughForm(2 * sides[0], mixed, sides[1], count),
             RoughForm(sides[1], squares, sides[1], count),
         ]
-        return Stage(
-            link,
-            terms,
-            RoughForm(root, as_doubles(scaled(kept, a, a) + scaled(squares, b, b)), root, count + 5),
-        )
+        total = as_doubles(scaled(kept, a, a) + scaled(squares, b, b))
+        return Stage(terms, RoughForm(root, total, root, count + 5))
+
+    @cached_property
+    def gains(self) -> Array:
+        """Those of the trend as doubles, or else inf."""
+        trend = self.chain.trend
+        return trend.gains.astype(float) if trend else np.full(self.chain.dimension, np.inf)
 
     @cached_property
     def mass(self) -> arb:

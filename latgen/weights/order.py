@@ -7,6 +7,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property, lru_cache, reduce
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from flint import arb, arb_poly, ctx
@@ -14,7 +15,7 @@ from flint import arb, arb_poly, ctx
 from latgen.arithmetic.balls import ONE, ZERO, Array, log, vector
 from latgen.arithmetic.sparse import Pattern, Sparse
 from latgen.weights import cuts
-from latgen.weights.base import Chain, Link, Numbers, Trend, Weights
+from latgen.weights.base import Chain, Link, Numbers, Trend, Weights, elementary
 
 # The search for xi costs d^2 log d.
 _XI_DIMENSION = 3000
@@ -25,15 +26,15 @@ def _logs(balls: Array) -> Array:
 
 
 @lru_cache(maxsize=256)
-def _patterns(new: int, old: int, degree: int, direction: int) -> tuple[Sparse, Sparse]:
-    """keep, and take with nu - 1 for entries, when taking a coordinate moves the state by direction * nu."""
+def _patterns(new: int, old: int, degree: int, direction: int, count: int = 1) -> tuple[Sparse, Sparse]:
+    """keep, and take with nu - 1 for entries, when `count` coordinates move the state by direction * nu."""
     steps, states = direction * (np.arange(new)[:, None] - np.arange(old)), np.arange(min(new, old))
-    rows, columns = np.nonzero((steps >= 1) & (steps <= degree))
+    rows, columns = np.nonzero((steps >= count) & (steps <= count * degree))
     keep = Sparse(Pattern((new, old), states, states), vector([ONE] * len(states)))
     return keep, Sparse(Pattern((new, old), rows, columns), steps[rows, columns] - 1)
 
 
-def _trend(gamma: Array, order: Array, turns: Sequence[int]) -> Trend | None:
+def _trend(gamma: Array, order: Array, *rest: Any) -> Trend | None:
     """That of the weights with Gamma_1, Gamma_2, ... in `order`, unless a zero comes before others."""
     steps = [(a, b) for a, b in pairwise([ONE, *order]) if not b.is_zero()]
     if any(a.is_zero() for a, _ in steps):
@@ -49,7 +50,7 @@ def _trend(gamma: Array, order: Array, turns: Sequence[int]) -> Trend | None:
         lost = sum((ratios[0] - each).max(ZERO) * gain for each, gain in zip(ratios, gains[j], strict=True))
         return reduce(arb.min, ratios).max(ratios[0] - lost / gains[j, 0])
 
-    return Trend(gains.sum(axis=1), ratio, turns)
+    return Trend(gains.sum(axis=1), ratio, *rest)
 
 
 class OrderWeights(Weights):
@@ -97,6 +98,13 @@ class OrderWeights(Weights):
             taken = order[np.arange(kept + 1)[:, None] + np.arange(1, degree + 1)] @ gamma[j]
             return Link(*(Sparse(Pattern(shape, rows, columns), x[rows + columns]) for x in (order, taken)))
 
+        def joined(group: Sequence[int], most: int) -> list[Sparse]:
+            rank, direction, found = ranks[group[0]], 1 if group[0] < turn else -1, []
+            for r, by_nu in enumerate(elementary((arb_poly([0, *row]) for row in gamma[group]), most), 2):
+                take = _patterns(rank, rank, degree, direction, r)[1]
+                found.append(take.with_values(vector(by_nu[nu + 1] for nu in take.values.tolist())))
+            return found
+
         def shares(j: int) -> Array:
             rows = np.arange(ranks[j])
             # A row of the order so far serves the sets that have nu orders more, once they take a coordinate.
@@ -107,8 +115,8 @@ class OrderWeights(Weights):
         def dropped(j: int | None) -> arb:
             return tails[0] if j is None else sum(gamma[j] * tails[1:], ZERO)
 
-        start, rank, trend = vector([ONE]), max(ranks), _trend(gamma, self.order()[:kept], range(turn + 1))
-        longest = self._longest.__getitem__
+        start, rank, longest = vector([ONE]), max(ranks), self._longest.__getitem__
+        trend = _trend(gamma, self.order()[:kept], joined, range(turn + 1))
         return Chain(self.dimension, rank, start, start, link, shares, trend, dropped, rank, longest, bits)
 
     @cached_property

@@ -8,7 +8,7 @@ from flint import arb
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, vector
 from latgen.arithmetic.sparse import Pattern, Sparse
-from latgen.weights.base import Chain, Link, Numbers, Trend, Weights
+from latgen.weights.base import Chain, Link, Numbers, Trend, Weights, elementary
 
 
 class ProductWeights(Weights):
@@ -31,7 +31,10 @@ class ProductWeights(Weights):
         def link(j: int) -> Link:
             return Link(keep, Sparse(take, gamma[j : j + 1].repeat(rank)))
 
-        trend = Trend(gamma, lambda j, later: gamma[later] / gamma[j])
+        def joined(group: Sequence[int], most: int) -> list[Sparse]:
+            return [Sparse(take, np.full(rank, x)) for x in elementary(gamma[group], most)]
+
+        trend = Trend(gamma, lambda j, later: gamma[later] / gamma[j], joined)
         return Chain(self.dimension, rank, start, start[::-1], link, lambda j: np.ones(rank), trend)
 
     def weight(self, u: Sequence[int]) -> arb:

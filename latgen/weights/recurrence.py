@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ZERO, Array, ceil_log2, two_to, upper, vector
+from latgen.arithmetic.balls import ZERO, Array, ceil_log2, two_to, units, upper
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, add, shortened, stacked_levels
 from latgen.arithmetic.rows import Block, Digits, chunks, first_level, limbs_for, product_error
 from latgen.arithmetic.sparse import Sparse, scaled
@@ -29,13 +29,6 @@ class Scaling(NamedTuple):
     unit: Array  # balls: what a stored 1 stands for; 0 if the row is 0
     limbs: tuple[int, ...]
     error: Array  # of the stored values
-
-
-def units(peak: Array) -> tuple[Array, Array]:
-    """A power of two just above each ball and its inverse, or 0 and 0."""
-    exponents = [None if value.is_zero() else ceil_log2(value) for value in peak]
-    unit = vector(ZERO if e is None else two_to(e) for e in exponents)
-    return unit, vector(ZERO if e is None else two_to(-e) for e in exponents)
 
 
 def first_scaling(chain: Chain, form: Format, points: int) -> Scaling:

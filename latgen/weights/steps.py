@@ -68,8 +68,8 @@ def steps(forms: Forms, form: Format, points: int) -> Iterator[Step]:
     minus_c = None if forms.c is None else form.from_balls([-forms.c])
     varies = np.zeros(len(forms.chain.start), bool)
     for j, move in enumerate(moves(forms.chain, form, points)):
-        stage, state = forms[j], move.before
-        shapes = [each.shape(state.unit) for each in stage.terms]
+        state = move.before
+        shapes = [each.shape(state.unit) for each in forms[j].terms]
         peaks = [shape.scale * (shape.doubles @ np.ones(len(varies))).sum() for shape in shapes]
         missing, scale = forms.missing(j, [1.01 * peak for peak in peaks]), (2.01 * sum(peaks, ZERO)).upper()
         scale = missing.upper() if scale.is_zero() else scale
@@ -82,4 +82,4 @@ def steps(forms: Forms, form: Format, points: int) -> Iterator[Step]:
         constant = forms.is_constant(j, state.peak, varies, missing)
         error += sum(reading.error for reading in readings)
         yield Step(form, move, readings, minus_c, scale, error, relative, constant)
-        varies = stage.link.varying(varies, state.peak)
+        varies = forms.link(j).varying(varies, state.peak)

@@ -35,8 +35,11 @@ def _trend(chains: Sequence[Chain]) -> Trend | None:
     def ratio(j: int, later: int) -> arb:
         return reduce(arb.min, (each.ratio(j, later) for each in trends if not each.gains[j].is_zero()))
 
+    def joined(group: Sequence[int], most: int) -> list[Sparse]:
+        return list(map(_block_diagonal, zip(*(each.joined(group, most) for each in trends), strict=True)))
+
     gains = np.sum([each.gains for each in trends], axis=0)
-    return Trend(gains, ratio, [turn for each in trends for turn in each.turns])
+    return Trend(gains, ratio, joined, [turn for each in trends for turn in each.turns])
 
 
 class WeightSum(Weights):

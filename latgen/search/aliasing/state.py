@@ -17,11 +17,11 @@ from latgen.arithmetic.groups import fold
 from latgen.arithmetic.limbs import join
 from latgen.arithmetic.pool import Pool, blocks
 from latgen.evaluation.aliasing import Aliasing
-from latgen.evaluation.arithmetic import Arithmetic, forms_of
+from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.cosines import CosineSums
 from latgen.evaluation.values import Bounded, Values, mean, product, regrouped
 from latgen.kernel import omega
-from latgen.problem import INTEGRATION, Problem
+from latgen.problem import Problem
 from latgen.weights.recurrence import Reading, first_state
 
 
@@ -37,7 +37,7 @@ class AliasingState:
         self._blocks = blocks(len(self._points), max(2, chain.rank // 2))
         self._state = [first_state(chain, self.form, block.stop - block.start) for block in self._blocks]
         # As for integration, no later coordinate is in a subset that counts.
-        self._forms, self._moves = forms_of(problem, arithmetic.cut, True, INTEGRATION), arithmetic.moves()
+        self._forms, self._moves = arithmetic.forms, arithmetic.moves()
         self._move, self._varies = next(self._moves), np.zeros(len(chain.start), bool)
         self.cosines, self._z, self._summed = CosineSums(self._n, self.form), np.zeros(0, int), 0
         self._earlier = self.cosines(np.zeros(0, int), aliasing.factor, origin=aliasing.threshold >= 1)
@@ -56,7 +56,7 @@ class AliasingState:
                 self._move(self._state[i], values[:, self._blocks[i]])
 
             self._pool.map(work, range(len(self._blocks)))
-            self._varies = self._forms[j].link.varying(self._varies, self._move.before.peak)
+            self._varies = self._forms.link(j).varying(self._varies, self._move.before.peak)
             self._move = next(self._moves)
             for name in ("_rows", "scale", "factors", "earlier", "density", "previous"):
                 vars(self).pop(name, None)

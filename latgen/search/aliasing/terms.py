@@ -13,7 +13,8 @@ from latgen.arithmetic.balls import ZERO, Array, precision
 from latgen.arithmetic.limbs import ROUNDOFF, to_grid
 from latgen.evaluation.aliasing import Aliasing
 from latgen.evaluation.arithmetic import Arithmetic
-from latgen.evaluation.criteria import DOUBLE_BITS, ladder
+from latgen.evaluation.chains import DOUBLE_BITS
+from latgen.evaluation.criteria import ladder
 from latgen.evaluation.values import Values, product, regrouped
 from latgen.figures import Figure, out_of_reach, settle
 from latgen.search.aliasing.kept import may_keep
@@ -24,6 +25,7 @@ from latgen.search.lattice.pieces import Correlation, combine, cut_for, piece_er
 from latgen.search.plan.estimate import reserve
 from latgen.search.scores import Enclosed, Found, Scored, Scores
 from latgen.search.terms import BALL_BITS, Setting, Terms
+from latgen.search.value import Known
 
 # For the errors of all groups together.
 _SPARE_BITS = 4
@@ -153,7 +155,7 @@ class AliasingTerms(Terms):
     def resolves(self, z: Sequence[int]) -> bool:
         return self._state(z, limits.BITS).shows_detail(2.0 ** (-limits.BITS / 2))
 
-    def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
+    def criterion(self, z: Sequence[int], level: int, known: Known) -> Iterator[arb]:
         return self._aliasing.enclosures(z, self.setting.pool, self.setting.least_bits)
 
     def figures(self, z: Sequence[int]) -> tuple[Figure, ...]:

@@ -1,10 +1,10 @@
 """The state on limbs, at the precision that close calls need."""
 
-import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from functools import reduce
+from itertools import islice
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from latgen.arithmetic.balls import Array
 from latgen.arithmetic.dots import RUN, limb_dot_error
 from latgen.arithmetic.limbs import Format, join
 from latgen.arithmetic.sparse import Sparse
+from latgen.search import tuning
 from latgen.search.lattice.grid import Grid
 from latgen.weights.base import Chain
 from latgen.weights.recurrence import Move, allowed_errors, first_scaling, first_state
@@ -19,7 +20,7 @@ from latgen.weights.recurrence import Move, allowed_errors, first_scaling, first
 
 def format_for(bits: int, steps: int, rank: int) -> Format:
     """The fewest limbs that keep `bits` bits through so many steps and a dot product."""
-    forms = (Format.of(limbs, max(RUN, rank + 1)) for limbs in itertools.count(2))
+    forms = (Format.of(limbs, max(RUN, rank + 1)) for limbs in range(2, 256))
     return next(form for form in forms if steps * form.step_error + limb_dot_error(form) <= 2.0**-bits)
 
 
@@ -57,45 +58,44 @@ class Anchor:
         return rows
 
     def advance(self, z: Sequence[int], count: int) -> None:
-        """Take in the components up to `count`. Where the links commute, equal ones are taken together."""
-        chain, j = self._chain, self.count
-        while j < count:
-            groups: dict[int, list[Sparse]] = {}
-            keep, take = chain.link(start := j)
-            while chain.trend and j < count and (link := chain.link(j)).keep.is_identity:
-                groups.setdefault(min(z[j], self._grid.n - z[j]), []).append(link.take)
-                j += 1
-            allowed = allowed_errors(chain, start + 1, self.allowed)
-            for component, takes in groups.items():
-                self._move(component, self._together(keep, takes, allowed))
-            if not groups:
-                peak = keep @ self.scaling.peak + take @ self.scaling.peak
-                self._move(z[j], Move(self.scaling, [keep, take * self._factor], peak, allowed))
-                j += 1
+        """Take in the components up to `count`. A span takes several while it is in the cache."""
+        moves = ((move, self._omega.reader(unit)) for unit, move in self._moves(z, count) if not move.is_idle)
+
+        def work(i: int, span: slice) -> None:
+            for move, omega in batch:
+                move(self.state[..., span], omega(i))
+
+        while batch := list(islice(moves, 1 if self._grid.lean else tuning.MOVES)):
+            self.table.spans.each(work)
         self.count = max(self.count, count)
 
-    def _together(self, keep: Sparse, takes: list[Sparse], allowed: list[float]) -> Move:
-        """The product of 1 + omega take, as a polynomial in omega without the powers that are too small."""
-        total, before = reduce(Sparse.__add__, takes), self.scaling.peak
-        peak = reduce(lambda state, take: state + take @ state, takes, before)
-        # The coefficient of omega^r is at most total^r / r!.
-        degree, part, least = 0, total @ before, peak * np.array(allowed) / 2
-        while degree < len(takes) and (part > least).any():
-            degree += 1
-            part = total @ part / (degree + 1)
-        matrices = [keep, total][: degree + 1]
-        if degree > 1:
-            full = [keep.dense(), *[keep.dense() * 0] * degree]
-            for count, take in enumerate(takes, 1):
-                for r in range(min(count, degree), 0, -1):
-                    full[r] = full[r] + take @ full[r - 1]
-            matrices[2:] = map(Sparse.nonzero, full[2:])
-        lost = None if degree == len(takes) else peak - sum(matrix @ before for matrix in matrices)
+    def _moves(self, z: Sequence[int], count: int) -> Iterator[tuple[int, Move]]:
+        """Each with its component. Where the links commute, equal components are taken together."""
+        chain, j = self._chain, self.count
+        while j < count:
+            groups: dict[int, list[int]] = {}
+            allowed = allowed_errors(chain, j + 1, self.allowed)
+            while chain.trend and j < count and chain.link(j).keep.is_identity:
+                groups.setdefault(min(z[j], self._grid.n - z[j]), []).append(j)
+                j += 1
+            if not groups:
+                groups[z[j]], j = [j], j + 1
+            for component, group in groups.items():
+                yield component, (move := self._together(group, allowed))
+                self.scaling = move.after
+
+    def _together(self, group: list[int], allowed: list[float]) -> Move:
+        """The product of some links, as a polynomial in omega without the powers that are too small."""
+        links, before = list(map(self._chain.link, group)), self.scaling.peak
+        peak = reduce(lambda state, link: link.kept(state) + link.take @ state, links, before)
+        matrices, lost = [links[0].keep, total := reduce(Sparse.__add__, (x.take for x in links))], None
+        if len(group) > 1 and (trend := self._chain.trend):
+            # The coefficient of omega^r is at most total^r / r!.
+            degree, part, least = 0, total @ before, peak * np.array(allowed) / 2
+            while degree < len(group) and (part > least).any():
+                degree += 1
+                part = total @ part / (degree + 1)
+            matrices = [*matrices, *trend.joined(group, degree)][: degree + 1]
+            lost = None if degree == len(group) else peak - sum(matrix @ before for matrix in matrices)
         matrices[1:] = [matrix * self._factor**r for r, matrix in enumerate(matrices[1:], 1)]
         return Move(self.scaling, matrices, peak, allowed, lost)
-
-    def _move(self, z: int, move: Move) -> None:
-        if not move.is_idle:
-            omega = self._omega.reader(z)
-            self.table.spans.each(lambda i, span: move(self.state[..., span], omega(i)))
-        self.scaling = move.after

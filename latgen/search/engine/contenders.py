@@ -90,12 +90,8 @@ class Contenders:
 
     def _slope(self, j: int) -> tuple[Array, float, Array, Units]:
         """The derivative of W along link j, the most that it adds to a row, and the rows that it keeps."""
-        (keep, take), rows, units, form = (
-            self._course.forms[j].link,
-            self._rows,
-            self._units,
-            self._shape.doubles,
-        )
+        keep, take = self._course.forms.link(j)
+        rows, units, form = self._rows, self._units, self._shape.doubles
         if keep.picks is None:
             return 0 * form, math.inf, rows, units
         if not keep.is_identity:

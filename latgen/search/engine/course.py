@@ -14,11 +14,11 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, vector, widened
+from latgen.arithmetic.groups import SINGLE_PAIR_MODULI
 from latgen.arithmetic.sparse import Pattern
 from latgen.kernel import square_mean
 from latgen.search.lattice.sums import Density, Scratch
 from latgen.search.terms import BALL_BITS
-from latgen.search.value import SINGLE_PAIR_MODULI
 from latgen.weights.forms import Form, Forms
 
 if TYPE_CHECKING:
@@ -100,7 +100,7 @@ class Course:
         if len(z) < self.count:
             return Course(self.forms, self.points).after(z)
         for j in range(self.count, len(z)):
-            link = self.forms[j].link
+            link = self.forms.link(j)
             if not (link.keep.is_identity and link.take.pattern is self._steady):
                 self._varies = link.varying(self._varies, self.fixed[:, 0])
                 self._steady = link.take.pattern if self._varies[link.take.rows].all() else None

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from latgen.arithmetic.balls import Array, reciprocals
+from latgen.arithmetic.balls import Array, reciprocals, units
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
 from latgen.arithmetic.sparse import Pattern, Sparse, is_nonzero
 from latgen.search import tuning
@@ -19,7 +19,6 @@ from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.sums import Density, Scratch
 from latgen.weights.base import Link
 from latgen.weights.forms import FLOOR_ERROR, Forms, Shape
-from latgen.weights.recurrence import units
 
 # omega errs by u, which is at most 32 u times |omega| + 1/32.
 _OMEGA_FLOOR = 1 / 32
@@ -184,7 +183,7 @@ class Doubles:
         add_change(self._bounds[: take.shape[0], span], take, slack, np.abs(omega) + _OMEGA_FLOOR)
 
     def _step(self, j: int, z: int) -> None:
-        grid, (keep, take) = self._grid, self._scaled(self._forms[j].link)
+        grid, (keep, take) = self._grid, self._scaled(self._forms.link(j))
         (new, old), norms = take.shape, self._norms
         table = grid.doubles_for(max(new, old))
         omega, bounds = table.reader(z), self._bounds

@@ -100,7 +100,7 @@ class Drift:
     def advance(self, z: Sequence[int]) -> None:
         """Take in the components of `z` that are new. Their links must only pick rows."""
         for j in range(self.count, len(z)):
-            self._step(*self._forms[j].link, z[j])
+            self._step(*self._forms.link(j), z[j])
         self.count = len(z)
 
     def densities(self, shapes: Sequence[Shape], scratch: Scratch, first: int = 0) -> list[Density]:

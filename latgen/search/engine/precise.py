@@ -10,8 +10,7 @@ import numpy as np
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ceil_log2, reciprocals
 from latgen.arithmetic.sparse import is_nonzero
-from latgen.evaluation.arithmetic import check_orders, forms_of
-from latgen.evaluation.criteria import DOUBLE_BITS
+from latgen.evaluation.chains import DOUBLE_BITS, check_orders, forms_of
 from latgen.figures import digit_bits
 from latgen.search import tuning
 from latgen.search.engine.anchor import Anchor, format_for
@@ -52,7 +51,11 @@ class Precise:
             self._bits = bits = _foreseen(trend, like.forms.chain.orders, len(z), bits)
         elif len(z) < 2 and first_bits(setting.problem) > DOUBLE_BITS and not grid.lean:
             bits = self._bits - tuning.SPARE_BITS  # or these limbs would seldom give the criterion too
-        forms = forms_of(setting.problem, 8 * math.ceil(self._bits / 8 + 0.5), True)
+        # The cut counts from K(0) with all coordinates, and the terms of S from far less before the last.
+        cut, rough = self._bits + 4, like.forms
+        if rough.c is not None and rough.chain.orders and rough.mass > tuning.LARGE_PEAK:
+            cut += max(0, ceil_log2(rough.mass**2 / like.after(z).total().scale))
+        forms = forms_of(setting.problem, 8 * math.ceil(cut / 8), True)
         self.course, chain = Course(forms, like.points), forms.chain
         form = format_for(min(bits, limits.BITS), self._steps, chain.rank)
         if forms.c is not None and form.limbs > 2:
@@ -64,11 +67,12 @@ class Precise:
         self._drift: Drift | None = None
         self._reference: tuple[Reference, int, int] | None = None  # with its count, and how many rows it has
         # For each component the most that it changes the state by, and inf if the drift cannot pass it.
-        self._gains, self._discount = np.full(chain.dimension + 1, np.inf), 1.0
-        self._barriers = np.zeros(chain.dimension + 1)
-        if chain.trend:
-            self._gains = np.append(chain.trend.gains.astype(float), 0.0)
-            self._barriers[list(chain.trend.turns)] = np.inf
+        self._gains, self._discount, self._barriers = (
+            np.append(forms.gains, 0.0),
+            1.0,
+            np.zeros(chain.dimension + 1),
+        )
+        self._barriers[list(chain.trend.turns) if chain.trend else []] = np.inf
         self._anchored()
 
     def loosen(self, bits: int) -> None:

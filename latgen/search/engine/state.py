@@ -16,8 +16,7 @@ from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ceil_log2, widened
 from latgen.arithmetic.dots import SUM_ERROR, plain_sum
 from latgen.arithmetic.limbs import Format
-from latgen.evaluation.arithmetic import forms_of
-from latgen.evaluation.criteria import DOUBLE_BITS
+from latgen.evaluation.chains import DOUBLE_BITS, forms_of
 from latgen.search import tuning
 from latgen.search.engine.course import Course, Frame, Parts, fixed_points
 from latgen.search.engine.doubles import Doubles
@@ -127,10 +126,8 @@ class State:
 
     def rises(self, count: int) -> Array:
         """For the components after the first `count`, about the most that each changes a form by."""
-        if self._precise:
-            return self._precise.rises(count)
-        trend = self.course.forms.chain.trend
-        return trend.gains[count:].astype(float) * self.course.forms.power if trend else np.full(1, np.inf)
+        forms = self.course.forms
+        return self._precise.rises(count) if self._precise else forms.gains[count:] * forms.power
 
     def _in_doubles(self, z: Sequence[int]) -> Doubles:
         if self._doubles is None:

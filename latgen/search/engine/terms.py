@@ -10,9 +10,8 @@ from flint import arb
 from latgen import limits
 from latgen.arithmetic.balls import ONE, ZERO, Array, ball, ceil_log2, precision, upper, widened
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
-from latgen.evaluation.criteria import DOUBLE_BITS
-from latgen.figures import digit_bits
-from latgen.search import tuning, value
+from latgen.evaluation.chains import DOUBLE_BITS
+from latgen.search import tuning
 from latgen.search.candidates import Candidates
 from latgen.search.engine.course import Frame
 from latgen.search.engine.following import Following
@@ -22,6 +21,7 @@ from latgen.search.lattice.sums import Sums
 from latgen.search.plan import costs
 from latgen.search.scores import Enclosed, Found, Scored, Scores
 from latgen.search.terms import BALL_BITS, Setting, Terms
+from latgen.search.value import Known
 
 
 class Engine(Terms):
@@ -131,32 +131,31 @@ class Engine(Terms):
         self._ready = None
         return self.state.total(z, max(bits, DOUBLE_BITS + 1))
 
-    def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
-        """The known terms, but for the first, which have most of the error. Their sum comes from a state."""
-        state, attempts = self.state, 0
-        for count, rest, rough in value.splits(known, self.setting.digits):
-            if not count:
-                yield rest
-                continue
+    def criterion(self, z: Sequence[int], level: int, known: Known) -> Iterator[arb]:
+        """The known terms, with the sum of the first ones anew from a state."""
+        state, setting, value = self.state, self.setting, known.value
+        if known.is_whole:
+            yield value
+        for attempt in range(3 if value.mid() > 0 else 0):
             with precision(BALL_BITS):
-                bits = self._bits_for(z, level, rough) + tuning.SPARE_BITS * attempts - 1
-                found = state.total_in_doubles(z) if not attempts and bits <= tuning.HOPEFUL_BITS else None
+                size = state.course_after(z).total().scale / 2
+                least = size / arb(setting.moduli[level]) ** ball(setting.problem.alpha) / 2**32
+                room = known.room(value.max(least)) / 16**attempt
+                count, bits = (
+                    known.count_for(room * 0.7),
+                    max(ceil_log2(size / room) + 1, setting.least_bits, 1),
+                )
+                found = state.total_in_doubles(z) if not attempt and bits <= tuning.HOPEFUL_BITS else None
             if found:
                 yield found[level]
             if bits > limits.BITS:
                 break
             with precision(BALL_BITS):
-                (count, bits), attempts = state.nearest(z, count, bits), attempts + 1
-                rest = sum(filter(None, known[count:]), self.total(z[:count], bits)[level])
-            yield rest
+                count, bits = state.nearest(z, max(count, 1), bits)
+                value = self.total(z[:count], bits)[level] + known.after(count)
+            yield value
         state.release(everything=True)
         yield from super().criterion(z, level, known)
-
-    def _bits_for(self, z: Sequence[int], level: int, rough: arb) -> int:
-        """The precision at which the sum of the terms of `z` is likely to give the digits."""
-        setting, size = self.setting, self.state.course_after(z).total().scale / 2
-        rough = rough.max(size / arb(setting.moduli[level]) ** ball(setting.problem.alpha) / 2**32)
-        return max(digit_bits(setting.digits) + ceil_log2(size / rough), setting.least_bits, 1)
 
     def release(self) -> None:
         self._ready = None

@@ -1,6 +1,5 @@
 """A function of the points, taken at the multiples k z of all points, for many z at once."""
 
-from dataclasses import replace
 from itertools import pairwise
 from typing import Protocol
 
@@ -8,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from latgen.arithmetic.balls import Array
-from latgen.arithmetic.groups import Orbits, fold
+from latgen.arithmetic.groups import Orbit, Orbits, fold
 from latgen.arithmetic.primes import factors
 from latgen.evaluation.omegas import mirrored
 
@@ -36,7 +35,7 @@ class Rolls:
     """For a cyclic group of units. In the order of its powers, z rolls each orbit by the place of z."""
 
     def __init__(self, orbits: Orbits) -> None:
-        n, top = orbits.n, replace(orbits.top, rows=1)
+        n, top = orbits.n, Orbit(orbits.n, orbits.top.shape, orbits.top.generators, 1, 0)
         units = top.residues(1)
         self._n, self._places = n, np.zeros(n // 2 + 1, np.int32)
         self._places[units] = np.arange(top.size)

@@ -12,16 +12,17 @@ from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import ONE, Array, upper
+from latgen.arithmetic.groups import SINGLE_PAIR_MODULI
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, Limbs, join, to_grid
 from latgen.arithmetic.pool import Pool
-from latgen.evaluation.arithmetic import Arithmetic, forms_of
+from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.chains import forms_of
 from latgen.evaluation.products import product_weights
 from latgen.kernel import omega
 from latgen.problem import Problem, peak
 from latgen.search.engine.course import Course, fixed_points
 from latgen.search.korobov.rolls import Multiples
 from latgen.search.korobov.screening import Screen, Values, above
-from latgen.search.value import SINGLE_PAIR_MODULI
 from latgen.weights.recurrence import first_state
 
 _RUN = 2**8  # points are added in runs, so that the error bound hardly grows with n

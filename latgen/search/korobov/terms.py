@@ -11,7 +11,8 @@ from latgen.arithmetic.balls import ONE, precision, two_to
 from latgen.arithmetic.groups import fold
 from latgen.arithmetic.pool import BLOCK
 from latgen.evaluation.arithmetic import Arithmetic
-from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits, ladder, totals
+from latgen.evaluation.chains import DOUBLE_BITS, decay_bits
+from latgen.evaluation.criteria import ladder, totals
 from latgen.evaluation.products import is_product, product_weights
 from latgen.evaluation.stream import Stream
 from latgen.figures import Figure
@@ -23,6 +24,7 @@ from latgen.search.korobov.screening import BallScreen, Screen, screened
 from latgen.search.korobov.screens import ChainScreen, ProductScreen
 from latgen.search.scores import Enclosed
 from latgen.search.terms import Terms
+from latgen.search.value import Known
 
 if TYPE_CHECKING:
     from latgen.evaluation.aliasing import Aliasing
@@ -127,11 +129,11 @@ class KorobovTerms(Terms):
 
         return AliasingTerms(self.setting).figures(z)
 
-    def criterion(self, z: Sequence[int], level: int, known: Sequence[arb | None]) -> Iterator[arb]:
+    def criterion(self, z: Sequence[int], level: int, known: Known) -> Iterator[arb]:
         setting = self.setting
-        if len(z) > 1 and known[1] is not None:
-            yield known[1]
+        if len(z) > 1 and (whole := known.terms[1]) is not None:
+            yield whole
         if setting.problem.criterion == ALIASING:
             yield from self._aliasing.enclosures(z, setting.pool, setting.least_bits)
         else:
-            yield from super().criterion(z, level, [None] * len(z))
+            yield from super().criterion(z, level, Known([None], setting.digits))

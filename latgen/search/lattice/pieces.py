@@ -160,6 +160,6 @@ class Correlation:
         grid, out = self._grid, np.empty((depth + 1, self._grid.size))
         for batch in self._batches:
             self._run(densities, batch, out, width)
-        out[:, [orbit.start for orbit in grid.orbits.all if orbit.multiplicity == 1]] /= 2
+        out[:, [orbit.start for orbit in grid.orbits.all if orbit.modulus <= 2]] /= 2
         grid.transforms.add_up(out, self._merged)
         return out

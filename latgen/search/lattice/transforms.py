@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import replace
 
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.correlation import Job, Transform, schedule
@@ -43,7 +42,7 @@ class Transforms:
         """A function that runs each orbit's job, and the orbits whose results it merges into others."""
         merged = {orbit for orbit in jobs if self._longer.get(orbit) in jobs}
         whole = [
-            replace(job, merged=[jobs[o] for o in jobs if o in merged and self._longer[o] is orbit])
+            job._replace(merged=[jobs[o] for o in jobs if o in merged and self._longer[o] is orbit])
             for orbit, job in jobs.items()
             if orbit not in merged
         ]

@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from latgen import limits
-from latgen.evaluation.arithmetic import forms_of
-from latgen.evaluation.criteria import DOUBLE_BITS, decay_bits
+from latgen.evaluation.chains import DOUBLE_BITS, decay_bits, forms_of
 from latgen.figures import digit_bits
 from latgen.problem import Problem
 from latgen.search import tuning
@@ -22,7 +21,7 @@ class Forecast:
     def __init__(self, problem: Problem, n: int, digits: int) -> None:
         self._n, self.forms, d = n, forms_of(problem, tuning.DOUBLE_CUT, False), problem.dimension
         chain, decay, j = self.forms.chain, decay_bits(problem, n), np.arange(1, d + 1)
-        logs = np.log2(chain.trend.gains.astype(float) + 2.0**-1000) if chain.trend else np.zeros(d)
+        logs = np.log2(self.forms.gains + 2.0**-1000) if chain.trend else np.zeros(d)
         logs = np.clip(logs, -limits.BITS, 8) - math.log2(chain.orders or 1) / 2
         so_far = np.cumsum(2**logs)
         # The terms start at n^-alpha of their scale, and rise as the weights so far fill the lattice.

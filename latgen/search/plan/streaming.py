@@ -71,7 +71,7 @@ def core_seconds(problem: Problem) -> float:
     from latgen.arithmetic.pool import open_pool
     from latgen.evaluation.arithmetic import Arithmetic
     from latgen.evaluation.candidates import RUN, CandidateSums
-    from latgen.evaluation.criteria import decay_bits
+    from latgen.evaluation.chains import decay_bits
     from latgen.evaluation.stream import Stream
 
     n, d = problem.points, problem.dimension

@@ -8,7 +8,7 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any
@@ -28,7 +28,7 @@ from latgen.search.terms import BALL_BITS, Setting
 # A level takes so many components in a row, while its arrays are in the cache.
 _BATCH = 12
 
-_PROGRAM = "import sys; sys.path.insert(0, sys.argv[1]); from latgen.search.parts import serve; serve()"
+_PROGRAM = "import sys; sys.path.insert(0, sys.argv[1]); from latgen.search.rules.ahead import serve; serve()"
 
 
 def _packed(ball: arb | None) -> tuple[int, ...] | None:
@@ -69,16 +69,11 @@ def _start(stack: ExitStack, task: tuple[Any, ...]) -> IO[bytes]:
 @contextmanager
 def feeds(setting: Setting, progress: Sequence[Progress]) -> Iterator[Sequence[Iterator[Step | arb] | None]]:
     """For each level the steps of its own search, or None if that is better run here."""
-    pool = setting.pool
+    pool, threads = setting.pool, setting.pool.threads // 2
     kept = costs.levels_kept(setting.problem.dimension - len(setting.progress.z), setting.moduli)
     found: list[Iterator[Step | arb] | None] = [None] * len(progress)
     with ExitStack() as stack:
-        if (
-            (threads := pool.threads // 2)
-            and kept < len(progress)
-            and sys.executable
-            and not setting.streamed
-        ):
+        if threads and kept < len(progress) and sys.executable and not setting.streamed:
             work = dict(setting.problem.spec), setting.moduli[kept:], list(map(vars, progress[kept:]))
             with suppress(OSError):
                 stream = _start(stack, (*work, threads, setting.digits, setting.least_bits))
@@ -95,20 +90,16 @@ def _steps(search: OwnSearch, count: int, totals: bool) -> Iterator[bytes]:
         search.append()
 
 
-def run_task(own_searches: Callable[[Setting, Sequence[Progress]], list[OwnSearch]]) -> None:
+def serve() -> None:
     """Read a task from standard input, and write each step to standard output."""
     from latgen.spec.parse import parse_spec
 
     spec, moduli, saved, threads, digits, least_bits = lifeline.receive_task()
-    problem, progress, out = (
-        parse_spec(spec, folder=None),
-        [Progress(**each) for each in saved],
-        sys.stdout.buffer,
-    )
+    problem, out = parse_spec(spec, folder=None), sys.stdout.buffer
+    progress = [Progress(**each) for each in saved]
     with open_pool(threads) as pool, precision(BALL_BITS):
-        searches = own_searches(
-            Setting(problem, moduli, progress[0], pool, digits, least_bits, lambda: None), progress
-        )
+        setting = Setting(problem, moduli, progress[0], pool, digits, least_bits, lambda: None)
+        searches = [OwnSearch(setting, n, done, None) for n, done in zip(moduli, progress, strict=True)]
         while left := problem.dimension - len(progress[0].z):
             count, totals = min(left, _BATCH, len(progress[0].z)), keys_of(problem).balance_totals
             rows = [list(_steps(search, count, totals)) for search in searches]
@@ -117,8 +108,6 @@ def run_task(own_searches: Callable[[Setting, Sequence[Progress]], list[OwnSearc
         for search in searches:
             search.release()
         for search in searches:
-            narrow = (
-                ball for ball in search.criterion() if ball.rel_accuracy_bits() >= digit_bits(digits) - 4
-            )
-            pickle.dump((None, _packed(next(narrow)), None), out)
+            value = next(x for x in search.criterion() if x.rel_accuracy_bits() >= digit_bits(digits) - 4)
+            pickle.dump((None, _packed(value), None), out)
             out.flush()

@@ -72,7 +72,7 @@ class Beam:
 
     def _branch(self, progress: Progress, parent: Search | None) -> Search:
         copy = replace(progress, z=list(progress.z), undecided=list(progress.undecided))
-        return self._make(replace(self._setting, progress=copy), parent)
+        return self._make(self._setting._replace(progress=copy), parent)
 
     @property
     def terms(self) -> Terms:

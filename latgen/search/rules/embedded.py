@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array, lower, two_to, upper
-from latgen.evaluation.criteria import DOUBLE_BITS
+from latgen.evaluation.chains import DOUBLE_BITS
 from latgen.search.candidates import Candidates
 from latgen.search.rules.base import (
     Choice,

@@ -1,13 +1,17 @@
 """A level's own search, which an embedded vector is measured against."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from flint import arb
 
+from latgen.problem import keys_of
 from latgen.search.loop import Search
+from latgen.search.parts import last_filters, plain_search
 from latgen.search.progress import Progress
 from latgen.search.rules.base import Choice
+from latgen.search.terms import Setting
 
 
 class Step(NamedTuple):
@@ -24,17 +28,21 @@ class OwnSearch:
     """Takes its steps, and then its criterion, from `feed`. It searches itself once that has ended."""
 
     def __init__(
-        self, points: int, progress: Progress, make: Callable[[], Search], feed: Iterator[Step | arb] | None
+        self, setting: Setting, n: int, progress: Progress, feed: Iterator[Step | arb] | None
     ) -> None:
-        self.points, self.progress, self._make, self._feed = points, progress, make, feed
+        problem = replace(setting.problem, points=n, embedded_from=None)
+        self._setting = setting._replace(problem=problem, moduli=[n], progress=progress)
+        self.progress, self._feed, self._choice = progress, feed, Choice(1, None)
         self._made: Search | None = None
-        self._choice = Choice(1, None)
         self._before: arb | None = None
         self._summed = False  # whether the sum of the terms is kept here
 
     @property
     def _search(self) -> Search:
-        self._made = self._made or self._make()
+        if self._made is None:
+            problem = self._setting.problem
+            filters = last_filters(problem, keys_of(problem)._replace(old_points=None))
+            self._made = plain_search(self._setting, filters)
         return self._made
 
     def choose(self) -> int:

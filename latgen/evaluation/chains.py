@@ -1,0 +1,55 @@
+"""The chain and the forms of a problem, and the precision that its criteria call for."""
+
+import math
+from weakref import WeakValueDictionary
+
+from latgen import limits
+from latgen.arithmetic.balls import precision
+from latgen.errors import ComputeError
+from latgen.kernel import square_mean
+from latgen.problem import INTEGRATION, Problem, peak, weights_of
+from latgen.weights.base import Chain
+from latgen.weights.forms import Forms
+from latgen.weights.product import ProductWeights
+
+# Double precision leaves about this many bits, relative to the values at k = 0.
+DOUBLE_BITS = 46
+# Balls have so many bits more than the chain is cut at, for the rest of a limb and the sums of d weights.
+_BALL_MARGIN = 128
+# Up to this rank G in balls costs less than keeping doubles in range.
+_EXACT_RANK = 5
+
+# The levels of an embedded vector, and the vectors of a beam, share these for as long as one is in use.
+_FORMS: WeakValueDictionary[tuple[object, ...], Forms] = WeakValueDictionary()
+
+
+def decay_bits(problem: Problem, n: int | None = None) -> float:
+    """Both criteria are about 2^-this in one dimension, and seldom smaller in more."""
+    return float(problem.alpha) * math.log2(n or problem.points)
+
+
+def forms_of(problem: Problem, cut: int, exact: bool, criterion: str | None = None) -> Forms:
+    """Those of the problem's criterion or another, in a chain that leaves out about 2^-cut of K(0)."""
+    linear, weights = (criterion or problem.criterion) == INTEGRATION, weights_of(problem)
+    if isinstance(weights, ProductWeights):  # which have no cut, so that one chain serves many
+        cut, exact = max(cut, _BALL_MARGIN), True
+    with precision(cut + _BALL_MARGIN):
+        key = weights, problem.alpha, problem.space, linear, cut, exact or linear
+        if (forms := _FORMS.get(key)) is None:
+            chain = (
+                weights.chain(peak(problem), cut)
+                if linear
+                else forms_of(problem, cut, True, INTEGRATION).chain
+            )
+            c = None if linear else square_mean(problem.alpha)
+            forms = _FORMS[key] = Forms(chain, c, exact or chain.rank <= _EXACT_RANK)
+    return forms
+
+
+def check_orders(chain: Chain) -> None:
+    """Refuse G in balls where it would take hours."""
+    if chain.orders > limits.PRECISE_ORDERS:
+        raise ComputeError(
+            f"{chain.orders} orders of these weights matter, and extended precision is limited to "
+            f"{limits.PRECISE_ORDERS}. Make the weights smaller, or set max_order"
+        )
