@@ -1,5 +1,15 @@
-"""`python -m latgen`."""
+"""The entry point of `latgen` and of `python -m latgen`."""
 
-from latgen.cli import main
+import gc
 
-main()
+
+def main() -> None:
+    """Run the command line."""
+    gc.set_threshold(100_000)  # loading the libraries makes many objects and no garbage
+    from latgen import cli
+
+    cli.main()
+
+
+if __name__ == "__main__":
+    main()

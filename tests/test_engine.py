@@ -104,7 +104,7 @@ def test_every_family_with_a_trend_takes_the_fast_routes(monkeypatch, name, crit
 @pytest.mark.parametrize("name", FAMILIES)
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_bounds_at_each_point_hold_with_a_rough_g(monkeypatch, name, criterion):
-    monkeypatch.setattr("latgen.evaluation.chains._EXACT_RANK", 1)
+    monkeypatch.setattr("latgen.weights.forms._EXACT_RANK", 1)
     monkeypatch.setattr(tuning, "LOOSE_BOUND", 2.0**-80)
     monkeypatch.setattr(tuning, "TRIM_FROM", 0)
     pointwise = counted(monkeypatch, doubles.Doubles, "_bound_step")

@@ -16,7 +16,6 @@ from latgen.evaluation.indextable import times
 from latgen.search.construct import run
 from latgen.search.parts import new_progress
 from latgen.search.reconstruction import collisions
-from latgen.search.reconstruction.filters import GUIDE
 
 WEIGHTS = {"type": "product", "gamma": "j^-2"}
 
@@ -233,7 +232,7 @@ def test_smallest_resumes_from_every_step(keys):
     problem, saved = latgen.parse_spec(listed(cross(4, 2), "smallest", **keys)), []
     progress, options = new_progress(problem), {"digits": 6, "threads": 1, "with_terms": False, "min_bits": 0}
     whole = run(problem, progress, lambda: saved.append(copy.deepcopy(progress)), **options)
-    assert GUIDE in saved[-1][0].notes  # the plain search met a dead end
+    assert "reconstructing" in saved[-1][0].notes  # the plain search met a dead end
     assert all(run(problem, each, lambda: None, **options).z == whole.z for each in saved)
 
 

@@ -13,13 +13,13 @@ import numpy as np
 from latgen.approximation.model import KERNEL, random_shifts
 from latgen.approximation.outputs import Outputs
 from latgen.approximation.periodic import PeriodicModel
+from latgen.approximation.points import multiples
 from latgen.arithmetic.balls import Array, precision
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.pool import Pool, blocks, open_pool
 from latgen.errors import InputError
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.criteria import kernel_table
-from latgen.evaluation.stream import multiples
 from latgen.kernel import real_arguments, real_omega
 from latgen.problem import Problem
 from latgen.weights.recurrence import first_state, linear_form

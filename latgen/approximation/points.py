@@ -118,3 +118,15 @@ def sample(function: Function, blocks: Iterable[Array], count: int) -> Array:
         start += len(block)
     assert values is not None
     return values
+
+
+def multiples(z: int, n: int, points: slice) -> Array:
+    """k z mod n for the k in `points`, without overflow for n up to 2^44 and 2^18 points."""
+    found = np.arange(points.stop - points.start)
+    found *= z % n
+    found += points.start * z % n
+    if n & (n - 1):
+        found -= found // n * n  # several times as fast as %
+    else:
+        found &= n - 1
+    return found

@@ -12,9 +12,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 from flint import arb, ctx, fmpq
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+Array = np.ndarray[Any, np.dtype[Any]]
 Result = TypeVar("Result")
 
 ZERO, ONE, _PLUS_MINUS = arb(0), arb(1), arb(0, 1)

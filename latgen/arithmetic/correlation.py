@@ -142,11 +142,8 @@ class Transform:
         pool.map(lambda rows: self.first_pass(kernel, rows, work), self.row_blocks)
         columns = np.arange(work.shape[1]) * (self._twiddles is not None)
         factors = _roots(columns, self._length) / (self.rows * self._length)
-        return pool.map(
-            lambda band: (self.second_pass(work, band) * factors[self.bands[band]]).conj(),
-            range(len(self.bands)),
-            self.size,
-        )
+        bands = list(enumerate(self.bands))
+        return pool.map(lambda x: (self.second_pass(work, x[0]) * factors[x[1]]).conj(), bands, self.size)
 
 
 class Job(NamedTuple):
@@ -170,9 +167,8 @@ class Job(NamedTuple):
             self.transform.first_pass(data, rows, work)
 
     def _mixed(self, band: int) -> Sequence[Array | None]:
-        return self.mix(
-            [self.transform.second_pass(work, band) for work in self.work[: len(self.inputs)]], band
-        )
+        spectra = [self.transform.second_pass(work, band) for work in self.work[: len(self.inputs)]]
+        return self.mix(spectra, band)
 
     def middle(self, band: int) -> None:
         """The second pass, the mix and its inverse over one band, while it is in the cache."""

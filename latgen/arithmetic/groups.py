@@ -79,13 +79,8 @@ class Orbit:
     """
 
     def __init__(self, modulus: int, shape: Any, generators: Any, rows: int, start: int) -> None:
-        self.modulus, self.shape, self.generators, self.rows, self.start = (
-            modulus,
-            shape,
-            generators,
-            rows,
-            start,
-        )
+        self.modulus, self.shape, self.generators = modulus, shape, generators
+        self.rows, self.start = rows, start
         self.size: int = math.prod(shape)
         self.span = slice(start, start + self.size)  # where it lies in an array over all places
         self.run = DOUBLE_RUN if rows == 1 else self.size // rows  # the longest of `dot_runs`
@@ -131,9 +126,8 @@ class Orbit:
             return dot_runs(data, rolled)
         length = self.size // self.rows
         if self.rows == 1:
-            return dot_runs(data[:place], table[length - place :]) + dot_runs(
-                data[place:], table[: length - place]
-            )
+            back = length - place
+            return dot_runs(data[:place], table[back:]) + dot_runs(data[place:], table[:back])
         row, column = divmod(place, length)
         data, table, back = data.reshape(-1, length), table.reshape(-1, length), self.rows - row
         # The rows that come round from the end move by one column more.
@@ -249,9 +243,9 @@ class Orbits:
         """k z modulo +-n at the points k of `orbit`."""
         residues = orbit.residues(-1)
         if z != 1:
-            factor = np.array([z % orbit.modulus], np.uint64)
+            m = orbit.modulus
             residues = fold(
-                _outer(residues.view(np.uint64), factor, orbit.modulus).view(np.int64), orbit.modulus
+                _outer(residues.view(np.uint64), np.array([z % m], np.uint64), m).view(np.int64), m
             )
         residues *= self.n // orbit.modulus
         return residues

@@ -106,6 +106,15 @@ def split(x: Limbs, old_width: int, width: int, count: int) -> list[Array]:
     return [*pieces, rest]
 
 
+def normalised(x: Array, width: int, first: int = 1) -> Array:
+    """Make sums of limbs into limbs again, in place. The grid of x[0] is that of so many widths."""
+    for i in range(len(x) - 1, 0, -1):
+        carry = to_grid(x[i], width * (i + first - 1))
+        x[i] -= carry
+        x[i - 1] += carry
+    return x
+
+
 def join(x: Limbs) -> Array:
     """The values as doubles."""
     total = x[-1]
@@ -231,13 +240,12 @@ class Format(NamedTuple):
             for _ in range((self.bits + 4) // 53):
                 rest = rest - part
                 limbs += self.from_doubles(part := rest.astype(float))
-        for i in range(self.limbs - 1, 0, -1):
-            carry = to_grid(limbs[i], self.width * i)
-            limbs[i] -= carry
-            limbs[i - 1] += carry
-        return limbs
+        return normalised(limbs, self.width)
 
     def total(self, x: Limbs) -> Fraction:
         """The sum of at most 2^20 values, within `epsilon` / 64 for each, in any order of addition."""
         head = to_grid(x[-1], self.bits - 53 + 28)
         return sum((Fraction(float(part.sum())) for part in (*x[:-1], head, x[-1] - head)), Fraction(0))
+
+
+DOUBLES = Format.of(1, 1)

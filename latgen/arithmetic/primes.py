@@ -65,11 +65,8 @@ def nearby_prime(n: int) -> int:
 def primitive_root(p: int) -> int:
     """The least generator of the units modulo every power of the odd prime `p`."""
     exponents = [(p - 1) // q for q in factors(p - 1)]
-    return next(
-        g
-        for g in range(2, 2 * p)
-        if g % p and pow(g, p - 1, p * p) != 1 and all(pow(g, e, p) != 1 for e in exponents)
-    )
+    generators = (g for g in range(2, 2 * p) if g % p and all(pow(g, e, p) != 1 for e in exponents))
+    return next(g for g in generators if pow(g, p - 1, p * p) != 1)
 
 
 def needs_padding(length: int) -> bool:

@@ -16,11 +16,14 @@ import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, Limbs, shortened
-from latgen.arithmetic.sparse import Pattern, Sparse
+from latgen.arithmetic.sparse import Sparse
 
 # Rows that are alike go together until they have so many limbs, or so many values if that is more. The
 # zeros of a larger matrix would cost more than the calls that it saves.
 _CHUNK_LIMBS, _CHUNK_VALUES = 6, 2**14
+
+# In blocks of fewer points, a layout that reads only the limbs that count costs more than it saves.
+_TRIM_FROM = 2**11
 
 # A row gets no limbs for an error that is below this share of the one it has already. That keeps the last
 # limb of a shorter row, which is not on a grid, within the 2^50 steps that `Format.carry` can take.
@@ -65,12 +68,14 @@ def chunks(keys: Sequence[Hashable], limbs: Sequence[int], points: int) -> list[
 class Digits:
     """A matrix with entries in [0, 2] as limbs, for a state whose rows have `source` limbs."""
 
-    def __init__(self, matrix: Sparse, form: Format, source: tuple[int, ...]) -> None:
+    def __init__(self, matrix: Sparse, form: Format, source: tuple[int, ...], points: int) -> None:
+        self.trims = points >= _TRIM_FROM
         self.pattern, self.form, self.source, values = matrix.pattern, form, source, matrix.values
         limbs = form.from_balls(values) if values.dtype == object else np.array(form.from_doubles(values))
         tails = limbs[::-1].cumsum(axis=0)
-        # The limbs of each entry, its sums from the last limb up, and a 0.
-        self.numbers = np.concatenate([limbs.ravel(), tails.ravel(), [0.0]])
+        # For each entry its limbs, its sums from the last limb up, and a 0. A row of zeros follows.
+        self.numbers = np.zeros((len(values) + 1, 2 * form.limbs + 1))
+        self.numbers[:-1, :-1] = np.concatenate([limbs, tails]).T
         self.epsilon = UNDERFLOW if form.limbs == 1 else form.epsilon
         self.doubles = Sparse(matrix.pattern, tails[-1] + self.epsilon)
         self.sizes: list[float] = np.bincount(matrix.rows, self.doubles.values, matrix.shape[0]).tolist()
@@ -85,20 +90,19 @@ class _Layout(NamedTuple):
 
 
 @lru_cache(maxsize=1024)
-def _layout(
-    pattern: Pattern, form: Format, source: tuple[int, ...], rows: tuple[int, int], levels: range, read: bytes
-) -> _Layout:
-    """Where a block finds its numbers. `read` holds for each of its entries how many limbs count."""
-    low, count, height = pattern.pointers[rows[0]], len(pattern.rows), rows[1] - rows[0]
-    entry, limb = (np.frombuffer(read, np.uint8)[:, None] > np.arange(form.limbs)).nonzero()
-    own, columns = pattern.rows[entry + low] - rows[0], pattern.columns[entry + low]
-    exact, digit = limb < np.array(source)[columns] - 1, np.array(levels)[:, None] - limb
-    places = np.where(exact & (digit >= 0), digit * count + entry + low, -1)
+def _layout(form: Format, levels: range, height: int, entries: tuple[tuple[int, ...], ...]) -> _Layout:
+    """Where a block finds its numbers. Blocks along a diagonal share it.
+
+    Each entry is a row and a column within the block, the limbs of that column, and how many of them count.
+    """
+    own, columns, lengths, read = np.array(entries, int).reshape(-1, 4).T
+    entry, limb = (read[:, None] > np.arange(form.limbs)).nonzero()
+    own, exact, digit = own[entry], limb < lengths[entry] - 1, np.array(levels)[:, None] - limb
+    places = np.where(exact & (digit >= 0), digit, 2 * form.limbs)
     # The last level takes the rest of each number, and all of it for the last limb of a row.
-    places[-1] = (
-        (2 * form.limbs - 1 - np.maximum(digit[-1], 0) * exact * (len(levels) > 1)) * count + entry + low
-    )
-    wanted = columns * form.limbs + limb
+    places[-1] = 2 * form.limbs - 1 - np.maximum(digit[-1], 0) * exact * (len(levels) > 1)
+    places += entry * (2 * form.limbs + 1)
+    wanted = columns[entry] * form.limbs + limb
     used = np.array(sorted(set(wanted.tolist())) or [0])
     place = np.searchsorted(used, wanted)
     steps = np.diff(used)
@@ -106,12 +110,9 @@ def _layout(
     if (steps == steps[:1]).all():
         chosen = slice(used[0], used[-1] + 1, steps[0] if len(steps) else 1)
     elif 2 * (used[-1] - used[0]) < 3 * len(used):  # copying a row costs half as much as a product with zeros
-        chosen, place, used = (
-            slice(used[0], used[-1] + 1),
-            (used - used[0])[place],
-            np.arange(used[0], used[-1] + 1),
-        )
-    index = np.full((len(levels), height, len(used)), -1)
+        chosen, place = slice(used[0], used[-1] + 1), (used - used[0])[place]
+        used = np.arange(used[0], used[-1] + 1)
+    index = np.full((len(levels), height, len(used)), 2 * form.limbs)
     index[:, own, place] = places
     # Besides the dot product, a rest has 3 roundings, and then come 2 additions.
     bounds = np.where(used % form.limbs, 0.52 * 2.0 ** (-form.width * (used % form.limbs)), 1.01)
@@ -131,32 +132,27 @@ class Block:
         pattern, width, terms = matrix.pattern, matrix.form.width, matrix.pattern.longest_row
         self.form, self.count = Format(limbs, width), limbs - first
         entries = slice(pattern.pointers[rows.start], pattern.pointers[rows.stop])
-        lengths, small = [matrix.source[c] for c in pattern.columns[entries].tolist()], allowed / (8 * terms)
+        columns, own = pattern.columns[entries].tolist(), (pattern.rows[entries] - rows.start).tolist()
+        lengths, small = [matrix.source[column] for column in columns], allowed / (8 * terms)
         # Limb b of the state is below 2^(-b width), so these many hold all but `small` of a product.
         pairs = zip(matrix.doubles.values[entries].tolist(), lengths, strict=True)
-        read = [max(0, min(length, -(-math.frexp(x / small)[1] // width))) for x, length in pairs]
-        layout = _layout(
-            pattern, matrix.form, matrix.source, (rows.start, rows.stop), range(first, limbs), bytes(read)
-        )
-        self._source, self._matrix = layout.source, matrix.numbers[layout.numbers]
+        trimmed = (max(0, min(length, -(-math.frexp(x / small)[1] // width))) for x, length in pairs)
+        read = list(trimmed) if matrix.trims else lengths
+        self._first_row = low = min(columns, default=0)
+        key = tuple(zip(own, [column - low for column in columns], lengths, read, strict=True))
+        layout = _layout(matrix.form, range(first, limbs), rows.stop - rows.start, key)
+        self._source, self._matrix = layout.source, matrix.numbers[entries.start :].take(layout.numbers)
         error = np.vecdot(np.abs(self._matrix[rows.start - rows.stop :]), layout.roundings)
-        self.error: list[float] = (
-            error + terms * (matrix.epsilon + 1.01 * small * (read != lengths))
-        ).tolist()
+        error += terms * (matrix.epsilon + 1.01 * small * (read != lengths))
+        self.error: list[float] = error.tolist()
         if layout.is_band:
             self._matrix = self._matrix.diagonal()[:, None]
-        self.copies = None
-        if (
-            len(self.error) == len(lengths) == 1
-            and not first
-            and limbs <= lengths[0]
-            and matrix.are_ones[entries]
-        ):
-            self.copies = pattern.columns[entries.start], lengths[0]
+        single = len(self.error) == len(lengths) == 1 and not first and limbs <= lengths[0]
+        self.copies = (low, lengths[0]) if single and matrix.are_ones[entries] else None
 
     def levels(self, state: Array) -> Array:
         """An array of shape (levels, rows, points)."""
-        source = state.reshape(-1, state.shape[-1])[self._source]
+        source = state[self._first_row :].reshape(-1, state.shape[-1])[self._source]
         found = self._matrix * source if self._matrix.shape[1] == 1 else self._matrix @ source
         return np.asarray(found.reshape(self.count, -1, state.shape[-1]))
 

@@ -96,7 +96,6 @@ def main() -> NoReturn:
     """Run the command line and exit."""
     if "_LATGEN_COMPLETE" in os.environ:
         latgen.main(prog_name="latgen")
-    gc.set_threshold(100_000)  # loading numpy makes many objects and no garbage
     stopping.install()
     if status := _run():
         # What is still buffered cannot be written, and Python would say so at exit.

@@ -122,9 +122,8 @@ class Aliasing:
         problem, n, form = self._problem, self._n, arithmetic.form
         if not self.count or self._is_weightless:
             return ZERO
-        sums = CosineSums(n, form)(
-            self._residues(self._chunks, np.array(z)), self.factor, self.threshold >= 1
-        )
+        residues = self._residues(self._chunks, np.array(z))
+        sums = CosineSums(n, form)(residues, self.factor, self.threshold >= 1)
         table, scale, error = kernel_table(problem, z, arithmetic, pool)
         with precision(arithmetic.ball_bits):
             total = mean(form, n, sums, Values(table[:, : n // 2 + 1], upper(error)))
@@ -147,6 +146,5 @@ def aliasing_figures(problem: Problem, value: arb, digits: int) -> dict[str, Any
     with precision(limits.BITS):
         figure, shown = settle(value, digits), settle(ball(indices.threshold), digits)
         bound = settle((ball(1 / indices.threshold) + value).sqrt(), digits, UP)
-    return (
-        {"E": figure, "M": shown, "E_bound": bound, "index_count": indices.size} if figure and bound else None
-    )
+    found = {"E": figure, "M": shown, "E_bound": bound, "index_count": indices.size}
+    return found if figure and bound else None

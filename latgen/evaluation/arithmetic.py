@@ -33,9 +33,8 @@ class Arithmetic(NamedTuple):
         The limbs are narrow enough for exact sums of `run` products.
         """
         # Orders are cut a little below the rounding error. The limbs usually offer more than was asked.
-        chain = (
-            forms := forms_of(problem, cut := 54 if bits is None else bits + 12, True, INTEGRATION)
-        ).chain
+        cut = 54 if bits is None else bits + 12
+        chain = (forms := forms_of(problem, cut, True, INTEGRATION)).chain
         terms = max(chain.rank + (chain.rank > 1), run)
         points = min(problem.points // 2 + 1, BLOCK // max(2, chain.rank // 2) + 1)
         if bits is None:
@@ -74,3 +73,8 @@ class Arithmetic(NamedTuple):
             if step is None:
                 return
             yield step
+
+
+def rough_steps(problem: Problem, criterion: str | None = None) -> Iterator[Step]:
+    """The steps in doubles, which tell the scale of each term and whether it is constant."""
+    return Arithmetic.of(problem, None).steps(problem, criterion or problem.criterion, False)

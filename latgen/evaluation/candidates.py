@@ -44,7 +44,7 @@ class _Recipe:
 class _ProductDensities:
     """For product weights there is one density: K so far, or its square."""
 
-    def __init__(self, stream: Stream, z: Sequence[int], criterion: str) -> None:
+    def __init__(self, stream: Stream, z: Sequence[int], criterion: str, exact: bool) -> None:
         self._stream, self._count, self._squared = stream, len(z), criterion == APPROXIMATION
         self._kernel = ProductKernel(stream, z)
         self.form, self.orders = self._kernel.form, [2 if self._squared else 1]
@@ -72,9 +72,7 @@ class _ChainDensities:
     def __init__(self, stream: Stream, z: Sequence[int], criterion: str, exact: bool) -> None:
         self._stream, self._z, self.form = stream, [*z, 0], stream.arithmetic.form
         self.orders = [1, 2] if criterion == APPROXIMATION else [1]
-        self._steps = stream.kept(
-            lambda: stream.arithmetic.steps(stream.problem, criterion, exact), len(z) + 1
-        )
+        self._steps = stream.steps(criterion, exact, len(z) + 1)
         self._last: Step | None = None
 
     def map(self, work: Work, points: slice) -> list[Array]:
@@ -116,11 +114,8 @@ class CandidateSums:
     ) -> None:
         self.stream, self.arguments = stream, (z, candidates, criterion, exact)
         self._candidates, self._omega = np.array(candidates, np.int64) % stream.n, stream.polynomial
-        self._densities = (
-            _ProductDensities(stream, z, criterion)
-            if is_product(stream.problem)
-            else _ChainDensities(stream, z, criterion, exact)
-        )
+        kind = _ProductDensities if is_product(stream.problem) else _ChainDensities
+        self._densities = kind(stream, z, criterion, exact)
         self._degrees = [order * self._omega.degree for order in self._densities.orders]
         self.cost = 2 * len(z) * stream.arithmetic.chain.rank + len(candidates) * self._degrees[-1]
 
@@ -160,10 +155,8 @@ class CandidateSums:
             polynomials = [(omega * a + psi * b).coeffs() for a, b in recipe.mixtures]
             row = [c for each in polynomials for c in [*each, *[ZERO] * length][:length]]
             # Each power adds the error of the variable and of a product. Then come the dot products.
-            each_power, dots = (
-                self._omega.error(form) + form.rounding(),
-                form.rounding(RUN) / RUN + form.epsilon,
-            )
+            each_power = self._omega.error(form) + form.rounding()
+            dots = form.rounding(RUN) / RUN + form.epsilon
             error = sum(abs(c) * 1.01 * (i % length * each_power + dots) for i, c in enumerate(row))
             scale, error, relative = recipe.closer.scale, error + recipe.closer.error, recipe.closer.relative
             moments = np.array([ball(2 * total / self.stream.n) for total in sums]).reshape(-1, len(row))

@@ -16,8 +16,6 @@ from latgen.weights.product import ProductWeights
 DOUBLE_BITS = 46
 # Balls have so many bits more than the chain is cut at, for the rest of a limb and the sums of d weights.
 _BALL_MARGIN = 128
-# Up to this rank G in balls costs less than keeping doubles in range.
-_EXACT_RANK = 5
 
 # The levels of an embedded vector, and the vectors of a beam, share these for as long as one is in use.
 _FORMS: WeakValueDictionary[tuple[object, ...], Forms] = WeakValueDictionary()
@@ -36,13 +34,13 @@ def forms_of(problem: Problem, cut: int, exact: bool, criterion: str | None = No
     with precision(cut + _BALL_MARGIN):
         key = weights, problem.alpha, problem.space, linear, cut, exact or linear
         if (forms := _FORMS.get(key)) is None:
-            chain = (
-                weights.chain(peak(problem), cut)
-                if linear
-                else forms_of(problem, cut, True, INTEGRATION).chain
-            )
-            c = None if linear else square_mean(problem.alpha)
-            forms = _FORMS[key] = Forms(chain, c, exact or chain.rank <= _EXACT_RANK)
+            if linear:
+                forms = Forms(weights.chain(peak(problem), cut), None, True)
+            else:
+                forms = Forms(
+                    forms_of(problem, cut, True, INTEGRATION).chain, square_mean(problem.alpha), exact
+                )
+            _FORMS[key] = forms
     return forms
 
 

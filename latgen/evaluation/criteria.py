@@ -58,9 +58,8 @@ def terms(problem: Problem, z: Sequence[int], stream: Stream, criterion: str, ex
 
 def sum_of_terms(problem: Problem, z: Sequence[int], bits: int, pool: Pool) -> arb:
     """The share of the criterion that the start `z` of a vector has."""
-    return sum(
-        terms(problem, z, Stream(problem, next(ladder(problem, bits)), pool), problem.criterion, True), ZERO
-    )
+    stream = Stream(problem, next(ladder(problem, bits)), pool)
+    return sum(terms(problem, z, stream, problem.criterion, True), ZERO)
 
 
 def ladder(problem: Problem, first: float, least: int = 0) -> Iterator[Arithmetic]:

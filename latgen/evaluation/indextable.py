@@ -62,9 +62,8 @@ class IndexTable:
         for chunk in indices.chunks():
             entries = chunk.magnitudes[:, None] * np.vstack([chunk.signs(), -chunk.signs()])
             rows = np.arange(start, start := start + entries[..., 0].size).reshape(len(entries), -1, 1)
-            parts.append(
-                np.array(np.broadcast_arrays(chunk.coordinates[:, None], rows, entries)).reshape(3, -1)
-            )
+            cells = np.broadcast_arrays(chunk.coordinates[:, None], rows, entries)
+            parts.append(np.array(cells).reshape(3, -1))
         joined = np.hstack(parts)
         return cls(indices.size, dimension, *joined[:, np.argsort(joined[0], kind="stable")])
 

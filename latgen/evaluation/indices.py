@@ -78,9 +78,8 @@ class IndexSet:
         self.size = int(threshold >= 1)
         self._groups: list[tuple[Supports, Array, Array, Array]] = []
         with precision(96):
-            groups = supports(
-                weights_of(problem), ball(threshold), most if most_supports is None else most_supports
-            )
+            limit = most if most_supports is None else most_supports
+            groups = supports(weights_of(problem), ball(threshold), limit)
         for group in groups:
             size = group.coordinates.shape[1]
             if size > 60 or group.weights.max() ** (1 / problem.alpha) > most:
@@ -136,9 +135,8 @@ class IndexSet:
         for group, tuples, products, counts in self._groups:
             partial = np.cumsum([ZERO, *(arb(product) ** -alpha for product in products.tolist())])
             for u, count in zip(group.coordinates.tolist(), counts, strict=True):
-                totals[u[-1]] = (
-                    totals.get(u[-1], ZERO) + 2 ** tuples.shape[1] * weights.weight(u) * partial[count]
-                )
+                mass = 2 ** tuples.shape[1] * weights.weight(u) * partial[count]
+                totals[u[-1]] = totals.get(u[-1], ZERO) + mass
         return totals
 
     def mass(self) -> arb:

@@ -14,15 +14,13 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, precision
-from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, Limbs
+from latgen.arithmetic.limbs import DOUBLES, ROUNDOFF, UNDERFLOW, Format, Limbs
 from latgen.evaluation.stream import Stream
 from latgen.problem import Problem, peak, weights_of
 from latgen.weights.product import ProductWeights
 
 Result = TypeVar("Result")
 Combine = Callable[[Limbs, Limbs], Limbs]
-
-_DOUBLES = Format.of(1, 1)
 
 # Doubles in one array of components by points. Below this the interpreter's share of the time shows.
 TILE = 2**16
@@ -119,7 +117,7 @@ class ProductKernel:
     def _light_errors(self, shares: Array) -> Array:
         """The error of the product of the first 0, 1, 2, ... factors, in doubles."""
         degree, size = self._omega.degree, self._omega.size + 1
-        factor = size * ((2 * degree + 3) * ROUNDOFF + degree * self._omega.error(_DOUBLES))
+        factor = size * ((2 * degree + 3) * ROUNDOFF + degree * self._omega.error(DOUBLES))
         # A distance from 1 is at most twice the sum of its g, and each level of the tree rounds it thrice.
         counts = np.arange(len(shares) + 1)
         levels = np.ceil(np.log2(np.maximum(counts, 1)))
@@ -139,7 +137,7 @@ class ProductKernel:
 
     def map(self, work: Callable[[Limbs, slice], Result], points: slice) -> list[Result]:
         """`work` of the limbs and the points of each block of `points`."""
-        for count, form in zip(self._counts, (_DOUBLES, self.form), strict=True):
+        for count, form in zip(self._counts, (DOUBLES, self.form), strict=True):
             if count:
                 self._omega.prepare(form)
         tasks = [slice(k, min(k + TILE, points.stop)) for k in range(points.start, points.stop, TILE)]
@@ -155,7 +153,7 @@ class ProductKernel:
 
     def _values(self, points: slice) -> Limbs:
         def light(rows: slice) -> Limbs:
-            return self._horner(_DOUBLES, self._light[None, :, rows], self._z[0][rows], points)
+            return self._horner(DOUBLES, self._light[None, :, rows], self._z[0][rows], points)
 
         def heavy(rows: slice) -> Limbs:
             return self._horner(self.form, self._heavy[:, :, rows], self._z[1][rows], points)

@@ -8,8 +8,6 @@ from functools import cache, cached_property
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
-import numpy as np
-
 from latgen.arithmetic.balls import Array, precision
 from latgen.arithmetic.limbs import Limbs
 from latgen.arithmetic.pool import Pool, blocks
@@ -18,6 +16,7 @@ from latgen.evaluation.omegas import Omegas, Polynomial
 from latgen.evaluation.workers import LEAST_RANGE
 from latgen.problem import Problem
 from latgen.weights.recurrence import first_state
+from latgen.weights.steps import Step
 
 Item = TypeVar("Item")
 Watch = Callable[[int], None]
@@ -28,18 +27,6 @@ TABLE_POINTS = 2**21
 _STRETCH_BLOCKS = 32  # blocks of points alive at once: work for many threads in 16 MiB a limb
 _BATCH = 64  # components that a block takes in one task, while it is in the cache
 _KEPT_ENTRIES = 2**23  # prepared steps are kept between stretches up to this many matrix entries
-
-
-def multiples(z: int, n: int, points: slice) -> Array:
-    """k z mod n for the k in `points`, without overflow for n up to 2^44 and 2^18 points."""
-    found = np.arange(points.stop - points.start)
-    found *= z % n
-    found += points.start * z % n
-    if n & (n - 1):
-        found -= found // n * n  # several times as fast as %
-    else:
-        found &= n - 1
-    return found
 
 
 def singles(n: int, points: slice) -> list[int]:
@@ -96,6 +83,10 @@ class Stream:
         if self.n // 2 < min(self._stretch, LEAST_RANGE) or count * (rank**2 + 500) > _KEPT_ENTRIES:
             return source
         return cache(lambda: list(islice(source(), count)))
+
+    def steps(self, criterion: str, exact: bool, count: int) -> Callable[[], Iterable[Step]]:
+        """A source of the steps, of which `count` are needed."""
+        return self.kept(lambda: self.arithmetic.steps(self.problem, criterion, exact), count)
 
     def run(
         self,

@@ -87,7 +87,7 @@ class TermSums:
     def __init__(self, stream: Stream, z: tuple[int, ...], criterion: str, exact: bool) -> None:
         self.stream, self.arguments, self._z = stream, (z, criterion, exact), z
         self.cost = 3 * len(z) * stream.arithmetic.chain.rank
-        self._steps = stream.kept(lambda: stream.arithmetic.steps(stream.problem, criterion, exact), len(z))
+        self._steps = stream.steps(criterion, exact, len(z))
         self._closers: dict[int, Closer] = {}
 
     def closers(self) -> list[Closer]:

@@ -9,7 +9,7 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import Array, ball, widened
-from latgen.arithmetic.limbs import Format, Limbs, join, to_grid
+from latgen.arithmetic.limbs import Format, Limbs, join, normalised
 from latgen.arithmetic.pool import blocks
 
 # In doubles, runs of this many products are added in any order, and then the runs exactly.
@@ -49,10 +49,7 @@ def regrouped(parts: Limbs, factor: float, form: Format, error: float) -> Values
     limbs = np.array(form.from_doubles(parts[0] * factor))
     for part in parts[1:]:
         limbs += form.from_doubles(part * factor)
-    for i in range(form.limbs - 1, 0, -1):
-        carry = to_grid(limbs[i], form.width * i)
-        limbs[i] -= carry
-        limbs[i - 1] += carry
+    normalised(limbs, form.width)
     return Values(limbs, error * factor + form.rounding(len(parts), _root_mean_square(limbs[0])))
 
 

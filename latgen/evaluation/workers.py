@@ -17,8 +17,6 @@ LEAST_RANGE = 2**16  # a pass is cut into ranges of at least so many points, but
 # a message to the scheduler, and short beside the time between checkpoints.
 _RANGE_WORK = 2**28
 
-PASSES = "passes"
-
 
 class Summand(Protocol):
     """Some functions of the points. Another process makes the same by `type(self)(stream, *arguments)`."""
@@ -45,10 +43,10 @@ def added(parts: Sequence[Sequence[Fraction]]) -> list[Fraction]:
 class Workers(Pool):
     """The threads of this process, and the cluster that takes the passes over the points if there is one.
 
-    `notes[PASSES]` holds, as plain data, how far each long pass has come. `tick` is called when it changes.
+    `notes["passes"]` holds, as plain data, how far each long pass has come. `tick` is called when it changes.
     """
 
-    def __init__(self, pool: Pool, client: Any, notes: dict[str, Any], tick: Callable[[], None]) -> None:
+    def __init__(self, pool: Pool, client: Any, notes: Any, tick: Callable[[], None]) -> None:
         vars(self).update(vars(pool))
         self.client, self.notes, self.tick = client, notes, tick
 
@@ -57,7 +55,7 @@ class Workers(Pool):
 def open_workers(
     threads: int | None,
     scheduler: str | None = None,
-    notes: dict[str, Any] | None = None,
+    notes: Any = None,
     tick: Callable[[], None] = lambda: None,
 ) -> Iterator[Workers]:
     """`open_pool`, with the Dask scheduler at the address `scheduler`."""
@@ -73,7 +71,7 @@ def open_workers(
 
 def share_done(notes: Mapping[str, Any], n: int) -> float:
     """How far the latest pass in the `notes` of a search has come, from 0 to 1."""
-    return float(min(1, 2 * next(reversed(notes.get(PASSES, {}).values()), [0])[0] / n))
+    return float(min(1, 2 * next(reversed(notes.get("passes", {}).values()), [0])[0] / n))
 
 
 def _name(summand: Summand) -> str:
@@ -93,13 +91,12 @@ def _here(
 def sum_over_points(summand: Summand) -> list[Fraction]:
     """The sums over k = 0..n/2."""
     stream, stop = summand.stream, summand.stream.n // 2 + 1
-    workers = (
-        stream.pool if isinstance(stream.pool, Workers) else Workers(stream.pool, None, {}, lambda: None)
-    )
+    if not isinstance(workers := stream.pool, Workers):
+        workers = Workers(workers, None, {}, lambda: None)
     length = LEAST_RANGE * max(1, _RANGE_WORK // (summand.cost * LEAST_RANGE))
     if workers.client is None and stop <= length:
         return summand.sums(slice(0, stop))
-    name, passes = _name(summand), workers.notes.setdefault(PASSES, {})
+    name, passes = _name(summand), workers.notes.setdefault("passes", {})
     done, *texts = passes.get(name, [0])
     sums = [Fraction(text) for text in texts]
     if workers.client is None:

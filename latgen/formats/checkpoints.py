@@ -11,9 +11,9 @@ from latgen import limits
 from latgen.errors import InputError
 from latgen.files.output import write_text
 from latgen.files.text import StrPath, read_text
+from latgen.formats.corrections import REVISION, doubt
 from latgen.formats.records import to_json
 from latgen.problem import Problem
-from latgen.search.corrections import REVISION, doubt
 from latgen.search.parts import new_progress
 from latgen.search.progress import Progress
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from latgen.arithmetic.balls import precision
-from latgen.evaluation.workers import PASSES, open_workers
+from latgen.evaluation.workers import open_workers
 from latgen.figures import Figure, check_digits, out_of_reach
 from latgen.problem import Problem, check_searchable, keys_of, levels
 from latgen.search.loop import Stepper
@@ -69,7 +69,7 @@ def _searched(
     while len(progress.z) < problem.dimension:
         with precision(BALL_BITS):
             search.append(search.choose())
-        progress.notes.pop(PASSES, None)
+        progress.notes.pop("passes", None)
         setting.tick()
     for release in (search.terms.release, *(each.release for each in own)):
         release()
@@ -79,9 +79,8 @@ def _searched(
     if not (found := next(filter(None, map(settles, enclosures)), None)):
         raise out_of_reach(f"the criterion to {digits} digits")
     found |= {"undecided_from": min(progress.undecided, default=None), "warnings": warnings_for(problem, z)}
-    return Construction(
-        problem, z, digits, bits, terms=search.terms.figures(z) if with_terms else None, **found
-    )
+    terms = search.terms.figures(z) if with_terms else None
+    return Construction(problem, z, digits, bits, terms=terms, **found)
 
 
 def _embedded(setting: Setting, own_progress: Sequence[Progress], with_terms: bool) -> Construction:
@@ -126,9 +125,8 @@ def run(
         plan = require_room if len(progress[0].z) < problem.dimension else estimate
         cost = plan(problem, scheduler is not None, threads, digits)  # which keeps the forms for the search
         with open_workers(threads, scheduler, progress[0].notes, tick) as pool:
-            setting = Setting(
-                problem, levels(problem), progress[0], pool, digits - unguarded, min_bits, tick, cost.streamed
-            )
+            settled, moduli = digits - unguarded, levels(problem)
+            setting = Setting(problem, moduli, progress[0], pool, settled, min_bits, tick, cost.streamed)
             if problem.embedded_from is not None:
                 return _embedded(setting, progress[1:], with_terms)
             return _searched(setting, plain_search(setting), with_terms)
@@ -163,6 +161,5 @@ def construct(
     the address of a Dask scheduler whose workers then share the points of a sampled search or of `extends`.
     """
     settings: dict[str, Any] = {"digits": digits, "threads": threads, "min_bits": min_bits}
-    return run(
-        problem, new_progress(problem), lambda: None, with_terms=terms, scheduler=scheduler, **settings
-    )
+    settings |= {"with_terms": terms, "scheduler": scheduler}
+    return run(problem, new_progress(problem), lambda: None, **settings)

@@ -20,13 +20,7 @@ def warnings_for(problem: Problem, z: Sequence[int]) -> tuple[str, ...]:
         remedy = "No other candidate was left: take a larger n"
     elif (units := count_units(n)) < len(z):
         remedy += f", and take a larger n: this one has only {units} candidates"
-    return (
-        f"component {j} repeats component {i} ({z[j - 1]}), so those two coordinates of every point are "
-        f"{'equal' if z[j - 1] == z[i - 1] else 'mirror images'}"
-        + (
-            f", and {more} later component{'s are repeats' if more > 1 else ' is a repeat'} too"
-            if more
-            else ""
-        )
-        + f". {remedy}",
-    )
+    alike = "equal" if z[j - 1] == z[i - 1] else "mirror images"
+    cause = f"component {j} repeats component {i} ({z[j - 1]}), so those two coordinates of every point are"
+    later = f", and {more} later component{'s are repeats' if more > 1 else ' is a repeat'} too"
+    return (f"{cause} {alike}{later if more else ''}. {remedy}",)

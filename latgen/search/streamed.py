@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.arithmetic import Arithmetic, rough_steps
 from latgen.evaluation.candidates import RUN, candidate_terms
 from latgen.evaluation.chains import DOUBLE_BITS
 from latgen.problem import Problem
@@ -27,10 +27,7 @@ class StreamedTerms(Terms):
 
     @cached_property
     def _constant(self) -> list[bool]:
-        problem = self.setting.problem
-        return [
-            step.constant for step in Arithmetic.of(problem, None).steps(problem, problem.criterion, False)
-        ]
+        return [step.constant for step in rough_steps(self.setting.problem)]
 
     def all_equal(self, z: Sequence[int]) -> bool:
         return super().all_equal(z) or self._constant[len(z)]
@@ -40,8 +37,6 @@ class StreamedTerms(Terms):
         listed = np.concatenate(list(candidates.stretches())).tolist()
         used = Arithmetic.of(setting.problem, bits, RUN).form.bits
         setting.progress.most_bits = max(setting.progress.most_bits, used)
-        found = [
-            candidate_terms(level, z, listed, bits, bits >= _EXACT_BITS, setting.pool)
-            for level in self._levels
-        ]
+        exact = bits >= _EXACT_BITS
+        found = [candidate_terms(level, z, listed, bits, exact, setting.pool) for level in self._levels]
         return Enclosed(listed, list(zip(*(each for each, _ in found), strict=True)), found[-1][1])

@@ -52,9 +52,8 @@ class Terms(ABC):
 
     def of_one(self, z: Sequence[int], candidate: int, bits: int) -> Sequence[arb]:
         """The term of one candidate on each level."""
-        found = self.enclose(
-            z, Candidates(self.setting.problem.points, np.array([candidate]), close=True), bits
-        )
+        alone = Candidates(self.setting.problem.points, np.array([candidate]), close=True)
+        found = self.enclose(z, alone, bits)
         assert isinstance(found, Enclosed)
         return found.terms[0]
 

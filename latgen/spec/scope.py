@@ -37,13 +37,18 @@ def node_of(entry: Any) -> Node:
     return Node("number", value=number)
 
 
-def names_written(data: Any) -> Iterator[str]:
-    """The names in all the text of some spec data, as the parser of formulas would read them."""
+def texts_in(data: Any) -> Iterator[str]:
+    """All the text of some spec data."""
     if isinstance(data, str):
-        yield from (token for token in tokens(data) if re.fullmatch(NAME, token))
+        yield data
     elif isinstance(data, list | dict):
         for entry in data.values() if isinstance(data, dict) else data:
-            yield from names_written(entry)
+            yield from texts_in(entry)
+
+
+def names_written(data: Any) -> Iterator[str]:
+    """The names in that text, as the parser of formulas would read them."""
+    return (token for text in texts_in(data) for token in tokens(text) if re.fullmatch(NAME, token))
 
 
 class Scope:

@@ -9,7 +9,7 @@ from typing import Any
 from latgen.errors import InputError
 from latgen.files.claims import claim_input, claim_output
 from latgen.files.output import check_writable, write_text
-from latgen.search.corrections import REVISION, doubt
+from latgen.formats.corrections import REVISION, doubt
 from latgen.spec.parse import parse_spec
 from latgen.spec.reading import parse_toml
 from latgen.tables import summary

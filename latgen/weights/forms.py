@@ -16,11 +16,13 @@ from flint import arb
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, at_precision, reciprocals, vector, widened
 from latgen.arithmetic.limbs import ROUNDOFF
-from latgen.arithmetic.sparse import FLOOR, Matrix, Sparse, as_doubles, entries, is_nonzero, scaled
+from latgen.arithmetic.sparse import FLOOR, Matrix, Sparse, as_doubles, entries, scaled
 from latgen.weights.base import Chain, Futures, Link
 
 # Beyond this rank G is kept sparse, unless the states are orders. For listed subsets it is an arrow.
 _DENSE_RANK = 48
+# Up to this rank G in balls costs less than keeping doubles in range.
+_EXACT_RANK = 5
 
 # Raising to FLOOR touches an entry of G at most 2^50 times within the limits, and no step magnifies that.
 FLOOR_ERROR = FLOOR * 2.0**50
@@ -56,12 +58,8 @@ class Shape(NamedTuple):
             return best if len(best) == 1 else np.triu(best) + np.triu(best, 1)
         kept = best.rows <= best.columns
         rows, columns = best.rows[kept], best.columns[kept]
-        return Sparse.of(
-            best.shape,
-            rows,
-            columns,
-            best.values[kept] * np.where(rows < columns, 2, 1).astype(best.values.dtype),
-        )
+        factors = np.where(rows < columns, 2, 1).astype(best.values.dtype)
+        return Sparse.of(best.shape, rows, columns, best.values[kept] * factors)
 
 
 class ExactForm(NamedTuple):
@@ -90,6 +88,11 @@ class ExactForm(NamedTuple):
         image = self.matrix @ states
         return np.asarray(image if image.ndim == 1 else (image * states).sum(axis=0))
 
+    def rough(self) -> "RoughForm":
+        """G in doubles. By the Cauchy-Schwarz inequality, no entry is above the product of two roots."""
+        root = _roots((self.matrix.dense() if isinstance(self.matrix, Sparse) else self.matrix).diagonal())
+        return RoughForm(root, as_doubles(scaled(self.matrix, *[reciprocals(root)] * 2)), root, 1)
+
 
 class RoughForm(NamedTuple):
     """diag(left) @ matrix @ diag(right), for vectors of balls and doubles in [0, 1] with so many `roundings`.
@@ -113,13 +116,16 @@ class RoughForm(NamedTuple):
         """Its value for each column of balls. The first is nonnegative, and bounds the others."""
         shape, ratios = self.shape(states[:, 0]), (states * reciprocals(states[:, 0])[:, None]).astype(float)
         values = ((shape.doubles @ ratios) * ratios).sum(axis=0).tolist()
-        error = values[0] * (shape.relative + (2 * len(states) + 3) * ROUNDOFF) + FLOOR_ERROR * (
-            values[0] > 0
-        )
+        relative = shape.relative + (2 * len(states) + 3) * ROUNDOFF
+        error = values[0] * relative + FLOOR_ERROR * (values[0] > 0)
         return vector(shape.scale * widened(arb(value), error) for value in values)
 
 
 Form = ExactForm | RoughForm
+
+
+def _roots(values: Array) -> Array:
+    return vector(ZERO if x.is_zero() else x.sqrt() for x in values)
 
 
 def _shares(values: Array) -> tuple[arb, Array]:
@@ -136,29 +142,32 @@ class Stage(NamedTuple):
 
 
 class Forms:
-    """The stage of each component. `c` is None for integration. With `exact`, G is carried in balls."""
+    """The stage of each component. `c` is None for integration. With `exact`, G is always in balls."""
 
     def __init__(self, chain: Chain, c: arb | None, exact: bool) -> None:
-        self.chain, self.c, rank = chain, c, len(chain.end)
+        self.chain, self.c = chain, c
         self.power, self.link = 1 if c is None else 2, lru_cache(maxsize=64)(at_precision(chain.link))
-        last: Form = ExactForm(chain.end)
-        back = self._linear if c is None else self._exact if exact else self._rough
+        last: Any = chain.end
         if c is not None:
-            alive = np.flatnonzero(is_nonzero(chain.end))
-            ones = np.full(len(alive) ** 2, ONE if exact else 1.0)
-            sparse = Sparse.of((rank, rank), np.repeat(alive, len(alive)), np.tile(alive, len(alive)), ones)
-            gram = sparse.dense() if chain.rank <= max(2 * chain.orders, _DENSE_RANK) else sparse
-            last = ExactForm(gram) if exact else RoughForm(chain.end, gram, chain.end, 0)
+            column = Sparse.nonzero(chain.end[:, None])
+            last = column @ column.T
+            last = last.dense() if chain.rank <= max(2 * chain.orders, _DENSE_RANK) else last
 
-        self._stages = Futures(
-            chain, Stage((), last), at_precision(lambda j, later: back(chain.link(j), later.total, c))
-        )
+        def before(j: int, later: Stage) -> Stage:
+            link, total = chain.link(j), later.total
+            if c is None:
+                return self._linear(link, total)
+            if isinstance(total, ExactForm) and (exact or max(link.keep.shape) <= _EXACT_RANK):
+                return self._exact(link, total, c)
+            return self._rough(link, total.rough() if isinstance(total, ExactForm) else total, c)
+
+        self._stages = Futures(chain, Stage((), ExactForm(last)), at_precision(before))
 
     def __getitem__(self, j: int) -> Stage:
         return self._stages[j]
 
     @staticmethod
-    def _linear(link: Link, later: Any, c: Any) -> Stage:
+    def _linear(link: Link, later: Any) -> Stage:
         total = later if link.keep.is_identity else ExactForm(link.keep.T @ later.matrix)
         return Stage([ExactForm(link.take.T @ later.matrix)], total)
 
@@ -174,22 +183,17 @@ class Forms:
     @staticmethod
     def _rough(link: Link, later: Any, c: Any) -> Stage:
         sides = [matrix.T @ later.left for matrix in link]
-        keep, take = (
-            as_doubles(scaled(matrix.T, reciprocals(side), later.left))
-            for matrix, side in zip(link, sides, strict=True)
-        )
+        pairs = zip(link, sides, strict=True)
+        keep, take = (as_doubles(scaled(matrix.T, reciprocals(side), later.left)) for matrix, side in pairs)
         image = (take @ later.matrix).T
         kept, mixed, squares = map(as_doubles, (keep @ (keep @ later.matrix).T, keep @ image, take @ image))
-        # By the Cauchy-Schwarz inequality, no entry of G is above the product of those of `root`.
         sizes = sides[0], sides[1] * c.sqrt()
-        root = vector(ZERO if x.is_zero() else x.sqrt() for x in sizes[0] ** 2 + sizes[1] ** 2)
+        root = _roots(sizes[0] ** 2 + sizes[1] ** 2)
         a, b = (as_doubles(size * reciprocals(root)) for size in sizes)
         # Two products with a matrix, whose entries are rounded too. Then two such factors and a sum.
         count = later.roundings + 2 * max(keep.pattern.longest_row, take.pattern.longest_row) + 2
-        terms = [
-            RoughForm(2 * sides[0], mixed, sides[1], count),
-            RoughForm(sides[1], squares, sides[1], count),
-        ]
+        kept_side, side = sides
+        terms = [RoughForm(2 * kept_side, mixed, side, count), RoughForm(side, squares, side, count)]
         total = as_doubles(scaled(kept, a, a) + scaled(squares, b, b))
         return Stage(terms, RoughForm(root, total, root, count + 5))
 

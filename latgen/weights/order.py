@@ -4,7 +4,7 @@ gamma_u is the sum, over nu in {1..degree}^u, of Gamma_|nu| times the product of
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache, reduce
 from itertools import pairwise
 from typing import Any
@@ -19,6 +19,10 @@ from latgen.weights.base import Chain, Link, Numbers, Trend, Weights, elementary
 
 # The search for xi costs d^2 log d.
 _XI_DIMENSION = 3000
+
+
+def _dot(x: Iterable[arb], y: Iterable[arb]) -> arb:
+    return sum((a * b for a, b in zip(x, y, strict=False)), ZERO)
 
 
 def _logs(balls: Array) -> Array:
@@ -130,7 +134,7 @@ class OrderWeights(Weights):
     def weight(self, u: Sequence[int]) -> arb:
         by_order = math.prod((arb_poly(list(row)) for row in self.gamma()[list(u)]), start=arb_poly([1]))
         orders = self.order()[len(u) - 1 : len(u) * self.degree]
-        return sum((a * b for a, b in zip(by_order.coeffs(), orders, strict=False)), ZERO)
+        return _dot(by_order.coeffs(), orders)
 
     def numbers_of(self, count: int) -> list[arb]:
         return list(self.gamma()[:count].sum(axis=1))
@@ -141,7 +145,7 @@ class OrderWeights(Weights):
         while len(factors) > 1:
             pairs = zip(factors[::2], [*factors[1::2], 1], strict=False)
             factors = [(p * q).truncate(len(self.order()) + 1) for p, q in pairs]
-        return sum((a * b for a, b in zip(factors[0].coeffs()[1:], self.order(), strict=False)), ZERO)
+        return _dot(factors[0].coeffs()[1:], self.order())
 
     def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
         scale = float(power)
@@ -156,9 +160,7 @@ class OrderWeights(Weights):
             ]
             pairs = merged + pairs[2 * len(merged) :]
         order = self.order()[:kept] ** power
-        plain, counted = (
-            sum((a * b for a, b in zip(poly.coeffs()[1:], order, strict=False)), ZERO) for poly in pairs[0]
-        )
+        plain, counted = (_dot(poly.coeffs()[1:], order) for poly in pairs[0])
         lost = cuts.as_balls(loss)[0]
         return plain.union(plain + lost), counted.union(counted + self.dimension * lost)
 

@@ -71,13 +71,11 @@ class Move:
         form, (unit, inverse), self.before = before.form, units(peak), before
 
         def digits(matrix: Sparse) -> Digits:
-            return Digits(scaled(matrix, inverse, before.unit), form, before.limbs)
+            return Digits(scaled(matrix, inverse, before.unit), form, before.limbs, before.points)
 
         staying = [row < len(before.unit) and unit[row] == before.unit[row] for row in matrices[0].staying]
-        powers, keep = (
-            list(map(digits, matrices[:0:-1])),
-            None if len(staying) == len(peak) == len(before.unit) and all(staying) else digits(matrices[0]),
-        )
+        all_stay = len(staying) == len(peak) == len(before.unit) and all(staying)
+        powers, keep = list(map(digits, matrices[:0:-1])), None if all_stay else digits(matrices[0])
         error = keep.doubles @ before.error if keep else before.error.copy()
         for each in powers:
             error += each.doubles @ before.error
@@ -94,9 +92,8 @@ class Move:
             common = ROUNDOFF * (1.01 if count == 1 else 2.0 ** (1 - form.width * (count - 1)))
             for matrix in powers:
                 if size := size + max(matrix.sizes[rows]):
-                    blocks.append(
-                        Block(matrix, rows, count, first := first_level(form.width, count, size, most), most)
-                    )
+                    first = first_level(form.width, count, size, most)
+                    blocks.append(Block(matrix, rows, count, first, most))
                     common += product_error(form.width, count, first, size)
             kept = None
             if not stays[rows.start]:
@@ -159,7 +156,8 @@ class Reading:
 
     def __init__(self, shape: Any, scaling: Scaling, allowed: float | None = None) -> None:
         form, self._linear, self._lengths = scaling.form, len(shape.shape) == 1, scaling.limbs
-        matrix = Digits(Sparse.nonzero(shape[None] if self._linear else shape), form, scaling.limbs)
+        entries = Sparse.nonzero(shape[None] if self._linear else shape)
+        matrix = Digits(entries, form, scaling.limbs, scaling.points)
         error = float((matrix.doubles @ scaling.error).sum())
         error += 0.0 if self._linear else float(scaling.error @ matrix.sizes)
         most, rank = allowed or form.step_error, len(matrix.sizes)
@@ -172,11 +170,8 @@ class Reading:
             firsts = [first_level(form.width, count, size, most) for size in matrix.sizes]
             counts = [min(count - first, length) for first, length in zip(firsts, scaling.limbs, strict=True)]
             for rows in chunks(list(zip(firsts, scaling.limbs, strict=True)), counts, scaling.points):
-                first, limbs, sizes = (
-                    firsts[rows.start],
-                    firsts[rows.start] + counts[rows.start],
-                    matrix.sizes[rows],
-                )
+                first, sizes = firsts[rows.start], matrix.sizes[rows]
+                limbs = first + counts[rows.start]
                 if max(sizes) <= most / (4 * rank):
                     error += sum(sizes)
                     continue
@@ -204,9 +199,8 @@ class Reading:
             found: Limbs = [limb[0] for limb in self._runs[0][1].limbs(state)]
         else:
             found = np.empty((self._form.limbs, state.shape[-1])) if out is None else out
-            self._form.carry(
-                self._runs[0][1].levels(state)[:, 0] if self._linear else self._products(state), found
-            )
+            levels = self._runs[0][1].levels(state)[:, 0] if self._linear else self._products(state)
+            self._form.carry(levels, found)
         if len(found) == self.form.limbs:
             return found
         longer = self.form.from_doubles(found[-1])
@@ -217,6 +211,5 @@ def linear_form(row: Array, scaling: Scaling) -> tuple[Reading, arb]:
     """row . p as (reading, scale): it is scale times the reading, which is at most 1/2."""
     total: arb = row @ scaling.unit
     exponent = ceil_log2(total) + 1
-    return Reading(row * scaling.unit * two_to(-exponent), scaling), ZERO if total.is_zero() else two_to(
-        exponent
-    )
+    scale = ZERO if total.is_zero() else two_to(exponent)
+    return Reading(row * scaling.unit * two_to(-exponent), scaling), scale

@@ -77,9 +77,8 @@ def _walk(chain: Chain, factor: arb | None, most: int) -> tuple[_Tree, arb]:
         taken = take @ state
         born = np.flatnonzero(taken.sum(axis=0) >= threshold)
         taken = taken[:, born]
-        nodes.append(
-            (alive[born], np.full(len(born), j), sizes[born] + 1, (stop * inverse).astype(float) @ taken)
-        )
+        weights = (stop * inverse).astype(float) @ taken
+        nodes.append((alive[born], np.full(len(born), j), sizes[born] + 1, weights))
         state = np.hstack([keep @ state, taken])
         alive, sizes = np.append(alive, count + np.arange(len(born))), np.append(sizes, sizes[born] + 1)
         promise = (more * inverse).astype(float) @ state

@@ -10,7 +10,7 @@ from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, precision
-from latgen.arithmetic.limbs import ROUNDOFF, to_grid
+from latgen.arithmetic.limbs import ROUNDOFF, normalised
 from latgen.evaluation.aliasing import Aliasing
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.chains import DOUBLE_BITS
@@ -101,9 +101,7 @@ class AliasingTerms(Terms):
 
     def _scores(self, state: AliasingState, bits: int, scale: arb) -> Scores:
         grid, form = self._grid, state.form
-        depth, width = (
-            (0, 0) if form.limbs == 1 else cut_for(grid, 2, min(self._fixed_bits(bits), form.bits - 8))
-        )
+        depth, width = cut_for(grid, 2, min(self._fixed_bits(bits), form.bits - 8) * (form.limbs > 1))
         total, error, size, count = np.zeros((depth + 1, grid.orbits.top.size)), 0.0, 0.0, 0
         for reach, densities in self._densities(state):
             kernels = self._kernels_of(state, reach)
@@ -115,10 +113,7 @@ class AliasingTerms(Terms):
                 return [[limb.take(places[i]) for limb in density.limbs] for density in densities]
 
             total += kernels.correlation(over, depth, width)[:, grid.orbits.top.span]
-            for level in range(depth, 0, -1):  # so that the next sum is exact too
-                carry = to_grid(total[level], width * (level + 1))
-                total[level] -= carry
-                total[level - 1] += carry
+            normalised(total, width, 2)  # so that the next sum is exact too
             for density, norm, radius in zip(densities, kernels.norms, kernels.errors, strict=True):
                 error += density.error * norm + radius * density.norm
                 size += density.norm * norm
@@ -138,16 +133,14 @@ class AliasingTerms(Terms):
         scale = state.scale * math.sqrt(self._aliasing.count)
         groups = math.sqrt(self._aliasing.reach(len(z)))  # roughly
         if listed is None or not (candidates.close or len(listed) <= 4 + 2 * groups):
-            return Scored(
-                self._grid.orbits, self.setting.moduli, [self._scores(state, bits, scale)], candidates
-            )
+            scores = self._scores(state, bits, scale)
+            return Scored(self._grid.orbits, self.setting.moduli, [scores], candidates)
         previous = state.previous
         if previous > 2 * state.scale / self._aliasing.factor:
             # The terms differ by less than the least of them, so the tie rule ignores what they share.
             previous = previous.mid()
-        return Enclosed(
-            listed.tolist(), [[previous + state.increase(unit)] for unit in listed.tolist()], scale
-        )
+        units = listed.tolist()
+        return Enclosed(units, [[previous + state.increase(unit)] for unit in units], scale)
 
     def all_equal(self, z: Sequence[int]) -> bool:
         return super().all_equal(z) or self._state(z, 0).is_constant()

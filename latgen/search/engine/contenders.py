@@ -7,6 +7,7 @@ within G^2. H is the derivative of W along the first of those links.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,21 +126,17 @@ class Contenders:
             rise, rounding = most, (self._steps + 2 * self._rank + 6) * ROUNDOFF * self._weight
             error = self._size * (rise * rise + self._stray + rounding) + self._weight * self._pair_error
             # The change of the form W, and all of V, are taken in the state of the anchor.
-            parts = [
-                (padded(v.doubles, self._rows, self._rank) * float(v.scale / first.scale), 1) for v in later
-            ]
+            whole = partial(padded, rows=self._rows, rank=self._rank)
+            parts = [(whole(v.doubles) * float(v.scale / first.scale), 1) for v in later]
             if first.balls is not self._shape.balls:
-                parts.append(
-                    ((padded(first.balls, self._rows, self._rank) - self._shape.balls).astype(float), 0)
-                )
+                parts.append(((whole(first.balls) - self._shape.balls).astype(float), 0))
             for form, kernel in parts:
                 gains, size = gains + self._moments[kernel] @ form.ravel(), float(np.abs(form).sum())
                 error, most = error + self._error_of(form) + self._size * size * rise, most + 1.02 * size
             unit = frame.units[0] * first.scale
             error += 0.0 if frame.missing.is_zero() else upper(frame.missing / unit)
-            self._known = _Term(
-                gains, error := 1.01 * error + self._first_error, most * self._size + error, unit
-            )
+            error = 1.01 * error + self._first_error
+            self._known = _Term(gains, error, most * self._size + error, unit)
         return self._known
 
     def bits(self) -> float:
@@ -149,9 +146,8 @@ class Contenders:
     def others(self) -> Others:
         """What is known of the other candidates now."""
         ceiling = self._course.frame.offsets[0] + self._term.unit * (self._ceiling + self._term.most)
-        return self._others._replace(
-            ceiling=ceiling.upper() if self._others.ceiling.is_finite() else self._others.ceiling
-        )
+        others = self._others
+        return others._replace(ceiling=ceiling.upper()) if others.ceiling.is_finite() else others
 
     def scores(self, divisor: arb, pruning: Pruning) -> Shortlist | None:
         """The scores of the members, or None if the rule may need that of another candidate."""

@@ -116,9 +116,8 @@ class Course:
         if len(values) > 1:
             offsets += self.points.means[kernels[1]] @ values[1]
         scale = 2 * sum(peaks[1:], peaks[0])
-        return Frame(
-            forms, kernels, peaks, offsets, self.points.units, missing, missing if scale.is_zero() else scale
-        )
+        scale = missing if scale.is_zero() else scale
+        return Frame(forms, kernels, peaks, offsets, self.points.units, missing, scale)
 
     @property
     def frame(self) -> Frame:

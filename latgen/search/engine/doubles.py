@@ -34,10 +34,8 @@ class Units:
     def scaled(self, matrix: Sparse, after: "Units") -> Sparse:
         """A matrix of a link in doubles, from these units to others."""
         if after is not self or matrix.pattern is not self._ratios[0]:
-            self._ratios = (
-                matrix.pattern if after is self else None,
-                after._inverse[matrix.rows] * self.unit[matrix.columns],
-            )
+            ratios = after._inverse[matrix.rows] * self.unit[matrix.columns]
+            self._ratios = matrix.pattern if after is self else None, ratios
         return Sparse(matrix.pattern, (matrix.values * self._ratios[1]).astype(float))
 
 
@@ -222,10 +220,8 @@ class Doubles:
 
     def densities(self, frame: Frame, scratch: Scratch) -> list[Density]:
         """The forms of a frame."""
-        shapes, state = (
-            [form.shape(self._units.unit) for form in frame.forms],
-            self._values[: len(self._norms)],
-        )
+        shapes = [form.shape(self._units.unit) for form in frame.forms]
+        state = self._values[: len(self._norms)]
         return densities_of(self._grid, shapes, state, (self._norms, self._errors), scratch, 0)
 
     def is_loose(self, frame: Frame) -> bool:
@@ -234,9 +230,8 @@ class Doubles:
             return False
         shape, norms, grid = frame.forms[0].shape(self._units.unit), self._norms, self._grid
         whole, error = (float(size(shape.doubles, x, norms, grid)[-1]) for x in (norms, self._errors))
-        return bool(
-            shape.scale * error + frame.missing * grid.n > shape.scale * (tuning.LOOSE_BOUND * whole) > 0
-        )
+        limit = shape.scale * (tuning.LOOSE_BOUND * whole)
+        return bool(shape.scale * error + frame.missing * grid.n > limit > 0)
 
 
 def _roundings(keep: Sparse | None, take: Sparse) -> tuple[float, float]:

@@ -42,9 +42,8 @@ class Drift:
         self._start = self._state = start = anchor.rounded()
         self._older: Array = start[:, :0]
         self._latest = self._older
-        norms = grid.level_norms(
-            grid.spans, grid.each(lambda i, span: np.vecdot(start[:, span], start[:, span]))
-        ).T
+        squares = grid.each(lambda i, span: np.vecdot(start[:, span], start[:, span]))
+        norms = grid.level_norms(grid.spans, squares).T
         self._start_errors = np.outer(anchor.scaling.error, grid.roots) + 2 * ROUNDOFF * norms
         # The start and the state, both as computed and exactly, are within `_norms`.
         self._norms = 1.01 * (norms + self._start_errors)
@@ -80,16 +79,12 @@ class Drift:
 
         table.spans.each(work)
         rise = take @ norms
-        self._sizes, self._latest_sizes, self._norms = (
-            self._sizes + rise,
-            self._latest_sizes + rise,
-            self._norms + rise,
-        )
+        self._sizes, self._latest_sizes = self._sizes + rise, self._latest_sizes + rise
+        self._norms = self._norms + rise
         # take has its entries and a dot product. Then come omega, its product, and the sum.
         rounding = (take.pattern.longest_row + 3) * rise + self._latest_sizes
-        self._errors = (
-            self._errors + take @ errors + (1.01 * ROUNDOFF) * rounding + UNDERFLOW * self._grid.size
-        )
+        rounding = (1.01 * ROUNDOFF) * rounding + UNDERFLOW * self._grid.size
+        self._errors = self._errors + take @ errors + rounding
         self._steps += 1
         if self._steps % tuning.LATEST_STEPS == 0:
             self._older = self._older + latest if self._older.size else latest.copy()
@@ -107,9 +102,8 @@ class Drift:
         """The forms from number `first` on, in plain doubles."""
         if first == len(shapes):
             return []
-        return densities_of(
-            self._grid, shapes, self._state, (self._norms, self._state_errors), scratch, first
-        )
+        bounds = self._norms, self._state_errors
+        return densities_of(self._grid, shapes, self._state, bounds, scratch, first)
 
     def change(self, shape: Shape, difference: Array | None, out: Array) -> Density:
         """How far a form in the state is from that form less `difference` in the anchor."""
@@ -122,11 +116,8 @@ class Drift:
                 part[...] = 0
             else:
                 drift = self._latest[rows, span]
-                drift = (
-                    np.add(drift, self._older[rows, span], out=None if row is None else part)
-                    if self._older.size
-                    else drift
-                )
+                if self._older.size:
+                    drift = np.add(drift, self._older[rows, span], out=None if row is None else part)
                 if row is None:
                     read(matrix, drift, start if power == 1 else start + self._state[:, span], part)
                 elif drift is not part:

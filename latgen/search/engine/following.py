@@ -70,9 +70,8 @@ class Following:
         values, count = scores.values, min(tuning.MOST_MEMBERS, len(scores.values) - 1)
         lowest = np.sort(np.partition(values, count)[: count + 1])
         level = ((poured + np.cumsum(lowest - lowest[0])) / np.arange(1, count + 2)).min()
-        size = min(
-            upper(scores.term(int(values.argmin())) / scores.unit), math.inf if wide else np.ptp(values)
-        )
+        best = upper(scores.term(int(values.argmin())) / scores.unit)
+        size = best if wide else min(best, np.ptp(values))
         near = (self._pruning.near - 1) * size
         kept = values <= lowest[0] + 1.25 * level + 4 * (near + scores.error)
         if not wide:
@@ -91,9 +90,8 @@ class Following:
             return
         if len(rest):
             low, high = (scores.term(int(rest[pick(values[rest])])) for pick in (np.argmin, np.argmax))
-            others = Others(
-                others.floor.min(low.lower() / divisor), others.ceiling.max(high.upper()), others.worst
-            )
+            floor, ceiling = others.floor.min(low.lower() / divisor), others.ceiling.max(high.upper())
+            others = Others(floor, ceiling, others.worst)
         smallness = -math.frexp(later[: tuning.LIFETIME].sum())[1]
         last = tuning.CONTENDER_BITS - math.frexp(later[later > 0].min(initial=1.0))[1]
         useful = min(2 * smallness, smallness + tuning.RISE_BITS, last) + self._state.hidden_bits

@@ -87,14 +87,10 @@ class OldScores:
         if np.count_nonzero(top.values <= float(expected) + 2 * top.error) > budget / 2:
             return
         values, self._base = scores.values, self._last
-        count = min(
-            min(tuning.KEPT_SCORES, len(values) // 16) + len(values) - len(top.values), len(values) - 1
-        )
-        stride = max(1, count // _SAMPLE)
-        cut, worst = (
-            np.partition(values[::stride], count // stride)[count // stride],
-            int(top.values.argmax()),
-        )
+        barred = len(values) - len(top.values)
+        count = min(min(tuning.KEPT_SCORES, len(values) // 16) + barred, len(values) - 1)
+        stride, worst = max(1, count // _SAMPLE), int(top.values.argmax())
+        cut = np.partition(values[::stride], count // stride)[count // stride]
         places = np.flatnonzero(values < cut)
         kept = scores._replace(values=np.append(values[places], [cut, top.values[worst]]))
         floors = _floors(kept, divisor * self._base)
@@ -115,11 +111,9 @@ class OldScores:
         """The terms of all candidates that may be near the best, or None if an FFT is better."""
         if not self._index or (candidates.tests and not candidates.admits(self._worst.astype(np.int64))[0]):
             return None
-        floors = (
-            np.where(candidates.admits(self._kept), self._floors, np.inf)
-            if candidates.tests
-            else self._floors.copy()
-        )
+        floors = self._floors.copy()
+        if candidates.tests:
+            floors[~candidates.admits(self._kept)] = np.inf
         reference, limit = divisor * self._base, self._others
         terms: dict[int, Sequence[arb]] = {}
         while floors[i := int(floors.argmin())] <= limit:

@@ -67,11 +67,8 @@ class Precise:
         self._drift: Drift | None = None
         self._reference: tuple[Reference, int, int] | None = None  # with its count, and how many rows it has
         # For each component the most that it changes the state by, and inf if the drift cannot pass it.
-        self._gains, self._discount, self._barriers = (
-            np.append(forms.gains, 0.0),
-            1.0,
-            np.zeros(chain.dimension + 1),
-        )
+        self._gains, self._discount = np.append(forms.gains, 0.0), 1.0
+        self._barriers = np.zeros(chain.dimension + 1)
         self._barriers[list(chain.trend.turns) if chain.trend else []] = np.inf
         self._anchored()
 
@@ -113,9 +110,8 @@ class Precise:
     def rises(self, start: int) -> Array:
         """For each component from `start` on, about the most that it changes a form by."""
         factor = self._discount * self.course.forms.power
-        return np.asarray(
-            self._gains[start:] * factor + self._barriers[start:] + (0.0 if self.is_whole else np.inf)
-        )
+        barriers = self._barriers[start:] if self.is_whole else np.inf
+        return np.asarray(self._gains[start:] * factor + barriers)
 
     def replaces_doubles(self) -> bool:
         """Whether the drift can follow all later components.

@@ -67,10 +67,8 @@ class Reference:
         self.shapes, self.allowed = shapes, allowed
         self.unit = sum((shape.scale for shape in shapes), ZERO)
         shares = [ONE] if len(shapes) == 1 else [shape.scale / self.unit for shape in shapes]
-        self._readings = [
-            Reading(shape.upper_half() * share, anchor.scaling, allowed)
-            for shape, share in zip(shapes, shares, strict=True)
-        ]
+        forms = (shape.upper_half() * share for shape, share in zip(shapes, shares, strict=True))
+        self._readings = [Reading(form, anchor.scaling, allowed) for form in forms]
         self.error = sum(reading.error for reading in self._readings)
         self.form = min((reading.form for reading in self._readings), key=lambda form: form.limbs)
         self.error += (len(shapes) - 1) * self.form.epsilon
@@ -78,9 +76,7 @@ class Reference:
         if not grid.lean and not all(reading.is_a_row for reading in self._readings):
             self._kept = [np.empty((reading.form.limbs, grid.size)) for reading in self._readings]
             pairs, state = list(zip(self._readings, self._kept, strict=True)), anchor.state
-            kernels.table.spans.each(
-                lambda i, span: [read(state[..., span], x[:, span]) for read, x in pairs]
-            )
+            kernels.table.spans.each(lambda i, at: [read(state[..., at], x[:, at]) for read, x in pairs])
         self._dots: dict[int, list[arb]] = {}
         self._scores: tuple[int, list[Sums]] | None = None
 

@@ -15,7 +15,7 @@ from flint import arb
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ceil_log2, widened
 from latgen.arithmetic.dots import SUM_ERROR, plain_sum
-from latgen.arithmetic.limbs import Format
+from latgen.arithmetic.limbs import DOUBLES
 from latgen.evaluation.chains import DOUBLE_BITS, forms_of
 from latgen.search import tuning
 from latgen.search.engine.course import Course, Frame, Parts, fixed_points
@@ -132,7 +132,7 @@ class State:
     def _in_doubles(self, z: Sequence[int]) -> Doubles:
         if self._doubles is None:
             self._precise = None if self.grid.lean else self._precise
-            reserve(self._setting, self.course.forms.chain.rank * (1 + self._pointwise), Format.of(1, 1))
+            reserve(self._setting, self.course.forms.chain.rank * (1 + self._pointwise), DOUBLES)
             self._doubles = Doubles(self.grid, self.course.forms, self._pointwise)
         self.course = self.course.after(z)
         self._doubles.advance(z)

@@ -122,9 +122,7 @@ class Engine(Terms):
             return self.direct(z, [component], DOUBLE_BITS).terms[0]
         # The first forms are constants. The mean of omega is n^-alpha, and that of psi is only bounded.
         frame, alpha = self.state.course.after(z).frame, self.setting.problem.alpha
-        size = sum(
-            x * peak for x, peak in zip((ONE, ZERO.union(psi_share(alpha))), frame.peaks, strict=False)
-        )
+        size = frame.peaks[0] + ZERO.union(psi_share(alpha)) * sum(frame.peaks[1:])
         return [widened(size / arb(n) ** ball(alpha), frame.missing) for n in self.setting.moduli]
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
@@ -141,10 +139,8 @@ class Engine(Terms):
                 size = state.course_after(z).total().scale / 2
                 least = size / arb(setting.moduli[level]) ** ball(setting.problem.alpha) / 2**32
                 room = known.room(value.max(least)) / 16**attempt
-                count, bits = (
-                    known.count_for(room * 0.7),
-                    max(ceil_log2(size / room) + 1, setting.least_bits, 1),
-                )
+                count = known.count_for(room * 0.7)
+                bits = max(ceil_log2(size / room) + 1, setting.least_bits, 1)
                 found = state.total_in_doubles(z) if not attempt and bits <= tuning.HOPEFUL_BITS else None
             if found:
                 yield found[level]

@@ -46,9 +46,8 @@ class Rolls:
         # The size of each orbit divides that of the next.
         short = [span for span in spans if span.stop - span.start <= _SHORT]
         period = np.arange(short[-1].stop - short[-1].start)[:, None]
-        self._short = np.hstack(
-            [s.start + (period + np.arange(s.stop - s.start)) % (s.stop - s.start) for s in short]
-        )
+        places = [(s.start, s.stop - s.start) for s in short]
+        self._short = np.hstack([start + (period + np.arange(size)) % size for start, size in places])
         self._spans = [slice(0, short[-1].stop), *spans[len(short) :]]
 
     def prepare(self, values: Array) -> list[Array]:

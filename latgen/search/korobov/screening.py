@@ -57,9 +57,11 @@ class BallScreen(Screen):
         return value
 
 
-def above(x: arb) -> float:
-    """A float that is at least `x`, of either sign."""
-    return float(np.nextafter(float(x.upper()), np.inf))
+def above(ceiling: arb | None, offset: arb, unit: arb) -> float:
+    """A float x for which offset + unit x is at least the `ceiling`."""
+    return (
+        math.inf if ceiling is None else math.nextafter(float(((ceiling - offset) / unit).upper()), math.inf)
+    )
 
 
 def _scattered(a: Array) -> Array:
@@ -89,7 +91,7 @@ def screened(setting: Setting, screen: Screen, live: Array, wide: bool, name: st
             wide = bool(screen.offset + screen.unit * float(lows.max()) > far * near * best)
         if wide:
             ceiling = best * near * near
-            kept = ~(lows > above((ceiling - screen.offset) / screen.unit))
+            kept = ~(lows > above(ceiling, screen.offset, screen.unit))
             found = Values(*(x[kept] for x in found))
         done, count = done + len(batch), min(2 * count, most)
         if done > len(first):

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import ONE, Array, upper
+from latgen.arithmetic.balls import ONE, ZERO, Array, upper
 from latgen.arithmetic.groups import SINGLE_PAIR_MODULI
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, Limbs, join, to_grid
 from latgen.arithmetic.pool import Pool
@@ -49,9 +49,8 @@ class ProductScreen(Screen):
     def __init__(self, problem: Problem, multiples: Multiples, pool: Pool) -> None:
         self._n, self._multiples, self._form = problem.points, multiples, Format.of(2, 1)
         self._omega = _omega_table(problem, self._form, multiples.points, pool)
-        self._fixed = np.flatnonzero(
-            np.isin(self._n // np.gcd(multiples.points, self._n), SINGLE_PAIR_MODULI)
-        )
+        moduli = self._n // np.gcd(multiples.points, self._n)
+        self._fixed = np.flatnonzero(np.isin(moduli, SINGLE_PAIR_MODULI))
         forms, d = forms_of(problem, limits.BITS, exact=True), problem.dimension
         course = Course(forms, fixed_points(problem.alpha, (self._n,)))
         self._power, self.width = 1 if forms.c is None else 2, -(-len(multiples.points) // _RUN) * _RUN
@@ -82,10 +81,7 @@ class ProductScreen(Screen):
         return sums, 1.01 * (relative * sizes + absolute)
 
     def below(self, ceiling: arb | None) -> Callable[[Array], Values]:
-        ceilings = {
-            count: math.inf if ceiling is None else above((ceiling - offset) / unit)
-            for count, (offset, unit) in self._stages.items()
-        }
+        ceilings = {count: above(ceiling, *stage) for count, stage in self._stages.items()}
         first = np.zeros((1, self.width))
         first[:, : len(self._multiples.points)] = self._multiples.take(self._tables[0], np.ones(1, int))
 
@@ -93,9 +89,8 @@ class ProductScreen(Screen):
             state, z = np.repeat(first, len(a), axis=0), np.ones_like(a)
             for j in range(1, max(ceilings)):
                 z = z * a % self._n
-                self._multiples.multiply(
-                    state, self._tables[j] if j < len(self._tables) else self._table(j), z
-                )
+                table = self._tables[j] if j < len(self._tables) else self._table(j)
+                self._multiples.multiply(state, table, z)
                 if j + 1 in ceilings:
                     sums, errors = self._sums(state, j + 1)
                     kept = ~(sums - errors > ceilings[j + 1])
@@ -130,13 +125,11 @@ class ChainScreen(Screen):
         *limbs, last = (limb.reshape(-1, len(self._multiples.points)) for limb in values)
         head = to_grid(last, form.bits - 53 + 28)
         parts = [*limbs, head, last - head]
-        sums = [part.sum(axis=1) for part in parts] + [
-            part[:, self._singles].sum(axis=1) / -2 for part in parts
-        ]
+        sums = [x.sum(axis=1) for x in parts] + [x[:, self._singles].sum(axis=1) / -2 for x in parts]
         return np.array([self._weights[j] * math.fsum(column) for column in np.transpose(sums).tolist()])
 
     def below(self, ceiling: arb | None) -> Callable[[Array], Values]:
-        limit, form = math.inf if ceiling is None else above(ceiling / self.unit), self._arithmetic.form
+        limit, form = above(ceiling, ZERO, self.unit), self._arithmetic.form
         count = len(self._multiples.points)
         # The first component is 1 in every vector.
         kernel = self._multiples.take(self._omega, np.ones(1, int))[:, 0]

@@ -10,7 +10,7 @@ from flint import arb
 from latgen.arithmetic.balls import ONE, precision, two_to
 from latgen.arithmetic.groups import fold
 from latgen.arithmetic.pool import BLOCK
-from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.arithmetic import Arithmetic, rough_steps
 from latgen.evaluation.chains import DOUBLE_BITS, decay_bits
 from latgen.evaluation.criteria import ladder, totals
 from latgen.evaluation.products import is_product, product_weights
@@ -57,9 +57,8 @@ class KorobovTerms(Terms):
         problem = self.setting.problem
         if is_product(problem):
             return iter([g for g in product_weights(problem) if not g.is_zero()][1:])
-        arithmetic = Arithmetic.of(problem, None)
         criterion = INTEGRATION if problem.criterion == INTEGRATION else APPROXIMATION
-        return (step.scale for step in arithmetic.steps(problem, criterion, False) if not step.constant)
+        return (step.scale for step in rough_steps(problem, criterion) if not step.constant)
 
     def all_equal(self, z: Sequence[int]) -> bool:
         problem = self.setting.problem

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from latgen.arithmetic.balls import ONE, Array
 from latgen.arithmetic.groups import Orbits
-from latgen.arithmetic.limbs import Format, join, shortened
+from latgen.arithmetic.limbs import DOUBLES, Format, join, shortened
 from latgen.arithmetic.pool import Pool, blocks
 from latgen.kernel import omega
 from latgen.search import tuning
@@ -95,18 +95,13 @@ class Grid:
         """
         values = self._omega(form, 1)
         if not self._doubles and not self.lean:
-            self._doubles[1] = Table(
-                self._spans[1], join(values)[None], partial(self._omega, Format.of(1, 1))
-            )
+            self._doubles[1] = Table(self._spans[1], join(values)[None], partial(self._omega, DOUBLES))
         count = form.limbs
         while count > 1 and max(values[count - 1].max(), -values[count - 1].min()) < form.epsilon / 2:
             count -= 1
         spans = self.spans_for(max(tuning.LIMB_WIDTH, form.limbs // 2, min(rank // 2, 4)))
-        return Table(
-            spans,
-            values[:count].copy() if count < form.limbs else values,
-            lambda z: self._omega(form, z)[:count],
-        )
+        values = values[:count].copy() if count < form.limbs else values
+        return Table(spans, values, lambda z: self._omega(form, z)[:count])
 
     def short_table(self, table: Table, form: Format) -> tuple[Table, arb]:
         """A table that gives `table` when it is multiplied by a number just above 1, and that number.
@@ -132,10 +127,9 @@ class Grid:
     def doubles_for(self, width: int) -> Table:
         """The table in double precision, over `spans_for(width)`."""
         if (width := 1 << width.bit_length() - 1) not in self._doubles:
-            at = partial(self._omega, Format.of(1, 1))
-            self._doubles[width] = Table(
-                self.spans_for(width), self.doubles.values if width > 1 else at(1), at
-            )
+            at = partial(self._omega, DOUBLES)
+            values = self.doubles.values if width > 1 else at(1)
+            self._doubles[width] = Table(self.spans_for(width), values, at)
         return self._doubles[width]
 
     @property

@@ -112,9 +112,7 @@ class Correlation:
                 sums = [add(old, new) for old, new in zip(sums, parts, strict=True)]
             return sums
 
-        inputs = [
-            piece for pieces, flags in zip(data, used, strict=True) for piece in compress(pieces, flags)
-        ]
+        inputs = [x for pieces, flags in zip(data, used, strict=True) for x in compress(pieces, flags)]
         work = [transform.workspace() for _ in range(max(len(inputs), count))]
         return Job(transform, inputs, mix, data[0], work)
 

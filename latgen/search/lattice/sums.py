@@ -143,10 +143,8 @@ class DoubleSums:
             self._plan = arrays, *grid.transforms.plan({o: self._job(o, arrays) for o in self._spectra})
         self._plan[1]()
         if short:
-            pairs = zip(arrays, self._mixtures, strict=True)
-            parts = (
-                x * (self._matrices[i] @ data[: short[-1].span.stop]) for data, mix in pairs for i, x in mix
-            )
+            pairs, stop = zip(arrays, self._mixtures, strict=True), short[-1].span.stop
+            parts = (x * (self._matrices[i] @ data[:stop]) for data, mixture in pairs for i, x in mixture)
             out[short[-1].span] = sum(parts)
         else:
             out[grid.fixed] = 0
@@ -157,9 +155,8 @@ class DoubleSums:
         """A function that gives the sum for one unit on each level."""
         unit, arrays, errors = self._mixed(densities, self._dots[0].error + 2 * ROUNDOFF)
         radii = [arb(0, 1) * error for error in errors]
-        dots = [
-            (self._dots[i], data, x) for data, mix in zip(arrays, self._mixtures, strict=True) for i, x in mix
-        ]
+        pairs = zip(arrays, self._mixtures, strict=True)
+        dots = [(self._dots[i], data, x) for data, mixture in pairs for i, x in mixture]
 
         def sums(z: int) -> list[arb]:
             parts = [[x * part for part in dot(z, data)] for dot, data, x in dots]

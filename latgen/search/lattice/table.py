@@ -43,9 +43,8 @@ class Spans:
                 self.slices[-1] = slice(self.slices[-1].start, orbit.span.stop)
                 self.members[-1].append(orbit)
             else:
-                self.slices += [
-                    slice(orbit.start + unit * p.start, orbit.start + unit * p.stop) for p in parts
-                ]
+                start = orbit.start
+                self.slices += [slice(start + unit * part.start, start + unit * part.stop) for part in parts]
                 self.members += [[orbit] for _ in parts]
             closed = len(parts) > 1 or orbit in levels
 

@@ -72,9 +72,8 @@ def _search_bytes(problem: Problem, forecasts: list[Forecast], threads: int) -> 
                 f'points is {n}, and search = "korobov" takes at most 2^25, as its time grows with n^2. '
                 "Lower n, or leave search out: the CBC search is far quicker"
             )
-        return (rank == 1) * min(2**27, 8 * n * problem.dimension) + n * (
-            100 + 16 * limbs * (rank + 1) * threads
-        )
+        tables = (rank == 1) * min(2**27, 8 * n * problem.dimension)
+        return tables + n * (100 + 16 * limbs * (rank + 1) * threads)
     heaps = _busy_threads(problem, rank, threads) * min(_THREAD_BYTES, 48 * n * (rank + 2))
     heaps *= not _has_index_set(problem) or threads > 1  # the work on an index set takes their place
     if problem.criterion == ALIASING:  # on a small set candidates often tie, which takes three limbs or more
@@ -101,10 +100,8 @@ def estimate(problem: Problem, on_cluster: bool = False, threads: int | None = N
         extra, held = index_cost(problem, int(costs.limbs(top.later_bits)))
     memory = _search_bytes(problem, forecasts, threads or available_cpus())
     if streamed or (streaming.obstacle(problem) is None and _MARGIN * memory > available_memory()):
-        streamed, memory = (
-            True,
-            streaming.memory(top.forms.chain.rank, max(2, int(costs.limbs(top.first_bits)))),
-        )
+        limbs = max(2, int(costs.limbs(top.first_bits)))
+        streamed, memory = True, streaming.memory(top.forms.chain.rank, limbs)
     return Cost(BASE_BYTES + extra + memory, BASE_BYTES + held, streamed, forecasts)
 
 
@@ -139,22 +136,16 @@ def _work(problem: Problem, cost: Cost, threads: int) -> Any:
     if keys.search == KOROBOV_SEARCH:
         each = (0.5 if cost.rank == 1 else 1.5 * cost.rank) + 2.5 * (len(factors(n)) > 1)
         each += 2.5 * cost.rank * (top.first_bits > 60) + 100 * cost.rank * (problem.criterion == ALIASING)
-        return (
-            count_units(n)
-            * d
-            * (n / 2 * each / threads**0.7 + (problem.criterion == ALIASING) * 3 * costs.COMPONENT)
-        )
+        calls = (problem.criterion == ALIASING) * 3 * costs.COMPONENT
+        return count_units(n) * d * (n / 2 * each / threads**0.7 + calls)
     if problem.criterion == ALIASING:
         return 15 * top.work(threads, prunes=False)
     if problem.embedded_from is None:
         return top.work(threads)
     kept = costs.levels_kept(d - 1, levels(problem)) if threads > 1 else len(cost.forecasts)
     own = [each.work(1) for each in cost.forecasts]
-    mine = (
-        keys.beam
-        * (top.work(1, prunes=False) + len(own) * d * costs.COMPONENT / 3)
-        * (1 + (keys.beam > 1) / 2)
-    )
+    vector = top.work(1, prunes=False) + len(own) * d * costs.COMPONENT / 3
+    mine = vector if keys.beam == 1 else 1.5 * keys.beam * vector
     return max(mine + sum(own[:kept]), sum(own[kept:]))
 
 

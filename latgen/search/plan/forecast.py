@@ -33,18 +33,14 @@ class Forecast:
         self._choice, self._logs = np.minimum(choice, limits.BITS), logs
         self._value = choice[-1] + digit_bits(digits) - tuning.SELECTION_BITS
         repeats = tuning.REPEAT_BITS - logs[self._repeats].min(initial=0)
-        first = (
-            self.first_bits + digit_bits(digits) - tuning.TAIL_BITS if self.first_bits > DOUBLE_BITS else 0
-        )
+        first = (self.first_bits + digit_bits(digits) - tuning.TAIL_BITS) * (self.first_bits > DOUBLE_BITS)
         self.most_bits = min(limits.BITS, max(first, self._value, repeats, choice[-1] + _TIE_BITS))
         # Old scores spare an FFT if the weight is small beside those before it.
         self._ffts = np.minimum(1, 1.3 * np.sqrt(j * 2**logs / so_far)) if chain.trend else np.ones(d)
         marks = sorted({round(d ** (i / 40)) for i in range(41)})
         self._ranks = np.interp(j, marks, [len(chain.shares(mark)) for mark in marks])
         # The ranks of the orders grow with the root of the bits, up to that of the whole chain.
-        self._widest = (
-            problem.dimension + 1 if chain.orders and not chain.dropped(None).is_zero() else chain.rank
-        )
+        self._widest = d + 1 if chain.orders and not chain.dropped(None).is_zero() else chain.rank
         self._swamped = bool(so_far[-1] > 16)
 
     def _rank_at(self, bits: float) -> float:
@@ -58,14 +54,8 @@ class Forecast:
         limbs, rows = costs.limbs(self.most_bits), self._rank_at(self.most_bits)
         anchor = 4 * n * (limbs * (1 + power * (n <= tuning.LEAN_POINTS) + (rows + 1) / 2) + rows / 2)
         first = max(self.first_bits, self.later_bits + tuning.SELECTION_BITS)
-        scoring = (
-            4
-            * n
-            * power
-            * costs.pieces(first)
-            * (1 + 2 * costs.lattice(n, 1).padding)
-            * (first > DOUBLE_BITS)
-        )
+        spectra = (1 + 2 * costs.lattice(n, 1).padding) * (first > DOUBLE_BITS)
+        scoring = 4 * n * power * costs.pieces(first) * spectra
         drift = 4 * n * 4.5 * min(rows, self._ranks[-len(self._ranks) // 2] + 2) * (self._logs[-1] < -6)
         if n > tuning.LEAN_POINTS:  # which holds the spectra of half the points at a time, unless n is odd
             return float(max(doubles + drift, anchor + scoring * (1 if n % 2 else 0.67)))
@@ -79,24 +69,16 @@ class Forecast:
         ffts, scored = self._ffts if prunes else 1.0, ~self._repeats if prunes else True
         heavy = self._logs > DOUBLE_BITS + tuning.SPARE_BITS - self._choice
         on_limbs = heavy & (self._choice > DOUBLE_BITS)
-        scores = sizes.transforms(
-            (1 + min(power, ranks.max())) * np.where(on_limbs, costs.pieces(self._choice), 1)
-        )
+        pieces = np.where(on_limbs, costs.pieces(self._choice), 1)
+        scores = sizes.transforms((1 + min(power, ranks.max())) * pieces)
         forms = (power - 1) * (sizes.step(ranks) * (1 + ranks / 30) + ranks**2 * costs.BALL / 8)
-        each = (
-            ffts * scores
-            + (1 - ffts) * 3 * power * sizes.dot()
-            + sizes.step(ranks) * (1 + self._swamped)
-            + forms
-        )
+        each = ffts * scores + (1 - ffts) * 3 * power * sizes.dot()
+        each += sizes.step(ranks) * (1 + self._swamped) + forms
         # The limbs take the components that a choice or the criterion needs them for, or all that differ.
         needed = (self._logs > DOUBLE_BITS - 6 - self._value) & (self._value > DOUBLE_BITS + 6)
-        taken, bits = (
-            (scored | on_limbs, self.most_bits) if self._repeats.any() else (on_limbs | needed, self._value)
-        )
+        taken = on_limbs | (scored if self._repeats.any() else needed)
+        bits = self.most_bits if self._repeats.any() else self._value
         rows = ranks * self._rank_at(bits) / self.forms.chain.rank
-        precise = (
-            sizes.step(rows, costs.limbs(bits)) * (1 + on_limbs * power)
-            + (power - 1) * 12 * rows**2 * costs.BALL
-        )
+        precise = sizes.step(rows, costs.limbs(bits)) * (1 + on_limbs * power)
+        precise += (power - 1) * 12 * rows**2 * costs.BALL
         return float(np.sum(costs.COMPONENT + scored * each + taken * precise))

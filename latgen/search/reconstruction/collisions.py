@@ -68,9 +68,8 @@ class Collisions:
         centred = np.append(0, (self._labels + self._n // 2) % self._n - self._n // 2)[count]
         couples = count * (count - 1) / 2
         gaps = np.minimum(couples, np.maximum.accumulate(centred) - np.minimum.accumulate(centred))
-        costs = (count + gaps) * (_FFT * self._length + _CALL) + couples * (
-            _PRODUCT * self._length + _CALL / 4
-        )
+        costs = (count + gaps) * (_FFT * self._length + _CALL)
+        costs += couples * (_PRODUCT * self._length + _CALL / 4)
         each = _DIFFERENCE * self._sizes * self._starts.astype(float) + 4 * _CALL
         costs += np.append(np.cumsum(each[::-1])[::-1], 0)[count]
         return int(costs.argmin()), float(costs.min()) + _DIFFERENCE * self._n

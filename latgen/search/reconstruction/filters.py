@@ -11,9 +11,6 @@ from latgen.search.reconstruction.collisions import Collisions
 from latgen.search.reconstruction.projection import Projection, column_values
 from latgen.search.terms import Setting
 
-# The key in a search's notes of a vector that is known to reconstruct the set.
-GUIDE = "reconstructing"
-
 # Trying out a few candidates shows that one is left. That may take this share of the cost of testing all.
 _TRIAL_SHARE = 0.25
 
@@ -80,5 +77,5 @@ class Guided:
 
 def reconstruction_filter(setting: Setting, given: int) -> Filter:
     """The filter for a search whose first `given` components are fixed."""
-    table, guide = index_table(setting.problem), setting.progress.notes.get(GUIDE)
+    table, guide = index_table(setting.problem), setting.progress.notes.get("reconstructing")
     return Guided(table, guide) if guide else Reconstruct(table, setting.problem.points, given)

@@ -54,9 +54,8 @@ class _Differences:
         length, height = fast_length(2 * self._span + 1), fast_length(2 * rows - 1)
         # The spectra take 8 bytes a cell, and exist twice while they are gathered into one array.
         require_memory(18 * rows * length, 'points = "smallest"', "Lower M, or give a number of points.")
-        spectra = np.array(
-            [np.fft.rfft(np.bincount(sums[values == v], minlength=length)) for v in range(rows)]
-        )
+        counts = (np.bincount(sums[values == v], minlength=length) for v in range(rows))
+        spectra = np.array(list(map(np.fft.rfft, counts)))
         for block in blocks(spectra.shape[1], height):
             both = np.fft.fft(spectra[:, block], height, axis=0)
             spectra[:, block] = np.fft.ihfft(both.real**2 + both.imag**2, axis=0)[:rows]

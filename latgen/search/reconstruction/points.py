@@ -10,13 +10,11 @@ from latgen.evaluation.indextable import index_table
 from latgen.problem import CBC, Problem, keys_of, with_points
 from latgen.search.parts import given_components, new_progress
 from latgen.search.progress import Progress
-from latgen.search.reconstruction.filters import GUIDE, NoCandidate
+from latgen.search.reconstruction.filters import NoCandidate
 from latgen.search.reconstruction.projection import Projection
 from latgen.search.reconstruction.smallest import ever_smaller
 
 Result = TypeVar("Result")
-
-_POINTS = "points"  # the key in a search's notes of the n that "smallest" has found
 
 # To suggest an n, searches are run with n d up to the first number, or up to the second times the job's own.
 _TRIAL_WORK, _TRIAL_GROWTH = 2**26, 16
@@ -99,10 +97,10 @@ class Reconstruction(Generic[Result]):
         """The result, whose problem has its n. That n gives the same vector as "smallest" does."""
         problem, notes, guide = self._problem, progress[0].notes, None
         if keys_of(problem).smallest:
-            if _POINTS not in notes:
-                notes[_POINTS], guide = self._smallest()
+            if "points" not in notes:
+                notes["points"], guide = self._smallest()
                 advanced()
-            problem = with_points(problem, notes[_POINTS])
+            problem = with_points(problem, notes["points"])
         try:
             return self._attempt(problem, progress, advanced)
         except NoCandidate as end:
@@ -110,7 +108,7 @@ class Reconstruction(Generic[Result]):
         if not (guide := guide or self._guide(problem.points)):
             raise ComputeError(f"{self._cause(problem, component)}. {self._remedy(problem)}")
         del progress[0].z[1:]
-        notes[GUIDE] = list(guide)
+        notes["reconstructing"] = list(guide)
         advanced()
         return self._search(problem, progress, advanced)
 
@@ -143,7 +141,6 @@ class Reconstruction(Generic[Result]):
             except ComputeError:  # such as for memory
                 most = 0
             if n > most and n >= 8 * self.table.size:
-                return (
-                    f"Either {fewer}, or try points = {n}, which is a guess: a search that large was not run"
-                )
+                guess = "which is a guess: a search that large was not run"
+                return f"Either {fewer}, or try points = {n}, {guess}"
         return f"No n up to 2^32 was found to work: {fewer}"

@@ -26,8 +26,6 @@ from latgen.search.scores import Found, Scored
 from latgen.search.tally import Tally
 from latgen.search.terms import Setting, Terms
 
-NOTE = "beam"
-
 
 class Proposal(NamedTuple):
     """A component for one of the vectors."""
@@ -66,7 +64,7 @@ class Beam:
     ) -> None:
         self._setting, self._width, self._own, self._make = setting, width, own, make
         self.progress = setting.progress
-        saved = self.progress.notes.get(NOTE, [{"z": self.progress.z}])
+        saved = self.progress.notes.get("beam", [{"z": self.progress.z}])
         self._searches = [self._branch(Progress(**line), None) for line in saved]
         self.progress.z[:] = self._searches[0].progress.z
 
@@ -135,6 +133,6 @@ class Beam:
         for search, (_, choice) in zip(self._searches, kept, strict=True):
             search.append(choice)
         lines, progress = [search.progress for search in self._searches], self.progress
-        progress.notes[NOTE] = [{"z": line.z, "undecided": line.undecided} for line in lines]
+        progress.notes["beam"] = [{"z": line.z, "undecided": line.undecided} for line in lines]
         progress.most_bits = max(line.most_bits for line in (progress, *lines))
         progress.z[:], progress.undecided = lines[0].z, lines[0].undecided

@@ -11,6 +11,7 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array, lower, two_to, upper
+from latgen.arithmetic.groups import Orbit
 from latgen.evaluation.chains import DOUBLE_BITS
 from latgen.search.candidates import Candidates
 from latgen.search.rules.base import (
@@ -105,11 +106,9 @@ class EmbeddedRule(Rule):
         """Those of the ratios. With a `scale`, they are made as accurate as terms of so many bits."""
         if scale is not None:
             references = [reference.mid().max(ZERO) for reference in self._ratios.parts()[1]]
-            share = (
-                (scale * two_to(-bits) / references[-1]).min(two_to(-2 * _LEAST_ACCURACY))
-                if references[-1] > 0
-                else ZERO
-            )
+            share = ZERO
+            if references[-1] > 0:
+                share = (scale * two_to(-bits) / references[-1]).min(two_to(-2 * _LEAST_ACCURACY))
             self._ratios.refine(max(bits, DOUBLE_BITS + 1), [share * reference for reference in references])
         return self._ratios.parts()
 
@@ -143,23 +142,24 @@ class EmbeddedRule(Rule):
         left = [found.candidates[i] for i in possible]
         return Verdict(None, needed, reached, len(left), listing(self._n, left, False, True))
 
-    def _judge_scores(self, found: Scored, before: Sequence[arb], references: Sequence[arb]) -> Verdict:
-        orbits = found.orbits
-        levels = [orbits.by_modulus[m] for m in found.moduli[self._fixed :]]
-        parts = list(zip(found.levels, references, before, strict=True))[self._fixed :]
-        worst = np.empty(orbits.size)
-        maps = np.array([scores.ratio(reference, plus) for scores, reference, plus in parts])
-        errors = maps[:, 2:]
-        for level, (scores, _, _), (slope, offset) in zip(levels, parts, maps[:, :2].tolist(), strict=True):
-            np.multiply(scores.values, slope, out=worst[level.span])
-            worst[level.span] += offset
+    def _near(self, found: Scored, levels: list[Orbit], maps: Array) -> Array:
+        """The candidates whose worst ratio may be within the tolerance, by one pass over all places."""
+        orbits, worst = found.orbits, np.empty(found.orbits.size)
+        for level, scores, row in zip(levels, found.levels[self._fixed :], maps.tolist(), strict=True):
+            np.multiply(scores.values, row[0], out=worst[level.span])
+            worst[level.span] += row[1]
         for level in levels[:-1]:
             orbits.lift(level, worst, np.maximum)
         top = worst[orbits.top.span] if found.places is None else worst[orbits.top.span][found.places]
-        absolute, relative = errors.max(axis=0)
-        most, least = 1 + upper(self._tolerance.factor) + 2**-51, 1 + lower(self._tolerance.factor) - 2**-51
-        near = np.flatnonzero(~(top > (abs(top.min()) * (1 + 3 * relative) + 3 * absolute) * most))
+        (absolute, relative), most = maps[:, 2:].max(axis=0), 1 + upper(self._tolerance.factor) + 2**-51
+        return np.flatnonzero(~(top > (abs(top.min()) * (1 + 3 * relative) + 3 * absolute) * most))
 
+    def _judge_scores(self, found: Scored, before: Sequence[arb], references: Sequence[arb]) -> Verdict:
+        orbits, levels = found.orbits, [found.orbits.by_modulus[m] for m in found.moduli[self._fixed :]]
+        parts = list(zip(found.levels, references, before, strict=True))[self._fixed :]
+        maps = np.array([scores.ratio(reference, plus) for scores, reference, plus in parts])
+        errors, near = maps[:, 2:], self._near(found, levels, maps)
+        most, least = 1 + upper(self._tolerance.factor) + 2**-51, 1 + lower(self._tolerance.factor) - 2**-51
         below = orbits.descend(near if found.places is None else found.places[near])
         classes = np.array([below[level] for level in levels])
         ratios = np.array([scores.values[row] for (scores, _, _), row in zip(parts, classes, strict=True)])

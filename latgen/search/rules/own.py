@@ -61,9 +61,8 @@ class OwnSearch:
         """The term of that component: as known, or anew to `bits` bits."""
         component, terms = self._choice
         if terms is None or bits is not None:
-            terms = self._search.terms.of_one(
-                self.progress.z, component, bits or self._search.precision.start()
-            )
+            search = self._search
+            terms = search.terms.of_one(self.progress.z, component, bits or search.precision.start())
             self._choice = Choice(component, terms)
         return terms[0]
 

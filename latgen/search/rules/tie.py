@@ -40,9 +40,8 @@ class TieRule(Rule):
     def judge(self, candidates: Candidates, found: Found, bits: int) -> Verdict:
         if isinstance(found, Enclosed):
             return self._judge_balls(found, candidates.wide or found.wide, bits)
-        return self._judge_scores(
-            found, candidates.wide or (isinstance(found, Shortlist) and found.wide), bits
-        )
+        wide = candidates.wide or (isinstance(found, Shortlist) and found.wide)
+        return self._judge_scores(found, wide, bits)
 
     def _tie_exactly(self, left: Array | list[int], spread: arb | None, bits: int) -> bool:
         """Whether the candidates that are `left` have the same term, which no precision would show."""
@@ -54,9 +53,8 @@ class TieRule(Rule):
             return True
         if bits < limits.BITS or spread is None or spread > 0:
             return False
-        return not has_faint_weight(self._terms.setting.problem, len(self._z)) and self._terms.resolves(
-            self._z
-        )
+        faint = has_faint_weight(self._terms.setting.problem, len(self._z))
+        return not faint and self._terms.resolves(self._z)
 
     def _judge_scores(self, found: Scored | Shortlist, wide: bool, bits: int) -> Verdict:
         scores, candidates = found.top, found.candidates
@@ -83,9 +81,8 @@ class TieRule(Rule):
             left = left[(left <= left[certain].min()) | (gaps <= doubt * stretch)]
         if not wide:
             margin = 2 * (scores.error + (scores.slack + 2 * ROUNDOFF) * abs(high)) * stretch
-            left = np.append(
-                left, np.setdiff1d(candidates[~(values < high - margin)], left, assume_unique=True)
-            )
+            worst = candidates[~(values < high - margin)]
+            left = np.append(left, np.setdiff1d(worst, left, assume_unique=True))
         reached = bits_reached(scores.scale, scores.unit * (doubt / 2 + (stretch - 1) * upper(allowed)))
         close = 2**10 * doubt < lower(allowed)
         return Verdict(None, needed, reached, len(left), listing(self._n, left, wide, close))

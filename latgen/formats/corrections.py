@@ -4,31 +4,22 @@ Checkpoints and the results of a table carry the revision of the search that mad
 from release 0.1.0 or 0.2.0, and has revision 0.
 """
 
-from collections.abc import Iterator
 from itertools import dropwhile
-from typing import Any
 
 from latgen.arithmetic.balls import precision
-from latgen.evaluation.arithmetic import Arithmetic
+from latgen.evaluation.arithmetic import rough_steps
 from latgen.problem import KOROBOV_SEARCH, Problem, keys_of, levels
 from latgen.search.rules.base import has_faint_weight
+from latgen.spec.scope import texts_in
 
 # Raise it, and add the kind of spec below, whenever a correction changes a vector.
 REVISION = 1
 
 
-def _texts(data: Any) -> Iterator[str]:
-    if isinstance(data, str):
-        yield data
-    elif isinstance(data, list | dict):
-        for entry in data.values() if isinstance(data, dict) else data:
-            yield from _texts(entry)
-
-
 def _has_constant_term(problem: Problem) -> bool:
     """Whether a positive term that no candidate changes follows one that they do change."""
-    steps = Arithmetic.of(problem, None).steps(problem, problem.criterion, exact=False)
-    return any(step.constant and step.scale > 0 for step in dropwhile(lambda step: step.constant, steps))
+    later = dropwhile(lambda step: step.constant, rough_steps(problem))
+    return any(step.constant and step.scale > 0 for step in later)
 
 
 def doubt(problem: Problem, revision: int, reached_cap: bool = True) -> str | None:
@@ -40,7 +31,7 @@ def doubt(problem: Problem, revision: int, reached_cap: bool = True) -> str | No
         return "an embedded vector with one level"
     if problem.embedded_from and keys.distinct and any(z >= lowest for z in problem.prefix):
         return "an embedded vector with distinct and a prefix"
-    formulas = _texts([problem.spec["weights"], problem.spec.get("parameters", {})])
+    formulas = texts_in([problem.spec["weights"], problem.spec.get("parameters", {})])
     if keys.search == KOROBOV_SEARCH and not all(text.isprintable() for text in formulas):
         return "a Korobov search with a tab or another special space in a formula"
     if keys.beam > 1 and _has_constant_term(problem):
