@@ -18,17 +18,8 @@ from latgen.search.terms import BALL_BITS, Setting
 from latgen.search.value import figures_of
 
 if TYPE_CHECKING:
+    from latgen.search.levels import Level
     from latgen.search.rules.own import OwnSearch
-
-
-@dataclass(frozen=True)
-class Level:
-    """One level of an embedded vector: its criterion, that of the level's own vector, and their ratio."""
-
-    points: int
-    value: Figure
-    own_value: Figure
-    ratio: Figure
 
 
 @dataclass(frozen=True)
@@ -51,7 +42,7 @@ class Construction:
     error_bound: Figure | None = None
     integration_error_squared: Figure | None = None
     terms: tuple[Figure, ...] | None = None
-    levels: tuple[Level, ...] = ()
+    levels: tuple["Level", ...] = ()
     undecided_from: int | None = None
     warnings: tuple[str, ...] = ()
     E: Figure | None = None
@@ -59,7 +50,7 @@ class Construction:
     index_count: int | None = None
 
 
-Record = TypeVar("Record", Level, Construction)
+Record = TypeVar("Record", "Level", Construction)
 
 
 def _searched(
@@ -84,13 +75,13 @@ def _searched(
 
 
 def _embedded(setting: Setting, own_progress: Sequence[Progress], with_terms: bool) -> Construction:
-    from latgen.search.levels import embedded_search, level_figures
+    from latgen.search.levels import embedded_search, level_of
 
     with embedded_search(setting, own_progress) as (search, own):
         result, found = _searched(setting, search, with_terms, own), []
         for i, (n, each) in enumerate(zip(setting.moduli, own, strict=True)):
             mine = search.tally.criterion(result.z, i)
-            found.append(Level(n, *level_figures(n, mine, each.criterion(), setting.digits)))
+            found.append(level_of(n, mine, each.criterion(), setting.digits))
     return replace(result, levels=tuple(found))
 
 

@@ -36,7 +36,7 @@ def _lost_bits(problem: Problem, weights: OrderWeights, at_zero: arb) -> float:
 def check_weights(problem: Problem, orders: int) -> None:
     """Refuse weights of which so many `orders` matter, if the last components are out of reach."""
     weights = weights_of(problem)
-    if not isinstance(weights, OrderWeights) or problem.prefix or orders <= limits.PRECISE_ORDERS:
+    if not isinstance(weights, OrderWeights) or problem.prefix:
         return
     with precision(64):
         at_zero = weights.kernel(vector([peak(problem)] * problem.dimension))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from flint import arb
 
@@ -18,6 +19,16 @@ from latgen.search.rules.embedded import EmbeddedRule, TermRatios, TotalRatios
 from latgen.search.rules.own import OwnSearch
 from latgen.search.tally import Tally
 from latgen.search.terms import BALL_BITS, Setting, Terms
+
+
+@dataclass(frozen=True)
+class Level:
+    """One level of an embedded vector: its criterion, that of the level's own vector, and their ratio."""
+
+    points: int
+    value: Figure
+    own_value: Figure
+    ratio: Figure
 
 
 @contextmanager
@@ -40,17 +51,15 @@ def embedded_search(
         yield make(setting, None) if keys.beam == 1 else Beam(setting, keys.beam, own, make), own
 
 
-def level_figures(
-    n: int, mine: Iterator[arb], own: Iterator[arb], digits: int
-) -> tuple[Figure, Figure, Figure]:
-    """The criterion on a level, that of its own search and their ratio, from ever narrower enclosures."""
+def level_of(n: int, mine: Iterator[arb], own: Iterator[arb], digits: int) -> Level:
+    """From ever narrower enclosures of the criterion of the vector, and of that of the own search."""
     value, own_value = next(mine), next(own)
     while True:
         with precision(BALL_BITS):
             ratio = arb(1) if own_value.is_zero() else value / own_value
         a, b, c = (settle(number, digits) for number in (value, own_value, ratio))
         if a and b and c:
-            return a, b, c
+            return Level(n, a, b, c)
         try:
             if not a or (b and value.rel_accuracy_bits() < own_value.rel_accuracy_bits()):
                 value = next(mine)

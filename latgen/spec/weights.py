@@ -8,10 +8,7 @@ from latgen.errors import InputError, quoted
 from latgen.spec.fields import check_keys, choice, integer
 from latgen.spec.scope import Scope, SpecNumbers, Variables
 from latgen.weights.base import Weights
-from latgen.weights.general import GeneralWeights
-from latgen.weights.order import OrderWeights
 from latgen.weights.product import ProductWeights
-from latgen.weights.sums import WeightSum
 
 # The required and the optional keys of each type.
 _KEYS = {
@@ -114,6 +111,8 @@ def _family(table: Mapping[str, Any], where: str, scope: Scope, dimension: int) 
     symmetric = all(entry == first for entry in rest) and "j" not in scope.names_in(first)
     if table["type"] == "product" and top == dimension:
         return ProductWeights(dimension, gamma, symmetric)
+    from latgen.weights.order import OrderWeights  # each family loads only if it is used
+
     why = f"dimension {dimension}" + (f" at degree {degree}" if degree else " without a lower max_order")
     orders = _spread(f"{where}.order", table.get("order", 1), top, why)
     order = SpecNumbers(f"{where}.order", scope, top, lambda i: (orders[i], {"l": i + 1}))
@@ -131,6 +130,8 @@ def parse_weights(value: Any, scope: Scope, dimension: int, full_dimension: int)
         where = f"weights[{number}]" if isinstance(value, list) else "weights"
         table = {"type": _kind(table, where)} | {key: table[key] for key in sorted(table) if key != "type"}
         if table["type"] == "general":
+            from latgen.weights.general import GeneralWeights
+
             listed = _subsets(f"{where}.subsets", table["subsets"], full_dimension)
             kept = {u: weight for u, weight in listed.items() if u[-1] < dimension}
             table["subsets"] = [{"u": [j + 1 for j in u], "weight": weight} for u, weight in kept.items()]
@@ -140,4 +141,8 @@ def parse_weights(value: Any, scope: Scope, dimension: int, full_dimension: int)
         else:
             parts.append(_family(table, where, scope, dimension))
         resolved.append(table)
-    return (parts[0], resolved[0]) if len(parts) == 1 else (WeightSum(parts), resolved)
+    if len(parts) == 1:
+        return parts[0], resolved[0]
+    from latgen.weights.sums import WeightSum
+
+    return WeightSum(parts), resolved

@@ -21,7 +21,6 @@ from latgen.search import tuning
 from latgen.search.engine.course import Course, Frame, Parts, fixed_points
 from latgen.search.engine.doubles import Doubles
 from latgen.search.engine.oldscores import Divisors
-from latgen.search.hopeless import check_weights
 from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.sums import Density, DoubleSums
 from latgen.search.plan.estimate import reserve
@@ -42,7 +41,9 @@ class State:
         self.grid = Grid(problem.alpha, setting.moduli, setting.pool)
         self._points = fixed_points(problem.alpha, tuple(setting.moduli))
         self.course = Course(forms := forms_of(problem, tuning.DOUBLE_CUT, False), self._points)
-        if len(setting.progress.z) < problem.dimension:
+        if forms.chain.orders > limits.PRECISE_ORDERS and len(setting.progress.z) < problem.dimension:
+            from latgen.search.hopeless import check_weights
+
             check_weights(problem, forms.chain.orders)
         self.divisors = Divisors(problem.alpha, forms)
         self._finished = self._pointwise = False
