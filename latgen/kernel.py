@@ -12,7 +12,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from flint import arb, arb_poly, ctx, fmpq
+from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, two_to, zeta
 from latgen.arithmetic.limbs import Format, split
@@ -30,6 +30,24 @@ _REAL_GRID = 2**50
 def square_mean(alpha: Fraction) -> arb:
     """The mean of (omega / omega(0))^2, which is 2 zeta(2 alpha) / (2 zeta(alpha))^2."""
     return zeta(2 * alpha) / (2 * zeta(alpha) ** 2)
+
+
+def psi_share(alpha: Fraction) -> arb:
+    """No Fourier coefficient of psi, which is that square less its mean, is more times that of omega."""
+    return arb(2) ** ball(alpha + 1)
+
+
+def lattice_means(alpha: Fraction, n: int) -> tuple[arb, arb]:
+    """The means of omega / omega(0) and of psi at the points k / n. The second is sharp at even alpha."""
+    first = arb(n) ** ball(-alpha)
+    if alpha % 2:
+        return first, ZERO.union(psi_share(alpha) * first)
+    # For a polynomial, the formula of Euler and Maclaurin is exact.
+    derivative, total = (fmpq_poly.bernoulli_poly(int(alpha)) / fmpq.bernoulli(int(alpha))) ** 2, fmpq(0)
+    for m in range(1, 2 * int(alpha) + 1):
+        total += fmpq.bernoulli(m) * (derivative(1) - derivative(0))
+        derivative = derivative.derivative() / ((m + 1) * n)
+    return first, arb(total / n)
 
 
 def _series(alpha: Fraction, bits: int) -> tuple[arb, list[arb]]:

@@ -1,13 +1,16 @@
 """The contract of the engine, for every family: all that it encloses holds, whichever route it takes."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from conftest import terms_of
-from flint import arb, ctx
+from flint import acb, arb, ctx
 from reference import Reference, random_spec, rounds_to
 
 import latgen
 from latgen.arithmetic.pool import open_pool
+from latgen.kernel import lattice_means
 from latgen.search import tuning
 from latgen.search.engine import contenders, doubles, drift
 from latgen.search.engine.terms import Engine
@@ -84,6 +87,9 @@ FAMILIES = ("product", "finite", "pod", "spod", "sum", "general")
 def test_all_that_a_long_search_encloses_holds(monkeypatch, name, run):
     """Old scores, the drift and contenders come into play only after many components."""
     turn = run + FAMILIES.index(name)
+    if turn % 4 < 2:  # as on a large lattice
+        monkeypatch.setattr("latgen.arithmetic.rows._TRIM_FROM", 0)
+        monkeypatch.setattr("latgen.search.tuning.SHARED_ROWS", 0)
     problem = problem_of(name, *LONG_RUNS[run], CRITERIA[turn % 2])
     search_with_every_term_checked(monkeypatch, problem, 56 * (turn % 3 == 0))
 
@@ -164,3 +170,16 @@ def test_a_part_that_begins_late_is_not_lost(monkeypatch, criterion, least_bits)
     ]
     spec = {"points": 61, "dimension": 70, "alpha": 2, "criterion": criterion, "weights": weights}
     search_with_every_term_checked(monkeypatch, latgen.parse_spec(spec), least_bits)
+
+
+@pytest.mark.parametrize("alpha", [2, 4, 10, 3, Fraction(5, 2)])
+@pytest.mark.parametrize("n", [1, 2, 7, 12])
+def test_the_means_over_a_lattice_are_those_of_the_sums(alpha, n):
+    with ctx.workprec(300):
+        order = arb(alpha.numerator) / alpha.denominator
+        roots = [acb(arb(2 * k) / n).exp_pi_i() for k in range(1, n)]
+        omegas = [arb(1), *(root.polylog(order).real / order.zeta() for root in roots)]
+        squares = sum(x * x for x in omegas) / n - (2 * order).zeta() / (2 * order.zeta() ** 2)
+        first, second = lattice_means(Fraction(alpha), n)
+        assert first.overlaps(sum(omegas) / n) and second.overlaps(squares) and squares.rad() < 1e-40
+        assert alpha % 2 or second.rel_accuracy_bits() > 250

@@ -17,9 +17,9 @@ FEW_CONTENDERS = 16
 DOUBLE_CUT = 50
 # The criterion is first tried in doubles if it should need no more bits than this, with its margin.
 HOPEFUL_BITS = 52
-# The bound on the error of a sum over the points is at least so many times the error. Its midpoint then
-# shows how near the criterion is to a change of its last digit, and so how many bits it really needs.
-OVERSTATED = 2**7
+# The bound on the error of a sum over the points is, as measured, over so many times the error. So its
+# midpoint shows how near the criterion is to a change of its last digit, and how many bits it needs.
+OVERSTATED = 2**12
 # Rows are rescaled when a norm leaves this range, which keeps its fourth power finite.
 RANGE = 2.0**60
 # A step below this changes the norms of the rows so little that only every eighth measures them.
@@ -44,6 +44,8 @@ LASTING_BITS = 44
 ANCHOR_SHARE = 1 / 7
 # About the error of a term, relative to its scale, for each unit of drift. The drift stays below the second.
 DRIFT_ERROR, MOST_DRIFT = 2.0**-51, 0.4
+# With one span of at least so many places, threads share its rows. Shorter calls would queue for the lock.
+SHARED_ROWS = 2**14
 # So many moves on limbs are prepared at a time.
 MOVES = 16
 # So many steps of the drift are added up apart. About as many roundings are in a sum over the places anyway.

@@ -12,12 +12,15 @@ from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array, ceil_log2, two_to, units, upper
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, add, shortened, stacked_levels
+from latgen.arithmetic.pool import Pool
 from latgen.arithmetic.rows import Block, Digits, chunks, first_level, limbs_for, product_error
 from latgen.arithmetic.sparse import Sparse, scaled
 from latgen.weights.base import Chain
 
 # Covers the rounding of the error bounds themselves, and the products of two errors.
 _MARGIN = 1 + 2.0**-24
+
+_ONE_THREAD = Pool(1)
 
 
 class Scaling(NamedTuple):
@@ -105,21 +108,24 @@ class Move:
         self.is_idle = not self._runs
         self.after = Scaling(form, before.points, peak, unit, limbs, (error + added) * _MARGIN)
 
-    def __call__(self, state: Array, omega: Limbs) -> None:
+    def __call__(self, state: Array, omega: Limbs, pool: Pool = _ONE_THREAD) -> None:
         """Move `state`, given omega(k z / n) / omega(0). Limbs of zeros may be missing from its end."""
-        found: list[Any] = []
-        factors: dict[int, list[Array]] = {}
-        for _, _, blocks, keep in self._runs:
+        counts = {block.count for run in self._runs for block in run.blocks}
+        factors = {count: list(shortened(omega, min(count, len(omega)))) for count in counts}
+
+        def changed(run: _Run) -> Any:
             change: Sequence[Array | None] = ()
-            for block in blocks:
+            for block in run.blocks:
                 value = block.carried(_added(block.levels(state), change)) if change else block.limbs(state)
-                if block.count not in factors:
-                    factors[block.count] = list(shortened(omega, min(block.count, len(omega))))
                 change = stacked_levels(factors[block.count], value, np.multiply)
-            found.append(_added(keep.levels(state), change) if keep else change)
-        for (rows, form, _, keep), levels in zip(self._runs, found, strict=True):
-            out = state[rows, : form.limbs].swapaxes(0, 1)
-            form.carry(levels, out, None if keep else out)
+            return _added(run.keep.levels(state), change) if run.keep else change
+
+        def store(i: int) -> None:
+            out = state[(run := self._runs[i]).rows, : run.form.limbs].swapaxes(0, 1)
+            run.form.carry(found[i], out, None if run.keep else out)
+
+        found = pool.map(changed, self._runs)
+        pool.map(store, range(len(found)))
 
 
 def _added(levels: Array, last: Sequence[Array | None]) -> Array:

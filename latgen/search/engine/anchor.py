@@ -11,6 +11,7 @@ import numpy as np
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.dots import RUN, limb_dot_error
 from latgen.arithmetic.limbs import Format, join
+from latgen.arithmetic.pool import Pool
 from latgen.arithmetic.sparse import Sparse
 from latgen.search import tuning
 from latgen.search.lattice.grid import Grid
@@ -60,10 +61,12 @@ class Anchor:
     def advance(self, z: Sequence[int], count: int) -> None:
         """Take in the components up to `count`. A span takes several while it is in the cache."""
         moves = ((move, self._omega.reader(unit)) for unit, move in self._moves(z, count) if not move.is_idle)
+        shared = len(self.table.spans.slices) == 1 and self._grid.size >= tuning.SHARED_ROWS
+        by_rows = self._grid.pool if shared else Pool(1)
 
         def work(i: int, span: slice) -> None:
             for move, omega in batch:
-                move(self.state[..., span], omega(i))
+                move(self.state[..., span], omega(i), by_rows)
 
         while batch := list(islice(moves, 1 if self._grid.lean else tuning.MOVES)):
             self.table.spans.each(work)

@@ -10,7 +10,8 @@ from fractions import Fraction
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ONE, Array, ball, lower, upper
+from latgen.arithmetic.balls import ONE, Array, lower, upper
+from latgen.kernel import psi_share
 from latgen.search import tuning
 from latgen.search.candidates import Candidates
 from latgen.search.scores import Enclosed, Pruning, Scored, Scores
@@ -18,11 +19,6 @@ from latgen.weights.forms import Forms
 
 # About tuning.KEPT_SCORES candidates lie below the score that has this rank in a sample.
 _SAMPLE = 16
-
-
-def psi_share(alpha: Fraction) -> arb:
-    """No Fourier coefficient of psi is more than this many times that of omega."""
-    return arb(2) ** ball(alpha + 1)
 
 
 class Divisors:

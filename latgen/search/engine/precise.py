@@ -157,7 +157,7 @@ class Precise:
     def nearest(self, z: Sequence[int], count: int, bits: int) -> tuple[int, int]:
         """At least `count` components, and nearly `bits` bits, that it is easily brought to."""
         reached, later = max(count, self._drift.count if self._drift else 0), max(count, self.anchor.count)
-        for fewer in (bits, bits - 2, bits - tuning.SPARE_BITS):
+        for fewer in range(bits, bits - 2 * tuning.SPARE_BITS - 1, -2):
             if self._capacity >= fewer and self._reaches(reached, fewer):
                 return reached, fewer
             if self.serves(z[:later], fewer):

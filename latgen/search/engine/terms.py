@@ -11,11 +11,12 @@ from latgen import limits
 from latgen.arithmetic.balls import ONE, ZERO, Array, ball, ceil_log2, precision, upper, widened
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
 from latgen.evaluation.chains import DOUBLE_BITS
+from latgen.kernel import lattice_means
 from latgen.search import tuning
 from latgen.search.candidates import Candidates
 from latgen.search.engine.course import Frame
 from latgen.search.engine.following import Following
-from latgen.search.engine.oldscores import OldScores, psi_share
+from latgen.search.engine.oldscores import OldScores
 from latgen.search.engine.state import State
 from latgen.search.lattice.sums import Sums
 from latgen.search.plan import costs
@@ -120,10 +121,9 @@ class Engine(Terms):
             return None
         if z:
             return self.direct(z, [component], DOUBLE_BITS).terms[0]
-        # The first forms are constants. The mean of omega is n^-alpha, and that of psi is only bounded.
-        frame, alpha = self.state.course.after(z).frame, self.setting.problem.alpha
-        size = frame.peaks[0] + ZERO.union(psi_share(alpha)) * sum(frame.peaks[1:])
-        return [widened(size / arb(n) ** ball(alpha), frame.missing) for n in self.setting.moduli]
+        frame, alpha = self.state.course.after(z).frame, self.setting.problem.alpha  # its forms are constants
+        means = (lattice_means(alpha, n) for n in self.setting.moduli)
+        return [widened(sum(map(arb.__mul__, frame.peaks, each)), frame.missing) for each in means]
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
         self._ready = None
@@ -134,12 +134,12 @@ class Engine(Terms):
         state, setting, value = self.state, self.setting, known.value
         if known.is_whole:
             yield value
-        for attempt in range(3 if value.mid() > 0 else 0):
+        for attempt in range(4 if value.mid() > 0 else 0):
             with precision(BALL_BITS):
                 size = state.course_after(z).total().scale / 2
                 least = size / arb(setting.moduli[level]) ** ball(setting.problem.alpha) / 2**32
-                room = known.room(value.max(least)) / 16**attempt
-                count = known.count_for(room * 0.7)
+                room = known.room(value.max(least)) / 4 ** max(0, attempt - 1)
+                count = max(1, known.count_for(room * 0.7))
                 bits = max(ceil_log2(size / room) + 1, setting.least_bits, 1)
                 found = state.total_in_doubles(z) if not attempt and bits <= tuning.HOPEFUL_BITS else None
             if found:
@@ -147,7 +147,7 @@ class Engine(Terms):
             if bits > limits.BITS:
                 break
             with precision(BALL_BITS):
-                count, bits = state.nearest(z, max(count, 1), bits)
+                count, bits = state.nearest(z, count, bits) if attempt < 2 else (count, bits)
                 value = self.total(z[:count], bits)[level] + known.after(count)
             yield value
         state.release(everything=True)
