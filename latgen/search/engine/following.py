@@ -42,15 +42,18 @@ class Following:
                 everyone = Shortlist(self._state.grid.orbits.candidates, fft(), False)
                 self._gather(z, bits, divisor, everyone, Others(arb("inf"), arb("-inf"), arb(0)))
         elif old.bits() < bits:
-            self._contenders = None
-            if (shortlist := old.scores(divisor, self._pruning)) and self._would_last(z, bits):
+            shortlist = old.scores(divisor, self._pruning)
+            if shortlist and len(z) >= self._not_before and self._would_last(z, bits):
+                self._contenders = None
                 self._gather(z, bits, divisor, shortlist, old.others())
+            elif candidates.listed is None:  # a single close call is left to direct sums
+                self._contenders = None
         if (contenders := self._contenders) is None or contenders.bits() < bits:
             return None
         if candidates.listed is not None:
             return contenders.enclose(candidates.listed.tolist())
         if (shortlist := contenders.scores(divisor, self._pruning)) is None:
-            self._contenders, self._not_before = None, len(z) + tuning.LIFETIME // 4
+            self._contenders, self._not_before = None, max(self._not_before, len(z) + tuning.LIFETIME // 4)
         return shortlist
 
     def _would_last(self, z: Sequence[int], bits: int) -> bool:
@@ -93,7 +96,7 @@ class Following:
             floor, ceiling = others.floor.min(low.lower() / divisor), others.ceiling.max(high.upper())
             others = Others(floor, ceiling, others.worst)
         smallness = -math.frexp(later[: tuning.LIFETIME].sum())[1]
-        last = tuning.CONTENDER_BITS - math.frexp(later[later > 0].min(initial=1.0))[1]
+        last = 2 * tuning.CONTENDER_BITS - math.frexp(later[later > 0].min(initial=1.0))[1]
         useful = min(2 * smallness, smallness + tuning.RISE_BITS, last) + self._state.hidden_bits
         wanted = min(max(bits, useful) + 1, limits.BITS)
         precise = self._state.precise(z, wanted, on_limbs=True)
@@ -101,5 +104,6 @@ class Following:
         if few and precise.is_whole and precise.course.frame.peaks[0] > 0:
             from latgen.search.engine.contenders import Contenders
 
-            self._not_before, chosen = 0, np.sort(found.candidates[members])
+            # Each member costs about a component, so many are not gathered again soon, whatever becomes of them.
+            self._not_before, chosen = len(z) + len(members) - tuning.LIFETIME, np.sort(found.candidates[members])
             self._contenders = Contenders(self._state.grid, precise, chosen, others, wanted)

@@ -31,7 +31,7 @@ class Forecast:
         self._repeats = (-logs > choice - tuning.SELECTION_BITS) & (logs > -limits.BITS)
         self.first_bits, self.later_bits = round(decay) + tuning.SPARE_BITS, round(choice[-1])
         self._choice, self._logs = np.minimum(choice, limits.BITS), logs
-        self._value = choice[-1] + digit_bits(digits) - tuning.SELECTION_BITS
+        self._value = choice[-1] + digit_bits(digits) - tuning.SELECTION_BITS - 2
         repeats = tuning.REPEAT_BITS - logs[self._repeats].min(initial=0)
         first = (self.first_bits + digit_bits(digits) - tuning.TAIL_BITS) * (self.first_bits > DOUBLE_BITS)
         self.most_bits = min(limits.BITS, max(first, self._value, repeats, choice[-1] + _TIE_BITS))
