@@ -192,7 +192,6 @@ FUNCTIONS = {
     "beam": (beam, lognormal((0.15, 0.05), (0.3, 0.05), (5, 0.01), (3e4, 0.15), (0.01, 0.2))),
     "exponential": (exponential, normal((0, 1)) * 10),
     "waves": (waves, normal((0, 1)) * 4),
-    # These played no part in choosing the method's constants.
     "Welch": (welch, _HALF * 20),
     "Branin": (branin, uniform((-5, 10), (0, 15))),
     "Rosenbrock": (rosenbrock, uniform((-2, 2)) * 10),

@@ -86,22 +86,5 @@ def main(seeds):
     print(f"The interval held the integral {sum(covered)} times in {len(covered)}")
 
 
-def coverage_with_a_tolerance(seeds):
-    """The beam of docs/integration.md. Stopping at a narrow interval favours those that are too narrow."""
-    inputs = [{"name": "load", "lognormal": [0, 0.25]}, {"name": "length", "uniform": [1, 2]}]
-    spec = {"criterion": "integration", "points": 2**14, "embedded_from": 2**8, "inputs": inputs}
-    problem, exact = latgen.parse_spec(spec), 1.25 * math.exp(1 / 32)
-    z, rows = latgen.construct(problem).z, []
-    for n, tolerance in ((2**11, None), (2**14, 1e-3), (2**14, 1e-4)):
-        job = latgen.parse_spec(spec, points=n)
-        options = {"function": lambda x: x[:, 0] * x[:, 1] ** 3 / 3, "tolerance": tolerance}
-        found = [latgen.integrate(job, z, seed=seed, **options) for seed in range(seeds)]
-        held = sum(each.interval[0] <= exact <= each.interval[1] for each in found)
-        within = sum(abs(each.mean - exact) <= tolerance for each in found) if tolerance else "-"
-        rows.append([tolerance or f"none, n = {n}", f"{held} of {seeds}", within])
-    print_table(["Tolerance", "The interval held the mean", "The error was within the tolerance"], rows)
-
-
 if __name__ == "__main__":
     main(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
-    coverage_with_a_tolerance(400)

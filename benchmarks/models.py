@@ -1,6 +1,6 @@
 """Least squares beside OpenTURNS' sparse chaos and scikit-learn's Gaussian process.
 
-    python benchmarks/models.py [--runs 256] [--cache FILE] [NAME ...]
+    python benchmarks/models.py [--runs 256] [--cache FILE] [--tuned-on | NAME ...]
 
 Prints each method's root mean square error over the standard deviation, at seeded random inputs. The peers
 run at scrambled Sobol' points, and are not dependencies of latgen: install openturns and scikit-learn.
@@ -13,14 +13,16 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from functions import FUNCTIONS
+from functions import FUNCTIONS as TUNED_ON
+from held_out import HELD_OUT
 from scipy.special import ndtri
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
 import latgen
-from latgen.approximation.design import from_probabilities
+from latgen.sampling.design import from_probabilities
 
+FUNCTIONS = TUNED_ON | HELD_OUT
 TEST_POINTS = 20_000
 CHAOS_CANDIDATES = 2000
 
@@ -86,35 +88,40 @@ def peers(name, runs):
 
 
 def ours(name, runs):
-    """The error, its estimate, and the seconds that the fit took."""
+    """The error, its estimate, the seconds that the fit took, and whether it warned."""
     problem, u, truth = test_set(name, runs)
     z, start = latgen.construct(problem).z, time.process_time()
     model = latgen.fit(problem, z, function=FUNCTIONS[name][0], threads=1)
     seconds = time.process_time() - start
     values = model(from_probabilities(problem, u), threads=1)
-    return relative_error(values, truth), model.estimated_error / truth.std(), seconds
+    return relative_error(values, truth), model.estimated_error / truth.std(), seconds, bool(model.warnings)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("names", nargs="*", default=list(FUNCTIONS), metavar="NAME")
+    parser.add_argument("names", nargs="*", default=list(HELD_OUT), metavar="NAME")
+    parser.add_argument("--tuned-on", action="store_true", help="the functions that shaped the method")
     parser.add_argument("--runs", type=int, default=256)
     parser.add_argument("--cache", type=Path, help="a JSON file that keeps the peers' errors")
     options = parser.parse_args()
     known = json.loads(options.cache.read_text()) if options.cache and options.cache.exists() else {}
     print(
-        "| Function (d) | latgen | Estimate / error | Sparse chaos | Gaussian process |\n" + "|---" * 5 + "|"
+        "| Function (d) | latgen | Estimate / error | Warned | Sparse chaos | Gaussian process |\n"
+        + "|---" * 6
+        + "|"
     )
     ratios, times = [], []
-    for name in options.names:
+    for name in TUNED_ON if options.tuned_on else options.names:
         if (key := f"{name}, {options.runs}") not in known:
             known[key] = peers(name, options.runs)
             if options.cache:
                 options.cache.write_text(json.dumps(known))
-        (error, estimate, seconds), (chaos, process) = ours(name, options.runs), known[key]
+        (error, estimate, seconds, warned), (chaos, process) = ours(name, options.runs), known[key]
         ratios.append(max(error, 1e-6) / max(min(chaos, process), 1e-6))
         times.append(seconds)
-        figures = f"{error:.1e} | {estimate / error:.2f} | {chaos:.1e} | {process:.1e}"
+        figures = (
+            f"{error:.1e} | {estimate / error:.2f} | {'yes' if warned else ''} | {chaos:.1e} | {process:.1e}"
+        )
         print(f"| {name} ({len(FUNCTIONS[name][1])}) | {figures} |", flush=True)
     mean = np.exp(np.mean(np.log(ratios)))
     print(f"\nGeometric mean of latgen over the better peer, with errors below 1e-6 as 1e-6: {mean:.2f}")

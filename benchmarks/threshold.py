@@ -12,7 +12,7 @@ import numpy as np
 from measure import print_table
 
 import latgen
-from latgen.approximation.threshold import default_threshold
+from latgen.models.periodic.threshold import default_threshold
 
 ROOT = Path(__file__).parents[1]
 J = np.arange(1, 11)

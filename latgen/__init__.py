@@ -10,24 +10,24 @@ from latgen.errors import ComputeError, InputError, LatgenError
 from latgen.version import __version__
 
 if TYPE_CHECKING:
-    from latgen.approximation.design import design
-    from latgen.approximation.fit import estimate_error, fit
-    from latgen.approximation.interpolation import KernelModel
-    from latgen.approximation.lattice import LatticeModel
-    from latgen.approximation.learn import next_spec
-    from latgen.approximation.model import Model
-    from latgen.approximation.points import lattice_points
-    from latgen.approximation.series import SeriesModel
     from latgen.bounds.bound import Bounds, bound
     from latgen.figures import Figure
     from latgen.files.vectors import Vector, read_vector
     from latgen.formats.models import load_model, save_model
     from latgen.formats.vectortext import write_vector
     from latgen.integration.estimate import Integral, integrate
-    from latgen.integration.shifts import shifted_points
+    from latgen.models.fit import estimate_error, fit
+    from latgen.models.learn import next_spec
+    from latgen.models.model import Model
+    from latgen.models.periodic.kernel import KernelModel
+    from latgen.models.periodic.lattice import LatticeModel
+    from latgen.models.plot import plot_model
+    from latgen.models.series.model import SeriesModel
     from latgen.problem import Problem
-    from latgen.results.plot import plot_model
     from latgen.results.read import Results, read_results, read_shifted_results
+    from latgen.sampling.design import design
+    from latgen.sampling.rows import lattice_points
+    from latgen.sampling.shifted import shifted_points
     from latgen.search.construct import Construction, construct
     from latgen.spec.parse import load_spec, parse_spec
     from latgen.verification.verify import Verdict, verify
@@ -71,23 +71,23 @@ __all__ = [
 ]
 
 _HOMES = {
-    "approximation.design": ("design",),
-    "approximation.fit": ("estimate_error", "fit"),
-    "approximation.interpolation": ("KernelModel",),
-    "approximation.lattice": ("LatticeModel",),
-    "approximation.learn": ("next_spec",),
-    "approximation.model": ("Model",),
-    "approximation.points": ("lattice_points",),
-    "approximation.series": ("SeriesModel",),
+    "sampling.design": ("design",),
+    "models.fit": ("estimate_error", "fit"),
+    "models.periodic.kernel": ("KernelModel",),
+    "models.periodic.lattice": ("LatticeModel",),
+    "models.learn": ("next_spec",),
+    "models.model": ("Model",),
+    "sampling.rows": ("lattice_points",),
+    "models.series.model": ("SeriesModel",),
     "bounds.bound": ("Bounds", "bound"),
     "figures": ("Figure",),
     "files.vectors": ("Vector", "read_vector"),
     "formats.models": ("load_model", "save_model"),
     "formats.vectortext": ("write_vector",),
     "integration.estimate": ("Integral", "integrate"),
-    "integration.shifts": ("shifted_points",),
+    "sampling.shifted": ("shifted_points",),
     "problem": ("Problem",),
-    "results.plot": ("plot_model",),
+    "models.plot": ("plot_model",),
     "results.read": ("Results", "read_results", "read_shifted_results"),
     "search.construct": ("Construction", "construct"),
     "spec.parse": ("load_spec", "parse_spec"),

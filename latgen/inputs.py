@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,24 @@ UNIFORM, LOGUNIFORM, NORMAL, LOGNORMAL = DISTRIBUTIONS = "uniform", "loguniform"
 
 # No double below 1 is nearer to it than this, and the other tail is cut to match: at 8.2 sd.
 _LEAST_PROBABILITY = 2.0**-53
+# Standard deviations past which the normal density outweighs any continued term.
+_TAIL = 16.0
+
+
+@lru_cache(maxsize=16)
+def gauss(count: int) -> tuple[Array, Array]:
+    """The nodes and weights of the Gauss-Legendre rule."""
+    from scipy.special import roots_legendre
+
+    nodes, weights = roots_legendre(count)
+    return nodes, weights
+
+
+def normal_rule(edges: Array, count: int) -> tuple[Array, Array]:
+    """A rule for the standard normal distribution, with so many nodes between each two `edges`."""
+    (nodes, weights), halves = gauss(count), np.diff(edges)[:, None] / 2
+    standard = (edges[:-1, None] + halves * (1 + nodes)).ravel()
+    return standard, (halves * weights).ravel() * np.exp(-(standard**2) / 2) / math.sqrt(2 * math.pi)
 
 
 @dataclass(frozen=True)
@@ -35,6 +54,36 @@ class Input:
     def logarithmic(self) -> bool:
         """Whether the standard variable is linear in the logarithm of the input."""
         return self.distribution in (LOGUNIFORM, LOGNORMAL)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        """The least and the largest value."""
+        return self.parameters if self.bounded else (0.0 if self.logarithmic else -math.inf, math.inf)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The standard variable at the limits."""
+        low, high = (-1.0, 1.0) if self.bounded else self.standard(np.array(self.limits)).tolist()
+        return low, high
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether the standard variable is symmetric about the middle of the limits."""
+        return abs(sum(self.ends)) < 1e-14
+
+    @property
+    def has_variance(self) -> bool:
+        """Whether the variance is finite."""
+        return True
+
+    def quadrature(self, degree: int) -> tuple[Array, Array]:
+        """Standard values and weights for products of two polynomials, which may change at the limits."""
+        if self.bounded:
+            nodes, weights = gauss(2 ** degree.bit_length())
+            return nodes, weights / 2
+        return normal_rule(
+            np.clip([-_TAIL, *self.ends, _TAIL], -_TAIL, _TAIL), 2 ** (degree + 100).bit_length()
+        )
 
     def _centre_and_scale(self) -> tuple[float, float]:
         if not self.bounded:

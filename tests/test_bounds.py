@@ -9,10 +9,10 @@ from scipy.special import eval_chebyt
 
 import latgen
 from latgen import limits
-from latgen.approximation.points import multiples
 from latgen.evaluation import stream
 from latgen.evaluation.indices import IndexSet
 from latgen.formats.records import bounds_record
+from latgen.sampling.rows import multiples
 
 PRIMES = (7, 13, 29, 53)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import latgen
-from latgen.integration.shifts import ShiftedLattices
+from latgen.sampling.shifted import ShiftedLattices
 
 INPUTS = [
     {"name": "a", "uniform": [1, 3]},
@@ -67,7 +67,7 @@ def test_points_have_the_distributions_and_are_finite(embedded, monkeypatch):
     normal = NormalDist().inv_cdf
     expected = [1 + 2 * u[0], 2 + normal(u[1]) / 2, 10 ** u[2], math.exp(normal(u[3]) / 4)]
     assert latgen.shifted_points(problem, z, shifts=1)[5] == pytest.approx(expected, rel=1e-13)
-    monkeypatch.setattr("latgen.integration.shifts.shift", lambda seed, number, d: np.zeros(d))
+    monkeypatch.setattr("latgen.sampling.shifted.shift", lambda seed, number, d: np.zeros(d))
     assert np.isfinite(latgen.shifted_points(problem, z, shifts=1)).all()
 
 
@@ -116,9 +116,10 @@ def test_a_tolerance_stops_at_the_first_n_that_meets_it_and_runs_no_point_twice(
 
     def direct(n):
         smaller = latgen.parse_spec({"points": n, "inputs": INPUTS})
-        return latgen.integrate(smaller, z, function=product).interval
+        each = latgen.integrate(smaller, z, function=product)
+        return each.mean + np.array([-2.946712883, 2.946712883]) * each.standard_error  # Student's t at 99.5%
 
-    assert found.interval == pytest.approx(direct(found.points), rel=1e-13)
+    assert found.interval == pytest.approx(direct(found.points), rel=1e-11)
     assert np.ptp(found.interval) <= 0.04 < np.ptp(direct(found.points // 2))
 
 
@@ -172,3 +173,65 @@ def test_the_shifts_follow_from_a_file_with_repeated_or_missing_runs(tmp_path):
 def test_bad_arguments_are_refused(options, message):
     with pytest.raises(latgen.InputError, match=message):
         latgen.integrate(latgen.parse_spec({"points": 31, "inputs": INPUTS}), (1, 12, 9, 5), **options)
+
+
+def cube(d, points=2**14):
+    return built(points=points, embedded_from=2**8, criterion="integration", inputs=[{"uniform": [0, 1]}] * d)
+
+
+def singular(x):
+    return np.log(x[:, 0]) / np.sqrt(x[:, 0])
+
+
+def test_an_interval_after_stopping_holds_95_times_in_100():
+    problem, z = built(
+        points=2**14, embedded_from=2**8, inputs=[{"lognormal": [0, 0.25]}, {"uniform": [1, 2]}]
+    )
+    options = {"function": lambda x: x[:, 0] * x[:, 1] ** 3 / 3, "tolerance": 1e-3}
+    found = [latgen.integrate(problem, z, seed=seed, **options) for seed in range(200)]
+    held = sum(each.interval[0] <= 1.25 * math.exp(1 / 32) <= each.interval[1] for each in found)
+    assert held >= 184 and not any(each.warnings for each in found)  # two standard deviations below 190
+
+
+@pytest.mark.parametrize("background", [0, 1])
+def test_a_peak_that_no_run_has_hit_meets_no_tolerance(background):
+    problem, z = cube(3, 2**11)
+
+    def peak(x):
+        return background + np.exp(-((x - 0.4) ** 2).sum(axis=1) / 0.006**2)
+
+    for seed in range(5):
+        found = latgen.integrate(problem, z, function=peak, tolerance=1e-7, seed=seed)
+        assert found.tolerance_met is False and len(found.warnings) == 2
+
+
+def test_a_singularity_warns_and_periodising_cures_it():
+    problem, z = cube(1, 1024)
+    for seed in range(20):
+        assert "--periodise" in latgen.integrate(problem, z, function=singular, seed=seed).warnings[0]
+    found = latgen.integrate(problem, z, function=singular, periodise=3)
+    assert abs(found.mean + 4) < 4 * found.standard_error < 1e-4 and not found.warnings
+    samples = singular(latgen.shifted_points(problem, z, periodise=3))
+    assert latgen.integrate(problem, z, samples=samples, periodise=3).mean == pytest.approx(
+        found.mean, rel=1e-14
+    )
+    mirrored = latgen.integrate(problem, z, function=lambda x: singular(1 - x), periodise=7)
+    assert "nearer to a face" in mirrored.warnings[0]
+
+
+def test_a_relative_tolerance_does_not_depend_on_the_unit():
+    problem, z = cube(3)
+    found = latgen.integrate(
+        problem, z, function=lambda x: np.outer(x.prod(axis=1), [1e-9, -1e9]), relative_tolerance=1e-4
+    )
+    assert found.tolerance_met and 2**8 < found.points < 2**14
+    assert (np.ptp(found.interval, axis=1) <= 2e-4 * np.abs(found.mean)).all()
+    zero = latgen.integrate(problem, z, function=lambda x: x.prod(axis=1) - 1 / 8, relative_tolerance=1e-2)
+    assert zero.tolerance_met is False and "absolute" in zero.warnings[0]
+
+
+def test_the_covariance_is_that_of_the_shifts():
+    problem, z = cube(2, 256)
+    samples = np.exp(latgen.shifted_points(problem, z) @ np.array([[1, -1, 2], [1, 3, 0]]))
+    expected = np.cov(samples.reshape(16, 256, 3).mean(axis=1).T) / 16
+    assert latgen.integrate(problem, z, samples=samples).covariance == pytest.approx(expected, rel=1e-6)

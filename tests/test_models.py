@@ -9,14 +9,14 @@ import pytest
 from scipy import stats
 
 import latgen
-from latgen.approximation import adaptive
-from latgen.approximation.aliasing import Aliasing
-from latgen.approximation.bases import bases_of
-from latgen.approximation.design import design, from_probabilities
-from latgen.approximation.learn import next_spec
-from latgen.approximation.terms import Terms
 from latgen.formats.records import spec_text
+from latgen.models.learn import next_spec
+from latgen.models.series.aliasing import Aliasing
+from latgen.models.series.bases import bases_of
+from latgen.models.sparsefit import adaptive
+from latgen.models.terms import Terms
 from latgen.problem import inputs_of
+from latgen.sampling.design import design, from_probabilities
 
 MIXED = [
     {"name": "a", "uniform": [1, 3]},
@@ -221,7 +221,7 @@ def test_only_functions_that_jump_are_called_not_periodic(n):
         (x * (x - 0.5) * (x - 1)) @ decay,
         np.random.default_rng(0).normal(size=n),
     ]
-    assert not latgen.fit(problem, z, samples=np.column_stack(periodic)).warnings
+    assert "periodic" not in "".join(latgen.fit(problem, z, samples=np.column_stack(periodic)).warnings)
     for y in (x @ decay, np.exp(x[:, 1]) * (2 + x[:, 2]), reciprocal(x)):
         assert 'space = "chebyshev"' in latgen.fit(problem, z, samples=y).warnings[0]
 
@@ -283,9 +283,9 @@ def test_the_next_spec_finds_the_inputs_that_matter():
     assert latgen.parse_spec(spec).points == 797
 
 
-@pytest.mark.parametrize("name", ["series", "listed", "kernel"])
-def test_model_files_of_format_2_keep_opening(name):
-    folder = Path(__file__).parent / "stored/format2"
+@pytest.mark.parametrize("name", ["2/series", "2/listed", "2/kernel", "3/series", "3/kernel"])
+def test_model_files_of_later_formats_keep_opening(name):
+    folder, name = Path(__file__).parent / f"stored/format{name[0]}", name[2:]
     model, expected = latgen.load_model(folder / f"{name}.npz"), np.loadtxt(folder / f"{name}.txt", complex)
     found = [model([1.5, 4.0]).ravel(), model.mean.ravel(), model.variance.ravel()]
     assert np.array(found) == pytest.approx(expected, rel=1e-9)

@@ -243,7 +243,7 @@ def test_failed_runs_are_listed_or_skipped(read, kind):
         (table("y,status", "{y},a", changed={3: "{y},b"}), "cannot tell which of 'a', 'b'"),
         (table("y,status", "{y},failed"), "61 of 61 runs"),
         ("words\n" * 200 + table("", "{y}"), "over 100 lines of text"),
-        (b"PK\x03\x04\x14\x00", "Save the table as CSV"),
+        (b"PK\x03\x04\x14\x00", "no whole .xlsx workbook"),
         (np.array(["a"] * N), "must hold numbers"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
@@ -317,7 +317,7 @@ def test_fields_and_complex_values(read):
 
 
 def test_input_beyond_the_limits_is_refused(read, monkeypatch):
-    monkeypatch.setattr("latgen.results.reading.LONGEST_LINE", 2**20)
+    monkeypatch.setattr("latgen.results.table.files.LONGEST_LINE", 2**20)
     with pytest.raises(latgen.InputError, match="line over the limit"):
         read("1" * (2**20 + 1))
     with pytest.raises(latgen.InputError, match="over the limit of 10\\^6"):

@@ -2,7 +2,6 @@
 
 import sys
 from contextlib import redirect_stdout
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -12,7 +11,7 @@ from latgen.cli.console import say, warn
 from latgen.errors import InputError
 
 if TYPE_CHECKING:
-    from latgen.approximation.model import Model
+    from latgen.models.model import Model
 
 # The lattice and the kernel method have no error estimate of their own.
 _DEFAULT_SHIFTS = 5
@@ -32,9 +31,9 @@ def _check_flags(method: str | None, files: dict[str, str | None]) -> None:
 
 def _save(model: "Model", files: dict[str, str | None]) -> None:
     """The runs may have taken hours, so the model is saved before anything else can fail."""
-    from latgen.approximation.lattice import LatticeModel
-    from latgen.approximation.series import SeriesModel
     from latgen.formats.models import save_model, write_coefficients
+    from latgen.models.periodic.lattice import LatticeModel
+    from latgen.models.series.model import SeriesModel
 
     if (path := files["-o"]) is not None:
         save_model(model, path)
@@ -48,11 +47,11 @@ def _derive(model: "Model", plot: str | None, weights_out: str | None) -> None:
     from latgen.files.output import write_text
 
     if plot is not None:
-        from latgen.results.plot import plot_model
+        from latgen.models.plot import plot_model
 
         plot_model(model, plot)
     if weights_out is not None:
-        from latgen.approximation.learn import next_spec
+        from latgen.models.learn import next_spec
 
         write_text(weights_out, next_spec(model))
 
@@ -64,11 +63,19 @@ def _derive(model: "Model", plot: str | None, weights_out: str | None) -> None:
 @runs.function
 @runs.samples
 @runs.outputs
+@runs.by
+@click.option("--replicates", is_flag=True, help="Rows for the same node are repeated runs of a noisy model.")
 @click.option("--skip-failed", is_flag=True, help="Leave out failed runs, and fit the rest by least squares.")
 @click.option(
     "--method",
     type=click.Choice(["lattice", "kernel", "least-squares"], case_sensitive=False),
     help="Default: the paper's lattice algorithm in the Korobov space, and least squares in the others.",
+)
+@click.option(
+    "--free-constant", is_flag=True, help="Let the kernel method interpolate the samples less their mean."
+)
+@click.option(
+    "--quantiles", metavar="P,...", help="Give these quantiles of the output, such as 0.05,0.5,0.95."
 )
 @click.option(
     "-M", "threshold", metavar="M", help="Threshold of the lattice method's index set. Default: chosen for z."
@@ -102,6 +109,10 @@ def approx(
     function: str | None,
     samples: str | None,
     outputs: str | None,
+    by: str | None,
+    replicates: bool,
+    free_constant: bool,
+    quantiles: str | None,
     skip_failed: bool,
     method: str | None,
     threshold: str | None,
@@ -122,39 +133,54 @@ def approx(
       latgen approx spec.toml z.txt --function f.py:f -o model.npz
       latgen approx spec.toml z.txt --samples results.csv --outputs flow --plot flow.png
     """
-    from latgen.approximation.fit import estimate_error, fit
-    from latgen.approximation.userfunction import load_function
     from latgen.cli.fitted import model_record, summary
     from latgen.files.output import is_standard_output, write_text
     from latgen.formats import records
+    from latgen.models import checks
+    from latgen.models.fit import errors_by_output, fit
+    from latgen.models.quantiles import checked_levels
+    from latgen.sampling.loading import load_function
     from latgen.spec.fields import rational
 
     files = {"-o": output, "--coefficients": coefficients, "--weights-out": weights_out, "--plot": plot}
-    inputs, names = runs.input_files(spec, vector, function, samples), runs.output_list(outputs)
+    inputs, names = runs.input_files(spec, vector, function, samples, by), runs.output_list(outputs)
     _check_flags(method, files)
+    levels = None if quantiles is None else checked_levels(quantiles.split(","))
+    if replicates and samples is None:
+        raise InputError("--replicates is for the rows of --samples. A function is run once at each node")
     options.check_files(inputs, files | {"--json": "-" if as_json else None})
     problem, z = options.load(spec, vector, **overrides)
     settings: dict[str, Any] = {"method": method, "threads": threads, "skip_failed": skip_failed}
+    settings["free_constant"] = free_constant
     settings["M"] = None if threshold is None else rational("-M", threshold)
     if samples is not None:
         from latgen.results.read import read_results
 
-        results = read_results(samples, problem, z, outputs=names, skip_failed=skip_failed)
+        results = read_results(
+            samples, problem, z, outputs=names, skip_failed=skip_failed, by=by, replicates=replicates
+        )
         runs.report(results, samples, quiet)
-        settings |= {"samples": results.samples, "output_names": results.output_names}
+        settings |= {"samples": results.samples, "output_names": results.output_names, "nodes": results.nodes}
+    else:
+        settings["output_names"] = runs.namer(names)
     with redirect_stdout(sys.stderr):  # what the function prints is not our data
         f = None if function is None else load_function(function)
         model = fit(problem, z, function=f, **settings)
-    if f is not None and (given := runs.names_for(model.outputs, names)):
-        model.layout = replace(model.layout, given_names=given)
     _save(model, files)
     record = model_record(model, threads)
     if shifts is None:
         shifts = _DEFAULT_SHIFTS if model.estimated_error is None else 0
     if f is not None and shifts:
         with redirect_stdout(sys.stderr):
-            record["estimated_error"] = estimate_error(model, f, shifts=shifts, threads=threads)
+            errors = errors_by_output(model, f, shifts, threads)
+        record["estimated_error"] = float((errors**2).mean() ** 0.5)
         record.pop("estimated_error_by_output", None)
+        model.warnings += checks.further_warnings(model, errors, record["variance"])
+    if levels is not None:
+        record |= {
+            "quantile_levels": levels.tolist(),
+            "quantiles": model.quantiles(levels, threads=threads).tolist(),
+        }
     lines = summary(model, record, 0 if f is None else shifts)
     if as_json:
         write_text("-", records.to_json(records.problem_record(problem) | record))

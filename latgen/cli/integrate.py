@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from latgen.problem import Problem
 
 _SHOWN_OUTPUTS = 20
+# With more outputs, their covariance is left to Python.
+_MOST_COVARIANCES = 1000
 
 
 def _with_range(problem: "Problem", given: "Vector", name: str) -> "Problem":
@@ -40,16 +42,21 @@ def _with_range(problem: "Problem", given: "Vector", name: str) -> "Problem":
 @runs.function
 @runs.samples
 @runs.outputs
+@runs.by
 @click.option(
     "--shifts", type=int, metavar="R", help="Random shifts (default 16, or as many as --samples holds)."
 )
 @runs.seed
 @runs.tent
+@runs.periodise
 @click.option(
     "--tolerance",
     type=float,
     metavar="T",
     help="Double n, up to the vector's own, until the interval is within T of the mean.",
+)
+@click.option(
+    "--relative-tolerance", type=float, metavar="T", help="The same, within T times the size of the mean."
 )
 @options.as_json
 @options.quiet
@@ -63,6 +70,9 @@ def integrate(
     seed: int | None,
     tent: bool | None,
     tolerance: float | None,
+    relative_tolerance: float | None,
+    periodise: int,
+    by: str | None,
     as_json: bool,
     quiet: bool,
     **overrides: Any,
@@ -75,33 +85,30 @@ def integrate(
       latgen points z.txt --spec spec.toml --shifts 16 -o runs.csv
       latgen integrate spec.toml z.txt --samples results.csv
     """
-    from latgen.approximation.userfunction import load_function
     from latgen.files.output import write_text
     from latgen.files.text import name_of
     from latgen.formats import records
     from latgen.integration import estimate
     from latgen.results.read import read_shifted_results
+    from latgen.sampling.loading import load_function
 
-    options.check_files(runs.input_files(spec, vector, function, samples), {})
+    options.check_files(runs.input_files(spec, vector, function, samples, by), {})
     problem, given = options.load_with_vector(spec, vector, **overrides)
     assert given is not None
     z, names = given.reduced(problem.points, problem.dimension), runs.output_list(outputs)
-    settings: dict[str, Any] = {"shifts": shifts, "seed": seed or 0, "tent": tent}
+    settings: dict[str, Any] = {"shifts": shifts, "seed": seed or 0, "tent": tent, "periodise": periodise}
+    aims: dict[str, Any] = {"tolerance": tolerance, "relative_tolerance": relative_tolerance}
     if samples is not None:
-        results = read_shifted_results(samples, problem, z, outputs=names, **settings)
+        results = read_shifted_results(samples, problem, z, outputs=names, by=by, **settings)
         runs.report(results, samples, quiet)
         settings |= {"samples": results.samples, "output_names": results.output_names}
-        result = estimate.integrate(problem, z, tolerance=tolerance, **settings)
+        result = estimate.integrate(problem, z, **aims, **settings)
     else:
         assert function is not None
-        problem = problem if tolerance is None else _with_range(problem, given, name_of(vector))
+        problem = _with_range(problem, given, name_of(vector)) if any(aims.values()) else problem
         with redirect_stdout(sys.stderr):  # what the function prints is not our data
-            result = estimate.integrate(
-                problem, z, function=load_function(function), tolerance=tolerance, **settings
-            )
-        result = replace(
-            result, output_names=runs.names_for(len(result.output_names), names) or result.output_names
-        )
+            settings |= {"function": load_function(function), "output_names": runs.namer(names)}
+            result = estimate.integrate(problem, z, **aims, **settings)
     if as_json:
         write_text("-", records.to_json(records.problem_record(problem) | _record(result)))
     else:
@@ -115,6 +122,9 @@ def _record(result: "Integral") -> dict[str, Any]:
     record |= {"outputs": len(result.output_names), "output_names": result.output_names}
     for key in ("mean", "standard_error", "interval"):
         record |= runs.parts(key, getattr(result, key))
+    if 1 < len(result.output_names) <= _MOST_COVARIANCES:
+        record["covariance"] = result.covariance.tolist()
+    record |= {"periodise": result.periodise} if result.periodise else {}
     return record | ({} if result.tolerance_met is None else {"tolerance_met": result.tolerance_met})
 
 
@@ -131,6 +141,7 @@ def _summary(result: "Integral", dimension: int) -> list[str]:
 
     tent = " with the tent transform" if result.tent else ""
     rule = f"n = {result.points}, d = {dimension}, {result.shifts} shifts{tent}"
+    rule += f", periodised to order {result.periodise}" if result.periodise else ""
     rows: list[list[object]] = [
         [f"Integrated from {result.runs_used} runs: {rule}"],
         ["output", "mean", "standard error", "95% interval"],

@@ -13,6 +13,7 @@ from latgen.errors import InputError, quoted
 
 if TYPE_CHECKING:
     from latgen.arithmetic.balls import Array
+    from latgen.problem import Problem
 
     Blocks = Callable[[int, int], Iterator[Array]]
 
@@ -38,7 +39,7 @@ def _write_lattice(
     from latgen import limits
     from latgen.files.arrays import write_array
     from latgen.files.vectors import read_vector
-    from latgen.integration.shifts import lattice_rows
+    from latgen.sampling.rows import lattice_rows
     from latgen.spec import fields
 
     given = read_vector(vector)
@@ -48,6 +49,25 @@ def _write_lattice(
     z, (start, stop) = given.reduced(n, d), _row_range(rows, n)
     options.warn_if_not_built_for(given, n, vector)
     write_array(output, (stop - start, d), lattice_rows(z, n, range(start, stop)))
+
+
+def _warn_about_nodes(problem: "Problem", z: tuple[int, ...]) -> None:
+    from latgen.problem import CHEBYSHEV, FOLDED, INTEGRATION
+    from latgen.sampling.design import design_warnings
+
+    if problem.criterion == INTEGRATION and problem.space in FOLDED:
+        why = (
+            "crowd the ends of each range"
+            if problem.space == CHEBYSHEV
+            else "are not shifted, and differ in weight"
+        )
+        warn(
+            f"these are the nodes of `latgen approx`, which {why}, so the plain average of their results is "
+            "not the mean. For `latgen integrate`, add --shifts 16"
+        )
+    elif "inputs" in problem.spec:
+        for warning in design_warnings(problem, z):
+            warn(warning)
 
 
 @click.command(short_help="Print the points of a lattice, or the inputs to run.")
@@ -64,6 +84,7 @@ def _write_lattice(
 )
 @runs.seed
 @runs.tent
+@runs.periodise
 @click.option("--rows", metavar="FROM:TO", help="Only the rows FROM to TO - 1, counted from 0.")
 @options.output(_ROWS_HELP)
 def points(
@@ -72,6 +93,7 @@ def points(
     shifts: int | None,
     seed: int | None,
     tent: bool | None,
+    periodise: int,
     rows: str | None,
     output: str | None,
     **overrides: Any,
@@ -86,14 +108,14 @@ def points(
       latgen points z.txt --spec spec.toml -o runs.csv
       latgen points z.txt --spec spec.toml --shifts 16 --rows 0:1000 -o piece0.csv
     """
-    from latgen.approximation.design import node_blocks, node_count
     from latgen.files.arrays import suffix_of, write_array
-    from latgen.integration.shifts import ShiftedLattices
     from latgen.problem import inputs_of
+    from latgen.sampling.design import node_blocks, node_count
+    from latgen.sampling.shifted import ShiftedLattices
 
     options.check_files({"the vector": vector, "--spec": spec}, {"-o": output})
-    if shifts is None and (seed is not None or tent is not None):
-        raise InputError("--seed and --tent belong to the shifts. Give --shifts R too")
+    if shifts is None and (seed is not None or tent is not None or periodise):
+        raise InputError("--seed, --tent and --periodise belong to the shifts. Give --shifts R too")
     if spec is None:
         if shifts is not None or overrides["alpha"] or overrides["changes"]:
             raise InputError(
@@ -104,8 +126,10 @@ def points(
     blocks: Blocks = partial(node_blocks, problem, z)
     count = node_count(problem)
     if shifts is not None:
-        lattices = ShiftedLattices(problem, z, shifts, seed or 0, tent)
+        lattices = ShiftedLattices(problem, z, shifts, seed or 0, tent, periodise)
         count, blocks = lattices.count, lattices.blocks
+    else:
+        _warn_about_nodes(problem, z)
     start, stop = _row_range(rows, count)
     shape = (stop - start, problem.dimension)
     if output is None or suffix_of(output) != ".csv":
@@ -132,10 +156,10 @@ def evaluate(model: str, at: str, header: bool, output: str | None, threads: int
     Example:
       latgen eval model.npz --at points.csv
     """
-    from latgen.approximation.model import evaluate as values_at
     from latgen.files.arrays import write_array
     from latgen.files.text import name_of
     from latgen.formats.models import load_model
+    from latgen.models.model import evaluate as values_at
     from latgen.results.points import read_points
 
     options.check_files({"the model": model, "--at": at}, {"-o": output})

@@ -1,7 +1,7 @@
 """What `approx`, `integrate` and `points` share: the flags for runs, and the reading of their results."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -17,12 +17,24 @@ function = click.option(
     "--function", metavar="FILE.py:NAME", help="A Python function from (m, d) arrays of inputs to m results."
 )
 samples = click.option(
-    "--samples", type=options.FILE, metavar="FILE", help="The results of the runs: text, CSV or .npy."
+    "--samples", type=options.FILE, metavar="FILE", help="The results of the runs: text, CSV, .xlsx or .npy."
 )
 outputs = click.option(
     "--outputs",
     metavar="NAME,...",
     help="The columns of --samples that are results, by heading or by number from 1. Names a function's.",
+)
+by = click.option(
+    "--by",
+    metavar="COLUMN",
+    help="--samples has a row for each run and each value of COLUMN, such as a time.",
+)
+periodise = click.option(
+    "--periodise",
+    type=click.IntRange(0),
+    default=0,
+    metavar="R",
+    help="For singular functions: a change of variable whose Jacobian vanishes to order R on the faces.",
 )
 seed = click.option("--seed", type=click.IntRange(0), metavar="K", help="Chooses the shifts (default 0).")
 tent = click.option(
@@ -32,10 +44,14 @@ tent = click.option(
 )
 
 
-def input_files(spec: str, vector: str, function: str | None, samples: str | None) -> dict[str, str | None]:
+def input_files(
+    spec: str, vector: str, function: str | None, samples: str | None, by: str | None
+) -> dict[str, str | None]:
     """The files that a command reads, for `options.check_files`. A function's are known once it is loaded."""
     if (function is None) == (samples is None):
         raise InputError("give either --function FILE.py:NAME or --samples FILE")
+    if by is not None and samples is None:
+        raise InputError("--by names a column of --samples. A function returns its outputs side by side")
     return {"the spec": spec, "the vector": vector, "--samples": samples}
 
 
@@ -52,14 +68,18 @@ def output_list(text: str | None) -> list[str] | None:
     return names
 
 
-def names_for(count: int, names: Sequence[str] | None) -> tuple[str, ...] | None:
-    """--outputs as the names of a function's outputs. The runs are done, so a misfit only warns."""
-    if names is not None and len(names) != count:
+def namer(names: Sequence[str] | None) -> Callable[[int], Sequence[str] | None]:
+    """--outputs as the names of a function's outputs. The runs are done by then, so a misfit warns."""
+
+    def names_for(count: int) -> Sequence[str] | None:
+        if names is None or len(names) == count:
+            return names
         warn(
             f"--outputs has {len(names)} names, and the function has {count} outputs. The names are not used"
         )
         return None
-    return None if names is None else tuple(names)
+
+    return names_for
 
 
 def report(results: "Results", path: str, quiet: bool) -> None:

@@ -1,4 +1,4 @@
-"""Rows of numbers in text: comments, titles, separators and decimal marks."""
+"""Rows of exact numbers, which may differ in length, as vectors, weights and indices are written."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -7,13 +7,11 @@ from decimal import Decimal
 from itertools import chain
 
 from latgen.errors import InputError, quoted
+from latgen.files.cells import FAILED_CELL, Dialect, check_last_line, has_decimal_commas
 from latgen.files.numbers import NUMBER, to_decimal
 
-# What a spreadsheet writes for a formula that failed. Taken as a comment, it would drop a row unseen.
-FAILED_CELL = r"#(?:N/A|DIV/0|VALUE|REF|NUM|NULL|NAME\?)"
 _COMMENT = re.compile(rf"(?:(?!{FAILED_CELL}(?:[!,;\s]|$))[#%!]|//).*")
 _NOT_FINITE = re.compile(rf"[+-]?(?:nan|inf|infinity|na|n/a|null)|{FAILED_CELL}", re.IGNORECASE)
-_WITH_COMMA = re.compile(r"[+-]?[0-9]+(,[0-9]+)?([eEdD][+-]?[0-9]+)?")
 _EMPTY_FIELD = re.compile(r"^[ \t]*;|;[ \t]*;", re.MULTILINE)
 # pandas and R leave the heading of their row numbers empty.
 _INDEX_HEADING = re.compile(r'(?:"")?[,;](?:0\b(?![.,][0-9]{2}|\.)|"?[^\W\d])')
@@ -32,42 +30,6 @@ def _is_title(line: str, follows_one: bool) -> bool:
     if NUMBER.fullmatch(first) or _NOT_FINITE.fullmatch(first):
         return False
     return bool(re.search(r"[^\W\d_]{3}|^[^\W\d_](?!\d*\.\d)|^=+$|^--+$|[\udc80-\udcff]", first))
-
-
-def has_decimal_commas(lines: list[str], name: str, columns: int | None, whole: bool) -> bool:
-    """Whether the commas in these rows are decimal marks. `columns` and `whole` are those of `Rows`."""
-    if any(";" in line.rstrip("; \t") for line in lines):
-        return True
-    rows = [row for line in lines if (row := line.replace('"', " ").replace(";", " ").split())]
-    matches = [_WITH_COMMA.fullmatch(token) for row in rows for token in row]
-    fractions = [match[1] for match in matches if match]
-    if not all(matches) or not any(fractions):
-        return False
-    # Every line looks like 0,25. That is one number or two.
-    telling = any(match and re.search(r",0.|^-0,|^-?.,[0-9]{10}", match[0]) for match in matches)
-    if (
-        any(len(row) > 1 for row in rows)
-        or not all(fractions)
-        or (telling and (not whole or ",0" in "".join(lines)))
-    ):
-        return True
-    if whole:
-        return len(rows) > 1 and all(fraction == ",0" for fraction in fractions)
-    counted = len(rows) > 2 and all(row[0].startswith(f"{i},") for i, row in enumerate(rows, 1))
-    if columns is not None and not counted:
-        return columns == 1
-    raise InputError(
-        f"{name}: cannot tell whether {quoted(lines[0].strip())} is one number with a decimal comma or two "
-        "numbers. Write decimal points, or separate columns by semicolons or spaces"
-    )
-
-
-def check_last_line(line: str, earlier: list[str], name: str, number: int) -> None:
-    """A last line with no line end is cut short if all others end in an exponent and it does not."""
-    exponent = re.compile(r"\.[0-9]{4,}[eEdD][+-][0-9]{2,}\s*$")
-    uniform = bool(earlier) and all(exponent.search(other) for other in earlier)
-    if uniform and line.strip() and not exponent.search(line):
-        raise InputError(f"{name}, line {number}: the file is cut short in the middle of a number")
 
 
 @dataclass
@@ -115,7 +77,7 @@ class Rows:
             ):
                 line_number = number + gap.string.count("\n", 0, gap.start())
                 raise InputError(f"{self.name}, line {line_number}: a field is empty. Fill it or remove it")
-            cleaned = marked.replace(";", " ").replace('"', " ").split("\n")
+            cleaned = Dialect(None, ';"').spaced(marked).split("\n")
             if piece and not piece.endswith("\n"):
                 check_last_line(cleaned[-1], sample[:-1], self.name, number + len(cleaned) - 1)
             yield number, cleaned

@@ -32,6 +32,7 @@ class Vector:
     z: tuple[int, ...]
     points: int | None = None
     _built_for: BuiltFor | None = field(default=None, compare=False, repr=False)
+    _header: str = field(default="", compare=False, repr=False)
 
     def reduced(self, n: int, d: int) -> tuple[int, ...]:
         """The first `d` components modulo `n`, which must divide the vector's own n."""
@@ -45,6 +46,11 @@ class Vector:
 def range_of(vector: Vector) -> BuiltFor | None:
     """The n that its file says it was built for, which is not part of the public interface."""
     return vector._built_for
+
+
+def header_of(vector: Vector) -> str:
+    """The lines of its file that hold a spec, which are not part of the public interface."""
+    return vector._header
 
 
 def _component(rows: Rows, token: str, line: int) -> int:
@@ -173,7 +179,10 @@ def _parse(text: str, name: str) -> Vector:
 def parse_vector(text: str, name: str) -> Vector:
     """The vector in a text. `name` is for messages, and Frances Kuo's names give a range of n."""
     vector = _parse(text, name)
-    return replace(vector, _built_for=range_of(vector) or built_for(text, name, vector.points))
+    header = "\n".join(re.findall(r"(?m)^# spec.*", text))
+    return replace(
+        vector, _built_for=range_of(vector) or built_for(text, name, vector.points), _header=header
+    )
 
 
 def read_vector(path: StrPath) -> Vector:

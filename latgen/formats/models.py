@@ -7,24 +7,24 @@ from typing import IO
 
 import numpy as np
 
-from latgen.approximation.interpolation import KernelModel
-from latgen.approximation.lattice import LatticeModel, lattice_model
-from latgen.approximation.model import KERNEL, LEAST_SQUARES, METHODS, Model
-from latgen.approximation.outputs import Outputs
-from latgen.approximation.pairs import Pairs
-from latgen.approximation.series import Series, SeriesModel
-from latgen.approximation.terms import Terms
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError, LatgenError
 from latgen.files.output import writing
 from latgen.files.text import StrPath, name_of, open_bytes
 from latgen.formats.records import spec_text
+from latgen.models.model import KERNEL, LEAST_SQUARES, METHODS, Model
+from latgen.models.periodic.kernel import KernelModel
+from latgen.models.periodic.lattice import LatticeModel, lattice_model
+from latgen.models.periodic.pairs import Pairs
+from latgen.models.series.model import Series, SeriesModel
+from latgen.models.terms import Terms
 from latgen.problem import FOLDED, Problem
 from latgen.resources import require_memory
+from latgen.sampling.outputs import Outputs
 from latgen.spec.parse import parse_spec
 from latgen.spec.reading import parse_toml
 
-FORMAT = 2
+FORMAT = 3
 
 # Far above any degree that a fit gives. A series' moments take its square in memory.
 _MOST_DEGREE = 2**14
@@ -43,7 +43,11 @@ def _arrays(model: Model) -> dict[str, Array]:
         "spec": np.frombuffer(spec_text(model.problem).encode(), np.uint8),
         "z": np.array(model.z, np.int64),
     } | model.arrays()
-    if _is_format_1(model, arrays):
+    if model.noise is not None:
+        arrays["noise_variance"] = model.noise
+    elif "free_constant" not in arrays:
+        arrays["format"] = np.array(2)
+    if arrays["format"] == 2 and _is_format_1(model, arrays):
         return arrays | {"format": np.array(1), "spectrum": model.layout.shaped(arrays["spectrum"])}
     return arrays | {
         "output_shape": np.array(model.output_shape, np.int64),
@@ -124,7 +128,8 @@ def _model(arrays: Mapping[str, Array], layout: Outputs) -> Model:
         return lattice_model(problem, z, spectrum, _pairs(arrays, d), layout)
     if (noise := float(_checked(arrays, "noise", "f"))) <= 0:
         raise ValueError("its array 'noise' is damaged")
-    return KernelModel(problem, z, spectrum, _checked(arrays, "eigenvalues", "f", n // 2 + 1), noise, layout)
+    values = _checked(arrays, "eigenvalues", "f", n // 2 + 1)
+    return KernelModel(problem, z, spectrum, values, noise, layout, "free_constant" in arrays)
 
 
 def _from_format_1(arrays: dict[str, Array]) -> Model:
@@ -138,7 +143,15 @@ def _from_format_2(arrays: dict[str, Array]) -> Model:
     return model
 
 
-_READERS = {1: _from_format_1, 2: _from_format_2}
+def _from_format_3(arrays: dict[str, Array]) -> Model:
+    model = _from_format_2(arrays)
+    model.runs_used = int(_checked(arrays, "runs_used", "i"))
+    if "noise_variance" in arrays:
+        model.noise = _checked(arrays, "noise_variance", "f", model.layout.width)
+    return model
+
+
+_READERS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}
 
 
 def _read(stream: IO[bytes], name: str) -> dict[str, Array]:

@@ -1,20 +1,28 @@
 """The mean of a function of the inputs, with an interval from the spread of the shifts."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from latgen.approximation.outputs import Outputs
-from latgen.approximation.points import Function, number_array
 from latgen.arithmetic.balls import Array
-from latgen.errors import InputError
-from latgen.integration.means import function_means, half_width, sample_means, standard_error, widest_reach
-from latgen.integration.shifts import DEFAULT_SHIFTS, ShiftedLattices, shifts_in
+from latgen.errors import InputError, quoted
+from latgen.integration import tolerance as stopping
+from latgen.integration.means import Means, half_width
+from latgen.integration.tolerance import Tolerance
+from latgen.phrases import listed
 from latgen.problem import Problem
+from latgen.resources import require_memory
+from latgen.sampling.arrays import number_array, require_finite
+from latgen.sampling.function import Checked, Function
+from latgen.sampling.outputs import Names, Outputs
+from latgen.sampling.shifted import DEFAULT_SHIFTS, ShiftedLattices, shifts_in
+
+CONFIDENCE = 0.95
+# Two shifts that give so many different results, and the same at every run, cannot do so by chance.
+_TELLING = 4
 
 
 @dataclass(frozen=True)
@@ -36,21 +44,86 @@ class Integral:
     output_names: tuple[str, ...]
     tolerance_met: bool | None
     warnings: tuple[str, ...]
+    periodise: int = 0
+    _deviations: Any = field(default=None, repr=False, compare=False)
+
+    @property
+    def covariance(self) -> Array:
+        """That of the estimated means, in the order of `output_names`. A complex output has two rows."""
+        require_memory(8 * self._deviations.shape[1] ** 2, "the covariance", "Integrate fewer outputs.")
+        return np.asarray(self._deviations.T @ self._deviations / (self.shifts * (self.shifts - 1)))
 
 
-def _warnings(means: Array, size: int, tolerance: float | None) -> list[str]:
-    found, widest = [], widest_reach(means)
-    if tolerance is not None and widest > tolerance:
-        found.append(
-            f"the tolerance {tolerance:g} was not met: at n = {size}, the last, the interval is the mean "
-            f"+- {widest:.2g}. Use a vector with more points, or more shifts"
+def _run(function: Checked, lattices: ShiftedLattices, ks: range, means: Means) -> None:
+    for number in range(lattices.shifts):
+        for batch in lattices.batches(number, ks):
+            values = function(batch.points)
+            if not (finite := np.isfinite(values).reshape(len(values), -1).all(axis=1)).all():
+                inputs = quoted(batch.points[finite.argmin()].tolist(), 200)
+                raise InputError(
+                    f"the function is not finite at {inputs}. Without that run the mean would be biased"
+                )
+            means.add(number, batch, values)
+
+
+def _take(values: Array, lattices: ShiftedLattices, means: Means) -> None:
+    n, start, seen = lattices.problem.points, 0, dict[int, int]()
+    if len(values) != lattices.count:
+        raise InputError(
+            f"there are {len(values)} rows of samples for {lattices.shifts} shifts of {n} points. Give one "
+            "for each row of `latgen points --shifts`, in that order"
         )
-    if not widest:
-        found.append(
-            "every shift gave the same mean, so the interval has no width. That is right if the rule is "
-            "exact for the function, but not if it has a rare event that no point met"
+    for number, block in enumerate(np.split(require_finite(values, "the table of samples"), lattices.shifts)):
+        first = seen.setdefault(hash(block.tobytes()), number)
+        if first < number and len(np.unique(block.reshape(n, -1)[:, 0])) >= _TELLING:
+            raise InputError(
+                f"the samples of shift {number} repeat those of shift {first}, which would make the interval "
+                "too narrow. Give each run once, or keep the column k of `latgen points` in the results"
+            )
+        for batch in lattices.batches(number, range(n)):
+            means.add(number, batch, values[start : (start := start + len(batch.points))])
+
+
+def _doubts(means: Means, names: Sequence[str], periodise: int) -> Iterator[str]:
+    (layout, mean, error), tails = means.estimate(), means.tail_indices()
+    error = np.abs(layout.joined(error))
+
+    def which(marked: Array) -> str:
+        return listed([names[i] for i in np.flatnonzero(marked).tolist()])
+
+    if (still := (error == 0) | np.isnan(tails)).any():
+        yield (
+            f"every shift gave the same mean of {which(still)}, so the interval has no width. That is right "
+            "if the rule is exact for the function, but not if it has a rare event that no point met"
         )
-    return found
+    if (heavy := tails > stopping.HEAVY).any():
+        remedy = (
+            "With many inputs --periodise has this effect itself"
+            if periodise
+            else "For a singularity on a face, try --periodise 2"
+        )
+        yield (
+            f"a few runs carry the estimate of {which(heavy)}, so the interval may be far too narrow. The "
+            f"cause may be a singularity, a heavy tail, a narrow peak or a rare event. {remedy}"
+        )
+    if (lost := means.at_faces() > np.maximum(error / 4, 1e-13 * np.abs(layout.joined(mean)))).any():
+        yield (
+            f"the mean of {which(lost)} depends on points that are nearer to a face than doubles can show, "
+            "so it may be off by more than its interval. Move the singularity to an input's value 0, or "
+            "lower --periodise"
+        )
+
+
+def _unmet(tolerance: Tolerance, means: Means, shifts: int) -> str:
+    start, used = (
+        f"{tolerance} was not met: at n = {means.runs // shifts}, the last,",
+        tolerance.used(means, shifts).max(),
+    )
+    if used <= 1:
+        return f"{start} the interval is narrow enough, but the runs do not bear it out"
+    if used == np.inf or (tolerance.relative and not tolerance.absolute and used * tolerance.relative >= 1):
+        return f"{start} the interval holds 0. Give an absolute --tolerance too"
+    return f"{start} the interval is {used:.2g} times too wide. Use a vector with more points, or more shifts"
 
 
 def integrate(
@@ -62,44 +135,56 @@ def integrate(
     shifts: int | None = None,
     seed: int = 0,
     tolerance: float | None = None,
+    relative_tolerance: float | None = None,
     tent: bool | None = None,
-    output_names: Sequence[str] | None = None,
+    periodise: int = 0,
+    output_names: Names = None,
 ) -> Integral:
     """The mean under the inputs' distributions, from `shifts` randomly shifted copies of the lattice.
 
     Give a `function` from (m, d) arrays of inputs to m results, or `samples` at the `shifted_points`.
-    `shifts` is by default 16, or as many as the samples hold. With a `tolerance` n rises from the problem's
-    `embedded_from` until each interval is within that of its mean, and no point is run twice.
+    `shifts` is by default 16, or as many as the samples hold. With a `tolerance`, a `relative_tolerance` or
+    both, n rises from the problem's `embedded_from` until each interval meets one, and no point is run twice.
+    `periodise` is the order to which the Jacobian of a change of variable vanishes on the faces.
     """
     if (samples is None) == (function is None):
         raise InputError("give either samples or a function")
-    if tolerance is not None and not 0 < tolerance < math.inf:
-        raise InputError(f"the tolerance is {tolerance}: give a positive number, in the units of the results")
+    aim = Tolerance.of(tolerance, relative_tolerance)
     values = None if samples is None else number_array(samples, "the table of samples")
     if shifts is None:
         shifts = DEFAULT_SHIFTS if values is None else shifts_in(len(values), problem)
-    if (lattices := ShiftedLattices(problem, z, shifts, seed, tent)).shifts < 2:
+    lattices = ShiftedLattices(problem, z, shifts, seed, tent, periodise)
+    if (shifts := lattices.shifts) < 2:
         raise InputError(f"one shift gives no standard error. Take at least 2, and better {DEFAULT_SHIFTS}")
-    if function is not None:
-        means, size = function_means(function, lattices, tolerance)
-    else:
-        assert values is not None
-        means, size = sample_means(values, lattices), problem.points
-    layout = Outputs.of(means, output_names)
-    columns = layout.columns(means)
-    spread, centre = standard_error(columns), columns[0] + (columns - columns[0]).mean(axis=0)
+    means, stops = Means(shifts), aim is not None and values is None
+    if values is not None:
+        _take(values, lattices, means)
+    elif function is not None:
+        checked = Checked(function)
+        for stage in stopping.stages(problem) if stops else [[range(problem.points)]]:
+            for ks in stage:
+                _run(checked, lattices, ks, means)
+            if aim and aim.is_met(means, shifts):
+                break
+    layout, (_, centre, spread) = Outputs.of(means.by_shift, output_names), means.estimate()
     mean, error = (layout.shaped(layout.joined(each)) for each in (centre, spread))
-    reach = half_width(lattices.shifts) * error
+    reach, met = (
+        half_width(shifts, stopping.CONFIDENCE if aim else CONFIDENCE) * error,
+        aim and aim.is_met(means, shifts),
+    )
+    warnings = [_unmet(aim, means, shifts)] if aim and not met else []
     return Integral(
         mean=mean,
         standard_error=error,
         interval=np.stack([mean - reach, mean + reach], axis=-1),
-        points=size,
-        shifts=lattices.shifts,
+        points=means.runs // shifts,
+        shifts=shifts,
         seed=lattices.seed,
         tent=lattices.tent,
-        runs_used=lattices.shifts * size,
+        runs_used=means.runs,
         output_names=layout.names,
-        tolerance_met=None if tolerance is None else widest_reach(columns) <= tolerance,
-        warnings=tuple(_warnings(columns, size, tolerance)),
+        tolerance_met=None if aim is None else bool(met),
+        warnings=(*warnings, *_doubts(means, layout.names, lattices.periodise)),
+        periodise=lattices.periodise,
+        _deviations=layout.columns(means.by_shift) - centre,
     )

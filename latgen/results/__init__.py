@@ -1,1 +1,1 @@
-"""Result files: tables of runs as users have them, matched to the points that they belong to."""
+"""From a file of results to samples: `table`, then `columns`, then `match`. Start at `read.py`."""

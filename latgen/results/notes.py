@@ -7,20 +7,22 @@ import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.errors import quoted
-from latgen.results import words
-from latgen.results.columns import Columns
-from latgen.results.matching import Match
-from latgen.results.numbering import numbers_runs
-from latgen.results.runs import Runs
-from latgen.results.table import Table
-from latgen.results.wording import labels, listed
+from latgen.phrases import listed
+from latgen.results import vocabulary
+from latgen.results.columns.classify import Columns
+from latgen.results.columns.numbering import numbers_runs
+from latgen.results.match.expected import Coordinate, Expected
+from latgen.results.match.inputs import Match
+from latgen.results.table.record import Table
+from latgen.sampling.rows import spread_out
 
 # What solvers write in place of a result.
 _FILL_VALUES = (-999.0, -9999.0, -99999.0, -999.9, -999.99, 1e20, 1e30, -1e30, 1e99, 1e100, 1e300, 1e308)
+_COMPARED_ROWS, _COMPARED_COLUMNS = 256, 50
 _NEARLY_A_NUMBER = re.compile(r"[+-]?[0-9][0-9.,' ]*(?:[eE][+-]?[0-9]+)? ?[^\s0-9:/-]{0,6}")
 
 
-def _inputs(table: Table, match: Match, runs: Runs) -> str:
+def _inputs(table: Table, match: Match, runs: Expected) -> str:
     columns, parts = sorted(match.inputs), []
     for column in columns:
         name = runs.names[match.inputs[column].j]
@@ -29,13 +31,15 @@ def _inputs(table: Table, match: Match, runs: Runs) -> str:
     return listed(parts) + (", in the unit cube" if in_cube else "")
 
 
-def taken_as(table: Table, columns: Columns, match: Match, outputs: list[int], runs: Runs) -> Iterator[str]:
+def taken_as(
+    table: Table, columns: Columns, match: Match, outputs: list[int], runs: Expected
+) -> Iterator[str]:
     """A line for each kind of column that the table has."""
-    yield f"outputs: {labels(table, outputs)}"
+    yield f"outputs: {table.labels(outputs)}"
     if match.inputs:
         yield f"inputs: {_inputs(table, match, runs)}"
     if columns.numbers:
-        yield f"run numbers: {labels(table, columns.numbers)}"
+        yield f"run numbers: {table.labels(columns.numbers)}"
     if columns.status:
         meanings = [(table.label(column), status.meaning) for column, status in columns.status.items()]
         yield "status: " + listed(
@@ -43,9 +47,10 @@ def taken_as(table: Table, columns: Columns, match: Match, outputs: list[int], r
         )
     unused = set(columns.rest).difference(outputs, match.inputs).union(columns.text)
     if unused:
-        yield f"left out: {labels(table, sorted(unused))}"
+        yield f"left out: {table.labels(sorted(unused))}"
     if table.units_line:
         yield f"units: line {table.units_line}"
+    yield from table.remarks
 
 
 def _fill_values(table: Table, outputs: list[int]) -> Iterator[str]:
@@ -63,26 +68,54 @@ def _fill_values(table: Table, outputs: list[int]) -> Iterator[str]:
                 )
 
 
-def doubts(table: Table, columns: Columns, match: Match, outputs: list[int], runs: Runs) -> Iterator[str]:
+def doubts(table: Table, columns: Columns, match: Match, outputs: list[int], runs: Expected) -> Iterator[str]:
     """Warnings about what may have been misread."""
+    yield from table.doubts
+    yield from filter(None, (status.doubt for status in columns.status.values()))
     yield from _fill_values(table, outputs)
     if match.guessed and len(match.inputs) < len(runs.names) and not columns.chosen:
-        yield f"found inputs in {labels(table, match.guessed)}. If those are results, name them in --outputs"
+        yield f"found inputs in {table.labels(match.guessed)}. If those are results, name them in --outputs"
     if columns.chosen:
         return
+    if (flags := [column for column in outputs if column in table.flags]) and len(flags) < len(outputs):
+        yield (
+            f"True and False in {table.labels(flags)} were taken as the results 1 and 0. If they say whether "
+            "a run worked, head the column converged or failed"
+        )
     if len(outputs) == table.width == 1 and numbers_runs(table, 0, runs.count, first=True):
         yield "its only column looks like run numbers, and was taken as the result"
     if scaled := [column for column in match.scaled if column in outputs]:
         yield (
-            f"the values in {labels(table, scaled)} are spread like those of an input, and were taken as "
+            f"the values in {table.labels(scaled)} are spread like those of an input, and were taken as "
             "results. If they are not, name the results in --outputs"
         )
     if empty := [c for c in columns.empty if table.heading(c) or table.cell(0, c)]:
-        yield f"there are no numbers in {labels(table, empty)}, which is left out"
+        yield f"there are no numbers in {table.labels(empty)}, which is left out"
     for column in columns.text:
-        cell = next((word for word in table.word_counts(column) if not words.is_missing(word)), "")
+        cell = next((word for word in table.word_counts(column) if not vocabulary.is_missing(word)), "")
         if _NEARLY_A_NUMBER.fullmatch(cell):
             yield f"{table.label(column)} is left out, as {quoted(cell)} is not a plain number"
+
+
+def range_doubts(table: Table, unused: list[int], k: Array, runs: Expected) -> Iterator[str]:
+    """Warnings about columns that are an input of their runs, but for a change of its range."""
+    rows = np.flatnonzero(k >= 0)
+    rows = rows[spread_out(len(rows), _COMPARED_ROWS)]
+    for j in range(len(runs.names)) if unused and runs.has_units and len(rows) > 8 else ():
+        exact = runs.values(Coordinate(j, False), k[rows])
+        for column in unused[:_COMPARED_COLUMNS]:
+            if not (
+                np.isfinite(values := table.real(column)[rows]).all() and np.ptp(values) and np.ptp(exact)
+            ):
+                continue
+            line = np.polynomial.Polynomial.fit(exact, values, 1)
+            is_line = np.abs(line(exact) - values).max() < 1e-4 * np.ptp(values)
+            if is_line and np.abs(values - exact).max() > 1e-3 * np.ptp(exact):
+                yield (
+                    f"{table.label(column)} follows the input {runs.names[j]} exactly, but from "
+                    f"{values.min():g} to {values.max():g}. If it is that input, these runs were made for "
+                    "another range or unit"
+                )
 
 
 def order_doubts(table: Table, k: Array, failed: Array, placed: bool) -> Iterator[str]:
@@ -92,6 +125,12 @@ def order_doubts(table: Table, k: Array, failed: Array, placed: bool) -> Iterato
             f"the file is {table.pieces} pieces, and nothing in it shows that they are in order: a shell "
             "puts piece 10 before piece 2. Keep the column k of `latgen points --spec` in the results"
         )
+    for column, numbers in () if placed else table.counters.items():
+        if len(np.unique(numbers)) == len(table) and (np.diff(numbers) < 0).any():
+            yield (
+                f"the labels in {table.label(column)} do not rise, and are not the numbers of the runs. The "
+                "rows were taken in the order of the file"
+            )
     unplaced = np.flatnonzero((k < 0) & failed).tolist() if placed else []
     if rows := [row for row in unplaced if any(table.cell(row, c) for c in range(min(table.width, 9)))]:
         yield f"passed over {listed([table.place(row) for row in rows], 4)}, with no run and no result"

@@ -7,12 +7,12 @@ import numpy as np
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError, quoted
 from latgen.files.text import StrPath
+from latgen.phrases import listed
 from latgen.problem import Problem, inputs_of
-from latgen.results import words
-from latgen.results.columns import input_names
-from latgen.results.reading import read_table
-from latgen.results.table import Table
-from latgen.results.wording import labels, listed
+from latgen.results import vocabulary
+from latgen.results.columns.classify import input_names
+from latgen.results.table.files import read_table
+from latgen.results.table.record import Table
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Points:
 def _numbers_rows(table: Table, column: int) -> bool:
     values = table.real(column)
     whole = bool((values == np.rint(values)).all())
-    return table.headings is not None and words.role(table.heading(column)) == words.RUN and whole
+    return table.headings is not None and vocabulary.role(table.heading(column)) == vocabulary.RUN and whole
 
 
 def _unnamed_columns(table: Table, named: dict[int, int], names: list[str]) -> list[int]:
@@ -78,6 +78,6 @@ def read_points(path: StrPath, problem: Problem) -> Points:
         others := [column for column in columns if table.heading(column) and column not in named]
     ):
         warning = (
-            f"{table.name}: no input is called {labels(table, others)}. Took the columns in the spec's order"
+            f"{table.name}: no input is called {table.labels(others)}. Took the columns in the spec's order"
         )
     return Points(values[:, 0] if values.shape[1:] == (1,) and not table.keeps_axis else values, warning)

@@ -1,32 +1,38 @@
 """Reading the results of runs, and putting them in the order of the points."""
 
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError, quoted
 from latgen.files.text import StrPath
-from latgen.integration.shifts import ShiftedLattices, shifts_in
 from latgen.problem import Problem, inputs_of
-from latgen.results import gather, notes
-from latgen.results.columns import Columns, classify
-from latgen.results.matching import Match, match_inputs
-from latgen.results.numbering import by_numbers
-from latgen.results.reading import read_table
-from latgen.results.runs import Runs, design_runs, shifted_runs
-from latgen.results.table import Table
-from latgen.results.wording import labels
+from latgen.results import notes, vocabulary
+from latgen.results.columns.classify import Columns, classify, column_named
+from latgen.results.columns.coded import decoded
+from latgen.results.columns.numbering import by_numbers, is_row_index
+from latgen.results.match import gather
+from latgen.results.match.expected import Expected, design_runs, shifted_runs
+from latgen.results.match.inputs import Match, match_inputs
+from latgen.results.match.order import file_order_is_better
+from latgen.results.table import long
+from latgen.results.table.files import read_table
+from latgen.results.table.record import Table
+from latgen.sampling.shifted import ShiftedLattices, shifts_in
 
 _SKIP = "Run them again, or fit the rest by least squares with --skip-failed"
+_NO_RESULT = "If that column is no result or status, give --outputs"
+_MOST_WARNINGS, _TRIED_COLUMNS = 8, 8
 
 
 @dataclass(frozen=True)
 class Results:
     """`samples` has a row for each run, in the order of k. The rows of the runs in `failed` are NaN.
 
+    With `replicates` it has a row for each run that worked, and `nodes` has their k.
     `output_names` is None if the file has no headings. `notes` say what was taken as what.
     """
 
@@ -35,6 +41,7 @@ class Results:
     failed: tuple[int, ...]
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    nodes: Array | None = None
 
 
 def _without_numeric_headings(table: Table, count: int) -> Table:
@@ -53,7 +60,7 @@ def _outputs(table: Table, columns: Columns, match: Match) -> list[int]:
         return outputs
     kinds = {"inputs": list(match.inputs), "run numbers": columns.numbers, "no numbers": columns.empty}
     kinds["a status"] = list(columns.status)
-    found = [f"{kind} in {labels(table, each)}" for kind, each in kinds.items() if each]
+    found = [f"{kind} in {table.labels(each)}" for kind, each in kinds.items() if each]
     found += [f"text such as {quoted(table.cell(0, c))} in {table.label(c)}" for c in columns.text[:3]]
     raise InputError(
         f"{table.name} has no column of results: it has {'; '.join(found)}. Add one, or give --outputs"
@@ -70,25 +77,46 @@ def _names(table: Table, outputs: list[int]) -> tuple[str, ...] | None:
     return tuple(f"{heading} (column {c + 1})".strip() for heading, c in zip(headings, outputs, strict=True))
 
 
-def _placed(table: Table, columns: Columns, match: Match, runs: Runs) -> tuple[Array, str | None]:
+def _placed(
+    table: Table, columns: Columns, match: Match, runs: Expected, values: Array, failed: Array
+) -> tuple[Array, str | None]:
     """The run of each row, and what told it, if anything did."""
     if match.k is not None:
         return match.k, "by their inputs"
-    found = by_numbers(table, columns.numbers, runs.listed(len(table)))
-    k, how = found or (gather.in_file_order(table, runs), None)
+    k, column, start = by_numbers(table, columns.numbers, runs.listed(len(table))) or (None, 0, 0)
+    if k is None:
+        k, how = gather.in_file_order(table, runs), None
+    elif is_row_index(table, column) and file_order_is_better(values, k, failed, runs):
+        raise InputError(
+            f"{table.name}: the index in {table.label(column)} seems stale, as the results fit the points "
+            "far better in the order of the file. Remove that column, or if it does number the runs, head "
+            "it k"
+        )
+    else:
+        how = f"by {table.label(column)}, counted from {start}"
     return (np.minimum(k, runs.period - k) if runs.period else k), how
 
 
-def _results(table: Table, runs: Runs, outputs: Sequence[str | int] | None, skip_failed: bool) -> Results:
-    """The results of `runs` in a table."""
+class _Wanted(NamedTuple):
+    """The arguments of `read_results`."""
+
+    outputs: Sequence[str | int] | None
+    skip_failed: bool = False
+    replicates: bool = False
+
+
+def _results(table: Table, runs: Expected, wanted: _Wanted) -> tuple[Results, list[int]]:
+    """The results of `runs` in a table, and their columns."""
     if table.numbers.ndim > 2:
-        if outputs is not None:
+        if wanted.outputs is not None:
             raise InputError(f"--outputs chooses columns, and {table.name} has {table.numbers.ndim} axes")
-        columns, match, chosen, values = Columns(), Match(), [], table.numbers
+        columns, match, chosen, values = Columns(), Match(), list[int](), table.numbers
         said = [f"outputs: a field of shape {values.shape[1:]}"]
     else:
         table = _without_numeric_headings(table, runs.count)
-        columns = classify(table, runs, [outputs] if isinstance(outputs, str) else outputs)
+        columns = classify(
+            table, runs, [wanted.outputs] if isinstance(wanted.outputs, str) else wanted.outputs
+        )
         gather.check_spelling(table, columns.chosen or [*columns.rest, *columns.empty])
         match = match_inputs(table, columns, runs)
         chosen = _outputs(table, columns, match)
@@ -97,30 +125,67 @@ def _results(table: Table, runs: Runs, outputs: Sequence[str | int] | None, skip
         if values.dtype.kind == "c" and table.lines is not None and not values.imag.any():
             values = values.real
         said = list(notes.taken_as(table, columns, match, chosen, runs))
-    k, how = _placed(table, columns, match, runs)
     failed = gather.failed_rows(table, columns, values)
-    samples, gaps = gather.by_run(table, values, k, failed, runs.count)
-    if len(gaps) and (len(gaps) == runs.count or not (skip_failed and runs.can_skip)):
+    k, how = _placed(table, columns, match, runs, values, failed)
+    gather.check_placed(table, k, failed)
+    samples = values[~failed] if wanted.replicates else gather.by_run(table, values, k, failed, runs.count)
+    gaps = np.flatnonzero(np.bincount(k[~failed], minlength=runs.count) == 0)
+    if len(gaps) and (len(gaps) == runs.count or not (wanted.skip_failed and runs.can_skip)):
         remedy = _SKIP if runs.can_skip else "Run them again: without them the mean would be biased"
-        remedy = (
-            "If that column is no result or status, give --outputs" if len(gaps) == runs.count else remedy
-        )
+        remedy = _NO_RESULT if len(gaps) == runs.count else remedy
         raise InputError(f"{gather.describe_gaps(table, columns, chosen, k, gaps, runs.count)}. {remedy}")
-    repeats = int((k >= 0).sum()) - len(np.unique(k[k >= 0])) if how else 0
     said.append(
         f"rows: {len(table)}, " + (f"matched to the points {how}" if how else "in the order of the points")
     )
-    said += [f"repeated runs: {repeats}, each used once"] if repeats else []
+    if how and (repeats := int((k >= 0).sum()) - len(np.unique(k[k >= 0]))):
+        kept = f"as replicates, less {failed.sum()} that failed" if failed.any() else "as replicates"
+        said.append(f"repeated runs: {repeats}, {kept if wanted.replicates else 'each used once'}")
     doubts = [
         *notes.doubts(table, columns, match, chosen, runs),
         *notes.order_doubts(table, k, failed, bool(how)),
     ]
-    warnings = tuple(f"{table.name}: {doubt}" for doubt in doubts)
-    return Results(samples, _names(table, chosen), tuple(gaps.tolist()), tuple(said), warnings)
+    doubts += notes.range_doubts(table, sorted(set(columns.rest).difference(chosen, match.inputs)), k, runs)
+    warnings, nodes = (
+        tuple(f"{table.name}: {doubt}" for doubt in doubts),
+        k[~failed] if wanted.replicates else None,
+    )
+    return Results(samples, _names(table, chosen), tuple(gaps.tolist()), tuple(said), warnings, nodes), chosen
 
 
-def _read(path: StrPath, problem: Problem) -> Table:
-    return read_table(path, [each.name for each in inputs_of(problem)])
+def _long_results(parts: Sequence[tuple[str, Table]], runs: Expected, wanted: _Wanted, name: str) -> Results:
+    """Those of the parts of a long table, side by side. The last part shows which columns are outputs."""
+    last, chosen = _results(parts[-1][1], runs, wanted)
+    wanted = wanted._replace(outputs=[column + 1 for column in chosen])
+    found = [*(_results(part, runs, wanted)[0] for _, part in parts[:-1]), last]
+    if wanted.replicates and not all(np.array_equal(each.nodes, last.nodes) for each in found):  # type: ignore[arg-type]
+        raise InputError(
+            f"{name}: with --by and --replicates, every value must have the same runs in the same order"
+        )
+    samples = np.stack([each.samples for each in found], axis=-1).reshape(len(last.samples), -1)
+    failed = sorted({k for each in found for k in each.failed})
+    samples[[] if wanted.replicates else failed] = np.nan
+    outputs = last.output_names or [f"column {column + 1}" for column in chosen]
+    names = tuple(f"{output} at {where}" for output in outputs for where, _ in parts)
+    said = (f"parts: {len(parts)}, from {parts[0][0]} to {parts[-1][0]}. Each has:", *last.notes)
+    doubts = {
+        text.removeprefix(part.name): text
+        for each, (_, part) in zip(found, parts, strict=True)
+        for text in each.warnings
+    }
+    return Results(samples, names, tuple(failed), said, tuple(doubts.values())[:_MOST_WARNINGS], last.nodes)
+
+
+def _reader(
+    path: StrPath, problem: Problem, by: str | int | None, wanted: _Wanted
+) -> tuple[Table, Callable[[Expected], Results]]:
+    """The table, or the last part of a long one, and what finds the results of some runs in the file."""
+    table = decoded(read_table(path, [each.name for each in inputs_of(problem)]))
+    if by is None:
+        return table, lambda runs: _results(table, runs, wanted)[0]
+    if table.numbers.ndim > 2:
+        raise InputError(f"--by names a column, and {table.name} has {table.numbers.ndim} axes")
+    parts = list(long.split(table, column_named(table, by, "--by")))
+    return parts[-1][1], lambda runs: _long_results(parts, runs, wanted, table.name)
 
 
 def read_results(
@@ -130,13 +195,32 @@ def read_results(
     *,
     outputs: Sequence[str | int] | None = None,
     skip_failed: bool = False,
+    by: str | int | None = None,
+    replicates: bool = False,
 ) -> Results:
-    """The results of the runs of `design` in a text, CSV or .npy file, as `fit` takes them.
+    """The results of the runs of `design` in a text, CSV, .xlsx or .npy file, as `fit` takes them.
 
     `outputs` are headings, or column numbers from 1. Failed or missing runs are refused unless `skip_failed`.
+    `by` is a column of which each value is an output. With `replicates`, runs at one node may differ.
     """
     runs = design_runs(problem, z)
-    return _results(_read(path, problem), runs, outputs, skip_failed)
+    return _reader(path, problem, by, _Wanted(outputs, skip_failed, replicates))[1](runs)
+
+
+def _likely_runs(table: Table, n: int) -> Iterator[int]:
+    """How many runs a table may hold: as its run numbers say, or else as many as it has different rows."""
+    if table.numbers.ndim == 2:
+        for column in range(min(table.width, _TRIED_COLUMNS)):
+            values = np.unique(table.real(column))
+            values, heading = values[np.isfinite(values)], table.heading(column)
+            whole = len(values) > n and (values == np.rint(values)).all() and values[0] >= 0
+            named = vocabulary.role(heading) == vocabulary.RUN or column in table.counters
+            if whole and named and not is_row_index(table, column) and values[-1] <= 2 * len(values):
+                yield int(values[-1])
+        if table.width > 1:
+            yield len(np.unique(np.nan_to_num(table.numbers[:, :_TRIED_COLUMNS].real), axis=0))
+    yield len(table)
+    yield len(table) - len(table) % n
 
 
 def read_shifted_results(
@@ -148,17 +232,18 @@ def read_shifted_results(
     shifts: int | None = None,
     seed: int = 0,
     tent: bool | None = None,
+    periodise: int = 0,
+    by: str | int | None = None,
 ) -> Results:
     """The same for the runs of `shifted_points`, as `integrate` takes them. None of them may have failed."""
-    table = _read(path, problem)
-
-    def read(count: int) -> Results:
-        runs = shifted_runs(ShiftedLattices(problem, z, count, seed, tent))
-        return _results(table, runs, outputs, skip_failed=False)
-
-    if shifts is None:
-        shifts = shifts_in(len(table), problem)
-        if len(table) % problem.points and shifts > 2:  # rows are missing, or else some are repeated
-            with suppress(InputError):
-                return read(shifts - 1)
-    return read(shifts)
+    (table, read), n = _reader(path, problem, by, _Wanted(outputs)), problem.points
+    counts = (
+        [shifts] if shifts is not None else [-(-runs // n) for runs in _likely_runs(table, n) if runs > n]
+    )
+    errors = []
+    for count in dict.fromkeys(counts or [shifts_in(len(table), problem)]):
+        try:
+            return read(shifted_runs(ShiftedLattices(problem, z, count, seed, tent, periodise)))
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]

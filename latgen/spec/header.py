@@ -8,10 +8,13 @@ import re
 import tomllib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from latgen.digest import sha256
 from latgen.errors import InputError
+
+if TYPE_CHECKING:
+    from latgen.files.vectors import Vector
 
 FORMAT = 1
 
@@ -128,6 +131,17 @@ def header_spec(text: str, name: str, z: Sequence[int]) -> dict[str, Any] | None
     if isinstance(old := data.get("extends"), dict):
         _restore(old, "z", z, old.get("points"))
     return data
+
+
+def own_header(vector: "Vector") -> dict[str, Any]:
+    """The spec data in the file of a vector, or nothing if that has none that is sound."""
+    from latgen.files.vectors import header_of
+
+    try:
+        data = header_spec(header_of(vector), "", vector.z) or {}
+    except InputError:
+        return {}
+    return {key: value for key, value in data.items() if not is_omitted(value)}
 
 
 def _omissions(value: Any, path: str) -> Iterator[str]:

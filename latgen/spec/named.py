@@ -12,6 +12,7 @@ from latgen.files.rows import Rows
 from latgen.files.text import StrPath, read_text
 from latgen.files.vectors import read_vector
 from latgen.spec.fields import point_count
+from latgen.spec.header import own_header
 from latgen.spec.indexlist import read_indices
 
 
@@ -43,7 +44,10 @@ def _read_old_vector(path: Path, points: Any) -> dict[str, Any]:
     n = vector.points if points is None else point_count("points", points)
     if n is None or (vector.points or n) % n:
         raise InputError(f"points = {n} does not divide the {vector.points} of {path}")
-    return {"points": n, "z": list(vector.z)}
+    inputs = (
+        own_header(vector).get("inputs") if n == vector.points else None
+    )  # whose limits the new design keeps
+    return {"points": n, "z": list(vector.z)} | ({"inputs": inputs} if inputs else {})
 
 
 def read_named(key: str, table: Mapping[str, Any], folder: StrPath, columns: int) -> Any:

@@ -13,7 +13,7 @@ from latgen.files.text import StrPath, name_of
 from latgen.problem import ALIASING, APPROXIMATION, CHEBYSHEV, FOLDED, INTEGRATION, KOROBOV, SOBOLEV, Problem
 from latgen.spec import fields
 from latgen.spec.reading import plain_data
-from latgen.spec.runs import DEFAULT_ALPHA, default_reach, default_weights, points_for_runs
+from latgen.spec.runs import DEFAULT_ALPHA, default_weights, points_for_runs
 from latgen.spec.scope import Scope, names_written
 from latgen.spec.searchkeys import SEARCH_KEYS, SEARCH_ONLY, SMALLEST, parse_search_keys
 from latgen.spec.source import read_spec
@@ -156,6 +156,8 @@ def parse_spec(
     criterion, space, smoothness = _space(data, alpha)
     if "runs" in data:
         data = _with_runs(data, space)
+    if isinstance(old := data.get("extends"), dict):
+        data["extends"] = {key: value for key, value in old.items() if key != "inputs"}
     if vector is not None:
         points = vector.points if points is None else points
         data = {key: value for key, value in data.items() if key not in SEARCH_ONLY}
@@ -189,9 +191,9 @@ def parse_spec(
     weights, resolved["weights"] = parse_weights(tables, Scope(fixed, names), d, full_dimension)
     inputs: tuple[Any, ...] = ()
     if "inputs" in data:
-        from latgen.spec.inputs import parse_inputs
+        from latgen.spec.inputs import parse_inputs, reach_for
 
-        inputs, resolved["inputs"] = parse_inputs(data["inputs"], default_reach(n, d, space))
+        inputs, resolved["inputs"] = parse_inputs(data["inputs"], reach_for(n, d, space, old, vector))
     first = resolved.get("embedded_from")
     return Problem(n, d, smoothness, criterion, space, tuple(prefix), first, resolved, weights, keys, inputs)
 

@@ -104,6 +104,10 @@ class Following:
         if few and precise.is_whole and precise.course.frame.peaks[0] > 0:
             from latgen.search.engine.contenders import Contenders
 
-            # Each member costs about a component, so many are not gathered again soon, whatever becomes of them.
-            self._not_before, chosen = len(z) + len(members) - tuning.LIFETIME, np.sort(found.candidates[members])
+            # Each member costs about a component, so many are not gathered again soon, whatever becomes of
+            # them.
+            self._not_before, chosen = (
+                len(z) + len(members) - tuning.LIFETIME,
+                np.sort(found.candidates[members]),
+            )
             self._contenders = Contenders(self._state.grid, precise, chosen, others, wanted)

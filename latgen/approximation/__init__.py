@@ -1,1 +1,0 @@
-"""Approximating a function from its values at the lattice points."""

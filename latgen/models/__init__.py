@@ -1,0 +1,1 @@
+"""Models of a function from its values at the nodes. Start at `fit.py`."""

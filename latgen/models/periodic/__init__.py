@@ -1,0 +1,1 @@
+"""The two models that filter the DFT of the samples: the lattice method and kernel interpolation."""

@@ -1,0 +1,1 @@
+"""Which run each row of a table is."""

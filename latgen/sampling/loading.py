@@ -1,0 +1,55 @@
+"""Loading the Python function that `approx --function` names. This is the one place that runs user code."""
+
+import importlib
+import importlib.util
+import inspect
+import os
+import sys
+from functools import reduce
+from types import ModuleType
+
+from latgen.errors import InputError, quoted, suggestion
+from latgen.files.claims import claim_input
+from latgen.sampling.function import Function
+
+
+def _import(source: str) -> ModuleType:
+    if not source.endswith(".py"):
+        sys.path.insert(0, os.getcwd())
+        return importlib.import_module(source)
+    sys.path.insert(0, os.path.dirname(os.path.abspath(source)))
+    spec = importlib.util.spec_from_file_location("_latgen_function", source)
+    assert spec is not None and spec.loader is not None
+    sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def _claim_file(role: str, module: object) -> None:
+    # An ordinary look-up would make a lazy module load itself.
+    if isinstance(path := inspect.getattr_static(module, "__file__", None), str):
+        claim_input(role, path)
+
+
+def load_function(reference: str) -> Function:
+    """The function `FILE.py:NAME` or `MODULE:NAME`."""
+    source, _, name = reference.rpartition(":")
+    if not source or not name:
+        raise InputError(f"--function {quoted(reference)}: write FILE.py:NAME or MODULE:NAME")
+    if source.endswith(".py"):
+        if not os.path.isfile(source):
+            raise InputError(f"--function: there is no file {source}")
+        claim_input("--function", source)  # before any of it runs
+    loaded = set(sys.modules)
+    try:
+        module = _import(source)
+    except (Exception, SystemExit) as error:
+        raise InputError(f"--function: importing {source} raised {type(error).__name__}: {error}") from error
+    _claim_file("--function", module)
+    for imported in sorted(set(sys.modules) - loaded):
+        _claim_file("a module that --function imports", sys.modules.get(imported))
+    function = reduce(lambda owner, part: getattr(owner, part, None), name.split("."), module)  # type: ignore[arg-type,return-value]
+    if not callable(function):
+        names = [key for key, value in vars(module).items() if callable(value)]
+        raise InputError(f"--function: {source} has no function {quoted(name)}. {suggestion(name, names)}")
+    return function
