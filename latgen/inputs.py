@@ -73,8 +73,15 @@ class Input:
 
     @property
     def has_variance(self) -> bool:
-        """Whether the variance is finite."""
+        """Whether the variance is finite, and hardly depends on values that doubles cannot reach."""
         return True
+
+    def variance_beyond_limits(self) -> float:
+        """The share of the variance that is lost if the input is held within its limits."""
+        standard, weights = self.quadrature(1)
+        values = self.from_standard(standard)
+        whole, held = (np.cov(x, aweights=weights, ddof=0) for x in (values, np.clip(values, *self.limits)))
+        return float(1 - held / whole)
 
     def quadrature(self, degree: int) -> tuple[Array, Array]:
         """Standard values and weights for products of two polynomials, which may change at the limits."""

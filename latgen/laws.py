@@ -54,6 +54,12 @@ class Law:
             return False
         return bool((np.abs(values) < 1e150).all() and (np.diff(values) >= 0).all() and values[1] < values[2])
 
+    def has_power_tail(self) -> bool:
+        """Whether a tail is heavy, and falls like a power of the value."""
+        values = self.at_scores(np.outer(self.reach - np.array([3, 2, 1, 0]), [-1, 1]))
+        growth = np.diff(np.log(np.abs(values - self.at_scores(np.zeros(1))) + 1e-300), axis=0)
+        return bool(((growth[2] > 0.7) & (growth[2] > 1.15 * growth[0])).any())
+
     def _between(self, below: Array, above: Array) -> Array:
         """The values that have these probabilities below and above them."""
         below, above = self._below + below * self._mass, self._above + above * self._mass
@@ -126,7 +132,7 @@ class LawInput(Input):
         inner, outer = np.abs(self.law.at_scores(scores) - self.law.at_scores(np.zeros(1))) * np.sqrt(
             ndtr(-np.abs(scores))
         )
-        return bool((outer < 0.99 * inner).all())
+        return bool((outer < 0.6 * inner).all())
 
     def standard(self, values: Array) -> Array:
         return self.law.scores(values) if self.scale == SCORE else super().standard(values)

@@ -235,3 +235,10 @@ def test_the_covariance_is_that_of_the_shifts():
     samples = np.exp(latgen.shifted_points(problem, z) @ np.array([[1, -1, 2], [1, 3, 0]]))
     expected = np.cov(samples.reshape(16, 256, 3).mean(axis=1).T) / 16
     assert latgen.integrate(problem, z, samples=samples).covariance == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_step_that_all_shifts_count_alike_meets_no_tolerance():
+    problem, z = built(points=2**10, embedded_from=2**5, inputs=[{"uniform": [0, 1]}])
+    for seed in range(20):
+        found = latgen.integrate(problem, z, function=lambda x: x[:, 0] < 0.3, tolerance=1e-4, seed=seed)
+        assert found.points == 2**10 and (abs(found.mean - 0.3) < 2e-4 or not found.tolerance_met)

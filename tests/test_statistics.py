@@ -23,6 +23,7 @@ LAWS = {
     "arcsine": ({"scipy": {"name": "beta", "a": 0.5, "b": 0.5}}, 1 / 2, 1 / 8),
     "narrow beta": ({"scipy": {"name": "beta", "a": 50, "b": 50}}, 1 / 2, 1 / 404),
     "Student": ({"scipy": {"name": "t", "df": 6}}, 0, 3 / 2),
+    "Pareto": ({"scipy": {"name": "pareto", "b": 4}}, 4 / 3, 2 / 9),
     "Gumbel": ({"scipy": {"name": "gumbel_r", "loc": 1}}, 1 + np.euler_gamma, math.pi**2 / 6),
     "half normal": (NORMAL | {"truncate": [0, "inf"]}, math.sqrt(2 / math.pi), 1 - 2 / math.pi),
     "far tail": (NORMAL | {"truncate": [9, 10]}, *stats.truncnorm(9, 10).stats()),
@@ -155,6 +156,18 @@ def test_the_estimate_holds_for_unbounded_inputs(f):
     )
     weights = np.exp(-3 / 8 * (x**2).sum(axis=1))
     assert 1 / 3 < model.estimated_error / np.sqrt(np.average((model(x) - f(*x.T)) ** 2, weights=weights)) < 3
+
+
+@pytest.mark.parametrize(
+    ("space", "law", "doubt"),
+    [
+        ("cosine", {"name": "laplace"}, "leave out the tails of x2"),
+        ("chebyshev", {"name": "cauchy"}, "x2 is infinite"),
+    ],
+)
+def test_tails_that_a_model_misses_warn(space, law, doubt):
+    problem, z = built(runs=32, space=space, inputs=[UNIFORM, {"scipy": law}])
+    assert doubt in latgen.fit(problem, z, function=lambda x: x.sum(axis=1)).warnings[0]
 
 
 def test_the_kernel_method_can_leave_the_constant_free(tmp_path):

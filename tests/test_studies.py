@@ -250,3 +250,36 @@ def test_a_file_of_indices_may_have_a_column_of_text(tmp_path, rows):
     (tmp_path / "h.txt").write_text(rows + "\n")
     spec = {"points": 31, "dimension": 2, "space": "cosine", "indices": {"file": "h.txt"}}
     assert latgen.parse_spec(spec, folder=tmp_path).spec["indices"] == [[0, 0], [1, -2], [0, 3]]
+
+
+@pytest.mark.parametrize(
+    ("top", "row", "options", "cause"),
+    [
+        ("k,force", lambda k, y: f"{k},{y / 3 + 1100:,.2f}", {}, "groups thousands"),
+        ("index,force", lambda k, y: f"{SHUFFLED[k]},{y}", {}, "seems stale"),
+        ("k,force", lambda k, y: f"#{k},{y}", {}, "are comments"),
+        (
+            "k,force\n-,N",
+            lambda k, y: "k,force\n-,kN\n" * int(k == 9) + f"{k},{y}",
+            {},
+            "units '-,kN' differ",
+        ),
+        ("k,time,force", lambda k, y: f"{k},1,{y}\n{k},2,{2 * y}", {"replicates": True}, "--by 'time'"),
+    ],
+)
+def test_more_that_is_refused(read, top, row, options, cause):
+    with pytest.raises(latgen.InputError, match=cause):
+        read(top, row, **options)
+
+
+def test_the_numbers_of_a_design_that_was_extended_are_refused():
+    larger = latgen.load_spec(BEAM / "spec.toml", points=3 * PROBLEM.points)
+    with pytest.raises(latgen.InputError, match="run k there is run 3 k here"):
+        latgen.read_results(BEAM / "clean.csv", larger, Z, skip_failed=True)
+
+
+def test_an_empty_column_for_errors_is_no_doubt_but_a_missing_first_run_is(read):
+    assert is_force(read("k,error,force", lambda k, y: f"{k},,{y}"))
+    assert (
+        "count from 1" in read("k,force", lambda k, y: f"{k + 1},{y}", K[:-1], skip_failed=True).warnings[0]
+    )

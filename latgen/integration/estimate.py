@@ -94,7 +94,8 @@ def _doubts(means: Means, names: Sequence[str], periodise: int) -> Iterator[str]
     if (still := (error == 0) | np.isnan(tails)).any():
         yield (
             f"every shift gave the same mean of {which(still)}, so the interval has no width. That is right "
-            "if the rule is exact for the function, but not if it has a rare event that no point met"
+            "if the rule is exact for the function, but not if it has a step, or a rare event that no point "
+            "met"
         )
     if (heavy := tails > stopping.HEAVY).any():
         remedy = (

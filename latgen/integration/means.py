@@ -68,6 +68,11 @@ class Means:
         real, imaginary = self._tails
         return np.asarray(np.fmax(real.index(), imaginary.index()) if imaginary.count else real.index())
 
+    def agree_by_chance(self) -> bool:
+        """Whether some output is a step that every shift has counted alike, as they often do at a small n."""
+        layout, _, error = self.estimate()
+        return bool((self._tails[0].is_step() & (np.abs(layout.joined(error)) == 0)).any())
+
     def at_faces(self) -> Array:
         """For each output, how much of its mean is from points that rounding has put on a face."""
         return np.ravel(sum(self._at_faces) / self.runs)

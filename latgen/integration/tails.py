@@ -36,6 +36,11 @@ class Tails:
         if sum(map(len, self._kept)) > 16 * _FARTHEST:
             self._prune()
 
+    def is_step(self) -> Array:
+        """Whether each output varies, and takes its lowest and its highest value again and again."""
+        values = np.sort(self._prune(), axis=0)
+        return np.asarray((values[0] == values[1]) & (values[-2] == values[-1]) & (values[0] < values[-1]))
+
     def index(self) -> Array:
         """Hill's estimate of x for each output, if the i-th farthest result lies at a distance like i^-x.
 

@@ -53,7 +53,8 @@ class Tolerance(NamedTuple):
         """Whether the intervals are narrow enough, and the runs bear them out."""
         used, tails = self.used(means, shifts), means.tail_indices()
         narrow = used * np.where(tails > HEAVY, _MARGIN, 1) <= 1
-        return bool(narrow.all() and not (tails > _HOPELESS).any() and not np.isnan(tails).all())
+        doubtful = (tails > _HOPELESS).any() or np.isnan(tails).all() or means.agree_by_chance()
+        return bool(narrow.all() and not doubtful)
 
 
 def stages(problem: Problem) -> list[list[range]]:

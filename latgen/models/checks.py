@@ -9,7 +9,7 @@ from latgen.arithmetic.balls import Array
 from latgen.models.model import KERNEL, Model
 from latgen.models.periodic.jumps import periodicity_warnings
 from latgen.phrases import listed
-from latgen.problem import FOLDED, inputs_of
+from latgen.problem import CHEBYSHEV, FOLDED, inputs_of
 from latgen.sampling.design import design_warnings
 from latgen.sampling.samples import Samples
 
@@ -17,6 +17,8 @@ from latgen.sampling.samples import Samples
 _POOR = 0.25
 # An interpolant's mean may be this many standard deviations from that of the samples.
 _ASTRAY = 0.05
+# The tails of the inputs may hold this share of a variance that a model misses.
+_LOST = 0.05
 _SHOWN_OUTPUTS = 8
 
 _POOR_FIT = "the model of "
@@ -74,6 +76,26 @@ def _astray(model: Model, runs: Samples, spread: Array) -> Iterator[str]:
         )
 
 
+def _lost_tails(model: Model) -> Iterator[str]:
+    """Outside the Chebyshev space, a model does not grow past the limits of an input."""
+    inputs = inputs_of(model.problem)
+    if (
+        lost := np.array([0 if each.bounded else each.variance_beyond_limits() for each in inputs])
+    ).max() > _LOST:
+        shares = (
+            model.sobol_indices(by_output=True)[1]
+            if model.has_sobol_indices
+            else np.ones(len(lost)) / len(lost)
+        )
+        if (most := np.max(shares @ lost)) > _LOST:
+            yield (
+                "the nodes leave out the tails of "
+                f"{listed([inputs[j].name for j in np.flatnonzero(lost > _LOST).tolist()])}. If an output "
+                f"keeps growing there, its variance is about {most:.0%} too low. "
+                'Set space = "chebyshev", whose models follow the tails'
+            )
+
+
 def warnings_for(model: Model, runs: Samples) -> Iterator[str]:
     """All that the runs and the design show."""
     problem = model.problem
@@ -83,9 +105,11 @@ def warnings_for(model: Model, runs: Samples) -> Iterator[str]:
     yield from design_warnings(problem, model.z)
     if wild := [each.name for each in inputs_of(problem) if not each.has_variance]:
         yield (
-            f"the distribution of {listed(wild)} has no finite variance, so the statistics may rest on "
-            "values far beyond the runs. Give it a truncate"
+            f"the variance of {listed(wild)} is infinite or nearly so, and the statistics may rest on values "
+            "far beyond the runs. Give it a truncate"
         )
+    if problem.space != CHEBYSHEV and "inputs" in problem.spec:
+        yield from _lost_tails(model)
     if model.method == KERNEL:
         yield from _astray(model, runs, spread)
     if problem.space not in FOLDED:

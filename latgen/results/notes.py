@@ -19,6 +19,8 @@ from latgen.sampling.rows import spread_out
 # What solvers write in place of a result.
 _FILL_VALUES = (-999.0, -9999.0, -99999.0, -999.9, -999.99, 1e20, 1e30, -1e30, 1e99, 1e100, 1e300, 1e308)
 _COMPARED_ROWS, _COMPARED_COLUMNS = 256, 50
+# These are empty when all is well.
+_FOR_REMARKS = re.compile(r"(?:error|err|warning|note|comment|remark|exception|message|msg)+s?")
 _NEARLY_A_NUMBER = re.compile(r"[+-]?[0-9][0-9.,' ]*(?:[eE][+-]?[0-9]+)? ?[^\s0-9:/-]{0,6}")
 
 
@@ -89,7 +91,8 @@ def doubts(table: Table, columns: Columns, match: Match, outputs: list[int], run
             f"the values in {table.labels(scaled)} are spread like those of an input, and were taken as "
             "results. If they are not, name the results in --outputs"
         )
-    if empty := [c for c in columns.empty if table.heading(c) or table.cell(0, c)]:
+    named = [c for c in columns.empty if table.heading(c) or table.cell(0, c)]
+    if empty := [c for c in named if not _FOR_REMARKS.fullmatch(vocabulary.loose(table.heading(c)))]:
         yield f"there are no numbers in {table.labels(empty)}, which is left out"
     for column in columns.text:
         cell = next((word for word in table.word_counts(column) if not vocabulary.is_missing(word)), "")

@@ -86,13 +86,14 @@ def _placed(
     k, column, start = by_numbers(table, columns.numbers, runs.listed(len(table))) or (None, 0, 0)
     if k is None:
         k, how = gather.in_file_order(table, runs), None
-    elif is_row_index(table, column) and file_order_is_better(values, k, failed, runs):
+    elif table.heading(column) != "k" and file_order_is_better(values, k, failed, runs):
         raise InputError(
             f"{table.name}: the index in {table.label(column)} seems stale, as the results fit the points "
             "far better in the order of the file. Remove that column, or if it does number the runs, head "
             "it k"
         )
     else:
+        gather.check_not_older(table, k, runs)
         how = f"by {table.label(column)}, counted from {start}"
     return (np.minimum(k, runs.period - k) if runs.period else k), how
 
@@ -128,7 +129,10 @@ def _results(table: Table, runs: Expected, wanted: _Wanted) -> tuple[Results, li
     failed = gather.failed_rows(table, columns, values)
     k, how = _placed(table, columns, match, runs, values, failed)
     gather.check_placed(table, k, failed)
-    samples = values[~failed] if wanted.replicates else gather.by_run(table, values, k, failed, runs.count)
+    if wanted.replicates:
+        samples = gather.replicates(table, values, k, failed, chosen)
+    else:
+        samples = gather.by_run(table, values, k, failed, runs.count)
     gaps = np.flatnonzero(np.bincount(k[~failed], minlength=runs.count) == 0)
     if len(gaps) and (len(gaps) == runs.count or not (wanted.skip_failed and runs.can_skip)):
         remedy = _SKIP if runs.can_skip else "Run them again: without them the mean would be biased"
@@ -144,6 +148,15 @@ def _results(table: Table, runs: Expected, wanted: _Wanted) -> tuple[Results, li
         *notes.doubts(table, columns, match, chosen, runs),
         *notes.order_doubts(table, k, failed, bool(how)),
     ]
+    if not (match.inputs or runs.can_skip):
+        said.append(
+            "not checked, as the file has no inputs: that --seed, --tent and --periodise are those of the "
+            "runs"
+        )
+    if how and not match.inputs and k.min() == 1:
+        doubts.append(
+            "there is no row for k = 0. If the runs count from 1 and the last is missing, add a row for it"
+        )
     doubts += notes.range_doubts(table, sorted(set(columns.rest).difference(chosen, match.inputs)), k, runs)
     warnings, nodes = (
         tuple(f"{table.name}: {doubt}" for doubt in doubts),

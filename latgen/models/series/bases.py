@@ -90,7 +90,7 @@ class ChebyshevBasis(Basis):
     def tail_moments(self, order: int) -> tuple[Array, Array]:
         """The means of s^0, s^1, ..., s^order, where s is how far y is below -1, and how far above 1."""
         (standard, weights), (low, high) = self.input.quadrature(order), self._ends
-        beyond = np.minimum(2 * np.array([low - standard, standard - high]) / (high - low), _FARTHEST)
+        beyond = np.clip(2 * np.array([low - standard, standard - high]) / (high - low), 0, _FARTHEST)
         below, above = ((s ** np.arange(order + 1)[:, None]) @ (weights * (s > 0)) for s in beyond)
         return below, above
 

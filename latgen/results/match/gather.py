@@ -1,5 +1,8 @@
 """From rows to runs: the order of the file, failed rows, and runs that appear twice."""
 
+from collections.abc import Iterable
+from itertools import islice
+
 import numpy as np
 
 from latgen.arithmetic.balls import Array
@@ -14,6 +17,7 @@ from latgen.results.table.record import Table
 # Two results of one run agree if they differ by no more than rounding to six digits does, and by little
 # beside the spread of that output.
 _RELATIVE, _OF_SPREAD = 1e-5, 1e-3
+_REMOVE = "Remove the wrong row, or choose the columns with --outputs"
 _SHOWN_CAUSES, _TRIED_KEYS = 3, 12
 
 
@@ -71,20 +75,40 @@ def failed_rows(table: Table, columns: Columns, values: Array) -> Array:
     return failed
 
 
-def _remedy_for_repeats(table: Table, rows: Array, k: Array) -> str:
-    """A column that takes the same few values for every run makes the table a long one."""
-    runs, remedy = len(np.unique(k[rows])), "If the model is noisy, give `approx` --replicates"
-    for column in range(min(table.width, _TRIED_KEYS)) if table.numbers.ndim == 2 else ():
+def _long_key(table: Table, rows: Array, k: Array, among: Iterable[int]) -> str | None:
+    """The advice to give --by, if one of these columns takes the same few values for every run."""
+    runs = len(np.unique(k[rows]))
+    for column in islice(among, _TRIED_KEYS) if runs < len(rows) else ():
         cells = [table.cell(row, column) for row in rows.tolist()]
         fits = len(set(cells)) * runs <= 1.5 * len(rows) and len(
             set(zip(k[rows], cells, strict=True))
         ) == len(rows)
         if fits and vocabulary.role(table.heading(column) or "?") != vocabulary.LABEL:
             key = quoted(table.heading(column)) if table.heading(column) else column + 1
-            return (
-                f"If each value of {table.label(column)} is an output of its own, give --by {key}. {remedy}"
+            return f"If each value of {table.label(column)} is an output of its own, give --by {key}"
+    return None
+
+
+def replicates(table: Table, values: Array, k: Array, failed: Array, outputs: list[int]) -> Array:
+    """The values of the runs that worked. A long table would be averaged over its times, and is refused."""
+    if advice := _long_key(table, np.flatnonzero(~failed), k, outputs):
+        raise InputError(
+            f"{table.name} has a column with the same values for every run. {advice}. If it counts the "
+            "replicates, head it replicate, or choose the columns with --outputs"
+        )
+    return np.asarray(values[~failed])
+
+
+def check_not_older(table: Table, k: Array, runs: Expected) -> None:
+    """Refuse just the numbers of a design that this one extends: its run k is another node."""
+    count, n = len(numbers := np.unique(k[k >= 0])), runs.points
+    for old in (2 * count - 1, 2 * count - 2) if runs.period else (count,):
+        if runs.can_skip and 2 < count == numbers[-1] + 1 < runs.count and not n % old:
+            raise InputError(
+                f"{table.name} has just the run numbers of a design with n = {old}. If it is from one that "
+                f"this design extends, run k there is run {n // old} k here: multiply the numbers, or keep "
+                "the inputs in the file. If not, add a row of NaN for the last run"
             )
-    return f"Remove the wrong row, or choose the columns with --outputs. {remedy}"
 
 
 def _check_repeats(table: Table, values: Array, rows: Array, k: Array, source: Array) -> None:
@@ -98,10 +122,12 @@ def _check_repeats(table: Table, values: Array, rows: Array, k: Array, source: A
         differs = (np.abs(first - second) > allowed).reshape(len(again), -1)
     if differs.any():
         i, output = np.argwhere(differs)[0]
+        advice = _long_key(table, rows, k, range(table.width * (table.numbers.ndim == 2)))
         raise InputError(
             f"{table.name}: run k = {k[again[i]]} is in {table.place(source[k[again[i]]])} and in "
             f"{table.place(again[i])}, with different results: {first[i].flat[output]:.9g} and "
-            f"{second[i].flat[output]:.9g}. {_remedy_for_repeats(table, rows, k)}"
+            f"{second[i].flat[output]:.9g}. {advice or _REMOVE}. If the model is noisy, give `approx` "
+            "--replicates"
         )
 
 

@@ -205,7 +205,9 @@ def find_layout(lines: Sequence[str], name: str, inputs: Sequence[str], columns:
     early = min(len(rows) // 2, MOST_TITLES)  # titles may hold numbers too
     rows = [*filter(_ONLY_NUMBERS.fullmatch, rows[:early]), *rows[early:]]
     if not rows or not (profile := _profile(rows, _find_dialect(sample, rows, name, columns), name)).numeric:
-        raise InputError(f"{name} holds no numbers" + (" in columns" if rows else ""))
+        hidden = any(_HAS_NUMBER.search(comment_text(line) or "") for line in lines[:SAMPLE_LINES])
+        hint = ". Lines that begin with #, % or ! are comments" * hidden
+        raise InputError(f"{name} holds no numbers" + (" in columns" if rows else hint))
     split = profile.dialect.split
     first = next((i for i, line in sample.items() if _is_row(split(line), profile)), max(sample))
     above = [index for index in sample if index < first]

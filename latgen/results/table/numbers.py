@@ -58,10 +58,12 @@ def check_grouping(columns: Sequence[Sequence[str]], dialect: Dialect, name: str
     return None
 
 
-def check_split_groups(columns: Sequence[Sequence[str]], name: str) -> None:
+def check_split_groups(columns: Sequence[Sequence[str]], headings: tuple[str, ...], name: str) -> None:
     """Refuse columns that are the groups of one number, as in `1,050` between commas."""
-    for first, second in pairwise(columns):
-        padded = [cell for cell in second if cell.startswith("0")]
+    for i, (first, second) in enumerate(pairwise(columns)):
+        # With a field more than there are headings, the first group has come under that of the run numbers.
+        shifted = headings[i : i + 1] == ("k",) and 2 * len(set(first)) < len(first)
+        padded = [cell for cell in second if shifted or cell.startswith("0")]
         if padded and all(map(_GROUP.fullmatch, second)) and all(map(_UNGROUPED.fullmatch, first)):
             raise _in_doubt(name, f"{first[second.index(padded[0])]},{padded[0]}")
 

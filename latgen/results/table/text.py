@@ -35,6 +35,7 @@ class _Body:
         self.words: dict[int, list[tuple[int, Array]]] = {}
         self.short: list[int] = []
         self.count, self.last = 0, ""
+        self.units, self.awaits_units = top[layout.units_line - 1].strip() if layout.units_line else "", False
         self.sample: list[str] = []
         self.comments: dict[int, str] = {}  # by the line of the row that they follow
 
@@ -65,7 +66,15 @@ class _Body:
         """A line without its comment, or nothing if it is no row."""
         if (bare := line.strip()) in self.repeats:
             self.repeats[bare] += 1
+            self.awaits_units = self.layout.units_line is not None and bare != self.units
             return ""
+        if self.awaits_units and bare:
+            self.awaits_units = False
+            if all(cells.to_number(cell) in (None, 1) for cell in self.layout.dialect.split(line)):
+                raise InputError(
+                    f"{self.name}, line {number}: the units {quoted(bare)} differ from the first ones, "
+                    f"{quoted(self.units)}. Give every piece the same units"
+                )
         if bare[:1].isdigit():
             return self._without_comment(line, number)
         comment = cells.comment_text(line)
@@ -89,7 +98,7 @@ class _Body:
         if all(cells.to_number(cell) is not None for cell in row[width - 1 : width + 1]):
             raise InputError(
                 f"{self.name}, line {number}: {len(row)} fields, where the other rows have {width}. "
-                "Two rows may have run together"
+                "Two rows may have run together, or a space or comma may group the thousands of a number"
             )
         return [*row[: width - 1], " ".join(row[width - 1 :]).strip()]
 
@@ -132,7 +141,7 @@ class _Body:
         rows = [split(line)[: -1 if len(line) == _SAMPLED_CHARACTERS else None] for line in self.sample]
         columns = list(zip_longest(*rows[:: 1 + len(rows) // (4 * _SAMPLED_ROWS)], fillvalue=""))
         if layout.dialect.separator == "," and not all(layout.headings or [""]):
-            check_split_groups(columns, self.name)
+            check_split_groups(columns, layout.headings or (), self.name)
         yield check_grouping(columns, layout.dialect, self.name)
         if unended and len(last := split(self.last)) == len(columns):
             yield check_last_cell(last[-1], columns[-1], self.name, self.lines[-1][-1])
