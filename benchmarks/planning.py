@@ -19,6 +19,10 @@ OTHERS = {
     f"subsets = [{SUBSETS}]",
     "a sum": 'points = "2^18"\ndimension = 40\nalpha = 3\n[[weights]]\ntype = "product"\ngamma = "j^-4"\n'
     '[[weights]]\ntype = "order"\norder = "0.01^l"\nmax_order = 2',
+    "embedded POD": 'points = "2^16"\ndimension = 100\nalpha = 2\nembedded_from = 256\nbalance = "totals"\n'
+    '[weights]\ntype = "pod"\ngamma = "0.8^j"\norder = "factorial(l)"',
+    "a beam": 'points = "7^5"\ndimension = 30\nalpha = 4\nembedded_from = 49\nbalance = "totals"\nbeam = 2\n'
+    '[weights]\ntype = "pod"\ngamma = "0.01"\norder = "0.1^l"',
     "n = 2^24": 'points = "2^24"\ndimension = 8\nalpha = 2\n[weights]\ntype = "product"\ngamma = "j^-2"',
 }
 

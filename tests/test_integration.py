@@ -115,9 +115,10 @@ def test_a_tolerance_stops_at_the_first_n_that_meets_it_and_runs_no_point_twice(
     assert len(seen) == len(set(seen)) == found.runs_used == 16 * found.points
 
     def direct(n):
-        smaller = latgen.parse_spec({"points": n, "inputs": INPUTS})
-        each = latgen.integrate(smaller, z, function=product)
-        return each.mean + np.array([-2.946712883, 2.946712883]) * each.standard_error  # Student's t at 99.5%
+        sizes = (latgen.parse_spec({"points": m, "inputs": INPUTS}) for m in (n // 2, n))
+        before, each = (latgen.integrate(smaller, z, function=product) for smaller in sizes)
+        error = max(each.standard_error, before.standard_error / 2**1.5)
+        return each.mean + np.array([-2.946712883, 2.946712883]) * error  # Student's t at 99.5%
 
     assert found.interval == pytest.approx(direct(found.points), rel=1e-11)
     assert np.ptp(found.interval) <= 0.04 < np.ptp(direct(found.points // 2))

@@ -163,16 +163,16 @@ def integrate(
     elif function is not None:
         checked = Checked(function)
         for stage in stopping.stages(problem) if stops else [[range(problem.points)]]:
+            if means.runs:
+                means.end_lattice()
             for ks in stage:
                 _run(checked, lattices, ks, means)
             if aim and aim.is_met(means, shifts):
                 break
     layout, (_, centre, spread) = Outputs.of(means.by_shift, output_names), means.estimate()
-    mean, error = (layout.shaped(layout.joined(each)) for each in (centre, spread))
-    reach, met = (
-        half_width(shifts, stopping.CONFIDENCE if aim else CONFIDENCE) * error,
-        aim and aim.is_met(means, shifts),
-    )
+    width = half_width(shifts, stopping.CONFIDENCE if aim else CONFIDENCE) * means.cautious_error()
+    mean, error, reach = (layout.shaped(layout.joined(each)) for each in (centre, spread, width))
+    met = aim and aim.is_met(means, shifts)
     warnings = [_unmet(aim, means, shifts)] if aim and not met else []
     return Integral(
         mean=mean,

@@ -12,6 +12,8 @@ from latgen.sampling.shifted import Batch
 
 # The squares of the shifts' means must be finite.
 _LARGEST_MEAN = 1e150
+# A standard error that falls faster than n to this power is often a lucky one.
+_FASTEST_FALL = 1.5
 
 
 def half_width(shifts: int, confidence: float) -> float:
@@ -34,6 +36,7 @@ class Means:
         self._sums: list[list[Array]] = [[] for _ in range(shifts)]
         self._at_faces: list[Array] = []
         self.runs, self._tails = 0, (Tails(), Tails())
+        self._earlier: tuple[int, Array] | None = None  # the runs and the standard errors of the last lattice
 
     def add(self, number: int, batch: Batch, values: Array) -> None:
         """Take the results at some points of one shift."""
@@ -62,6 +65,20 @@ class Means:
         scale = np.maximum(np.abs(deviations).max(axis=0), 1e-300)  # or the squares of tiny values vanish
         error = scale * (deviations / scale).std(axis=0, ddof=1) / math.sqrt(len(means))
         return layout, columns[0] + deviations.mean(axis=0), error
+
+    def end_lattice(self) -> None:
+        """Note that the runs so far make a whole lattice, and that those of a larger one follow."""
+        self._earlier = self.runs, self.estimate()[2]
+
+    def cautious_error(self) -> Array:
+        """The standard errors, or what those of the lattice before lead one to expect, if that is more."""
+        error = self.estimate()[2]
+        if self._earlier is None:
+            return error
+        runs, earlier = self._earlier
+        if len(earlier) < len(error):  # the results have turned complex
+            earlier = np.repeat(earlier, 2)
+        return np.asarray(np.maximum(error, earlier * (runs / self.runs) ** _FASTEST_FALL))
 
     def tail_indices(self) -> Array:
         """For each output, that of `Tails`."""

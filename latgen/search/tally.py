@@ -23,6 +23,7 @@ class Tally:
         self._known: list[Sequence[arb] | None] = []
         self._sums: Sequence[arb] = [ZERO] * len(setting.moduli)  # of the known terms
         self._complete = True
+        self._anew = (0, 0)  # the length of the vector and the bits when the sums were last computed anew
         given = setting.progress.z
         self._eager = len(given) <= _SUMMED_PREFIX and len(given) < setting.problem.dimension
         for j, component in enumerate(given):
@@ -53,7 +54,8 @@ class Tally:
 
     def sums(self, z: Sequence[int], bits: int | None = None) -> Sequence[arb]:
         """The sum of the terms of `z` on each level: as recorded, or anew to `bits` bits."""
-        if bits is not None or not self._complete:
+        if not self._complete or (bits is not None and (len(z), bits) > self._anew):
+            self._anew = len(z), bits or 0
             self._sums, self._complete = self._terms.total(z, bits or 0), True
         return self._sums
 

@@ -145,7 +145,9 @@ def _work(problem: Problem, cost: Cost, threads: int) -> Any:
     kept = costs.levels_kept(d - 1, levels(problem)) if threads > 1 else len(cost.forecasts)
     own = [each.work(1) for each in cost.forecasts]
     vector = top.work(1, prunes=False) + len(own) * d * costs.COMPONENT / 3
-    mine = vector if keys.beam == 1 else 1.5 * keys.beam * vector
+    # A beam's proposals often tie, and are then ranked on limbs.
+    ranking = sum(each.ranking() for each in cost.forecasts)
+    mine = vector if keys.beam == 1 else keys.beam * (1.5 * vector + ranking)
     return max(mine + sum(own[:kept]), sum(own[kept:]))
 
 

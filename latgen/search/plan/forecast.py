@@ -63,10 +63,17 @@ class Forecast:
         balls = min(len(self._logs) * rows**2, 2**19) * (power - 1) * (200 + self.most_bits / 4) / 2
         return float(doubles + anchor + scoring + drift + balls)
 
+    def ranking(self) -> float:
+        """The passes to give one candidate's term on limbs at every component."""
+        limbs, rows = costs.limbs(self.most_bits), self._ranks
+        return float(np.sum(self.forms.power * costs.lattice(self._n, 1).step(rows, limbs)))
+
     def work(self, threads: int, prunes: bool = True) -> float:
         """The passes. An embedded rule does not prune."""
         sizes, ranks, power = costs.lattice(self._n, threads), self._ranks, self.forms.power
-        ffts, scored = self._ffts if prunes else 1.0, ~self._repeats if prunes else True
+        # Where large orders swamp the state, a repeat is no longer foreseen, and every component is scored.
+        foreseen = prunes and not (self._swamped and self.forms.chain.rank > 1)
+        ffts, scored = self._ffts if prunes else 1.0, ~self._repeats if foreseen else True
         heavy = self._logs > DOUBLE_BITS + tuning.SPARE_BITS - self._choice
         on_limbs = heavy & (self._choice > DOUBLE_BITS)
         pieces = np.where(on_limbs, costs.pieces(self._choice), 1)

@@ -36,6 +36,7 @@ class OwnSearch:
         self._made: Search | None = None
         self._before: arb | None = None
         self._summed = False  # whether the sum of the terms is kept here
+        self._term_bits = 0  # to which the term was last computed anew
 
     @property
     def _search(self) -> Search:
@@ -47,6 +48,7 @@ class OwnSearch:
 
     def choose(self) -> int:
         """Settle the next component."""
+        self._term_bits = 0
         if self._feed and isinstance(step := next(self._feed, None), Step):
             self._choice, self._before = Choice(step.component, [step.term]), step.before
             self.progress.most_bits = max(self.progress.most_bits, step.most_bits)
@@ -60,8 +62,8 @@ class OwnSearch:
     def term(self, bits: int | None = None) -> arb:
         """The term of that component: as known, or anew to `bits` bits."""
         component, terms = self._choice
-        if terms is None or bits is not None:
-            search = self._search
+        if terms is None or (bits or 0) > self._term_bits:
+            search, self._term_bits = self._search, bits or 0
             terms = search.terms.of_one(self.progress.z, component, bits or search.precision.start())
             self._choice = Choice(component, terms)
         return terms[0]
