@@ -146,7 +146,7 @@ def _work(problem: Problem, cost: Cost, threads: int) -> Any:
     own = [each.work(1) for each in cost.forecasts]
     vector = top.work(1, prunes=False) + len(own) * d * costs.COMPONENT / 3
     # A beam's proposals often tie, and are then ranked on limbs.
-    ranking = sum(each.ranking() for each in cost.forecasts)
+    ranking = 1.5 * sum(each.ranking() for each in cost.forecasts)
     mine = vector if keys.beam == 1 else keys.beam * (1.5 * vector + ranking)
     return max(mine + sum(own[:kept]), sum(own[kept:]))
 

@@ -71,9 +71,9 @@ class Forecast:
     def work(self, threads: int, prunes: bool = True) -> float:
         """The passes. An embedded rule does not prune."""
         sizes, ranks, power = costs.lattice(self._n, threads), self._ranks, self.forms.power
-        # Where large orders swamp the state, a repeat is no longer foreseen, and every component is scored.
-        foreseen = prunes and not (self._swamped and self.forms.chain.rank > 1)
-        ffts, scored = self._ffts if prunes else 1.0, ~self._repeats if foreseen else True
+        # Where large orders swamp the state, some of the repeats are not foreseen, and are scored.
+        unforeseen = 0.35 * (self._swamped and self.forms.chain.rank > 1) if prunes else 1.0
+        ffts, scored = self._ffts if prunes else 1.0, np.where(self._repeats, unforeseen, 1)
         heavy = self._logs > DOUBLE_BITS + tuning.SPARE_BITS - self._choice
         on_limbs = heavy & (self._choice > DOUBLE_BITS)
         pieces = np.where(on_limbs, costs.pieces(self._choice), 1)
@@ -83,7 +83,7 @@ class Forecast:
         each += sizes.step(ranks) * (1 + self._swamped) + forms
         # The limbs take the components that a choice or the criterion needs them for, or all that differ.
         needed = (self._logs > DOUBLE_BITS - 6 - self._value) & (self._value > DOUBLE_BITS + 6)
-        taken = on_limbs | (scored if self._repeats.any() else needed)
+        taken = np.maximum(on_limbs, scored if self._repeats.any() else needed)
         bits = self.most_bits if self._repeats.any() else self._value
         rows = ranks * self._rank_at(bits) / self.forms.chain.rank
         precise = sizes.step(rows, costs.limbs(bits)) * (1 + on_limbs * power)
