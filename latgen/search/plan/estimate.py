@@ -148,7 +148,8 @@ def _work(problem: Problem, cost: Cost, threads: int) -> Any:
     # A beam's proposals often tie, and are then ranked on limbs.
     ranking = 1.5 * sum(each.ranking() for each in cost.forecasts)
     mine = vector if keys.beam == 1 else keys.beam * (1.5 * vector + ranking)
-    return max(mine + sum(own[:kept]), sum(own[kept:]))
+    # Each level has close calls of its own, which no forecast sees.
+    return 1.4 * max(mine + sum(own[:kept]), sum(own[kept:]))
 
 
 def _seconds_per_pass() -> float:
