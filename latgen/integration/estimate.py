@@ -162,12 +162,12 @@ def integrate(
         _take(values, lattices, means)
     elif function is not None:
         checked = Checked(function)
-        for stage in stopping.stages(problem) if stops else [[range(problem.points)]]:
-            if means.runs:
+        for later, stage in enumerate(stopping.stages(problem) if stops else [[range(problem.points)]]):
+            if later:
                 means.end_lattice()
             for ks in stage:
                 _run(checked, lattices, ks, means)
-            if aim and aim.is_met(means, shifts):
+            if later and aim and aim.is_met(means, shifts):
                 break
     layout, (_, centre, spread) = Outputs.of(means.by_shift, output_names), means.estimate()
     width = half_width(shifts, stopping.CONFIDENCE if aim else CONFIDENCE) * means.cautious_error()

@@ -58,7 +58,10 @@ class Tolerance(NamedTuple):
 
 
 def stages(problem: Problem) -> list[list[range]]:
-    """For each n of a run to a tolerance, the k of its points that the lattice before it lacks."""
+    """For each n of a run to a tolerance, the k of its points that the lattice before it lacks.
+
+    The first lattice is too small to stop at. It is there for the second to be compared with.
+    """
     n, (base, *others) = problem.points, factors(problem.points)
     if others or base == n:
         raise InputError(
@@ -66,7 +69,7 @@ def stages(problem: Problem) -> list[list[range]]:
             'Construct a vector with points = "2^20" and embedded_from = "2^8", or leave the tolerance out'
         )
     step, later = 1, list[list[range]]()
-    while n // (step * base) >= (problem.embedded_from or FIRST_POINTS):
+    while step == 1 or n // step >= (problem.embedded_from or FIRST_POINTS):
         later.insert(0, [range(start, n, step * base) for start in range(step, step * base, step)])
         step *= base
     return [[range(0, n, step)], *later]
