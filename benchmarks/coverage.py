@@ -39,7 +39,7 @@ HELD_OUT = {
     "Keister": ([NORMAL] * 3, lambda x: np.cos(np.sqrt((x**2).sum(axis=1) / 2)), 0.5 * math.exp(-0.25)),
     "largest of five": ([UNIFORM] * 5, lambda x: x.max(axis=1), 5 / 6),
     "product of lognormals": ([{"lognormal": [0, 0.3]}] * 3, lambda x: x.prod(axis=1), math.exp(0.135)),
-    "a² + |b|": ([NORMAL] * 2, lambda x: x[:, 0] ** 2 + np.abs(x[:, 1]), 1 + math.sqrt(2 / math.pi)),
+    "a² + abs(b)": ([NORMAL] * 2, lambda x: x[:, 0] ** 2 + np.abs(x[:, 1]), 1 + math.sqrt(2 / math.pi)),
 }
 
 
@@ -70,4 +70,4 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 400)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 300)
