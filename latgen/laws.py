@@ -54,10 +54,13 @@ class Law:
             return False
         return bool((np.abs(values) < 1e150).all() and (np.diff(values) >= 0).all() and values[1] < values[2])
 
+    def spreads(self, scores: Array) -> Array:
+        """For each score, how far from the median the values at minus and plus that score are."""
+        return np.asarray(np.abs(self.at_scores(np.outer(scores, [-1, 1])) - self.at_scores(np.zeros(1))))
+
     def has_power_tail(self) -> bool:
         """Whether a tail is heavy, and falls like a power of the value."""
-        values = self.at_scores(np.outer(self.reach - np.array([3, 2, 1, 0]), [-1, 1]))
-        growth = np.diff(np.log(np.abs(values - self.at_scores(np.zeros(1))) + 1e-300), axis=0)
+        growth = np.diff(np.log(self.spreads(self.reach - np.array([3, 2, 1, 0])) + 1e-300), axis=0)
         return bool(((growth[2] > 0.7) & (growth[2] > 1.15 * growth[0])).any())
 
     def _between(self, below: Array, above: Array) -> Array:
@@ -128,10 +131,8 @@ class LawInput(Input):
 
     @property
     def has_variance(self) -> bool:
-        scores = np.outer([self.law.reach - 1, self.law.reach], [-1, 1])
-        inner, outer = np.abs(self.law.at_scores(scores) - self.law.at_scores(np.zeros(1))) * np.sqrt(
-            ndtr(-np.abs(scores))
-        )
+        scores = self.law.reach - np.array([1, 0])
+        inner, outer = self.law.spreads(scores) * np.sqrt(ndtr(-scores))[:, None]
         return bool((outer < 0.6 * inner).all())
 
     def standard(self, values: Array) -> Array:
@@ -153,6 +154,5 @@ class LawInput(Input):
         edges = self.law.scores(np.concatenate([self.from_standard(waves), self.law.kinks]))
         grid = np.clip(np.arange(-9, 9, _PANEL), -reach, reach)
         scores, weights = normal_rule(np.unique(np.concatenate([edges, grid])), _NODES)
-        return scores if self.scale == SCORE else self.standard(
-            self.law.at_scores(scores)
-        ), weights / weights.sum()
+        standard = scores if self.scale == SCORE else self.standard(self.law.at_scores(scores))
+        return standard, weights / weights.sum()

@@ -170,7 +170,7 @@ def integrate(
             if later and aim and aim.is_met(means, shifts):
                 break
     layout, (_, centre, spread) = Outputs.of(means.by_shift, output_names), means.estimate()
-    width = half_width(shifts, stopping.CONFIDENCE if aim else CONFIDENCE) * means.cautious_error()
+    width = half_width(shifts, stopping.CONFIDENCE if aim else CONFIDENCE) * means.cautious(spread)
     mean, error, reach = (layout.shaped(layout.joined(each)) for each in (centre, spread, width))
     met = aim and aim.is_met(means, shifts)
     warnings = [_unmet(aim, means, shifts)] if aim and not met else []

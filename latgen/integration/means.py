@@ -70,9 +70,8 @@ class Means:
         """Note that the runs so far make a whole lattice, and that those of a larger one follow."""
         self._earlier = self.runs, self.estimate()[2]
 
-    def cautious_error(self) -> Array:
+    def cautious(self, error: Array) -> Array:
         """The standard errors, or what those of the lattice before lead one to expect, if that is more."""
-        error = self.estimate()[2]
         if self._earlier is None:
             return error
         runs, earlier = self._earlier

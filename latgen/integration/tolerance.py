@@ -44,8 +44,8 @@ class Tolerance(NamedTuple):
 
     def used(self, means: Means, shifts: int) -> Array:
         """For each output, the reach of its interval over what is allowed."""
-        (layout, mean, _), error = means.estimate(), means.cautious_error()
-        reach = half_width(shifts, CONFIDENCE) * error.reshape(layout.count, -1).max(axis=1)
+        layout, mean, error = means.estimate()
+        reach = half_width(shifts, CONFIDENCE) * means.cautious(error).reshape(layout.count, -1).max(axis=1)
         allowed = np.maximum(self.absolute, self.relative * np.abs(layout.joined(mean)))
         return np.asarray(np.divide(reach, allowed, out=np.where(reach > 0, np.inf, 0), where=allowed > 0))
 

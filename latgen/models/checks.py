@@ -79,21 +79,16 @@ def _astray(model: Model, runs: Samples, spread: Array) -> Iterator[str]:
 def _lost_tails(model: Model) -> Iterator[str]:
     """Outside the Chebyshev space, a model does not grow past the limits of an input."""
     inputs = inputs_of(model.problem)
-    if (
-        lost := np.array([0 if each.bounded else each.variance_beyond_limits() for each in inputs])
-    ).max() > _LOST:
-        shares = (
-            model.sobol_indices(by_output=True)[1]
-            if model.has_sobol_indices
-            else np.ones(len(lost)) / len(lost)
+    lost = np.array([0 if each.bounded else each.variance_beyond_limits() for each in inputs])
+    if not (names := [inputs[j].name for j in np.flatnonzero(lost > _LOST).tolist()]):
+        return
+    equal = np.ones(len(lost)) / len(lost)
+    shares = model.sobol_indices(by_output=True)[1] if model.has_sobol_indices else equal
+    if (most := np.max(shares @ lost)) > _LOST:
+        yield (
+            f"the nodes leave out the tails of {listed(names)}. If an output keeps growing there, its "
+            f'variance is about {most:.0%} too low. Set space = "chebyshev", whose models follow the tails'
         )
-        if (most := np.max(shares @ lost)) > _LOST:
-            yield (
-                "the nodes leave out the tails of "
-                f"{listed([inputs[j].name for j in np.flatnonzero(lost > _LOST).tolist()])}. If an output "
-                f"keeps growing there, its variance is about {most:.0%} too low. "
-                'Set space = "chebyshev", whose models follow the tails'
-            )
 
 
 def warnings_for(model: Model, runs: Samples) -> Iterator[str]:

@@ -70,8 +70,7 @@ def law_input(table: dict[str, Any], where: str, name: str, kind: str, classical
     except InputError as error:
         raise InputError(f"{where} ({name}): {error}") from None
     # Models tend to be singular where a half-line ends by itself, as at a life of 0. The score moves that
-    # away.
-    # But an input with a power tail is far from a polynomial in its score.
+    # away. But an input with a power tail is far from a polynomial in its score.
     ends = [end for end in law.support if math.isfinite(end)]
     scale = SCORE if len(ends) == 1 and ends[0] in frozen.support() and not law.has_power_tail() else LINEAR
     return LawInput.of(name, kind, law, LOGARITHM if classical and classical.logarithmic else scale)
