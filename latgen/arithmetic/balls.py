@@ -75,6 +75,9 @@ def two_to(power: int) -> arb:
 
 def ceil_log2(x: arb) -> int:
     """The least e with |midpoint of x| <= 2^e, and 0 for zero."""
+    share, exponent = math.frexp(float(x))
+    if 0.5 < abs(share) < 1:  # so that its rounding has passed no power of two
+        return exponent
     mantissa, exponent = x.mid().man_exp()
     return int(exponent) + (abs(int(mantissa)) - 1).bit_length() if mantissa else 0
 

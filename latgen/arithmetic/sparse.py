@@ -92,9 +92,14 @@ class Sparse:
         return list(self.rows[alone & (self.rows == self.columns) & (self.values == 1)].tolist())
 
     @cached_property
+    def only_resizes(self) -> bool:
+        """Whether it changes nothing, but that it may drop the last rows or add rows of zeros."""
+        return min(self.shape) == len(self.staying) == len(self.rows)
+
+    @cached_property
     def is_identity(self) -> bool:
         """Whether it changes nothing."""
-        return self.shape[0] == self.shape[1] == len(self.staying)
+        return self.shape[0] == self.shape[1] and self.only_resizes
 
     @property
     def T(self) -> "Sparse":

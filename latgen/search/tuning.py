@@ -16,10 +16,13 @@ FEW_CONTENDERS = 16
 # Orders are cut here. What they would add is then below the error of an FFT.
 DOUBLE_CUT = 50
 # The criterion is first tried in doubles if it should need no more bits than this, with its margin.
-HOPEFUL_BITS = 52
+HOPEFUL_BITS = 54
+# The anchor and the drift may each err as much as is asked, in units of up to twice the state. So the
+# criterion gets so many more bits, unless the limbs at hand would do without them.
+VALUE_BITS = 3
 # The bound on the error of a sum over the points is, as measured, over so many times the error. So its
 # midpoint shows how near the criterion is to a change of its last digit, and how many bits it needs.
-OVERSTATED = 2**12
+OVERSTATED = 2**15
 # Rows are rescaled when a norm leaves this range, which keeps its fourth power finite.
 RANGE = 2.0**60
 # A step below this changes the norms of the rows so little that only every eighth measures them.
@@ -46,6 +49,8 @@ ANCHOR_SHARE = 1 / 7
 DRIFT_ERROR, MOST_DRIFT = 2.0**-51, 0.4
 # With one span of at least so many places, threads share its rows. Shorter calls would queue for the lock.
 SHARED_ROWS = 2**14
+# A move for a bunch of light components costs about two for single ones.
+LEAST_BUNCH = 3
 # So many moves on limbs are prepared at a time.
 MOVES = 16
 # So many steps of the drift are added up apart. About as many roundings are in a sum over the places anyway.

@@ -39,13 +39,15 @@ class Trend(NamedTuple):
     Adding j to a set multiplies its weight by at most `gains[j]`. Putting a later coordinate in the place
     of j multiplies it by at least `ratio(j, later)`. Both hold up to the highest order of the chain. The
     links commute where keep is the identity, and `joined(some j, r)` lists the coefficients of omega^2, ...,
-    omega^r in their product. Except at the `turns`, keep only picks rows.
+    omega^r in their product. Except at the `turns`, keep only picks rows. If the links are `alike`, each take
+    after the turns is its gain times one matrix.
     """
 
     gains: Array
     ratio: Callable[[int, int], arb]
     joined: Callable[[Sequence[int], int], list[Sparse]]
     turns: Sequence[int] = ()
+    alike: bool = False
 
 
 def elementary(values: Iterable[Any], degree: int) -> list[Any]:

@@ -120,7 +120,7 @@ class OrderWeights(Weights):
             return tails[0] if j is None else sum(gamma[j] * tails[1:], ZERO)
 
         start, rank, longest = vector([ONE]), max(ranks), self._longest.__getitem__
-        trend = _trend(gamma, self.order()[:kept], joined, range(turn + 1))
+        trend = _trend(gamma, self.order()[:kept], joined, range(turn + 1), degree == 1)
         return Chain(self.dimension, rank, start, start, link, shares, trend, dropped, rank, longest, bits)
 
     @cached_property

@@ -11,7 +11,7 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array, ceil_log2, two_to, units, upper
-from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, add, shortened, stacked_levels
+from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, add, join, shortened, stacked_levels
 from latgen.arithmetic.pool import Pool
 from latgen.arithmetic.rows import Block, Digits, chunks, first_level, limbs_for, product_error
 from latgen.arithmetic.sparse import Sparse, scaled
@@ -45,6 +45,14 @@ def first_state(chain: Chain, form: Format, points: int) -> Array:
     state = np.zeros((chain.rank, form.limbs, points))
     state[: len(chain.start), 0] = chain.start.astype(float)[:, None]
     return state
+
+
+def rounded(state: Array, limbs: Sequence[int], out: Array | None = None) -> Array:
+    """The rows in doubles. Besides the error of the limbs, a value errs by at most 2 u times itself."""
+    out = np.empty((len(limbs), state.shape[-1])) if out is None else out
+    for row, own, count in zip(out, state, limbs, strict=False):
+        row[...] = join(own[:count])
+    return out
 
 
 class _Run(NamedTuple):
@@ -105,20 +113,29 @@ class Move:
             added += [common + sum(each[i] for each in errors) for i in range(rows.stop - rows.start)]
             if blocks or kept:
                 self._runs.append(_Run(rows, Format(count, form.width), blocks, kept))
-        self.is_idle = not self._runs
+        self.is_idle, self._counts = (
+            not self._runs,
+            {block.count for run in self._runs for block in run.blocks},
+        )
+        self.omega_limbs = max(self._counts, default=1)
         self.after = Scaling(form, before.points, peak, unit, limbs, (error + added) * _MARGIN)
 
-    def __call__(self, state: Array, omega: Limbs, pool: Pool = _ONE_THREAD) -> None:
-        """Move `state`, given omega(k z / n) / omega(0). Limbs of zeros may be missing from its end."""
-        counts = {block.count for run in self._runs for block in run.blocks}
-        factors = {count: list(shortened(omega, min(count, len(omega)))) for count in counts}
+    def __call__(
+        self, state: Array, omega: Limbs, pool: Pool = _ONE_THREAD, plus: Array | None = None
+    ) -> None:
+        """Move `state`, given omega(k z / n) / omega(0). Limbs of zeros may be missing from its end.
+
+        `plus` is a small further change of each row, in doubles.
+        """
+        factors = {count: list(shortened(omega, min(count, len(omega)))) for count in self._counts}
 
         def changed(run: _Run) -> Any:
             change: Sequence[Array | None] = ()
             for block in run.blocks:
                 value = block.carried(_added(block.levels(state), change)) if change else block.limbs(state)
                 change = stacked_levels(factors[block.count], value, np.multiply)
-            return _added(run.keep.levels(state), change) if run.keep else change
+            found = _added(run.keep.levels(state), change) if run.keep else change
+            return found if plus is None else _added(found, [plus[run.rows]])
 
         def store(i: int) -> None:
             out = state[(run := self._runs[i]).rows, : run.form.limbs].swapaxes(0, 1)
@@ -128,7 +145,7 @@ class Move:
         pool.map(store, range(len(found)))
 
 
-def _added(levels: Array, last: Sequence[Array | None]) -> Array:
+def _added(levels: Any, last: Sequence[Array | None]) -> Any:
     for level, more in zip(levels[len(levels) - len(last) :], last, strict=True):
         level += more
     return levels

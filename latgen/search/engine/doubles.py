@@ -148,12 +148,20 @@ class Doubles:
     def _scaled(self, link: Link) -> tuple[Sparse | None, Sparse]:
         """keep, unless it changes nothing, and take. Where it must, this gives the rows new units."""
         before, held = self._units, (self._norms + self._errors)[:, -1].tolist()
-        if link.keep.is_identity and not before.has_zeros:
+        in_range = not before.has_zeros and max(1 / min(held), *held) < tuning.RANGE
+        if in_range and link.keep.is_identity:
             take = before.scaled(link.take, before)
-            if max(1 / min(held), *held, *take.values.tolist()) < tuning.RANGE:
+            if max(take.values.tolist(), default=0) < tuning.RANGE:
                 return None, take
         sizes = before.unit * np.array(held)
-        self._units = Units(units(link.kept(sizes) + link.take @ sizes)[0])
+        unit, count = units(link.kept(sizes) + link.take @ sizes)[0], min(link.keep.shape)
+        if (
+            in_range
+            and link.keep.only_resizes
+            and (unit[:count] < before.unit[:count] * tuning.RANGE**1.5).all()
+        ):
+            unit[:count] = before.unit[:count]  # which spares the passes for keep
+        self._units = Units(unit)
         return before.scaled(link.keep, self._units), before.scaled(link.take, self._units)
 
     def _bound_step(self, keep: Sparse | None, take: Sparse, span: slice, omega: Array) -> None:
@@ -192,8 +200,11 @@ class Doubles:
             state, out, factor = self._values[:old, span], self._values[:new, span], omega(i)[0]
             if bounds is not None:
                 self._bound_step(keep, take, span, factor)
-            add_change(kept := out if keep is None else keep @ state, take, state, factor)
-            if keep is not None:
+            if keep is None or keep.only_resizes:
+                out[old:] = 0
+                add_change(out, take, state, factor)
+            else:
+                add_change(kept := keep @ state, take, state, factor)
                 out[...] = kept
             arrays = [out] if bounds is None else [out, bounds[:new, span]]
             return np.concatenate([np.vecdot(x, x) for x in arrays]) if measure else None

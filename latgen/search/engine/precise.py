@@ -121,11 +121,6 @@ class Precise:
         moderate = self._grid.lean and ceil_log2(self.anchor.scaling.peak.sum()) + 50 < self._capacity
         return bool(self._drifts[-1] < tuning.SETTLED) or moderate
 
-    def knows(self, units: Sequence[int]) -> bool:
-        """Whether precise sums for these units cost no more than those in doubles."""
-        settled = self._drifts[-1] < tuning.SETTLED
-        return bool(settled and self._reference and all(map(self._reference[0].knows, units)))
-
     def _most_drift(self, bits: int) -> float:
         """How much drift in doubles leaves `bits` bits."""
         return min(2.0 ** (self.hidden_bits - bits) / tuning.DRIFT_ERROR, tuning.MOST_DRIFT)
@@ -157,7 +152,7 @@ class Precise:
     def nearest(self, z: Sequence[int], count: int, bits: int) -> tuple[int, int]:
         """At least `count` components, and nearly `bits` bits, that it is easily brought to."""
         reached, later = max(count, self._drift.count if self._drift else 0), max(count, self.anchor.count)
-        for fewer in range(bits, bits - 2 * tuning.SPARE_BITS - 1, -2):
+        for fewer in range(bits, bits - tuning.VALUE_BITS - 1, -1):
             if self._capacity >= fewer and self._reaches(reached, fewer):
                 return reached, fewer
             if self.serves(z[:later], fewer):

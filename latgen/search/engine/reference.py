@@ -91,10 +91,6 @@ class Reference:
         sums = self._grid.level_sums(spans, [sum(map(arb, part), ZERO) for part in parts])
         return [widened(total, size * (error + self.error)) for total, size in zip(sums, sizes, strict=True)]
 
-    def knows(self, z: int) -> bool:
-        """Whether `dots` has been asked for this unit."""
-        return z in self._dots
-
     def dots(self, z: int, bits: int = limits.BITS) -> list[arb]:
         """On each level, the sum of the forms times their kernels at k z / n, to `bits` bits or all."""
         if z not in self._dots and self._scores and self._scores[0] >= bits:

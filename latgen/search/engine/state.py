@@ -90,10 +90,6 @@ class State:
         self._finished = True
         self.release()
 
-    def knows(self, units: Sequence[int]) -> bool:
-        """Whether precise sums for these units cost no more than those in doubles."""
-        return self._precise is not None and self._precise.knows(units)
-
     def course_after(self, z: Sequence[int]) -> Course:
         """That of the state in use."""
         if self._precise and (self._doubles is None or self._precise.course.count >= self.course.count):

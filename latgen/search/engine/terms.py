@@ -62,7 +62,7 @@ class Engine(Terms):
     def direct(self, z: Sequence[int], units: Sequence[int], bits: int) -> Enclosed:
         """The terms of some units, by a sum over the points for each."""
         state, ready = self.state, self._ready
-        bits = max(bits, DOUBLE_BITS + state.knows(units))
+        bits = max(bits, DOUBLE_BITS)
         if ready is None or ready[0][0] != len(z) or ready[0][1] < bits:
             frame, reference, factor, more = state.parts(z, bits)
             rest = state.sums.each(more(state.sums.scratch)) if more else None
@@ -139,15 +139,15 @@ class Engine(Terms):
                 size = state.course_after(z).total().scale / 2
                 least = size / arb(setting.moduli[level]) ** ball(setting.problem.alpha) / 2**32
                 room = known.room(value.max(least)) / 4 ** max(0, attempt - 1)
-                count = max(1, known.count_for(room * 0.7))
-                bits = max(ceil_log2(size / room) + 1, setting.least_bits, 1)
+                count = max(1, known.count_for(room * 0.6))
+                bits = max(ceil_log2(size / room) + tuning.VALUE_BITS, setting.least_bits, 1)
                 found = state.total_in_doubles(z) if not attempt and bits <= tuning.HOPEFUL_BITS else None
             if found:
                 yield found[level]
             if bits > limits.BITS:
                 break
             with precision(BALL_BITS):
-                count, bits = state.nearest(z, count, bits) if attempt < 2 else (count, bits)
+                count, bits = state.nearest(z, count, bits) if not attempt else (count, bits)
                 value = self.total(z[:count], bits)[level] + known.after(count)
             yield value
         state.release(everything=True)

@@ -1,0 +1,90 @@
+"""Several light components in one move on limbs.
+
+If their matrices `take` are the shares w_j of one matrix M, then the product of their links is the sum over
+r of e_r M^r, where e_r adds up the products of r of the numbers w_j omega_j. Only e_1 M needs limbs. The
+rest is as small as M^2, and so is its rounding error in doubles.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from latgen.arithmetic.balls import Array, reciprocals
+from latgen.arithmetic.dots import RUN
+from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, add, join, levels, shortened
+from latgen.arithmetic.pool import Pool
+from latgen.arithmetic.sparse import Sparse, as_doubles, scaled
+from latgen.search.lattice.table import Reader
+from latgen.weights.recurrence import Move, Scaling, rounded
+
+
+def _stored(matrix: Sparse, scaling: Scaling) -> Sparse:
+    """A matrix in doubles, as it acts on the stored rows."""
+    found: Sparse = as_doubles(scaled(matrix, reciprocals(scaling.unit), scaling.unit))
+    return found
+
+
+def _roundings(count: int, power: int) -> int:
+    """Those in the part of e_r M^r p that one product of r numbers gives, for so many components.
+
+    Each number has 3 from omega, 1 from w_j and 2 from products, and each M has its entry, a product and a
+    sum. Then come the sums over the components, 3 for p and its product, and 4 for the carry.
+    """
+    return 9 * power + count + 7
+
+
+def bunch_length(scaling: Scaling, direction: Sparse, gains: Array, allowed: Sequence[float]) -> int:
+    """How many links, each its gain times `direction`, err no more together than they may one by one."""
+    matrix, totals = _stored(direction, scaling), np.cumsum(np.minimum(gains[:RUN], 1))
+    rises, counts = matrix @ np.ones(len(allowed)), np.arange(1, len(totals) + 1)
+    worst = (matrix @ rises / allowed).max() * ROUNDOFF / 2
+    fit = (worst * totals**2 * _roundings(counts, 2) <= counts) & (totals * max(1, rises.max()) < 0.25)  # type: ignore[arg-type]
+    return int(counts[fit].max(initial=0))
+
+
+class Bunch:
+    """Completes a `move` by the first order, e_1 `total`. `shares` are the w_j, as balls."""
+
+    def __init__(
+        self, move: Move, total: Sparse, shares: Array, omegas: Sequence[Reader], allowed: Sequence[float]
+    ) -> None:
+        before, count, self._move = move.before, len(shares), move
+        self._form = form = Format(move.omega_limbs, before.form.width)
+        self._parts = list(zip(omegas, form.from_balls(shares).T.tolist(), shares.astype(float), strict=True))
+        self._matrix = matrix = _stored(total, before)
+        self._rescale = (before.unit / move.after.unit).astype(float)[:, None]
+        # As |e_r| <= 1 / r!, these bound each order in the state, and in its error.
+        size, inherited = matrix @ np.ones(len(allowed)), matrix @ before.error
+        error, self._degree = size * (form.rounding(count) + (count + 4) * form.epsilon), 1
+        for power in range(2, count + 1):
+            size, inherited = matrix @ size / power, matrix @ inherited / power
+            if (4 * size <= allowed).all():
+                error += 2 * size  # no row of the matrix adds up to 1/2
+                break
+            error += inherited + size * (_roundings(count, power) * ROUNDOFF)
+            self._degree = power
+        error = move.after.error + 1.01 * error * self._rescale[:, 0] + UNDERFLOW
+        self.after = move.after._replace(error=error)
+
+    def __call__(self, state: Array, span: int, pool: Pool) -> None:
+        """Move the `state` of the places in one span."""
+        form, sums = self._form, np.zeros((self._degree, state.shape[-1]))
+        first: list[Array | None] = [None] * form.limbs
+        for read, share, rough in self._parts:
+            omega = list(shortened(whole := read(span), min(form.limbs, len(whole))))
+            first = list(map(add, first, levels(omega, share, np.multiply)))
+            if self._degree > 1:
+                number = join(omega) * rough
+                sums[1:] += sums[:-1] * number
+                sums[0] += number
+        rest = None
+        if self._degree > 1:
+            rows = rounded(state, self._move.before.limbs)
+            rest = rows * sums[-1]
+            for coefficient in sums[-2:0:-1]:
+                rest = self._matrix @ rest
+                rest += rows * coefficient
+            rest = self._matrix @ (self._matrix @ rest)
+            rest *= self._rescale
+        form.carry(first, limbs := np.empty((form.limbs, state.shape[-1])))  # type: ignore[arg-type]
+        self._move(state, limbs, pool, rest)
