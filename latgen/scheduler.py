@@ -14,11 +14,13 @@ from typing import Any
 
 from latgen.errors import ComputeError, InputError, quoted
 from latgen.files.claims import claim_input
+from latgen.files.text import read_text
 from latgen.version import __version__
 
 log = logging.getLogger("latgen")
 
 _CONNECT_SECONDS = 10
+_FILE_BYTES = 2**24  # a scheduler file lists the workers too
 _FILE_SECONDS = 30  # a batch script starts the scheduler just before latgen
 _LOOK_SECONDS, _REMIND_SECONDS = 2, 300
 _TLS_FLAGS = "--tls-ca-file, --tls-cert and --tls-key"
@@ -54,8 +56,8 @@ def _address_in(path: str) -> str:
     claim_input("--scheduler", path)
     for pause in (0, 1):  # Dask does not write it in one piece
         time.sleep(pause)
-        with suppress(OSError, ValueError, KeyError, TypeError), open(path, "rb") as file:
-            return str(json.load(file)["address"])
+        with suppress(InputError, ValueError, KeyError, TypeError):
+            return str(json.loads(read_text(path, _FILE_BYTES))["address"])
     raise InputError(f"cannot read an address from {path}, as `dask scheduler --scheduler-file` writes it")
 
 

@@ -12,6 +12,7 @@ from flint import ctx
 from hypothesis import Phase, settings
 from reference import BITS
 
+from latgen import lifeline
 from latgen.search.parts import terms_for
 from latgen.search.progress import Progress
 from latgen.search.terms import Setting
@@ -50,7 +51,7 @@ def _leaving_no_process():
 @pytest.fixture(autouse=True, scope="module")
 def module_leaves_no_process():
     """For the processes of fixtures that tests share."""
-    processes.adopt_orphans()
+    lifeline.adopt_orphans()
     yield from _leaving_no_process()
 
 

@@ -30,7 +30,7 @@ ROUTES = {
     "old scores": {"search.plan.costs.sums_per_fft": lambda *sizes: 40.0},
     "long cycles": {
         "arithmetic.groups.FOLD_FROM": 8,
-        "search.tuning.JOINED_CYCLE": 4,
+        "search.tuning.FEW_ORBITS": 7,
         "evaluation.stream.TABLE_POINTS": 0,
     },
     "second process": {"search.plan.costs.START": 0},

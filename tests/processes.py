@@ -1,23 +1,13 @@
 """Finding and ending the processes that the tests have started, and no others."""
 
-import ctypes
 import os
-import sys
 import time
 from contextlib import suppress
 
 import psutil
 
-_PR_SET_CHILD_SUBREAPER = 36  # from linux/prctl.h
-
 # For a process that is on its way out. It is ample on a loaded machine, and only a leak waits so long.
 GRACE_SECONDS = 20
-
-
-def adopt_orphans():
-    """On Linux, stay the ancestor of a process whose parent has died. Elsewhere it is lost from sight."""
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(1))
 
 
 def is_alive(process):

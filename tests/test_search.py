@@ -78,7 +78,7 @@ def test_the_paths_for_large_problems_on_small_ones(balls, monkeypatch, seed):
     for module, name, value in (
         (groups, "FOLD_FROM", 8),
         (pool, "BLOCK", 32),
-        (tuning, "JOINED_CYCLE", 4),
+        (tuning, "FEW_ORBITS", 1 + seed % 3 * 3),
         (tuning, "LEAN_POINTS", 100 * (seed % 2) * 10),
         (stream, "TABLE_POINTS", 0),
         (forms, "_DENSE_RANK", 0),

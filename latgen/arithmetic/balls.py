@@ -29,10 +29,13 @@ class precision:
 
     def __enter__(self) -> None:
         _TURN.acquire()
-        self._before, ctx.prec = ctx.prec, self._bits
+        if (before := ctx.prec) != self._bits:
+            ctx.prec = self._bits
+        self._before = before
 
     def __exit__(self, *error: object) -> None:
-        ctx.prec = self._before
+        if ctx.prec != self._before:
+            ctx.prec = self._before
         _TURN.release()
 
 

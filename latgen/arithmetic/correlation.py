@@ -87,8 +87,9 @@ class Transform:
             block[:, :whole] = data[: len(data) - rest].reshape(whole, self.rows)[:, rows].T
             if len(last := data[len(data) - rest :][rows]):
                 block[: len(last), whole] = last
-        else:
-            block = data.reshape(self.rows, -1)[rows]
+        elif (block := data.reshape(self.rows, -1)[rows]).shape[1] < self._length:
+            # numpy would pad it too, but then transform one row at a time.
+            block = np.hstack([block, np.zeros((len(block), self._length - block.shape[1]))])
         np.fft.rfft(block, self._length, out=work[rows])
         if self._twiddles is not None:
             work[rows] *= self._twiddles[rows]

@@ -173,7 +173,9 @@ def _product(x: Array, y: Array) -> Array:
 
 
 def _zeros(shape: tuple[int, ...], like: Array) -> Array:
-    return np.full(shape, ZERO, object) if like.dtype == object else np.zeros(shape)
+    zeros = np.empty(shape, like.dtype)
+    zeros.fill(ZERO if like.dtype == object else 0)
+    return zeros
 
 
 def is_nonzero(values: Array) -> Array:

@@ -94,6 +94,11 @@ def _tls_option(flag: str, setting: str, meaning: str) -> Decorator:
     return click.option(flag, type=file, callback=use, expose_value=False, help=f"For tls://, {meaning}.")
 
 
+def _stacked(flags: Sequence[Decorator]) -> Decorator:
+    """One decorator for some flags, which help lists in this order."""
+    return lambda command: reduce(lambda inner, flag: flag(inner), reversed(flags), command)
+
+
 def scheduler(what: str) -> Decorator:
     """The flag --scheduler, and those for TLS, which have the names that Dask's own commands give them."""
     flags = (
@@ -108,7 +113,7 @@ def scheduler(what: str) -> Decorator:
         _tls_option("--tls-cert", "client.cert", "your certificate"),
         _tls_option("--tls-key", "client.key", "its private key"),
     )
-    return lambda command: reduce(lambda inner, flag: flag(inner), reversed(flags), command)
+    return _stacked(flags)
 
 
 def overrides(command: Any) -> Any:
@@ -125,9 +130,7 @@ def spec_flags(command: Any) -> Any:
         click.option("--space", metavar="S", help="korobov (the default), sobolev, cosine or chebyshev."),
         click.option("--distinct/--no-distinct", default=None, help="Let no component repeat."),
     )
-    for flag in reversed(flags):
-        command = flag(command)
-    return command
+    return _stacked(flags)(command)
 
 
 search_threshold = click.option("-M", "M", metavar="M", help="The key M, for --criterion E or reconstruct.")

@@ -90,8 +90,10 @@ LIMB_WIDTH = 2
 WIDEST_ROW = 4
 # Cycles shorter than this are stored twice in a row, so that a roll is one slice.
 SHORT_CYCLE = 2**15
-# Below this length, copying a cycle next to the others costs less than a call of its own.
-JOINED_CYCLE = 2**13
+# With more orbits in a span, a copy of their rolls costs a direct sum less than calls for each.
+FEW_ORBITS = 4
+# Such copies are kept in so many doubles, which the second-level cache nearly holds.
+RECENT_VALUES = 2**18
 # Up to so many places, a matrix is quicker than the calls for their FFTs, and about as accurate.
 MATRIX_PLACES = 130
 # Of folded cycles, shorter ones would save less than the calls that it takes to place them in every band.

@@ -32,8 +32,8 @@ class _Log(arb):  # type: ignore[misc]
     argument: fmpq
 
 
-def _scaled_log(factor: fmpq, argument: fmpq) -> Value:
-    found = _Log(arb(argument).log() * factor)
+def _as_log(value: arb, factor: fmpq, argument: fmpq) -> Value:
+    found = _Log(value)
     found.factor, found.argument = factor, argument
     return found
 
@@ -54,8 +54,10 @@ def whole(x: Value) -> int | None:
 
 def sign(x: Value) -> int:
     """-1, 0 or 1."""
-    if x > 0 or x < 0 or x == 0:
-        return int(x > 0) - int(x < 0)
+    if x > 0:
+        return 1
+    if x < 0 or x == 0:
+        return -int(x < 0)
     raise Unclear("a value cannot be told from zero. Simplify the formula, or write 0")
 
 
@@ -90,7 +92,9 @@ def _with_log(symbol: str, x: Value, y: Value) -> Value | None:
         x, y = y, x
     if isinstance(x, _Log) and isinstance(y, fmpq) and y != 0:
         factor = _short(_OPERATORS[symbol](x.factor, y))
-        return _scaled_log(factor, x.argument) if isinstance(factor, fmpq) else None
+        return (
+            _as_log(_OPERATORS[symbol](x, arb(y)), factor, x.argument) if isinstance(factor, fmpq) else None
+        )
     return _exact_ratio(x, y) if symbol == "/" and isinstance(x, _Log) and isinstance(y, _Log) else None
 
 
@@ -105,7 +109,7 @@ def combine(symbol: str, x: Value, y: Value) -> Value:
 
 def negative(x: Value) -> Value:
     """-x."""
-    return _scaled_log(-x.factor, x.argument) if isinstance(x, _Log) else -x
+    return _as_log(-x, -x.factor, x.argument) if isinstance(x, _Log) else -x
 
 
 def _exp(x: Value) -> Value:
@@ -140,7 +144,7 @@ def power(x: Value, y: Value) -> Value:
 def _log(x: Value) -> Value:
     if sign(x) <= 0:
         raise InputError("it takes the log of a number that is not positive")
-    return _scaled_log(fmpq(1), x) if isinstance(x, fmpq) and x != 1 else arb(x).log()
+    return _as_log(arb(x).log(), fmpq(1), x) if isinstance(x, fmpq) and x != 1 else arb(x).log()
 
 
 def _sqrt(x: Value) -> Value:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any, TypeVar
 
 from flint import arb, ctx, fmpq
@@ -27,7 +27,7 @@ RESERVED = {*INDICES, "d", "alpha", *CONSTANTS, *FUNCTIONS} - {"floor", "ceil", 
 # Parameters that use each other at changing indices can cost exponential time.
 _LOOKUPS_PER_VALUE = 2000
 _EAGER = 5000
-_FIRST_BITS, _LAST_BITS = 256, 2**13
+_FIRST_BITS, _LAST_BITS, _GUARD_BITS = 256, 2**13, 48
 
 
 def node_of(entry: Any) -> Node:
@@ -100,7 +100,7 @@ class Scope:
         self._known: dict[tuple[Any, ...], Value] = {}
         self._open: list[str] = []
         self._sums = Sums()
-        self._all_names = frozenset(names_written(dict(parameters)))
+        self._written = dict(parameters)
         self._needs: dict[Node | tuple[str, bool], frozenset[str]] = {}
 
     @classmethod
@@ -110,6 +110,10 @@ class Scope:
         if "alpha" in spec:
             fixed["alpha"] = fmpq(*Fraction(spec["alpha"]).as_integer_ratio())
         return cls(fixed, spec.get("parameters", {}))
+
+    @cached_property
+    def _all_names(self) -> frozenset[str]:
+        return frozenset(names_written(self._written))
 
     def begin_key(self, values: int) -> None:
         """Give the sums the allowance for a key with so many values."""
@@ -252,18 +256,18 @@ class Scope:
             self._open.pop()
         return self._known[key]
 
-    def weight(self, node: Node, variables: Variables, bits: int) -> arb:
-        """A nonnegative ball of `bits` bits: exactly zero, or clear of it."""
+    def weight(self, node: Node, variables: Variables, bits: int) -> Value:
+        """A nonnegative fraction, or else a ball of `bits` bits: exactly zero, or clear of it."""
 
-        def attempt() -> arb:
+        def attempt() -> Value:
             value = self.value(node, variables)
             if functions.sign(value) < 0:
                 raise InputError(f"it gives {arb(value).str(6, radius=False)}, and weights must be >= 0")
-            if (found := arb(value)).is_finite() and found.rel_accuracy_bits() >= bits:
-                return found
+            if isinstance(value, fmpq) or (value.is_finite() and value.rel_accuracy_bits() >= bits):
+                return value
             raise Unclear("too many digits cancel in it. Simplify the formula")
 
-        return _refined(bits + 48, attempt)
+        return _refined(bits + _GUARD_BITS, attempt)
 
 
 class SpecNumbers:
@@ -277,25 +281,36 @@ class SpecNumbers:
         self, key: str, scope: Scope, count: int, entry: Callable[[int], tuple[Any, Variables]]
     ) -> None:
         self._key, self._scope, self._count, self._entry = key, scope, count, entry
+        self._fractions: dict[int, fmpq] = {}  # which serve for any precision
+        self._known: list[tuple[int, Array]] = []  # the first values, each time with their bits
         self._evaluate(min(count, _EAGER), _FIRST_BITS)
 
-    def _evaluate(self, count: int, bits: int) -> None:
+    def _evaluate(self, count: int, bits: int) -> Array:
         values: list[arb] = []
-        last, node = None, Node("")
+        last, node = object(), Node("")
         self._scope.begin_key(self._count)
-        for entry, variables in map(self._entry, range(count)):
-            try:
-                if entry is not last or not values:
-                    last, node = entry, node_of(entry)
-                values.append(self._scope.weight(node, variables, bits))
-            except InputError as error:
-                at = "".join(f", at {name} = {value}" for name, value in variables.items())
-                raise InputError(f"{self._key} = {quoted(entry)}{at}: {error}") from None
-        self._values, self._bits = vector(values), bits
+        with precision(bits + _GUARD_BITS):
+            for i in range(count):
+                if (value := self._fractions.get(i)) is None:
+                    entry, variables = self._entry(i)
+                    try:
+                        last, node = entry, node if entry is last else node_of(entry)
+                        value = self._scope.weight(node, variables, bits)
+                    except InputError as error:
+                        at = "".join(f", at {name} = {value}" for name, value in variables.items())
+                        raise InputError(f"{self._key} = {quoted(entry)}{at}: {error}") from None
+                    if isinstance(value, fmpq) and i < _EAGER:
+                        self._fractions[i] = value
+                values.append(arb(value))
+        self._known = [(old, found) for old, found in self._known if old > bits or len(found) > count]
+        self._known.append((bits, vector(values)))
+        return self._known[-1][1]
 
-    def __call__(self) -> Array:
-        if ctx.prec > self._bits or len(self._values) < self._count:
-            self._evaluate(
-                self._count, max(ctx.prec, 2 * self._bits) if ctx.prec > self._bits else self._bits
-            )
-        return self._values
+    def __call__(self, count: int | None = None) -> Array:
+        """All values, or so many of the first."""
+        count = self._count if count is None else count
+        for bits, values in self._known:
+            if bits >= ctx.prec and len(values) >= count:
+                return values[:count]
+        fewer = [bits for bits, _ in self._known if bits < ctx.prec]
+        return self._evaluate(count, max(ctx.prec, _FIRST_BITS, *(2 * bits for bits in fewer)))

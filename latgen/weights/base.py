@@ -12,8 +12,8 @@ from flint import arb
 from latgen.arithmetic.balls import ONE, ZERO, Array
 from latgen.arithmetic.sparse import Sparse, is_nonzero
 
-# Gives nonnegative balls at the working precision. A ball is exactly zero or holds no zero.
-Numbers = Callable[[], Array]
+# Gives nonnegative balls at the working precision, or so many of them. Each is exactly zero or holds no zero.
+Numbers = Callable[..., Array]
 
 Future = TypeVar("Future")
 

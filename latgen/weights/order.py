@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_poly, ctx
 
-from latgen.arithmetic.balls import ONE, ZERO, Array, log, vector
+from latgen.arithmetic.balls import ONE, ZERO, Array, log, precision, vector
 from latgen.arithmetic.sparse import Pattern, Sparse
 from latgen.weights import cuts
 from latgen.weights.base import Chain, Link, Numbers, Trend, Weights, elementary
@@ -77,11 +77,13 @@ class OrderWeights(Weights):
 
     @cached_property
     def _log_gamma(self) -> Array:
-        return _logs(self.gamma())
+        with precision(64):
+            return _logs(self.gamma())
 
     @cached_property
     def _log_order(self) -> Array:
-        return _logs(self.order())
+        with precision(64):
+            return _logs(self.order())
 
     def chain(self, peak: arb, bits: int, empty: bool = True) -> Chain:
         gamma, degree, logs = self.gamma() * peak, self.degree, self._log_gamma + log(peak)
@@ -91,7 +93,7 @@ class OrderWeights(Weights):
         earlier = np.minimum(kept, degree * np.arange(self.dimension + 1))
         turn = int(np.append(later[1:-1] <= earlier[1:-1], True).argmax())
         ranks = (np.where(np.arange(self.dimension + 1) <= turn, earlier, later) + 1).tolist()
-        order = vector([ONE if empty else ZERO, *self.order()[:kept], *[ZERO] * (kept + degree)])
+        order = vector([ONE if empty else ZERO, *self.order(kept), *[ZERO] * (kept + degree)])
 
         def link(j: int) -> Link:
             if j != turn:
@@ -120,7 +122,7 @@ class OrderWeights(Weights):
             return tails[0] if j is None else sum(gamma[j] * tails[1:], ZERO)
 
         start, rank, longest = vector([ONE]), max(ranks), self._longest.__getitem__
-        trend = _trend(gamma, self.order()[:kept], joined, range(turn + 1), degree == 1)
+        trend = _trend(gamma, self.order(kept), joined, range(turn + 1), degree == 1)
         return Chain(self.dimension, rank, start, start, link, shares, trend, dropped, rank, longest, bits)
 
     @cached_property
@@ -159,7 +161,7 @@ class OrderWeights(Weights):
                 for (p, dp), (q, dq) in zip(pairs[::2], pairs[1::2], strict=False)
             ]
             pairs = merged + pairs[2 * len(merged) :]
-        order = self.order()[:kept] ** power
+        order = self.order(kept) ** power
         plain, counted = (_dot(poly.coeffs()[1:], order) for poly in pairs[0])
         lost = cuts.as_balls(loss)[0]
         return plain.union(plain + lost), counted.union(counted + self.dimension * lost)

@@ -34,6 +34,7 @@ class FixedPoints:
     def __init__(self, alpha: Fraction, moduli: tuple[int, ...]) -> None:
         self._omega: dict[int, arb] = {}
         counts = {m: 2 if m > 2 else 1 for m in SINGLE_PAIR_MODULI if moduli[-1] % m == 0}
+        self._period = math.lcm(*counts)
         with precision(BALL_BITS):
             # omega at j / m sums to m^(1 - alpha) over j = 0..m-1.
             for m, count in counts.items():
@@ -48,7 +49,7 @@ class FixedPoints:
 
     def rolled(self, z: int) -> Array:
         """omega at their multiples by z."""
-        if math.gcd(z, 6) == 1:
+        if math.gcd(z, self._period) == 1:
             return self.omega
         return vector(self._omega[m // math.gcd(z, m)] for m in self._omega)
 

@@ -38,9 +38,11 @@ class Following:
             return None
         if (old := self._contenders) is None or not old.follow(z):
             self._contenders, due = None, self._last_repeat == len(z) - 1 >= self._not_before
-            if due and candidates.listed is None and self._would_last(z, bits):
-                everyone = Shortlist(self._state.grid.orbits.candidates, fft(), False)
-                self._gather(z, bits, divisor, everyone, Others(arb("inf"), arb("-inf"), arb(0)))
+            if due and candidates.listed is None:
+                self._not_before = len(z) + len(z) // 128  # to ask costs a pass over the later weights
+                if self._would_last(z, bits):
+                    everyone = Shortlist(self._state.grid.orbits.candidates, fft(), False)
+                    self._gather(z, bits, divisor, everyone, Others(arb("inf"), arb("-inf"), arb(0)))
         elif old.bits() < bits:
             shortlist = old.scores(divisor, self._pruning)
             if shortlist and len(z) >= self._not_before and self._would_last(z, bits):

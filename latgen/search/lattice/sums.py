@@ -17,7 +17,7 @@ from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
 from latgen.arithmetic.primes import factors
 from latgen.search import tuning
 from latgen.search.lattice.grid import Grid
-from latgen.search.lattice.table import Dots
+from latgen.search.lattice.table import Dots, Table
 
 Scratch = Callable[[int], Array]
 
@@ -55,9 +55,9 @@ class DoubleSums:
         self._mixtures: list[list[tuple[int, float]]] = []  # for each array, its kernels with their factors
         squares = [[kernel[span] @ kernel[span] for span in grid.spans] for kernel in self._kernels()]
         # omega errs by u. psi errs by 2 u from omega, and by 3 u from its square, c and their difference.
-        self._blur = [ROUNDOFF * count * grid.roots for count in (1.01, 5.01)]
-        self._norms = grid.level_norms(grid.spans, np.transpose(squares)).T
-        self._plan: tuple[list[Array], Callable[[], None], set[Orbit]] | None = None
+        self._blur = [(ROUNDOFF * count * grid.roots).tolist() for count in (1.01, 5.01)]
+        self._norms = grid.level_norms(grid.spans, np.transpose(squares)).T.tolist()
+        self._plan: tuple[list[int], Callable[[], None], set[Orbit]] | None = None
         # For a prime power, one matrix takes the shortest orbits to the places of the longest of them.
         tower, lowest = grid.orbits.all if len(factors(grid.n)) == 1 else [], grid.levels[0].modulus
         short = [o for o in tower if o.span.stop <= tuning.MATRIX_PLACES and o.modulus <= lowest]
@@ -98,7 +98,9 @@ class DoubleSums:
 
     @cached_property
     def _dots(self) -> list[Dots]:
-        return [Dots(self._grid.orbits, self._grid.levels, kernel) for kernel in self._kernels()]
+        omega = self._grid.doubles
+        tables = [omega, *(Table(omega.spans, psi[None]) for psi in self._kernels()[1:])]
+        return [Dots(table, self._grid.levels) for table in tables]
 
     def _job(self, orbit: Orbit, arrays: list[Array]) -> Job:
         transform, kernels, mixtures = self._grid.transforms[orbit], self._spectra[orbit], self._mixtures
@@ -121,7 +123,7 @@ class DoubleSums:
         """A unit, the different arrays, and the error on each level of a sum that errs by `summation`."""
         unit = max(each.factor.mid() for each in densities)
         unit = ONE if unit.is_zero() else unit
-        arrays, error = list[Array](), 0 * self._grid.roots
+        arrays, error = list[Array](), [0.0] * len(self._grid.levels)
         self._mixtures.clear()
         for kernel, factor, values, norms, errors in densities:
             if not arrays or values is not arrays[-1]:
@@ -129,18 +131,25 @@ class DoubleSums:
                 self._mixtures.append([])
             self._mixtures[-1].append((kernel, share := float(factor / unit)))
             # The factor, its product with the kernel, and the sum of two parts are each rounded once.
-            relative = (summation + 3 * ROUNDOFF) * self._norms[kernel] + self._blur[kernel]
-            error = error + (errors + norms * relative) * (1.01 * share + UNDERFLOW)
-        return unit, arrays, error.tolist()
+            relative, share = summation + 3 * ROUNDOFF, 1.01 * share + UNDERFLOW
+            levels = zip(
+                error, errors.tolist(), norms.tolist(), self._norms[kernel], self._blur[kernel], strict=True
+            )
+            error = [
+                total + share * (own + norm * (relative * size + blur))
+                for total, own, norm, size, blur in levels
+            ]
+        return unit, arrays, error
 
     def all(self, densities: Sequence[Density]) -> tuple[arb, list[tuple[Array, float]]]:
         """A unit, and in that unit the sums at the places of each level with their error."""
         grid, short, out = self._grid, self._short, self.scratch(self._scores)
         by_matrix = bool(short) * (tuning.MATRIX_PLACES + 8 + len(grid.orbits.all)) * ROUNDOFF
         unit, arrays, errors = self._mixed(densities, max(grid.fft_error, by_matrix))
-        if self._plan is None or [x.ctypes.data for x in self._plan[0]] != [x.ctypes.data for x in arrays]:
+        addresses = [x.ctypes.data for x in arrays]  # the jobs of a plan keep their arrays alive
+        if self._plan is None or self._plan[0] != addresses:
             self._plan = None  # its workspaces go first
-            self._plan = arrays, *grid.transforms.plan({o: self._job(o, arrays) for o in self._spectra})
+            self._plan = addresses, *grid.transforms.plan({o: self._job(o, arrays) for o in self._spectra})
         self._plan[1]()
         if short:
             pairs, stop = zip(arrays, self._mixtures, strict=True), short[-1].span.stop
@@ -159,7 +168,7 @@ class DoubleSums:
         dots = [(self._dots[i], data, x) for data, mixture in pairs for i, x in mixture]
 
         def sums(z: int) -> list[arb]:
-            parts = [[x * part for part in dot(z, data)] for dot, data, x in dots]
+            parts = [dot(z, data, x) for dot, data, x in dots]
             added = parts[0] if len(parts) == 1 else list(map(sum, zip(*parts, strict=True)))
             return [unit * (radius + math.fsum(added[:count])) for count, radius in enumerate(radii, 1)]
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import pairwise, takewhile
 from typing import TypeVar
 
 import numpy as np
@@ -58,9 +57,10 @@ class Spans:
 class Table:
     """`values`, of shape (limbs, places), of a function of k / n. `at(z)` gives it at k z / n, afresh."""
 
-    def __init__(self, spans: Spans, values: Array, at: Callable[[int], Array]) -> None:
+    def __init__(self, spans: Spans, values: Array, at: Callable[[int], Array] | None = None) -> None:
         self.spans, self.values, self._at = spans, values, at
-        self._plans = list(map(self._plan, spans.slices, spans.members))
+        self._recent: dict[tuple[int, int], Array] = {}  # by unit and span, the latest last
+        self.plans = list(map(self._plan, spans.slices, spans.members))
 
     def _plan(self, span: slice, members: list[Orbit]) -> tuple[list[Twice], list[Orbit]]:
         """The short cycles that a span starts with, each stored twice along axis 0, and its other orbits."""
@@ -76,12 +76,15 @@ class Table:
         """The table at k z / n. For a unit z that is a roll of each orbit."""
         slices, table = self.spans.slices, self.values
         if math.gcd(z, self.spans.orbits.n) > 1:
+            assert self._at
             other = self._at(z)
             return lambda index: other[:, slices[index]].copy()
         places = self.spans.orbits.shifts(z)
 
         def read(index: int) -> Array:
-            span, (short, others) = slices[index], self._plans[index]
+            if (kept := self._recent.get((z, index))) is not None:
+                return kept.copy()
+            span, (short, others) = slices[index], self.plans[index]
             out = np.empty((len(table), span.stop - span.start))
             if short:
                 rolls = [twice[(start := size - places[o]) : start + size] for o, size, twice in short]
@@ -94,6 +97,15 @@ class Table:
             return out
 
         return read
+
+    def recent(self, z: int, index: int) -> Array:
+        """What the reader gives over one span, kept for a while. It must not be written to."""
+        if (found := self._recent.pop((z, index), None)) is None:
+            found = self.reader(z)(index)
+            while self._recent and (len(self._recent) + 1) * found.size > tuning.RECENT_VALUES:
+                del self._recent[next(iter(self._recent))]
+        self._recent[z, index] = found
+        return found
 
     def rolled(self, z: int) -> Array:
         """The whole table at k z / n. It must not be written to."""
@@ -108,29 +120,38 @@ class Table:
 
 
 class Dots:
-    """Dot products with a rolled table of doubles, on each level. They copy only the shortest cycles."""
+    """Dot products of a rolled table of doubles with data that is 0 at the fixed points.
 
-    def __init__(self, orbits: Orbits, levels: Sequence[Orbit], table: Array) -> None:
-        self._orbits, self._table = orbits, table
-        self.error = run_error(max(orbit.run for orbit in orbits.all))  # relative to the sum of |products|
-        # For each level: the cycles that it starts with and that are joined, those with a view, and the rest.
-        self._plans: list[tuple[slice, list[Twice], list[Twice], list[Orbit]]] = []
-        for start, stop in pairwise([0, *(level.span.stop for level in levels)]):
-            members = [orbit for orbit in orbits.all if start <= orbit.start < stop]
-            cycles = [(o, o.size, np.tile(table[o.span], 2)) for o in takewhile(_is_short_cycle, members)]
-            joined = list(takewhile(lambda cycle: cycle[1] < tuning.JOINED_CYCLE, cycles))
-            span = slice(start, start + sum(size for _, size, _ in joined))
-            self._plans.append((span, joined, cycles[len(joined) :], members[len(cycles) :]))
+    A span of many orbits is rolled as a whole, since the same few units come again. Others need no copy.
+    """
 
-    def __call__(self, z: int, data: Array) -> list[float]:
-        """For each level, the sum of data times the table at k z / n over the places that it adds."""
-        places, sums = self._orbits.shifts(z), []
-        for span, joined, cycles, others in self._plans:
-            rolls = [twice[(start := size - places[o]) : start + size] for o, size, twice in joined]
-            runs = dot_runs(data[span], np.concatenate(rolls)) if rolls else []
+    def __init__(self, table: Table, levels: Sequence[Orbit]) -> None:
+        self._table, spans = table, table.spans
+        # For each level: the spans that it adds and that are rolled, its short cycles, and its other orbits.
+        self._plans: list[tuple[list[int], list[Twice], list[Orbit]]] = [([], [], []) for _ in levels]
+        for i, (span, members, (short, others)) in enumerate(
+            zip(spans.slices, spans.members, table.plans, strict=True)
+        ):
+            whole, cycles, rest = self._plans[sum(level.span.stop < span.stop for level in levels)]
+            if len(members) > tuning.FEW_ORBITS:
+                whole.append(i)
+            elif span.start == members[0].start:
+                cycles += [cycle for cycle in short if cycle[1] > 1]
+                rest += others
+        # Relative to the sum of the absolute values of the products.
+        self.error = run_error(max((orbit.run for _, _, rest in self._plans for orbit in rest), default=0))
+
+    def __call__(self, z: int, data: Array, factor: float) -> list[float]:
+        """`factor` times the sum of data times the table at k z / n, over the places that each level adds."""
+        table, sums = self._table, []
+        for whole, cycles, others in self._plans:
+            runs = [
+                run for i in whole for run in dot_runs(data[table.spans.slices[i]], table.recent(z, i)[0])
+            ]
+            places = table.spans.orbits.shifts(z) if cycles or others else {}
             for orbit, size, twice in cycles:
                 runs += dot_runs(data[orbit.span], twice[(start := size - places[orbit]) : start + size])
             for orbit in others:
-                runs += orbit.dot_runs(self._table[orbit.span], places[orbit], data[orbit.span])
-            sums.append(added(runs))
+                runs += orbit.dot_runs(table.values[0, orbit.span], places[orbit], data[orbit.span])
+            sums.append(factor * added(runs) if runs else 0.0)
         return sums

@@ -1,5 +1,6 @@
 """The tie rule: the smallest candidate with T - min T <= 1e-9 min(min T, max T - min T)."""
 
+import math
 from functools import reduce
 
 import numpy as np
@@ -58,9 +59,10 @@ class TieRule(Rule):
 
     def _judge_scores(self, found: Scored | Shortlist, wide: bool, bits: int) -> Verdict:
         scores, candidates = found.top, found.candidates
-        values, (low, high) = scores.values, (float(scores.values.min()), float(scores.values.max()))
-        least = scores.offset + scores.unit * scores.ball(low)
-        spread = scores.unit * (scores.ball(high) - scores.ball(low))
+        values = scores.values
+        low, high = values.item(values.argmin()), values.item(values.argmax())
+        lowest = scores.ball(low)
+        least, spread = scores.offset + scores.unit * lowest, scores.unit * (scores.ball(high) - lowest)
         wide = wide or bool(spread > least)
         size = least if wide else least.min(spread)
         allowed = self._tolerance.factor * size.max(ZERO) / scores.unit
@@ -68,10 +70,11 @@ class TieRule(Rule):
 
         doubt = 2 * (scores.error + (scores.slack + 2 * ROUNDOFF) * abs(low))
         stretch = 1 + 4 * scores.slack + 8 * ROUNDOFF
-        # Written so that an error bound which has overflowed keeps every place.
-        places = np.flatnonzero(~(values > low + (doubt + upper(allowed)) * stretch))
+        limit = low + (doubt + upper(allowed)) * stretch
+        # An error bound that has overflowed keeps every place.
+        places = (values <= limit).nonzero()[0] if limit < math.inf else np.arange(len(values))
         if len(places) == 1:
-            return Verdict(Choice(int(candidates[places[0]]), found.terms(int(places[0]))), needed)
+            return Verdict(Choice(candidates.item(places.item()), [least]), needed)
         left, gaps = candidates[places], values[places] - low
         certain, first = (gaps + doubt) * stretch <= lower(allowed), left.argmin()
         if certain[first] or self._tie_exactly(left, None if wide else spread, bits):
