@@ -11,6 +11,8 @@ from latgen.arithmetic.balls import ZERO, Array, vector
 # Nonzero entries are raised to this when they become doubles, so that a product of three is still
 # nonzero, and a zero always means a true zero.
 FLOOR = 2.0**-300
+# SPOD weights have a diagonal for each nu. With more than this, BLAS is quicker on the full matrix.
+_MOST_BANDS = 4
 
 
 class Pattern:
@@ -22,7 +24,7 @@ class Pattern:
     @cached_property
     def starts(self) -> Array:
         """Where each nonempty row begins."""
-        return np.flatnonzero(np.diff(self.rows, prepend=-1))
+        return np.flatnonzero(self.rows != np.append(-1, self.rows[:-1]))
 
     @cached_property
     def pointers(self) -> list[int]:
@@ -41,12 +43,21 @@ class Pattern:
         return Pattern((self.shape[1], self.shape[0]), self.columns[order], self.rows[order]), order
 
     @cached_property
+    def bands(self) -> list[tuple[slice, slice, Array]]:
+        """The rows, the columns and the entries on each diagonal, if those are a few stretches. Else none."""
+        offsets, found = self.columns - self.rows, []
+        for offset in distinct if len(distinct := set(offsets.tolist())) <= _MOST_BANDS else ():
+            (own,) = (offsets == offset).nonzero()
+            first, stop = self.rows.item(own[0]), self.rows.item(own[-1]) + 1
+            if stop - first > len(own):
+                return []
+            found.append((slice(first, stop), slice(first + offset, stop + offset), own))
+        return found
+
+    @cached_property
     def band(self) -> tuple[slice, slice] | None:
-        """The rows and the columns, if the entries are a stretch of one diagonal."""
-        rows, columns = self.rows, self.columns
-        if not len(rows) or (np.diff(rows) != 1).any() or (np.diff(columns) != 1).any():
-            return None
-        return slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1)
+        """The rows and the columns, if there is just one such stretch."""
+        return self.bands[0][:2] if len(self.bands) == 1 else None
 
 
 @lru_cache(maxsize=16)
@@ -138,6 +149,16 @@ class Sparse:
         band, starts = self.pattern.band, self.pattern.starts
         if band and len(starts) == self.shape[0] == self.shape[1]:
             return other * (self.values if other.ndim == 1 else self.values[:, None])
+        if (
+            not band
+            and other.dtype != object
+            and 0 < 8 * len(self.pattern.bands) < self.shape[1]
+            and other.ndim == 2
+        ):
+            result = np.zeros((self.shape[0], other.shape[1]))
+            for rows, columns, own in self.pattern.bands:
+                result[rows] += other[columns] * self.values[own, None]
+            return result
         # BLAS is some 30 times as fast for each entry as gathering rows, and Arb twice.
         if other.ndim == 2 and not band and len(self.rows) * (2 if other.dtype == object else 30) > self.size:
             return _product(self.dense(), other)

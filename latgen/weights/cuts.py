@@ -7,6 +7,9 @@ times entry nu bounds that of the sets which hold j.
 """
 
 import math
+from bisect import bisect
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +69,7 @@ def highest_order(gamma: Array, order: Array, bits: int) -> Cut:
     return _cut(terms, _add.reduce(terms, axis=1), bits)
 
 
-def future_orders(gamma: Array, order: Array, bits: int) -> tuple[Array, Array, list[Array]]:
+def future_orders(gamma: Array, order: Array, bits: int) -> tuple[Array, Array, Callable[[int], Array]]:
     """For j = 0..d, the highest |nu| over the coordinates from j on that matters; the loss; and the shares.
 
     `order` ends at the highest order. The limit is lowered at a few values of j only. A set that
@@ -88,13 +91,22 @@ def future_orders(gamma: Array, order: Array, bits: int) -> tuple[Array, Array, 
     past = np.array([_add.reduce(padded[i:] + future[: len(padded) - i]) for i in range(len(padded))])
     totals = _add.reduce(padded + _shifted(future, degree), axis=1)
     limits = np.minimum(len(order), degree * np.arange(dimension, -1, -1))
-    loss, shares = np.full(degree + 1, -np.inf), [np.zeros(len(padded))] * (dimension + 1)
+    loss, known = np.full(degree + 1, -np.inf), {0: np.zeros(len(padded))}
     for j in sorted(marked):
         q, lost, parts = _cut(past + _shifted(marked[j], degree), totals, bits + 2)
-        shares[j:] = [parts.max(axis=0)] * (dimension + 1 - j)
+        known[j] = parts.max(axis=0)[:-1]
         if q < limits[j]:
             limits[j:], loss = np.minimum(limits[j:], q), _add(loss, lost)
-    return limits, loss, shares
+    return limits, loss, partial(_between, list(known), list(known.values()))
+
+
+def _between(marks: list[int], values: list[Array], j: int) -> Array:
+    """Logs at j, on the line between those at the marks around it, unless that ends in a zero."""
+    if (i := bisect(marks, j)) == len(marks):
+        return values[-1]
+    first, last = values[i - 1], np.where(values[i] > -np.inf, values[i], values[i - 1])
+    share = (j - marks[i - 1]) / (marks[i] - marks[i - 1])
+    return np.asarray((1 - share) * first + share * last) if share else first
 
 
 def as_balls(loss: Array) -> list[arb]:

@@ -115,7 +115,7 @@ class OrderWeights(Weights):
             rows = np.arange(ranks[j])
             # A row of the order so far serves the sets that have nu orders more, once they take a coordinate.
             served = (each.take(rows + nu, mode="clip") for nu, each in enumerate(so_far))
-            found = np.exp(np.minimum(to_come[j][rows] if j > turn else reduce(np.maximum, served), 0))
+            found = np.exp(np.minimum(to_come(j)[rows] if j > turn else reduce(np.maximum, served), 0))
             return np.append(1.0, found[1:])  # the first row has the empty set
 
         def dropped(j: int | None) -> arb:

@@ -28,8 +28,10 @@ class ProductWeights(Weights):
         keep = Sparse.of((rank, rank), states, states, vector([ONE] * rank))
         take, start = Pattern((rank, rank), np.full(rank, rank - 1), states), vector([ONE, ZERO][:rank])
 
+        entries = gamma[:, None].repeat(rank, axis=1)
+
         def link(j: int) -> Link:
-            return Link(keep, Sparse(take, gamma[j : j + 1].repeat(rank)))
+            return Link(keep, Sparse(take, entries[j]))
 
         def joined(group: Sequence[int], most: int) -> list[Sparse]:
             return [Sparse(take, np.full(rank, x)) for x in elementary(gamma[group], most)]

@@ -6,6 +6,7 @@ grows at every component. The error is then followed at each point.
 
 from collections.abc import Sequence
 from copy import copy
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -76,13 +77,18 @@ def size(shape: Any, left: Array, right: Array, grid: Grid) -> Array:
     return np.asarray(image * grid.roots if image.ndim == 1 else (image * right).sum(axis=0))
 
 
+@lru_cache(maxsize=4)
+def _upper_half(rank: int) -> Array:
+    return np.asarray(2 * np.tri(rank).T - np.eye(rank))
+
+
 def _trimmed(matrix: Array, norms: Array) -> tuple[slice, slice, Any, Array]:
     """The rows and columns of a symmetric form that count, its part in them, and all its other entries.
 
     In the orders still to come the form of POD weights is one band, whose later entries are tiny.
     """
-    upper = matrix * (2 * np.tri(len(norms)).T - np.eye(len(norms)))
-    parts = upper * np.outer(norms, norms)
+    upper = matrix * _upper_half(len(norms))
+    parts = upper * norms * norms[:, None]
     counted = parts >= parts.sum() * (ROUNDOFF / parts.size)
     rows, columns = counted.nonzero()
     left, right = slice(rows[0], rows[-1] + 1), slice(columns.min(), columns.max() + 1)
@@ -133,7 +139,7 @@ class Doubles:
         self._grid, self._forms, self.pointwise, self.count = grid, forms, pointwise, 0
         self._values, self._units = np.zeros((chain.rank, grid.size)), Units(chain.start)
         self._values[: len(chain.start)] = chain.start.astype(float)[:, None]
-        self._values[:, grid.fixed] = 0
+        self._values[: len(chain.start), grid.fixed] = 0
         self._norms = np.outer(np.ones(len(chain.start)), grid.roots)
         self._errors = 0 * self._norms
         # With `pointwise`, a value errs by at most its bound and `_relative` times itself.

@@ -34,7 +34,7 @@ def _foreseen(trend: Trend, orders: int, count: int, bits: int) -> int:
     last = min(max(margin, bits + sizes[0] - 2 * tuning.REPEAT_BITS) - min(sizes), limits.BITS)
     while last > 1.5 * tuning.FORESIGHT * bits:
         last = round(last / tuning.FORESIGHT)
-    return max(bits + tuning.SPARE_BITS, last)
+    return max(bits + tuning.SPARE_BITS + orders.bit_length() // 2, last)  # the errors of the orders add up
 
 
 class Precise:

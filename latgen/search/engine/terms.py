@@ -123,7 +123,8 @@ class Engine(Terms):
             return self.direct(z, [component], DOUBLE_BITS).terms[0]
         frame, alpha = self.state.course.after(z).frame, self.setting.problem.alpha  # its forms are constants
         means = (lattice_means(alpha, n) for n in self.setting.moduli)
-        return [widened(sum(map(arb.__mul__, frame.peaks, each)), frame.missing) for each in means]
+        peaks = [widened(peak, frame.missing) for peak in frame.peaks]
+        return [sum(map(arb.__mul__, peaks, each)) for each in means]
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:
         self._ready = None

@@ -84,8 +84,7 @@ class TieRule(Rule):
             left = left[(left <= left[certain].min()) | (gaps <= doubt * stretch)]
         if not wide:
             margin = 2 * (scores.error + (scores.slack + 2 * ROUNDOFF) * abs(high)) * stretch
-            worst = candidates[~(values < high - margin)]
-            left = np.append(left, np.setdiff1d(worst, left, assume_unique=True))
+            left = np.append(left, candidates[~(values < high - margin)])
         reached = bits_reached(scores.scale, scores.unit * (doubt / 2 + (stretch - 1) * upper(allowed)))
         close = 2**10 * doubt < lower(allowed)
         return Verdict(None, needed, reached, len(left), listing(self._n, left, wide, close))
