@@ -163,14 +163,16 @@ class Omega:
             value = self._work.multiply(argument, value, plus=self._coefficients[:, j, piece])
         return split(value, self._work.width, self.form.width, self.form.limbs)
 
-    def fill(self, m: Array, out: Array, pool: Pool) -> None:
-        """Write the values at `m` into `out`, of shape (limbs, len(m))."""
+    def table(self, m: Array, pool: Pool, out: Array | None = None) -> Array:
+        """The values at many `m`, in an array of shape (limbs, len(m))."""
+        found = np.empty((self.form.limbs, len(m))) if out is None else out
 
         def work(block: slice) -> None:
-            for row, limb in zip(out, self(m[block]), strict=True):
+            for row, limb in zip(found, self(m[block]), strict=True):
                 row[block] = limb
 
         pool.map(work, blocks(len(m), 2))
+        return found
 
     def rough(self, m: Array) -> Array:
         """The values at whole numbers `m` by Horner's rule in plain double precision."""

@@ -78,8 +78,3 @@ def limb_dot(form: Format, x: Limbs, y: Limbs) -> list[float]:
 def limb_dot_error(form: Format) -> float:
     """The error of `limb_dot`, for each value."""
     return float(form.rounding(RUN, RUN)) / RUN + form.epsilon
-
-
-def limb_sum(form: Format, x: Limbs) -> list[float]:
-    """Doubles that add up to the sum of at most 2^20 values, within `form.epsilon` for each."""
-    return [*(float(limb.sum()) for limb in x[:-1]), *_two_parts(x[-1], form.bits - 53 + 30)]

@@ -47,15 +47,20 @@ def _basis(m: int) -> list[tuple[int, int]]:
     return sorted(factor for factor in others if factor[0] > 1) or [(1, 1)]
 
 
-def _outer(x: Array, y: Array, m: int) -> Array:
-    product = np.multiply.outer(x, y).ravel()
+def product_mod(x: Array, y: Array | int, m: int) -> Array:
+    """x y mod m, for numbers in 0..m-1 and m up to 2^32."""
+    product = np.asarray(x, np.int64).view(np.uint64) * np.asarray(y, np.int64).view(np.uint64)
     product -= product // np.uint64(m) * np.uint64(m)  # several times as fast as %
-    return product
+    return np.asarray(product.view(np.int64))
+
+
+def _outer(x: Array, y: Array, m: int) -> Array:
+    return product_mod(x[:, None], y, m).ravel()
 
 
 def _powers(g: int, count: int, m: int) -> Array:
     if count <= 64:
-        return np.array([pow(g, i, m) for i in range(count)], np.uint64)
+        return np.array([pow(g, i, m) for i in range(count)])
     step = math.isqrt(count)
     return _outer(_powers(pow(g, step, m), -(-count // step), m), _powers(g, step, m), m)[:count]
 
@@ -94,7 +99,7 @@ class Orbit:
         found = _powers(axes[0][1], axes[0][0], m)
         for order, g in axes[1:]:
             found = _outer(found, _powers(g, order, m), m)
-        return fold(found.view(np.int64), m)
+        return fold(found, m)
 
     def roll(self, table: Array, place: int, out: Array, start: int = 0) -> None:
         """out[..., t] = table[..., t - place], in the group.
@@ -241,11 +246,8 @@ class Orbits:
 
     def multiples(self, orbit: Orbit, z: int) -> Array:
         """k z modulo +-n at the points k of `orbit`."""
-        residues = orbit.residues(-1)
+        residues, m = orbit.residues(-1), orbit.modulus
         if z != 1:
-            m = orbit.modulus
-            residues = fold(
-                _outer(residues.view(np.uint64), np.array([z % m], np.uint64), m).view(np.int64), m
-            )
+            residues = fold(product_mod(residues, z % m, m), m)
         residues *= self.n // orbit.modulus
         return residues

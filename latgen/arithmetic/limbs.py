@@ -242,10 +242,14 @@ class Format(NamedTuple):
                 limbs += self.from_doubles(part := rest.astype(float))
         return normalised(limbs, self.width)
 
-    def total(self, x: Limbs) -> Fraction:
-        """The sum of at most 2^20 values, within `epsilon` / 64 for each, in any order of addition."""
+    def summable(self, x: Limbs) -> list[Array]:
+        """Parts of the values whose sums over at most 2^20 of them err by `epsilon` / 64 for each."""
         head = to_grid(x[-1], self.bits - 53 + 28)
-        return sum((Fraction(float(part.sum())) for part in (*x[:-1], head, x[-1] - head)), Fraction(0))
+        return [*x[:-1], head, x[-1] - head]
+
+    def total(self, x: Limbs) -> Fraction:
+        """The sum of those sums."""
+        return sum((Fraction(float(part.sum())) for part in self.summable(x)), Fraction(0))
 
 
 DOUBLES = Format.of(1, 1)

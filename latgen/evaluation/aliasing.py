@@ -12,6 +12,7 @@ from flint import arb, ctx
 
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ball, precision, upper
+from latgen.arithmetic.groups import product_mod
 from latgen.arithmetic.pool import Pool
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.cosines import CosineSums
@@ -35,7 +36,7 @@ def aliasing_bytes(indices: IndexSet) -> int:
 
 def half_residues(coordinates: Array, magnitudes: Array, z: Array, n: int) -> Array:
     """h . z mod n for one of each pair h, -h with these supports and |h_j|, a row for each of them."""
-    products = (magnitudes.astype(np.uint64) % n * z[coordinates].astype(np.uint64) % n).astype(np.int64)
+    products = product_mod(magnitudes % n, z[coordinates], n)
     sums = products[:, :1]
     for column in products.T[1:, :, None]:
         sums = np.hstack([sums + column, sums - column])

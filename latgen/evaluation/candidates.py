@@ -7,7 +7,6 @@ dot products with the densities, and the coefficients are applied to the finishe
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from fractions import Fraction
 from itertools import islice
 
@@ -33,12 +32,8 @@ Work = Callable[[Sequence[Limbs], slice], Array]
 _integers = np.frompyfunc(int, 1, 1)
 
 
-@dataclass(frozen=True)
-class _Recipe:
-    """The term is `closer` of the mean of the sum of density i times (mixtures[i] . (omega, psi))."""
-
-    closer: Closer
-    mixtures: list[tuple[arb, arb]]
+# The term is the closer of the mean of the sum of density i times (mixture i . (omega, psi)).
+_Recipe = tuple[Closer, list[tuple[arb, arb]]]
 
 
 class _ProductDensities:
@@ -59,11 +54,11 @@ class _ProductDensities:
         problem, (scale, error) = self._stream.problem, self._kernel.bounds()
         gamma, *later = product_weights(problem)[self._count :] * peak(problem)
         if not self._squared:
-            return _Recipe(Closer(scale * gamma, upper(error), 0.0), [(ONE, ZERO)])
+            return Closer(scale * gamma, upper(error), 0.0), [(ONE, ZERO)]
         c = square_mean(problem.alpha)
         scale = math.prod((1 + c * g * g for g in later), start=scale**2 * gamma * (2 + gamma))
         closer = Closer(scale, upper(error * (2 + error) + self.form.rounding()), 0.0)
-        return _Recipe(closer, [(2 / (2 + gamma), gamma / (2 + gamma))])
+        return closer, [(2 / (2 + gamma), gamma / (2 + gamma))]
 
 
 class _ChainDensities:
@@ -93,7 +88,7 @@ class _ChainDensities:
     def recipe(self) -> _Recipe:
         step = self._last or next(islice(self._steps(), len(self._z) - 1, None))
         closer = Closer(step.scale, 1.01 * step.error, step.relative)
-        return _Recipe(closer, [(ONE, ZERO), (ZERO, ONE)][: len(self.orders)])
+        return closer, [(ONE, ZERO), (ZERO, ONE)][: len(self.orders)]
 
 
 def _exact_sums(form: Format, runs: Sequence[Array | None]) -> Array:
@@ -150,18 +145,16 @@ class CandidateSums:
         """The term of each candidate, from the sums over k = 0..n/2, and a bound on their summands."""
         form, length = self._densities.form, self._degrees[-1] + 1
         with precision(max(self.stream.arithmetic.ball_bits, form.bits + 64)):
-            recipe, omega = self._densities.recipe(), arb_poly(self._omega.coefficients())
+            (closer, mixtures), omega = self._densities.recipe(), arb_poly(self._omega.coefficients())
             psi = omega * omega - square_mean(self.stream.problem.alpha)
-            polynomials = [(omega * a + psi * b).coeffs() for a, b in recipe.mixtures]
+            polynomials = [(omega * a + psi * b).coeffs() for a, b in mixtures]
             row = [c for each in polynomials for c in [*each, *[ZERO] * length][:length]]
             # Each power adds the error of the variable and of a product. Then come the dot products.
             each_power = self._omega.error(form) + form.rounding()
             dots = form.rounding(RUN) / RUN + form.epsilon
             error = sum(abs(c) * 1.01 * (i % length * each_power + dots) for i, c in enumerate(row))
-            scale, error, relative = recipe.closer.scale, error + recipe.closer.error, recipe.closer.relative
             moments = np.array([ball(2 * total / self.stream.n) for total in sums]).reshape(-1, len(row))
-            means = (widened(mean, error) for mean in moments @ np.array(row))
-            return [scale * widened(mean, abs(mean) * relative) for mean in means], scale
+            return [closer(widened(mean, error)) for mean in moments @ np.array(row)], closer.scale
 
 
 def candidate_terms(

@@ -53,7 +53,7 @@ def terms(problem: Problem, z: Sequence[int], stream: Stream, criterion: str, ex
     summand = TermSums(stream, tuple(z), criterion, exact)
     sums, closers = sum_over_points(summand), summand.closers()
     with precision(stream.arithmetic.ball_bits):
-        return [closer(2 * total / problem.points) for closer, total in zip(closers, sums, strict=True)]
+        return [closer(ball(2 * total / problem.points)) for closer, total in zip(closers, sums, strict=True)]
 
 
 def sum_of_terms(problem: Problem, z: Sequence[int], bits: int, pool: Pool) -> arb:

@@ -40,7 +40,7 @@ class Omegas:
     @cached_property
     def _table(self) -> Array:
         table = np.empty((self.n // 2 + 1, self.form.limbs))  # a value's limbs share a cache line
-        self._omega.fill(np.arange(self.n // 2 + 1), table.T, self._pool)
+        self._omega.table(np.arange(self.n // 2 + 1), self._pool, table.T)
         return table
 
     def prepare(self) -> None:

@@ -1,6 +1,7 @@
 """The precision policy: how many bits to ask for, until a rule is decided."""
 
 from collections.abc import Callable, Iterator
+from itertools import count
 
 from latgen import limits
 from latgen.evaluation.chains import DOUBLE_BITS, decay_bits
@@ -18,12 +19,15 @@ def first_bits(problem: Problem) -> int:
     return min(round(decay_bits(problem)) + tuning.SPARE_BITS, limits.BITS)
 
 
+def _rises() -> Iterator[int]:
+    return (tuning.FIRST_RISE << max(0, failures - 1) for failures in count())
+
+
 def rising_bits() -> Iterator[int]:
     """Ever more bits, from just above double precision up to the cap."""
-    bits, rise = DOUBLE_BITS, tuning.FIRST_RISE
+    bits, rises = DOUBLE_BITS, _rises()
     while bits < limits.BITS:
-        bits, rise = min(bits + rise, limits.BITS), 2 * rise
-        yield bits
+        yield (bits := min(bits + next(rises), limits.BITS))
 
 
 class Precision:
@@ -44,15 +48,15 @@ class Precision:
         candidates: Candidates,
     ) -> Choice:
         """Enclose and judge, with ever more bits and ever fewer candidates."""
-        bits, rise = self.start(), tuning.FIRST_RISE
+        bits, rises = self.start(), _rises()
         verdict = judge(candidates, enclose(candidates, bits), bits)
         in_doubles = bits <= DOUBLE_BITS and verdict.left <= tuning.FEW_CONTENDERS
         while verdict.choice is None:
             if bits >= limits.BITS:
                 raise out_of_reach(f"the choice of component {len(self._progress.z) + 1}")
             wanted = 0 if verdict.needed is None else verdict.needed + tuning.SELECTION_BITS
-            bits = min(max(max(bits, verdict.reached, DOUBLE_BITS) + rise, wanted), limits.BITS)
-            candidates, rise = verdict.contenders or candidates, 2 * rise
+            bits = min(max(max(bits, verdict.reached, DOUBLE_BITS) + next(rises), wanted), limits.BITS)
+            candidates = verdict.contenders or candidates
             verdict = judge(candidates, enclose(candidates, bits), bits)
         if in_doubles or verdict.needed is None:
             self._progress.next_bits = DOUBLE_BITS

@@ -6,7 +6,7 @@
 SELECTION_BITS = 8
 # Bits beyond those that are asked for or expected, which spare many a second attempt.
 SPARE_BITS = 4
-# The first rise after a failure. Each further rise is twice the last.
+# The rise after the first two failures, which nearly always do. Each further rise is twice the last.
 FIRST_RISE = 8
 # If doubles leave more contenders than this, the next component would need more bits from the start too.
 FEW_CONTENDERS = 16

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ZERO, Array, ball, upper, widened
+from latgen.arithmetic.balls import ZERO, Array, upper, widened
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs
 from latgen.weights.forms import FLOOR_ERROR, Forms
 from latgen.weights.recurrence import Move, Reading, moves
@@ -20,8 +20,8 @@ class Closer(NamedTuple):
     error: float
     relative: float
 
-    def __call__(self, mean: Fraction) -> arb:
-        value = widened(ball(mean), self.error)
+    def __call__(self, mean: arb) -> arb:
+        value = widened(mean, self.error)
         return self.scale * widened(value, abs(value) * self.relative)
 
 

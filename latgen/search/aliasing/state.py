@@ -32,8 +32,7 @@ class AliasingState:
         self.arithmetic, self.form, self._aliasing, self._pool = arithmetic, arithmetic.form, aliasing, pool
         self._n, chain = problem.points, arithmetic.chain
         self._points = np.arange(self._n // 2 + 1)
-        self._table = np.empty((self.form.limbs, len(self._points)))
-        omega(problem.alpha, self._n, self.form).fill(self._points, self._table, pool)
+        self._table = omega(problem.alpha, self._n, self.form).table(self._points, pool)
         self._blocks = blocks(len(self._points), max(2, chain.rank // 2))
         self._state = [first_state(chain, self.form, block.stop - block.start) for block in self._blocks]
         # As for integration, no later coordinate is in a subset that counts.

@@ -47,6 +47,7 @@ class Precise:
         # The criterion needs more bits than a choice. Unless the last need is known, they are kept in hand.
         self._headroom = max(digit_bits(setting.digits) - tuning.TAIL_BITS, tuning.SELECTION_BITS)
         self._bits = bits + tuning.SPARE_BITS + (0 if last else self._headroom)
+        self._expects_no_repeats = different == len(z) and not last
         if trend and different < len(z) and not last:
             self._bits = bits = _foreseen(trend, like.forms.chain.orders, len(z), bits)
         elif len(z) < 2 and first_bits(setting.problem) > DOUBLE_BITS and not grid.lean:
@@ -104,7 +105,8 @@ class Precise:
         return other
 
     def release(self) -> None:
-        """Free what only choices need."""
+        """No more choices follow for now. Free what only they need."""
+        self._expects_no_repeats = False
         self._kernels.release()
 
     def rises(self, start: int) -> Array:
@@ -147,6 +149,14 @@ class Precise:
         if (first := self.anchor.count) > len(z) or self._capacity < bits:
             return False
         later = z[first : self._anchor_for(z, bits, on_limbs)]
+        # Limbs from before the first repeat would soon run out, and are not worth a long stretch.
+        if self._expects_no_repeats and len(later) > first and len(set(z)) < len(z):
+            chain = self.course.forms.chain
+            if (
+                chain.trend
+                and _foreseen(chain.trend, chain.orders, len(z), bits) > self._capacity + tuning.SPARE_BITS
+            ):
+                return False
         return not later or self.anchor.bits(min(len(later), 4 * len(set(later)))) >= bits
 
     def nearest(self, z: Sequence[int], count: int, bits: int) -> tuple[int, int]:

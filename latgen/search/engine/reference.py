@@ -7,7 +7,7 @@ from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import ONE, ZERO, Array, widened
-from latgen.arithmetic.dots import limb_dot, limb_dot_error, limb_sum
+from latgen.arithmetic.dots import limb_dot, limb_dot_error
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, join, shortened
 from latgen.search.engine.anchor import Anchor
 from latgen.search.lattice.grid import Grid
@@ -111,8 +111,11 @@ class Reference:
 
     def total(self) -> list[arb]:
         """On each level, the sum of the first form."""
-        parts = self._kernels.table.spans.each(lambda i, span: limb_sum(self.form, self.limbs(span)[0]))
-        return self._levels(parts, self.form.epsilon)
+
+        def work(i: int, span: slice) -> list[float]:
+            return [float(part.sum()) for part in self.form.summable(self.limbs(span)[0])]
+
+        return self._levels(self._kernels.table.spans.each(work), self.form.epsilon)
 
     def scores(self, bits: int) -> list[Sums]:
         """On each level the sums for all units, to about `bits` bits."""

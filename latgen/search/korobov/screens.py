@@ -13,7 +13,7 @@ from flint import arb
 from latgen import limits
 from latgen.arithmetic.balls import ONE, ZERO, Array, upper
 from latgen.arithmetic.groups import SINGLE_PAIR_MODULI
-from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, Limbs, join, to_grid
+from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, Limbs, join
 from latgen.arithmetic.pool import Pool
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.chains import forms_of
@@ -29,12 +29,6 @@ _RUN = 2**8  # points are added in runs, so that the error bound hardly grows wi
 _KEPT_BYTES = 2**27  # of tables of factors. Those of later coordinates are made when they are needed
 
 
-def _omega_table(problem: Problem, form: Format, points: Array, pool: Pool) -> Array:
-    table = np.empty((form.limbs, len(points)))
-    omega(problem.alpha, problem.points, form).fill(points, table, pool)
-    return table
-
-
 def _is_worth_dropping(kept: Array) -> bool:
     """Whether so few vectors are kept that it pays to copy their states."""
     return bool(4 * kept.sum() <= 3 * len(kept))
@@ -48,7 +42,7 @@ class ProductScreen(Screen):
 
     def __init__(self, problem: Problem, multiples: Multiples, pool: Pool) -> None:
         self._n, self._multiples, self._form = problem.points, multiples, Format.of(2, 1)
-        self._omega = _omega_table(problem, self._form, multiples.points, pool)
+        self._omega = omega(problem.alpha, self._n, self._form).table(multiples.points, pool)
         moduli = self._n // np.gcd(multiples.points, self._n)
         self._fixed = np.flatnonzero(np.isin(moduli, SINGLE_PAIR_MODULI))
         forms, d = forms_of(problem, limits.BITS, exact=True), problem.dimension
@@ -108,7 +102,9 @@ class ChainScreen(Screen):
 
     def __init__(self, problem: Problem, multiples: Multiples, pool: Pool, arithmetic: Arithmetic) -> None:
         self._n, self._multiples, self._arithmetic = problem.points, multiples, arithmetic
-        self._omega = multiples.prepare(_omega_table(problem, arithmetic.form, multiples.points, pool))
+        self._omega = multiples.prepare(
+            omega(problem.alpha, self._n, arithmetic.form).table(multiples.points, pool)
+        )
         self._singles = np.flatnonzero(2 * multiples.points % self._n == 0)
         self._steps = list(arithmetic.steps(problem, problem.criterion, exact=False))
         self.width = len(multiples.points) * max(1, arithmetic.chain.rank // 2)
@@ -122,9 +118,7 @@ class ChainScreen(Screen):
     def _terms(self, j: int, state: Array, omega: Limbs) -> Array:
         """Term j of each vector, over `unit`. Its sum is that of `Format.total`, rounded once."""
         form, values = self._arithmetic.form, self._steps[j].summands(state, omega)
-        *limbs, last = (limb.reshape(-1, len(self._multiples.points)) for limb in values)
-        head = to_grid(last, form.bits - 53 + 28)
-        parts = [*limbs, head, last - head]
+        parts = [part.reshape(-1, len(self._multiples.points)) for part in form.summable(values)]
         sums = [x.sum(axis=1) for x in parts] + [x[:, self._singles].sum(axis=1) / -2 for x in parts]
         return np.array([self._weights[j] * math.fsum(column) for column in np.transpose(sums).tolist()])
 

@@ -80,12 +80,14 @@ class Grid:
         return np.asarray(np.sqrt(sums) * 1.001 + 2.0**-490)
 
     def _omega(self, form: Format, z: int) -> Array:
-        values, evaluate = np.empty((form.limbs, self.size)), omega(self.alpha, self.n, form)
-        for orbit in self.orbits.all if self.lean else ():
-            evaluate.fill(self.orbits.multiples(orbit, z), values[:, orbit.span], self.pool)
+        evaluate, orbits = omega(self.alpha, self.n, form), self.orbits
         if not self.lean:
-            arguments = np.concatenate([self.orbits.multiples(orbit, z) for orbit in self.orbits.all])
-            evaluate.fill(arguments, values, self.pool)
+            return evaluate.table(
+                np.concatenate([orbits.multiples(each, z) for each in orbits.all]), self.pool
+            )
+        values = np.empty((form.limbs, self.size))
+        for orbit in orbits.all:
+            evaluate.table(orbits.multiples(orbit, z), self.pool, values[:, orbit.span])
         return values
 
     def table(self, form: Format, rank: int) -> Table:

@@ -12,6 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from latgen.arithmetic.balls import Array
+from latgen.arithmetic.groups import product_mod
 from latgen.arithmetic.pool import blocks
 from latgen.arithmetic.primes import fast_length, is_fast
 from latgen.evaluation.indextable import all_distinct
@@ -22,13 +23,6 @@ from latgen.resources import available_memory
 _FFT, _PRODUCT, _DIFFERENCE, _TRIAL, _CALL = 15, 2, 10, 15, 10_000
 # Spectra take up to this many doubles, or a quarter of the memory that is free.
 _SPECTRA_DOUBLES = 2**24
-
-
-def _product(x: Array, y: Array | int, n: int) -> Array:
-    """x y mod n, for numbers in 0..n-1 and n up to 2^32."""
-    product = x.astype(np.uint64) * np.asarray(y).astype(np.uint64)
-    product -= product // np.uint64(n) * np.uint64(n)
-    return np.asarray(product.view(np.int64))
 
 
 def _room_for_spectra(length: int) -> int:
@@ -108,16 +102,18 @@ class Collisions:
                     differences = self._residues[rows[block]] - self._group(i)[:, None]
                     differences += n * (differences < 0)
                     if g == 1:
-                        tables[m][_product(differences, factors[rows[block]], m)] = True
+                        tables[m][product_mod(differences, factors[rows[block]], m)] = True
                     else:
                         whole = differences // g
-                        tables[m][_product(whole, factors[rows[block]], m)[whole * g == differences]] = True
+                        tables[m][product_mod(whole, factors[rows[block]], m)[whole * g == differences]] = (
+                            True
+                        )
         return tables
 
     def _by_trial(self, candidates: Array) -> Array:
         n, passed = self._n, np.zeros(len(candidates), bool)
         for block in blocks(len(candidates), len(self._residues)):
-            moved = np.repeat(_product(candidates[block, None], self._labels, n), self._sizes, axis=1)
+            moved = np.repeat(product_mod(candidates[block, None], self._labels, n), self._sizes, axis=1)
             moved += self._residues
             moved -= n * (moved >= n)
             passed[block] = all_distinct(moved.astype(np.uint32))
@@ -132,7 +128,7 @@ class Collisions:
             return ~passed
         few, gaps = self.trials, self._by_fft()
         while len(left) > few and (found := next(gaps, None)):
-            left = left[~found[1][_product(candidates[left], found[0], self._n)]]
+            left = left[~found[1][product_mod(candidates[left], found[0], self._n)]]
             few *= 1 - 0.5 / self._large  # the work that is left to save
         if len(left) <= few:
             left = left[self._by_trial(candidates[left])]
