@@ -10,10 +10,14 @@ from reference import Reference, random_spec, rounds_to
 
 import latgen
 from latgen.arithmetic.pool import open_pool
+from latgen.evaluation.chains import forms_of
 from latgen.kernel import lattice_means
 from latgen.search import tuning
 from latgen.search.engine import contenders, doubles, drift
+from latgen.search.engine.anchor import Anchor, format_for
+from latgen.search.engine.bunch import Bunch
 from latgen.search.engine.terms import Engine
+from latgen.search.lattice.grid import Grid
 from latgen.search.plan import costs
 from latgen.search.rules import tie
 from latgen.search.scores import Enclosed
@@ -124,6 +128,55 @@ def test_a_narrow_spread_under_a_swamping_k_0_is_followed_too(monkeypatch):
     search_with_every_term_checked(monkeypatch, problem)
     assert len(followed) > 50
     assert latgen.verify(problem, latgen.construct(problem).z).verified
+
+
+@pytest.mark.parametrize("name", ["product", "finite", "pod"])
+@pytest.mark.parametrize(
+    ("n", "alpha", "gamma", "bits"),
+    [(64, 2, "0.01 / j^2", 56), (61, 2, "2^-36 / j", 120), (45, 2.5, "0.6^j", 64), (27, 4, "2^-70 / j", 175)],
+)
+def test_bunches_leave_every_point_within_the_error_of_its_row(monkeypatch, name, n, alpha, gamma, bits):
+    """The truth is each link in turn, in balls, with omega from the polylogarithm."""
+    problem, bunches = (
+        problem_of(name, n, gamma, alpha, 50, "integration"),
+        counted(monkeypatch, Bunch, "__call__"),
+    )
+    units = [k for k in range(1, n // 2) if np.gcd(k, n) == 1]
+    with ctx.workprec(400), open_pool(1) as pool:
+        grid, chain = Grid(problem.alpha, [n], pool), forms_of(problem, bits, True).chain
+        order, z = arb(alpha), [units[j % len(units)] for j in range(50)]
+        omega = [
+            arb(1),
+            *(acb(arb(2 * k) / n).exp_pi_i().polylog(order).real / order.zeta() for k in range(1, n)),
+        ]
+        points = np.concatenate([grid.orbits.multiples(orbit, 1) for orbit in grid.orbits.all])
+        anchor = Anchor(grid, chain, format_for(bits, 50, chain.rank))
+        anchor.allowed, truth = 2.0**-bits, np.full((1, grid.size), arb(1))
+        for j in range(50):
+            keep, take = (matrix.dense() for matrix in chain.link(j))
+            truth = keep @ truth + (take @ truth) * np.array([omega[k * z[j] % n] for k in points])
+            if j % 5 == 4:
+                anchor.advance(z, j + 1)
+                scaling = anchor.scaling
+                for i, (unit, limbs, error) in enumerate(
+                    zip(scaling.unit, scaling.limbs, scaling.error, strict=True)
+                ):
+                    for place in set(range(grid.size)) - set(grid.fixed):
+                        stored = sum(map(arb, anchor.state[i, :limbs, place].tolist()))
+                        assert abs(stored - truth[i, place] / unit) < error
+        assert bunches and anchor.bits(0) >= bits - 9
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+def test_the_first_term_is_sharp_though_orders_are_left_out(criterion):
+    weights = {"type": "pod", "gamma": "j^-4", "order": "factorial(l)"}
+    problem = latgen.parse_spec(
+        {"points": 4001, "dimension": 40, "alpha": 6, "criterion": criterion, "weights": weights}
+    )
+    with ctx.workprec(640), open_pool(1) as pool:
+        (term,) = terms_of(problem, pool).without_search([], 1)
+        assert term.overlaps(Terms(problem, {}, Lattice(4001)).after([])[0].term(1))
+        assert term.rel_accuracy_bits() > 30
 
 
 def test_no_term_falls_against_its_divisor(balls):

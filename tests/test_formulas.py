@@ -3,6 +3,7 @@ from fractions import Fraction
 
 import pytest
 from conftest import ROOT
+from flint import arb, ctx
 from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.special import stirling2, zeta
@@ -106,6 +107,18 @@ def test_parameters_are_numbers_formulas_or_sequences():
 def test_refusals_name_the_key_and_the_cause(formula, message):
     with pytest.raises(latgen.InputError, match=f"weights.gamma.*{message}"):
         gamma(formula, theta=1, loop="1 + loop", root="sqrt(-theta)", short=[1, 2])
+
+
+@pytest.mark.parametrize("power", [2, 2.5])
+def test_weights_have_the_precision_at_hand_whatever_was_asked_before(power):
+    table = {"type": "pod", "gamma": 1, "order": f"(l + 2)^-{power}"}
+    order = weights_of(latgen.parse_spec({"points": 7, "dimension": 9, "alpha": 2, "weights": table})).order
+    for bits, count in ((700, 3), (53, None), (700, 5), (3000, 0), (1500, None), (3000, 2)):
+        with ctx.workprec(bits):
+            found = order(count)
+        with ctx.workprec(4000):
+            truth = [arb(k + 3) ** -power for k in range(9 if count is None else count)]
+        assert all(x.overlaps(y) and x.rel_accuracy_bits() >= bits for x, y in zip(found, truth, strict=True))
 
 
 def test_parameters_cannot_take_exponential_time():

@@ -1,5 +1,6 @@
 """What the terms of one lattice share: its orbits, their transforms, omega, and the levels to score."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from fractions import Fraction
@@ -90,34 +91,41 @@ class Grid:
             evaluate.table(orbits.multiples(orbit, z), self.pool, values[:, orbit.span])
         return values
 
+    @cached_property
+    def _denominator(self) -> int:
+        """At even alpha, omega(k / n) / omega(0) is a whole number over this. Otherwise it is 0."""
+        if self.alpha % 2:
+            return 0
+        alpha = int(self.alpha)
+        return int(self.n**alpha * (fmpq_poly.bernoulli_poly(alpha) / fmpq.bernoulli(alpha)).denom())
+
     def table(self, form: Format, rank: int) -> Table:
         """omega(k / n) / omega(0) at every place, for a state of this rank.
 
-        It has no last limbs of zeros, which there would be at even alpha if n is a power of 2.
+        It has no last limbs of zeros, which there would be if the denominator is a power of 2.
         """
-        values = self._omega(form, 1)
+        whole, count = self._denominator, form.limbs
+        if whole.bit_count() == 1:
+            count = min(count, math.ceil(math.log2(whole) / form.width) or 1)
+
+        def at(z: int) -> Array:
+            values = self._omega(Format(min(count + 1, form.limbs), form.width), z)
+            return values[:count].copy() if count < len(values) else values
+
+        values = at(1)
         if not self._doubles and not self.lean:
             self._doubles[1] = Table(self._spans[1], join(values)[None], partial(self._omega, DOUBLES))
-        count = form.limbs
-        while count > 1 and max(values[count - 1].max(), -values[count - 1].min()) < form.epsilon / 2:
-            count -= 1
         width = min(form.limbs // 2, tuning.WIDEST_ROW * rank)
-        spans = self.spans_for(max(tuning.LIMB_WIDTH, width, min(rank // 2, 4)))
-        values = values[:count].copy() if count < form.limbs else values
-        return Table(spans, values, lambda z: self._omega(form, z)[:count])
+        return Table(self.spans_for(max(tuning.LIMB_WIDTH, width, min(rank // 2, 4))), values, at)
 
     def short_table(self, table: Table, form: Format) -> tuple[Table, arb]:
         """A table that gives `table` when it is multiplied by a number just above 1, and that number.
 
-        At even alpha, omega(k / n) / omega(0) is a whole number over a common denominator. A few limbs hold
-        those exactly, and a product with them takes a time that grows with the limbs and not their square.
+        A few limbs hold the numerators over the denominator exactly, and a product with them takes a time
+        that grows with the limbs and not their square.
         """
-        if self.alpha % 2 or self.alpha * self.n.bit_length() > form.width * (len(table.values) - 2):
-            return table, ONE
-        alpha = int(self.alpha)
-        whole = self.n**alpha * int((fmpq_poly.bernoulli_poly(alpha) / fmpq.bernoulli(alpha)).denom())
-        count = -(-(whole.bit_length() + 8) // form.width)
-        if count + 2 > len(table.values):
+        whole = self._denominator
+        if not whole or (count := -(-(whole.bit_length() + 8) // form.width)) + 2 > len(table.values):
             return table, ONE
         short, steps = Format(count + 1, form.width), 1 << count * form.width
         factor = arb(steps // whole * whole) / steps

@@ -14,7 +14,7 @@ from latgen.arithmetic.primes import divisors, factors, needs_padding
 
 CALL = 2**12  # a call of numpy, with the interpreter's time around it
 START = 2**29  # starting a process and loading its libraries
-COMPONENT = 120 * CALL  # all that a component takes on one lattice, but for its points
+COMPONENT = 100 * CALL  # all that a component takes on one lattice, but for its points
 BALL = 2**9  # one operation on a ball
 
 _TRANSFORM = 14  # one FFT, for each place

@@ -71,8 +71,9 @@ class Forecast:
     def work(self, threads: int, prunes: bool = True) -> float:
         """The passes. An embedded rule does not prune."""
         sizes, ranks, power = costs.lattice(self._n, threads), self._ranks, self.forms.power
-        # Where large orders swamp the state, some of the repeats are not foreseen, and are scored.
-        unforeseen = 0.35 * (self._swamped and self.forms.chain.rank > 1) if prunes else 1.0
+        # Where large orders swamp the state, the first repeats are often not foreseen, and are scored.
+        early = (self._logs > -DOUBLE_BITS) * (self._swamped and self.forms.chain.rank > 1)
+        unforeseen = 0.5 * early if prunes else 1.0
         ffts, scored = self._ffts if prunes else 1.0, np.where(self._repeats, unforeseen, 1)
         heavy = self._logs > DOUBLE_BITS + tuning.SPARE_BITS - self._choice
         on_limbs = heavy & (self._choice > DOUBLE_BITS)
