@@ -133,7 +133,13 @@ def test_a_narrow_spread_under_a_swamping_k_0_is_followed_too(monkeypatch):
 @pytest.mark.parametrize("name", ["product", "finite", "pod"])
 @pytest.mark.parametrize(
     ("n", "alpha", "gamma", "bits"),
-    [(64, 2, "0.01 / j^2", 56), (61, 2, "2^-36 / j", 120), (45, 2.5, "0.6^j", 64), (27, 4, "2^-70 / j", 175)],
+    [
+        (64, 2, "0.01 / j^2", 56),
+        (61, 2, "2^-36 / j", 120),
+        (32, 2, "2^-30 / j", 62),
+        (45, 2.5, "0.6^j", 64),
+        (27, 4, "2^-70 / j", 175),
+    ],
 )
 def test_bunches_leave_every_point_within_the_error_of_its_row(monkeypatch, name, n, alpha, gamma, bits):
     """The truth is each link in turn, in balls, with omega from the polylogarithm."""
@@ -194,6 +200,23 @@ def test_no_term_falls_against_its_divisor(balls):
             assert not later < earlier
             compared += 1
     assert compared > 500
+
+
+def test_a_component_raises_its_own_term_by_at_least_the_rise(balls):
+    positive = 0
+    for seed in range(60):
+        spec = random_spec(
+            seed, sizes=(29, 32), alphas=(1.2, 2, 7), dimensions=(4,), criterion=CRITERIA[seed % 2]
+        )
+        reference, z = Reference(spec), [1, 7, 3 + seed % 3 * 2]
+        with open_pool(1) as pool:
+            divisors = terms_of(latgen.parse_spec(spec), pool).state.divisors
+        found = [divisors(s) for s in range(4)]
+        for s in (s for s in (1, 2, 3) if found[s - 1] is not None and found[s] is not None):
+            (earlier,), (later,) = (reference.terms(z[:count], [z[s - 1]]) for count in (s - 1, s))
+            assert not later < earlier / found[s - 1] * found[s] + divisors.own_rise(s)
+            positive += divisors.own_rise(s) > later / 100
+    assert positive > 20
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -37,14 +37,17 @@ class Trend(NamedTuple):
     """What relates the coordinates of a family in which their order does not matter.
 
     Adding j to a set multiplies its weight by at most `gains[j]`. Putting a later coordinate in the place
-    of j multiplies it by at least `ratio(j, later)`. Both hold up to the highest order of the chain. The
-    links commute where keep is the identity, and `joined(some j, r)` lists the coefficients of omega^2, ...,
-    omega^r in their product. Except at the `turns`, keep only picks rows. If the links are `alike`, each take
-    after the turns is its gain times one matrix.
+    of j multiplies it by at least `ratio(j, later)`. Both hold up to the highest order of the chain.
+    `part(u)` is a part of the weight of u that the second holds for too.
+
+    The links commute where keep is the identity, and `joined(some j, r)` lists the coefficients of omega^2,
+    ..., omega^r in their product. Except at the `turns`, keep only picks rows. If the links are `alike`, each
+    take after the turns is its gain times one matrix.
     """
 
     gains: Array
     ratio: Callable[[int, int], arb]
+    part: Callable[[Sequence[int]], arb]
     joined: Callable[[Sequence[int], int], list[Sparse]]
     turns: Sequence[int] = ()
     alike: bool = False

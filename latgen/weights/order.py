@@ -54,7 +54,10 @@ def _trend(gamma: Array, order: Array, *rest: Any) -> Trend | None:
         lost = sum((ratios[0] - each).max(ZERO) * gain for each, gain in zip(ratios, gains[j], strict=True))
         return reduce(arb.min, ratios).max(ratios[0] - lost / gains[j, 0])
 
-    return Trend(gains.sum(axis=1), ratio, *rest)
+    def part(u: Sequence[int]) -> arb:
+        return math.prod((gamma[j, 0] for j in u), start=order[len(u) - 1]) if len(u) <= len(order) else ZERO
+
+    return Trend(gains.sum(axis=1), ratio, part, *rest)
 
 
 class OrderWeights(Weights):

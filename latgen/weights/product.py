@@ -36,7 +36,10 @@ class ProductWeights(Weights):
         def joined(group: Sequence[int], most: int) -> list[Sparse]:
             return [Sparse(take, np.full(rank, x)) for x in elementary(gamma[group], most)]
 
-        trend = Trend(gamma, lambda j, later: gamma[later] / gamma[j], joined, alike=empty)
+        def part(u: Sequence[int]) -> arb:
+            return math.prod(map(gamma.item, u))
+
+        trend = Trend(gamma, lambda j, later: gamma[later] / gamma[j], part, joined, alike=empty)
         return Chain(self.dimension, rank, start, start[::-1], link, lambda j: np.ones(rank), trend)
 
     def weight(self, u: Sequence[int]) -> arb:

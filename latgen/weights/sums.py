@@ -35,11 +35,14 @@ def _trend(chains: Sequence[Chain]) -> Trend | None:
     def ratio(j: int, later: int) -> arb:
         return reduce(arb.min, (each.ratio(j, later) for each in trends if not each.gains[j].is_zero()))
 
+    def part(u: Sequence[int]) -> arb:
+        return sum((each.part(u) for each in trends), ZERO)
+
     def joined(group: Sequence[int], most: int) -> list[Sparse]:
         return list(map(_block_diagonal, zip(*(each.joined(group, most) for each in trends), strict=True)))
 
     gains = np.sum([each.gains for each in trends], axis=0)
-    return Trend(gains, ratio, joined, [turn for each in trends for turn in each.turns])
+    return Trend(gains, ratio, part, joined, [turn for each in trends for turn in each.turns])
 
 
 class WeightSum(Weights):

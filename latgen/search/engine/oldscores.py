@@ -11,7 +11,8 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ONE, Array, lower, upper
-from latgen.kernel import psi_share
+from latgen.arithmetic.limbs import ROUNDOFF
+from latgen.kernel import psi_share, square_mean
 from latgen.search import tuning
 from latgen.search.candidates import Candidates
 from latgen.search.scores import Enclosed, Pruning, Scored, Scores
@@ -26,7 +27,7 @@ class Divisors:
 
     def __init__(self, alpha: Fraction, forms: Forms) -> None:
         self._psi_share, self._c, self._chain = psi_share(alpha), forms.c, forms.chain
-        self._count, self._divisor = -1, ONE
+        self._count, self._divisor, self._square_mean = -1, ONE, square_mean(alpha)
 
     def admit(self, forms: Forms) -> None:
         """From now on, terms may also come from this chain. The trend must hold for its orders too."""
@@ -49,6 +50,15 @@ class Divisors:
         self._count = count
         return self._divisor
 
+    def own_rise(self, count: int) -> arb:
+        """The least that the last of `count` components adds to the next term of that same candidate."""
+        trend = self._chain.trend
+        assert trend
+        pair = trend.part((count - 1, count))
+        if self._c is None:
+            return self._square_mean * pair
+        return 2 * self._square_mean * (pair + trend.part((count - 1,)) * trend.part((count,)))
+
 
 def _floors(scores: Scores, reference: arb) -> Array:
     """Lower bounds on term / reference."""
@@ -64,6 +74,7 @@ class OldScores:
         self._pruning = pruning
         self._kept, self._floors = np.empty(0, np.int64), np.empty(0)
         self._index: dict[int, int] = {}
+        self._count = 0  # the components that the floors may know of
         self._others = 0.0  # the floor of all other candidates
         self._worst, self._worst_floor = np.empty(0, np.int64), 0.0
         self._base = ONE  # min T / divisor at the last FFT
@@ -95,6 +106,14 @@ class OldScores:
         self._index = {z: i for i, z in enumerate(self._kept.tolist())}
         self._spent, self._served, self._lately = budget, 1, 0.0
 
+    def take(self, z: Sequence[int], divisor: arb, rise: Callable[[int], arb]) -> None:
+        """Raise the floor of the last component, before any is set for the next. That spares a direct sum."""
+        if len(z) > self._count and (i := self._index.get(z[-1])) is not None:
+            self._floors[i] = (self._floors[i] + lower(rise(len(z)) / (divisor * self._base))) * (
+                1 - 4 * ROUNDOFF
+            )
+        self._count = len(z)
+
     def note(self, found: Enclosed, divisor: arb) -> None:
         """Raise the floors to terms that were computed anyway."""
         for z, terms in zip(found.candidates, found.terms, strict=True):
@@ -118,7 +137,7 @@ class OldScores:
             ratio = terms[z][-1] / reference
             self._floors[i] = max(self._floors[i], lower(ratio))
             limit = min(limit, upper(ratio) * self._pruning.near)
-            if len(terms) == 2 and np.count_nonzero(floors <= limit) > budget:
+            if len(terms) == 1 and np.count_nonzero(floors <= limit) > budget:
                 return None
         if not (limit < self._others and self._pruning.far * limit < self._worst_floor):
             return None

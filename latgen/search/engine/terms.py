@@ -79,6 +79,7 @@ class Engine(Terms):
         state, listed = self.state, candidates.listed
         if self._old is None or self._following is None or (divisor := state.divisors(len(z))) is None:
             return self._unpruned(z, candidates, bits)
+        self._old.take(z, divisor, state.divisors.own_rise)
         if found := self._following.enclose(z, candidates, bits, divisor, lambda: self.scores(z, bits)[0]):
             return found
         budget, direct = self._budget(bits), partial(self.direct, z, bits=bits)
