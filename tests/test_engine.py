@@ -137,6 +137,7 @@ def test_a_narrow_spread_under_a_swamping_k_0_is_followed_too(monkeypatch):
         (64, 2, "0.01 / j^2", 56),
         (61, 2, "2^-36 / j", 120),
         (32, 2, "2^-30 / j", 62),
+        (32, 2, "2^-400 / j", 820),
         (45, 2.5, "0.6^j", 64),
         (27, 4, "2^-70 / j", 175),
     ],
@@ -148,7 +149,7 @@ def test_bunches_leave_every_point_within_the_error_of_its_row(monkeypatch, name
         counted(monkeypatch, Bunch, "__call__"),
     )
     units = [k for k in range(1, n // 2) if np.gcd(k, n) == 1]
-    with ctx.workprec(400), open_pool(1) as pool:
+    with ctx.workprec(bits + 200), open_pool(1) as pool:
         grid, chain = Grid(problem.alpha, [n], pool), forms_of(problem, bits, True).chain
         order, z = arb(alpha), [units[j % len(units)] for j in range(50)]
         omega = [

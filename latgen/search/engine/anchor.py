@@ -12,7 +12,7 @@ from latgen.arithmetic.balls import Array
 from latgen.arithmetic.dots import RUN, limb_dot_error
 from latgen.arithmetic.limbs import Format
 from latgen.arithmetic.pool import Pool
-from latgen.arithmetic.sparse import Sparse, is_nonzero
+from latgen.arithmetic.sparse import Sparse
 from latgen.search import tuning
 from latgen.search.engine.bunch import Bunch, bunch_length
 from latgen.search.lattice.grid import Grid
@@ -84,27 +84,12 @@ class Anchor:
                 else:
                     yield self._together(component, group, allowed)
             while loose:
-                length = self._bunch_length(loose, allowed)
+                length = bunch_length(chain, self.scaling, loose, allowed)
                 group, loose = loose[:length], loose[length:]
-                yield (
-                    self._bunch(z, group, allowed)
-                    if length > 1
-                    else self._together(z[group[0]], group, allowed)
-                )
-
-    def _bunch_length(self, group: list[int], allowed: list[float]) -> int:
-        trend, j = self._chain.trend, group[0]
-        if (
-            not (trend and trend.alike and trend.gains[j] > 0 and is_nonzero(self.scaling.peak).all())
-            or j in trend.turns
-        ):
-            return 1
-        direction, gains = (
-            self._chain.link(j).take * (1 / trend.gains[j]),
-            trend.gains[group[:RUN]].astype(float),
-        )
-        length = bunch_length(self.scaling, direction, gains, allowed)
-        return length if length >= tuning.LEAST_BUNCH else 1
+                if length > 1:
+                    yield self._bunch(z, group, allowed)
+                else:
+                    yield self._together(z[group[0]], group, allowed)
 
     def _sum(self, group: list[int]) -> tuple[Link, Array]:
         """The first order of the product of some links, and the state at k = 0 after them."""

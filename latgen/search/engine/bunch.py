@@ -6,6 +6,7 @@ rest is as small as M^2, and so is its rounding error in doubles.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -13,18 +14,20 @@ from latgen.arithmetic.balls import Array, reciprocals
 from latgen.arithmetic.dots import RUN
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, add, join, levels, shortened
 from latgen.arithmetic.pool import Pool
-from latgen.arithmetic.sparse import Sparse, as_doubles, scaled
+from latgen.arithmetic.sparse import Sparse, is_nonzero, scaled
+from latgen.search import tuning
 from latgen.search.lattice.table import Reader
+from latgen.weights.base import Chain
 from latgen.weights.recurrence import Move, Scaling, rounded
 
 
 def _stored(matrix: Sparse, scaling: Scaling) -> Sparse:
-    """A matrix in doubles, as it acts on the stored rows."""
-    found: Sparse = as_doubles(scaled(matrix, reciprocals(scaling.unit), scaling.unit))
-    return found
+    """A matrix in doubles, as it acts on the stored rows. Tiny entries may underflow."""
+    exact = scaled(matrix, reciprocals(scaling.unit), scaling.unit)
+    return matrix.with_values(exact.values.astype(float))
 
 
-def _roundings(count: int, power: int) -> int:
+def _roundings(count: Any, power: int) -> Any:
     """Those in the part of e_r M^r p that one product of r numbers gives, for so many components.
 
     Each number has 3 from omega, 1 from w_j and 2 from products, and each M has its entry, a product and a
@@ -33,13 +36,19 @@ def _roundings(count: int, power: int) -> int:
     return 9 * power + count + 7
 
 
-def bunch_length(scaling: Scaling, direction: Sparse, gains: Array, allowed: Sequence[float]) -> int:
-    """How many links, each its gain times `direction`, err no more together than they may one by one."""
-    matrix, totals = _stored(direction, scaling), np.cumsum(np.minimum(gains[:RUN], 1))
+def bunch_length(chain: Chain, scaling: Scaling, waiting: list[int], allowed: Sequence[float]) -> int:
+    """How many of the first links err no more together than they may one by one, or 1 if too few do."""
+    trend, first = chain.trend, waiting[0]
+    if not (trend and trend.alike and trend.gains[first] > 0) or first in trend.turns:
+        return 1
+    if not is_nonzero(scaling.peak).all():  # a row of zeros has no unit
+        return 1
+    matrix = _stored(chain.link(first).take * (1 / trend.gains[first]), scaling)
+    totals = np.cumsum(np.minimum(trend.gains[waiting[:RUN]].astype(float), 1))
     rises, counts = matrix @ np.ones(len(allowed)), np.arange(1, len(totals) + 1)
-    worst = (matrix @ rises / allowed).max() * ROUNDOFF / 2
-    fit = (worst * totals**2 * _roundings(counts, 2) <= counts) & (totals * max(1, rises.max()) < 0.25)  # type: ignore[arg-type]
-    return int(counts[fit].max(initial=0))
+    errors = (matrix @ rises / allowed).max() * totals**2 / 2 * _roundings(counts, 2) * ROUNDOFF
+    fit = (errors <= counts) & (totals * max(1, rises.max()) < 0.25) & (counts >= tuning.LEAST_BUNCH)
+    return int(counts[fit].max(initial=1))
 
 
 class Bunch:

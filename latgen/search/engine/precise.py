@@ -150,13 +150,10 @@ class Precise:
             return False
         later = z[first : self._anchor_for(z, bits, on_limbs)]
         # Limbs from before the first repeat would soon run out, and are not worth a long stretch.
-        if self._expects_no_repeats and len(later) > first and len(set(z)) < len(z):
-            chain = self.course.forms.chain
-            if (
-                chain.trend
-                and _foreseen(chain.trend, chain.orders, len(z), bits) > self._capacity + tuning.SPARE_BITS
-            ):
-                return False
+        trend, orders = self.course.forms.chain.trend, self.course.forms.chain.orders
+        doomed = self._expects_no_repeats and len(later) > first and len(set(z)) < len(z)
+        if doomed and trend and _foreseen(trend, orders, len(z), bits) > self._capacity + tuning.SPARE_BITS:
+            return False
         return not later or self.anchor.bits(min(len(later), 4 * len(set(later)))) >= bits
 
     def nearest(self, z: Sequence[int], count: int, bits: int) -> tuple[int, int]:

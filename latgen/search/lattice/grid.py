@@ -83,9 +83,8 @@ class Grid:
     def _omega(self, form: Format, z: int) -> Array:
         evaluate, orbits = omega(self.alpha, self.n, form), self.orbits
         if not self.lean:
-            return evaluate.table(
-                np.concatenate([orbits.multiples(each, z) for each in orbits.all]), self.pool
-            )
+            arguments = np.concatenate([orbits.multiples(orbit, z) for orbit in orbits.all])
+            return evaluate.table(arguments, self.pool)
         values = np.empty((form.limbs, self.size))
         for orbit in orbits.all:
             evaluate.table(orbits.multiples(orbit, z), self.pool, values[:, orbit.span])

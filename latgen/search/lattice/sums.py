@@ -132,13 +132,9 @@ class DoubleSums:
             self._mixtures[-1].append((kernel, share := float(factor / unit)))
             # The factor, its product with the kernel, and the sum of two parts are each rounded once.
             relative, share = summation + 3 * ROUNDOFF, 1.01 * share + UNDERFLOW
-            levels = zip(
-                error, errors.tolist(), norms.tolist(), self._norms[kernel], self._blur[kernel], strict=True
-            )
-            error = [
-                total + share * (own + norm * (relative * size + blur))
-                for total, own, norm, size, blur in levels
-            ]
+            sizes = zip(norms.tolist(), self._norms[kernel], self._blur[kernel], strict=True)
+            for level, (norm, size, blur) in enumerate(sizes):
+                error[level] += share * (errors.item(level) + norm * (relative * size + blur))
         return unit, arrays, error
 
     def all(self, densities: Sequence[Density]) -> tuple[arb, list[tuple[Array, float]]]:

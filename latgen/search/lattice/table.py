@@ -129,9 +129,8 @@ class Dots:
         self._table, spans = table, table.spans
         # For each level: the spans that it adds and that are rolled, its short cycles, and its other orbits.
         self._plans: list[tuple[list[int], list[Twice], list[Orbit]]] = [([], [], []) for _ in levels]
-        for i, (span, members, (short, others)) in enumerate(
-            zip(spans.slices, spans.members, table.plans, strict=True)
-        ):
+        for i, span in enumerate(spans.slices):
+            members, (short, others) = spans.members[i], table.plans[i]
             whole, cycles, rest = self._plans[sum(level.span.stop < span.stop for level in levels)]
             if len(members) > tuning.FEW_ORBITS:
                 whole.append(i)
