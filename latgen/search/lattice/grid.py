@@ -132,7 +132,7 @@ class Grid:
         def exact(values: Array) -> Array:
             return np.array(short.multiply(short.from_ball(factor), shortened(values, count + 1))[:count])
 
-        return Table(table.spans, exact(table.values), lambda z: exact(table.rolled(z))), 1 / factor
+        return Table(table.spans, exact(table.values), lambda z: exact(table.at(z))), 1 / factor
 
     def doubles_for(self, width: int) -> Table:
         """The table in double precision, over `spans_for(width)`."""

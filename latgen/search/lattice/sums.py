@@ -98,9 +98,9 @@ class DoubleSums:
 
     @cached_property
     def _dots(self) -> list[Dots]:
-        omega = self._grid.doubles
-        tables = [omega, *(Table(omega.spans, psi[None]) for psi in self._kernels()[1:])]
-        return [Dots(table, self._grid.levels) for table in tables]
+        omega, c = self._grid.doubles, self._c
+        psi = [] if c is None else [Table(omega.spans, omega.values**2 - c, lambda z: omega.at(z) ** 2 - c)]
+        return [Dots(table, self._grid.levels) for table in (omega, *psi)]
 
     def _job(self, orbit: Orbit, arrays: list[Array]) -> Job:
         transform, kernels, mixtures = self._grid.transforms[orbit], self._spectra[orbit], self._mixtures

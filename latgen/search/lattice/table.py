@@ -57,8 +57,8 @@ class Spans:
 class Table:
     """`values`, of shape (limbs, places), of a function of k / n. `at(z)` gives it at k z / n, afresh."""
 
-    def __init__(self, spans: Spans, values: Array, at: Callable[[int], Array] | None = None) -> None:
-        self.spans, self.values, self._at = spans, values, at
+    def __init__(self, spans: Spans, values: Array, at: Callable[[int], Array]) -> None:
+        self.spans, self.values, self.at = spans, values, at
         self._recent: dict[tuple[int, int], Array] = {}  # by unit and span, the latest last
         self.plans = list(map(self._plan, spans.slices, spans.members))
 
@@ -76,8 +76,7 @@ class Table:
         """The table at k z / n. For a unit z that is a roll of each orbit."""
         slices, table = self.spans.slices, self.values
         if math.gcd(z, self.spans.orbits.n) > 1:
-            assert self._at
-            other = self._at(z)
+            other = self.at(z)
             return lambda index: other[:, slices[index]].copy()
         places = self.spans.orbits.shifts(z)
 
@@ -106,17 +105,6 @@ class Table:
                 del self._recent[next(iter(self._recent))]
         self._recent[z, index] = found
         return found
-
-    def rolled(self, z: int) -> Array:
-        """The whole table at k z / n. It must not be written to."""
-        if z == 1:
-            return self.values
-        read = self.reader(z)
-        if len(self.spans.slices) == 1:
-            return read(0)
-        out = np.empty_like(self.values)
-        self.spans.each(lambda i, span: np.copyto(out[:, span], read(i)))
-        return out
 
 
 class Dots:
