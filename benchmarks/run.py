@@ -164,7 +164,7 @@ def main() -> None:
         "groups", nargs="*", default=GROUPS[:-2], help=f"from {', '.join(GROUPS)} (default: all but two last)"
     )
     parser.add_argument("--repeats", type=int, default=3, help="runs of each command (default 3)")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[4001, 4002, 4003], help="of the drawn jobs")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[6001, 6002, 6003], help="of the drawn jobs")
     parser.add_argument("--release", help="for the group release: a folder that holds another latgen/")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:

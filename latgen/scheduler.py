@@ -56,8 +56,9 @@ def _address_in(path: str) -> str:
     claim_input("--scheduler", path)
     for pause in (0, 1):  # Dask does not write it in one piece
         time.sleep(pause)
-        with suppress(InputError, ValueError, KeyError, TypeError):
-            return str(json.loads(read_text(path, _FILE_BYTES))["address"])
+        text = read_text(path, _FILE_BYTES)
+        with suppress(ValueError, KeyError, TypeError, RecursionError):
+            return str(json.loads(text)["address"])
     raise InputError(f"cannot read an address from {path}, as `dask scheduler --scheduler-file` writes it")
 
 

@@ -249,6 +249,29 @@ def test_a_part_that_begins_late_is_not_lost(monkeypatch, criterion, least_bits)
     search_with_every_term_checked(monkeypatch, latgen.parse_spec(spec), least_bits)
 
 
+@pytest.mark.parametrize("criterion", CRITERIA)
+@pytest.mark.parametrize(
+    ("gamma", "order", "d"),
+    [
+        ("j^-3 * (nu - 1)", "l - 2 * floor(l / 2)", 12),
+        ("j^-3 * (nu - 1)", "l - 2 * floor(l / 2) + floor(l / 30)", 16),
+        ("j^-8 * (2 - nu)", "l - 2 * floor(l / 2)", 16),
+        ("j^-40 * (2 - nu)", "l - 2 * floor(l / 2)", 9),
+    ],
+)
+def test_orders_that_no_set_can_have_do_not_count(criterion, gamma, order, d):
+    """Zeros among the gamma and the orders leave terms that are the same for all candidates, or are 0."""
+    weights = {"type": "spod", "degree": 2, "gamma": gamma, "order": order}
+    problem = latgen.parse_spec(
+        {"points": 32, "dimension": d, "alpha": 2, "criterion": criterion, "weights": weights}
+    )
+    result = latgen.construct(problem)
+    assert latgen.verify(problem, result.z).verified
+    with ctx.workprec(1000):
+        total = sum(Terms(problem, {}, Lattice(32)).after(result.z)[1], arb(0))
+        assert rounds_to(result.S or result.integration_error_squared, total, 6)
+
+
 @pytest.mark.parametrize("alpha", [2, 4, 10, 3, Fraction(5, 2)])
 @pytest.mark.parametrize("n", [1, 2, 7, 12])
 def test_the_means_over_a_lattice_are_those_of_the_sums(alpha, n):

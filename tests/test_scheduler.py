@@ -73,7 +73,12 @@ def test_a_cluster_under_tls(shell, monkeypatch):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [(None, "no scheduler has written"), ("", "no scheduler has written"), ("[1]", "cannot read an address")],
+    [
+        (None, "no scheduler has written"),
+        ("", "no scheduler has written"),
+        ("[1]", "cannot read an address"),
+        pytest.param("[" * 10**5, "cannot read an address", id="nested"),
+    ],
 )
 def test_a_scheduler_file_that_is_of_no_use(shell, monkeypatch, text, message):
     monkeypatch.setattr(scheduler, "_FILE_SECONDS", 0)

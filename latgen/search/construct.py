@@ -68,7 +68,7 @@ def _searched(
     settles = partial(figures_of, problem, digits=digits)
     enclosures = search.tally.criterion(z, -1, None if own else settles)
     if not (found := next(filter(None, map(settles, enclosures)), None)):
-        raise out_of_reach(f"the criterion to {digits} digits")
+        raise out_of_reach("the digits of the criterion")
     found |= {"undecided_from": min(progress.undecided, default=None), "warnings": warnings_for(problem, z)}
     terms = search.terms.figures(z) if with_terms else None
     return Construction(problem, z, digits, bits, terms=terms, **found)

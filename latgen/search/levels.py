@@ -66,4 +66,4 @@ def level_of(n: int, mine: Iterator[arb], own: Iterator[arb], digits: int) -> Le
             else:
                 own_value = next(own)
         except StopIteration:
-            raise out_of_reach(f"the criterion at n = {n} to {digits} digits") from None
+            raise out_of_reach(f"the digits of the criterion at n = {n}") from None

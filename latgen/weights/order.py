@@ -6,7 +6,8 @@ gamma_u is the sum, over nu in {1..degree}^u, of Gamma_|nu| times the product of
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache, reduce
-from itertools import pairwise
+from itertools import compress, pairwise
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -84,9 +85,28 @@ class OrderWeights(Weights):
             return _logs(self.gamma())
 
     @cached_property
-    def _log_order(self) -> Array:
+    def _reach(self) -> tuple[Array, list[int]]:
+        """The logs of Gamma, as of 0 for an order that no set has, and a size for each j.
+
+        No set of positive weight that ends with j is longer. Sets of orders are held as the bits of a number.
+        """
         with precision(64):
-            return _logs(self.order())
+            logs = _logs(self.order())
+        if np.isfinite(logs).all() and np.isfinite(self._log_gamma).all():
+            return logs, [min(j + 1, len(logs)) for j in range(self.dimension)]
+        positive = int.from_bytes(np.packbits(np.isfinite(logs), bitorder="little").tobytes(), "little") << 1
+        reached, longest, every = 0, [], (1 << len(logs) + 1) - 1
+        for j, row in enumerate(np.isfinite(self._log_gamma).tolist()):
+            steps = list(compress(range(1, self.degree + 1), row))
+            alone, later = sum(1 << nu for nu in steps), reduce(or_, (reached << nu for nu in steps), 0)
+            longest.append(j + 1 if later & positive else int(alone & positive > 0))
+            reached = (reached | alone | later) & every
+        has = np.frombuffer(f"{reached >> 1:0{len(logs)}b}".encode(), np.uint8)[::-1][: len(logs)] == ord("1")
+        return np.where(has, logs, -np.inf), longest
+
+    @property
+    def _log_order(self) -> Array:
+        return self._reach[0]
 
     def chain(self, peak: arb, bits: int, empty: bool = True) -> Chain:
         gamma, degree, logs = self.gamma() * peak, self.degree, self._log_gamma + log(peak)
@@ -124,17 +144,9 @@ class OrderWeights(Weights):
         def dropped(j: int | None) -> arb:
             return tails[0] if j is None else sum(gamma[j] * tails[1:], ZERO)
 
-        start, rank, longest = vector([ONE]), max(ranks), self._longest.__getitem__
+        start, rank, longest = vector([ONE]), max(ranks), self._reach[1].__getitem__
         trend = _trend(gamma, self.order(kept), joined, range(turn + 1), degree == 1)
         return Chain(self.dimension, rank, start, start, link, shares, trend, dropped, rank, longest, bits)
-
-    @cached_property
-    def _longest(self) -> list[int]:
-        """For each j, the most coordinates that a set of positive weight can have if it ends with j."""
-        active = np.cumsum(np.isfinite(self._log_gamma).any(axis=1))
-        positive = np.append(0, np.flatnonzero(np.isfinite(self._log_order)) + 1)
-        highest = positive[np.searchsorted(positive, self.degree * active, side="right") - 1]
-        return list(np.minimum(active, highest).tolist())
 
     def weight(self, u: Sequence[int]) -> arb:
         by_order = math.prod((arb_poly(list(row)) for row in self.gamma()[list(u)]), start=arb_poly([1]))

@@ -108,9 +108,11 @@ class Engine(Terms):
 
     def resolves(self, z: Sequence[int]) -> bool:
         self._ready, visible = None, 2.0 ** (-limits.BITS / 2)
-        self.state.precise(z, limits.BITS, on_limbs=True)
+        if self.state.precise(z, limits.BITS, on_limbs=True).course.is_constant():
+            return True
         frame, reference, _, _ = self.state.parts(z, limits.BITS)
-        assert reference is not None
+        if reference is None or reference.unit.is_zero():  # only orders that are left out have a part
+            return False
         size, variation = reference.detail(frame.peaks)
         return size > visible and (variation > visible or 0 in z)
 

@@ -24,7 +24,7 @@ class Lattice(NamedTuple):
     """The sizes of one lattice that its costs depend on."""
 
     places: int
-    orbits: int
+    orbits: int  # those with several axes take so many more calls that they count as several
     padding: int  # how many times as long as their cycles the transforms are
     speed: float  # how many times as fast as one the threads are
 
@@ -48,7 +48,8 @@ def lattice(n: int, threads: int) -> Lattice:
     padded = any(needs_padding((p - 1) * p ** (e - 1)) for p, e in factors(n).items())
     # Arrays that outgrow the caches take about twice as long.
     speed = min(threads, max(1, n / BLOCK)) ** 0.5 / min(2, max(1, n / 2**19) ** 0.25)
-    return Lattice(n // 2 + 1, len(divisors(n)), 1 + padded, speed)
+    orbits = len(divisors(n)) * (1 if len(factors(n)) == 1 else 4)
+    return Lattice(n // 2 + 1, orbits, 1 + padded, speed)
 
 
 def pieces(bits: Any) -> Any:
