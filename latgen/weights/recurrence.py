@@ -113,10 +113,8 @@ class Move:
             added += [common + sum(each[i] for each in errors) for i in range(rows.stop - rows.start)]
             if blocks or kept:
                 self._runs.append(_Run(rows, Format(count, form.width), blocks, kept))
-        self.is_idle, self._counts = (
-            not self._runs,
-            {block.count for run in self._runs for block in run.blocks},
-        )
+        self.is_idle = not self._runs
+        self._counts = {block.count for run in self._runs for block in run.blocks}
         self.omega_limbs = max(self._counts, default=1)
         self.after = Scaling(form, before.points, peak, unit, limbs, (error + added) * _MARGIN)
 

@@ -10,21 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from latgen.arithmetic.balls import Array, reciprocals
+from latgen.arithmetic.balls import Array
 from latgen.arithmetic.dots import RUN
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW, Format, add, join, levels, shortened
 from latgen.arithmetic.pool import Pool
-from latgen.arithmetic.sparse import Sparse, is_nonzero, scaled
+from latgen.arithmetic.sparse import Sparse
 from latgen.search import tuning
+from latgen.search.engine.doubles import Units
 from latgen.search.lattice.table import Reader
 from latgen.weights.base import Chain
 from latgen.weights.recurrence import Move, Scaling, rounded
-
-
-def _stored(matrix: Sparse, scaling: Scaling) -> Sparse:
-    """A matrix in doubles, as it acts on the stored rows. Tiny entries may underflow."""
-    exact = scaled(matrix, reciprocals(scaling.unit), scaling.unit)
-    return matrix.with_values(exact.values.astype(float))
 
 
 def _roundings(count: Any, power: int) -> Any:
@@ -41,9 +36,9 @@ def bunch_length(chain: Chain, scaling: Scaling, waiting: list[int], allowed: Se
     trend, first = chain.trend, waiting[0]
     if not (trend and trend.alike and trend.gains[first] > 0) or first in trend.turns:
         return 1
-    if not is_nonzero(scaling.peak).all():  # a row of zeros has no unit
+    if (units := Units(scaling.unit)).has_zeros:  # a row of zeros has no unit
         return 1
-    matrix = _stored(chain.link(first).take * (1 / trend.gains[first]), scaling)
+    matrix = units.scaled(chain.link(first).take * (1 / trend.gains[first]), units)
     totals = np.cumsum(np.minimum(trend.gains[waiting[:RUN]].astype(float), 1))
     rises, counts = matrix @ np.ones(len(allowed)), np.arange(1, len(totals) + 1)
     errors = (matrix @ rises / allowed).max() * totals**2 / 2 * _roundings(counts, 2) * ROUNDOFF
@@ -60,7 +55,8 @@ class Bunch:
         before, count, self._move = move.before, len(shares), move
         self._form = form = Format(move.omega_limbs, before.form.width)
         self._parts = list(zip(omegas, form.from_balls(shares).T.tolist(), shares.astype(float), strict=True))
-        self._matrix = matrix = _stored(total, before)
+        units = Units(before.unit)
+        self._matrix = matrix = units.scaled(total, units)
         self._rescale = (before.unit / move.after.unit).astype(float)[:, None]
         # As |e_r| <= 1 / r!, these bound each order in the state, and in its error.
         size, inherited = matrix @ np.ones(len(allowed)), matrix @ before.error

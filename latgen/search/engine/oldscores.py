@@ -12,7 +12,7 @@ from flint import arb
 
 from latgen.arithmetic.balls import ONE, Array, lower, upper
 from latgen.arithmetic.limbs import ROUNDOFF
-from latgen.kernel import psi_share, square_mean
+from latgen.kernel import psi_share
 from latgen.search import tuning
 from latgen.search.candidates import Candidates
 from latgen.search.scores import Enclosed, Pruning, Scored, Scores
@@ -25,9 +25,9 @@ _SAMPLE = 16
 class Divisors:
     """The divisor after each number of components, which must not fall from one call to the next."""
 
-    def __init__(self, alpha: Fraction, forms: Forms) -> None:
+    def __init__(self, alpha: Fraction, forms: Forms, square_mean: arb) -> None:
         self._psi_share, self._c, self._chain = psi_share(alpha), forms.c, forms.chain
-        self._count, self._divisor, self._square_mean = -1, ONE, square_mean(alpha)
+        self._count, self._divisor, self._square_mean = -1, ONE, square_mean
 
     def admit(self, forms: Forms) -> None:
         """From now on, terms may also come from this chain. The trend must hold for its orders too."""
@@ -109,9 +109,8 @@ class OldScores:
     def take(self, z: Sequence[int], divisor: arb, rise: Callable[[int], arb]) -> None:
         """Raise the floor of the last component, before any is set for the next. That spares a direct sum."""
         if len(z) > self._count and (i := self._index.get(z[-1])) is not None:
-            self._floors[i] = (self._floors[i] + lower(rise(len(z)) / (divisor * self._base))) * (
-                1 - 4 * ROUNDOFF
-            )
+            raised = self._floors[i] + lower(rise(len(z)) / (divisor * self._base))
+            self._floors[i] = raised * (1 - 4 * ROUNDOFF)
         self._count = len(z)
 
     def note(self, found: Enclosed, divisor: arb) -> None:

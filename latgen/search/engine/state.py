@@ -45,7 +45,7 @@ class State:
             from latgen.search.hopeless import check_weights
 
             check_weights(problem, forms.chain.orders)
-        self.divisors = Divisors(problem.alpha, forms)
+        self.divisors = Divisors(problem.alpha, forms, self._points.c)
         self._finished = self._pointwise = False
         self._latest: tuple[int, Frame, list[Density]] | None = None  # of the state in doubles
         self._doubles: Doubles | None = None

@@ -111,7 +111,8 @@ class Engine(Terms):
         if self.state.precise(z, limits.BITS, on_limbs=True).course.is_constant():
             return True
         frame, reference, _, _ = self.state.parts(z, limits.BITS)
-        if reference is None or reference.unit.is_zero():  # only orders that are left out have a part
+        assert reference is not None
+        if reference.unit.is_zero():  # only orders that are left out have a part
             return False
         size, variation = reference.detail(frame.peaks)
         return size > visible and (variation > visible or 0 in z)

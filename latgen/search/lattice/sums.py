@@ -75,9 +75,12 @@ class DoubleSums:
             self._scratch[number] = np.zeros(self._grid.size)
         return self._scratch[number]
 
+    def _psi(self, omega: Array) -> Array:
+        return np.asarray(omega * omega - self._c)
+
     def _kernels(self, count: int | None = None) -> list[Array]:
         omega = self._grid.doubles.values[0, :count]
-        return [omega] if self._c is None else [omega, omega**2 - self._c]
+        return [omega] if self._c is None else [omega, self._psi(omega)]
 
     @cached_property
     def _spectra(self) -> dict[Orbit, list[list[Array]]]:
@@ -98,9 +101,10 @@ class DoubleSums:
 
     @cached_property
     def _dots(self) -> list[Dots]:
-        omega, c = self._grid.doubles, self._c
-        psi = [] if c is None else [Table(omega.spans, omega.values**2 - c, lambda z: omega.at(z) ** 2 - c)]
-        return [Dots(table, self._grid.levels) for table in (omega, *psi)]
+        tables = [omega := self._grid.doubles]
+        if self._c is not None:
+            tables.append(Table(omega.spans, self._psi(omega.values), lambda z: self._psi(omega.at(z))))
+        return [Dots(table, self._grid.levels) for table in tables]
 
     def _job(self, orbit: Orbit, arrays: list[Array]) -> Job:
         transform, kernels, mixtures = self._grid.transforms[orbit], self._spectra[orbit], self._mixtures
@@ -179,7 +183,7 @@ class DoubleSums:
             omega, total = read(i)[0], 0.0
             for data, mixture in zip(arrays, self._mixtures, strict=True):
                 for kernel, share in mixture:
-                    total += share * plain_sum((omega * omega - self._c if kernel else omega) * data[span])
+                    total += share * plain_sum((self._psi(omega) if kernel else omega) * data[span])
             return total
 
         sums = grid.level_sums(grid.spans, list(map(arb, grid.each(work))))
