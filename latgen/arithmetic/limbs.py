@@ -9,12 +9,14 @@ docs/accuracy.md derives the error bounds.
 import math
 from collections.abc import Callable, Iterable, Sequence
 from fractions import Fraction
+from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import Array, precision, vector
+from latgen.arithmetic.balls import Array, vector
 
 Limbs = Sequence[Array] | Array
 Product = Callable[[Any, Array], Array]
@@ -24,8 +26,6 @@ UNDERFLOW = 2.0**-1000  # covers, many times over, whatever falls below the norm
 
 # With more limbs than the first number, of no more values than the second, calls cost more than copies.
 _STACK_FROM, _STACK_TO = 5, 2**13
-# With fewer balls than this for each limb, integer arithmetic on each is quicker than array calls.
-_FEW_BALLS = 8
 
 
 def to_grid(x: Array, bits: int) -> Array:
@@ -213,34 +213,17 @@ class Format(NamedTuple):
                 return
         np.add(carry, 0.0 if plus is None else plus[0], out=out[0])
 
-    def from_ball(self, number: arb) -> list[Any]:
-        """The midpoint of a ball of at most 2 as limbs that are floats, within `epsilon`."""
-        mantissa, exponent = map(int, number.mid().man_exp())
-        shift = exponent + (last := self.bits + 8)
-        rest, limbs = mantissa << shift if shift >= 0 else mantissa >> -shift, []
-        for i in range(1, self.limbs):
-            step = last - self.width * i
-            limbs.append(math.ldexp(digit := (rest + (1 << step - 1)) >> step, -self.width * i))
-            rest -= digit << step
-        return [*limbs, math.ldexp(rest, -last)]
-
     def from_doubles(self, x: Array) -> list[Array]:
         """Doubles as limbs, exactly."""
         return split([x], 0, self.width, self.limbs)
 
     def from_balls(self, balls: Iterable[arb]) -> Array:
         """The midpoints of `balls` as limbs, of shape (limbs, count), each within `epsilon`."""
-        rest = vector(balls)
-        if self.limbs > 1 and 0 < len(rest) < _FEW_BALLS * self.limbs:
-            return np.array(list(map(self.from_ball, rest))).T.copy()
-        limbs = np.array(self.from_doubles(part := rest.astype(float)))
         if self.limbs == 1:
-            return limbs
-        with precision(self.bits + 128):
-            for _ in range((self.bits + 4) // 53):
-                rest = rest - part
-                limbs += self.from_doubles(part := rest.astype(float))
-        return normalised(limbs, self.width)
+            return vector(balls).astype(float)[None]
+        bias, shifts, masks, halves, steps = _digit_places(self)
+        wholes = vector(_whole(number, self.bits + 8) + bias for number in balls)
+        return np.asarray(((wholes >> shifts & masks).astype(np.int64) - halves) * steps)
 
     def summable(self, x: Limbs) -> list[Array]:
         """Parts of the values whose sums over at most 2^20 of them err by `epsilon` / 64 for each."""
@@ -250,6 +233,22 @@ class Format(NamedTuple):
     def total(self, x: Limbs) -> Fraction:
         """The sum of those sums."""
         return sum((Fraction(float(part.sum())) for part in self.summable(x)), Fraction(0))
+
+
+def _whole(number: arb, bits: int) -> int:
+    """The midpoint of a ball in steps of 2^-bits, rounded down."""
+    mantissa, exponent = map(int, number.mid().man_exp())
+    return mantissa << exponent + bits if exponent + bits >= 0 else mantissa >> -exponent - bits
+
+
+@lru_cache(maxsize=64)
+def _digit_places(form: Format) -> tuple[int, Array, Array, Array, Array]:
+    """Where the limbs lie in a whole number of steps of 2^-(bits + 8). The bias centres them on 0."""
+    shifts = [*(form.bits + 8 - form.width * i for i in range(1, form.limbs)), 0]
+    sizes = [1 << high - low for high, low in pairwise(shifts)]
+    columns = np.array([shifts, [-1, *(size - 1 for size in sizes)]], object)[..., None]
+    halves, steps = np.array([0, *sizes])[:, None] // 2, np.ldexp(1.0, np.array(shifts) - form.bits - 8)
+    return sum(1 << shift - 1 for shift in shifts[:-1]), columns[0], columns[1], halves, steps[:, None]
 
 
 DOUBLES = Format.of(1, 1)

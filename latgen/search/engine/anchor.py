@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from latgen.arithmetic.balls import Array
+from latgen.arithmetic.balls import Array, at_precision
 from latgen.arithmetic.dots import RUN, limb_dot_error
 from latgen.arithmetic.limbs import Format
 from latgen.arithmetic.pool import Pool
@@ -62,7 +62,10 @@ class Anchor:
         steps = filter(None, self._steps(z, count))
         shared = len(self.table.spans.slices) == 1 and self._grid.size >= tuning.SHARED_ROWS
         by_rows = self._grid.pool if shared else Pool(1)
-        while batch := list(islice(steps, 1 if self._grid.lean else tuning.MOVES)):
+        prepare = at_precision(
+            lambda: list(islice(steps, 1 if self._grid.lean else tuning.MOVES)), self.form.bits + 64
+        )
+        while batch := prepare():
             self.table.spans.each(lambda i, span: [step(self.state[..., span], i, by_rows) for step in batch])
         self.count = max(self.count, count)
 

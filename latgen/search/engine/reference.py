@@ -22,7 +22,7 @@ class Kernels:
 
     def __init__(self, grid: Grid, anchor: Anchor, c: arb) -> None:
         self._grid, self._form, self.table = grid, anchor.form, anchor.table
-        self._minus_c = np.array(anchor.form.from_ball(-c))
+        self._minus_c = anchor.form.from_balls([-c])[:, 0]
         self._correlations: dict[int, Correlation] = {}
 
     def of(self, omega: Limbs, form: Format, count: int) -> list[Limbs]:

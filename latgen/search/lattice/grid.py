@@ -130,7 +130,7 @@ class Grid:
         factor = arb(steps // whole * whole) / steps
 
         def exact(values: Array) -> Array:
-            return np.array(short.multiply(short.from_ball(factor), shortened(values, count + 1))[:count])
+            return np.array(short.multiply(short.from_balls([factor]), shortened(values, count + 1))[:count])
 
         return Table(table.spans, exact(table.values), lambda z: exact(table.at(z))), 1 / factor
 
