@@ -130,6 +130,33 @@ def test_a_narrow_spread_under_a_swamping_k_0_is_followed_too(monkeypatch):
     assert latgen.verify(problem, latgen.construct(problem).z).verified
 
 
+def anchor_with_every_point_checked(problem, bits, measured):
+    """The truth is each link in turn, in balls, with omega from the polylogarithm."""
+    n, d = problem.points, problem.dimension
+    units = [k for k in range(1, n // 2) if np.gcd(k, n) == 1]
+    with ctx.workprec(bits + 200), open_pool(1) as pool:
+        grid, forms = Grid(problem.alpha, [n], pool), forms_of(problem, bits, True)
+        order, z = arb(float(problem.alpha)), [units[j % len(units)] for j in range(d)]
+        roots = (acb(arb(2 * k) / n).exp_pi_i() for k in range(1, n))
+        omega = [arb(1), *(root.polylog(order).real / order.zeta() for root in roots)]
+        points = np.concatenate([grid.orbits.multiples(orbit, 1) for orbit in grid.orbits.all])
+        anchor = Anchor(grid, forms, format_for(bits, d, forms.chain.rank), measured)
+        anchor.allowed, truth = 2.0**-bits, forms.chain.start[:, None].repeat(grid.size, axis=1)
+        for j in range(d):
+            keep, take = (matrix.dense() for matrix in forms.link(j))
+            truth = keep @ truth + (take @ truth) * np.array([omega[k * z[j] % n] for k in points])
+            if j % 5 == 4:
+                anchor.advance(z, j + 1)
+                rows = zip(anchor.scaling.unit, anchor.scaling.limbs, anchor.scaling.error, strict=True)
+                for i, (unit, limbs, error) in enumerate(rows):
+                    for place in set(range(grid.size)) - set(grid.fixed):
+                        stored = sum(map(arb, anchor.state[i, :limbs, place].tolist()))
+                        assert abs(stored * unit - truth[i, place]) <= error * unit
+                        assert abs(stored) < 1.001
+    assert anchor.bits(0) >= bits - 9
+    return anchor
+
+
 @pytest.mark.parametrize("name", ["product", "finite", "pod"])
 @pytest.mark.parametrize(
     ("n", "alpha", "gamma", "bits"),
@@ -143,35 +170,41 @@ def test_a_narrow_spread_under_a_swamping_k_0_is_followed_too(monkeypatch):
     ],
 )
 def test_bunches_leave_every_point_within_the_error_of_its_row(monkeypatch, name, n, alpha, gamma, bits):
-    """The truth is each link in turn, in balls, with omega from the polylogarithm."""
-    problem, bunches = (
-        problem_of(name, n, gamma, alpha, 50, "integration"),
-        counted(monkeypatch, Bunch, "__call__"),
-    )
-    units = [k for k in range(1, n // 2) if np.gcd(k, n) == 1]
-    with ctx.workprec(bits + 200), open_pool(1) as pool:
-        grid, chain = Grid(problem.alpha, [n], pool), forms_of(problem, bits, True).chain
-        order, z = arb(alpha), [units[j % len(units)] for j in range(50)]
-        omega = [
-            arb(1),
-            *(acb(arb(2 * k) / n).exp_pi_i().polylog(order).real / order.zeta() for k in range(1, n)),
-        ]
-        points = np.concatenate([grid.orbits.multiples(orbit, 1) for orbit in grid.orbits.all])
-        anchor = Anchor(grid, chain, format_for(bits, 50, chain.rank))
-        anchor.allowed, truth = 2.0**-bits, np.full((1, grid.size), arb(1))
-        for j in range(50):
-            keep, take = (matrix.dense() for matrix in chain.link(j))
-            truth = keep @ truth + (take @ truth) * np.array([omega[k * z[j] % n] for k in points])
-            if j % 5 == 4:
-                anchor.advance(z, j + 1)
-                scaling = anchor.scaling
-                for i, (unit, limbs, error) in enumerate(
-                    zip(scaling.unit, scaling.limbs, scaling.error, strict=True)
-                ):
-                    for place in set(range(grid.size)) - set(grid.fixed):
-                        stored = sum(map(arb, anchor.state[i, :limbs, place].tolist()))
-                        assert abs(stored - truth[i, place] / unit) < error
-        assert bunches and anchor.bits(0) >= bits - 9
+    bunches = counted(monkeypatch, Bunch, "__call__")
+    anchor_with_every_point_checked(problem_of(name, n, gamma, alpha, 50, "integration"), bits, False)
+    assert bunches
+
+
+@pytest.mark.parametrize("name", ["product", "pod", "spod", "sum"])
+@pytest.mark.parametrize(
+    ("n", "alpha", "gamma", "bits", "criterion"),
+    [
+        (101, 2, "3 * 0.9^j", 130, "approximation"),
+        (128, 4, "5 * 0.8^j", 90, "integration"),
+        (75, 2.5, "2^40 * 0.3^j", 300, "approximation"),
+        (97, 2, "1", 56, "integration"),
+    ],
+)
+def test_measured_rows_stay_within_their_errors(monkeypatch, name, n, alpha, gamma, bits, criterion):
+    monkeypatch.setattr("latgen.arithmetic.rows._TRIM_FROM", 2**11 * (n % 2))
+    anchor = anchor_with_every_point_checked(problem_of(name, n, gamma, alpha, 50, criterion), bits, True)
+    assert anchor.size < 0.5
+
+
+def test_measured_rows_need_fewer_limbs_for_the_same_bits():
+    problem = problem_of("product", 101, "1", 2, 50, "approximation")
+    plain, measured = (anchor_with_every_point_checked(problem, 150, flag) for flag in (False, True))
+    assert measured.scaling.limbs[0] <= plain.scaling.limbs[0] - 3
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+@pytest.mark.parametrize("criterion", CRITERIA)
+def test_all_that_is_enclosed_from_measured_rows_holds(monkeypatch, name, criterion):
+    monkeypatch.setattr(tuning, "MEASURED_PLACES", 0)
+    monkeypatch.setattr(tuning, "MEASURED_PEAK", 1)
+    measured = counted(monkeypatch, Anchor, "_rescale")
+    search_with_every_term_checked(monkeypatch, problem_of(name, 127, "2 * 0.7^j", 2, 90, criterion), 56)
+    assert measured
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)

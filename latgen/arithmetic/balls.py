@@ -39,9 +39,9 @@ class precision:
         _TURN.release()
 
 
-def at_precision(function: Callable[..., Result], bits: int = 0) -> Callable[..., Result]:
-    """`function`, bound to so many bits, or else to the present precision."""
-    bits = bits or ctx.prec
+def at_precision(function: Callable[..., Result]) -> Callable[..., Result]:
+    """`function`, bound to the present precision."""
+    bits = ctx.prec
 
     def bound(*arguments: Any) -> Result:
         with precision(bits):

@@ -13,6 +13,10 @@ from latgen.arithmetic.balls import ZERO, Array, vector
 FLOOR = 2.0**-300
 # SPOD weights have a diagonal for each nu. With more than this, BLAS is quicker on the full matrix.
 _MOST_BANDS = 4
+# A pass over one diagonal costs as much as so many columns do in BLAS.
+_BAND_COLUMNS = 8
+# For each entry, a product with the full matrix is so many times as fast as gathering rows.
+_BLAS_GAIN, _ARB_GAIN = 30, 2
 
 
 class Pattern:
@@ -149,18 +153,13 @@ class Sparse:
         band, starts = self.pattern.band, self.pattern.starts
         if band and len(starts) == self.shape[0] == self.shape[1]:
             return other * (self.values if other.ndim == 1 else self.values[:, None])
-        if (
-            not band
-            and other.dtype != object
-            and 0 < 8 * len(self.pattern.bands) < self.shape[1]
-            and other.ndim == 2
-        ):
+        balls, full = other.dtype == object, other.ndim == 2 and not band
+        if full and not balls and 0 < _BAND_COLUMNS * len(self.pattern.bands) < self.shape[1]:
             result = np.zeros((self.shape[0], other.shape[1]))
             for rows, columns, own in self.pattern.bands:
                 result[rows] += other[columns] * self.values[own, None]
             return result
-        # BLAS is some 30 times as fast for each entry as gathering rows, and Arb twice.
-        if other.ndim == 2 and not band and len(self.rows) * (2 if other.dtype == object else 30) > self.size:
+        if full and len(self.rows) * (_ARB_GAIN if balls else _BLAS_GAIN) > self.size:
             return _product(self.dense(), other)
         values = self.values if other.ndim == 1 else self.values[:, None]
         terms = other[band[1] if band else self.columns] * values

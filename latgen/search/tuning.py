@@ -25,6 +25,8 @@ VALUE_BITS = 3
 OVERSTATED = 2**15
 # Rows are rescaled when a norm leaves this range, which keeps its fourth power finite.
 RANGE = 2.0**60
+# As rows come or go, the others keep their units unless one has grown by this. Squares then stay finite.
+RESIZE_GROWTH = 2.0**90
 # A step below this changes the norms of the rows so little that only every eighth measures them.
 LIGHT_STEP = 2.0**-5
 # With more values in the state than this, it pays to look for the entries of a form that count.
@@ -53,6 +55,10 @@ SHARED_ROWS = 2**14
 LEAST_BUNCH = 3
 # So many moves on limbs are prepared at a time.
 MOVES = 16
+# Above this K(0), measuring the rows saves about a limb, which pays for its balls from so many places on.
+MEASURED_PEAK, MEASURED_PLACES = 2**20, 2**12
+# They are measured after so many moves, in which the bound on them outgrows them by some bits.
+MEASURED_MOVES = 4
 # So many steps of the drift are added up apart. About as many roundings are in a sum over the places anyway.
 LATEST_STEPS = 16
 # Above this K(0), it pays to measure how much smaller the other points are.
@@ -75,6 +81,8 @@ REBUILD_UNTIL = 8
 KEPT_SCORES = 512
 # Gathering contenders costs some passes for each, so they should last for this many components.
 LIFETIME = 24
+# Asking whether they would costs a pass over the later weights, so it waits for this share of those so far.
+ASKING_SHARE = 1 / 128
 # Their error should stay this many bits below the weight, which is about their distance from a tie.
 CONTENDER_BITS = 10
 # Doubles hold the rise of a sum to about this many bits.

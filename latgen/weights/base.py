@@ -33,6 +33,11 @@ class Link(NamedTuple):
         return is_nonzero(self.kept(np.where(varies, peak, ZERO)) + self.take @ peak)
 
 
+def moved(state: Array, link: Link) -> Array:
+    """The state at k = 0 after a link."""
+    return np.asarray(link.kept(state) + link.take @ state)
+
+
 class Trend(NamedTuple):
     """What relates the coordinates of a family in which their order does not matter.
 

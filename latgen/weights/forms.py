@@ -8,7 +8,7 @@ G <- keep' G keep + c take' G take. docs/mathematics.md has the derivation.
 """
 
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from flint import arb
 from latgen.arithmetic.balls import ONE, ZERO, Array, at_precision, reciprocals, vector, widened
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.sparse import FLOOR, Matrix, Sparse, as_doubles, entries, scaled
-from latgen.weights.base import Chain, Futures, Link
+from latgen.weights.base import Chain, Futures, Link, moved
 
 # Beyond this rank G is kept sparse, unless the states are orders. For listed subsets it is an arrow.
 _DENSE_RANK = 48
@@ -206,10 +206,12 @@ class Forms:
     @cached_property
     def mass(self) -> arb:
         """A bound on K(0)."""
-        peak = self.chain.start
-        for link in map(self.chain.link, range(self.chain.dimension)):
-            peak = link.kept(peak) + link.take @ peak
+        peak = reduce(moved, map(self.chain.link, range(self.chain.dimension)), self.chain.start)
         return self.chain.end @ peak + self.chain.dropped(None)
+
+    def exceeds(self, bound: float) -> bool:
+        """Whether K(0) is above `bound`. Mostly the gains show that it is not, and spare a pass."""
+        return bool(self.gains.sum() > np.log(bound) and self.mass > bound)
 
     def missing(self, j: int, peaks: Sequence[arb]) -> arb:
         """A bound on what the chain leaves out of the term of j, whose forms have these `peaks` at k = 0."""

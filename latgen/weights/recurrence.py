@@ -1,23 +1,23 @@
 """The state at a block of points: p <- keep p + omega take p, and forms in it, with bounds on their errors.
 
-Each row of the state is divided by a power of two just above its value at k = 0, where it is largest.
+Each row of the state is divided by a power of two just above its largest value, which is that at k = 0.
 All that meets the points therefore lies in [-1, 1], whatever the size of the weights.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ZERO, Array, ceil_log2, two_to, units, upper
-from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, add, join, shortened, stacked_levels
+from latgen.arithmetic.balls import ZERO, Array, ceil_log2, two_to, units, upper, vector
+from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, add, join, normalised, shortened, stacked_levels
 from latgen.arithmetic.pool import Pool
 from latgen.arithmetic.rows import Block, Digits, chunks, first_level, limbs_for, product_error
-from latgen.arithmetic.sparse import Sparse, scaled
-from latgen.weights.base import Chain
+from latgen.arithmetic.sparse import Sparse, is_nonzero, scaled
+from latgen.weights.base import Chain, moved
 
-# Covers the rounding of the error bounds themselves, and the products of two errors.
+# Covers the rounding of the error bounds themselves.
 _MARGIN = 1 + 2.0**-24
 
 _ONE_THREAD = Pool(1)
@@ -28,7 +28,7 @@ class Scaling(NamedTuple):
 
     form: Format
     points: int  # about how many a block has
-    peak: Array  # balls: the true value at k = 0
+    peak: Array  # balls: a bound on the true values, such as that at k = 0
     unit: Array  # balls: what a stored 1 stands for; 0 if the row is 0
     limbs: tuple[int, ...]
     error: Array  # of the stored values
@@ -55,6 +55,22 @@ def rounded(state: Array, limbs: Sequence[int], out: Array | None = None) -> Arr
     return out
 
 
+def rescaled(scaling: Scaling, tops: Array) -> tuple[Scaling, Callable[[Array], None]]:
+    """The scaling for rows whose first limbs are within `tops`, and what takes a state there, exactly."""
+    sizes = (tops + 2.0**-scaling.form.width + scaling.error) * _MARGIN
+    factors = np.ldexp(1.0, np.maximum(-np.frexp(sizes)[1], 0) * is_nonzero(scaling.unit))
+    peak = vector(map(arb.min, scaling.peak, scaling.unit * sizes))
+    runs = [x for x in chunks(scaling.limbs, scaling.limbs, scaling.points) if factors[x].max() > 1]
+
+    def rescale(state: Array) -> None:
+        for rows in runs:
+            limbs = state[rows, : scaling.limbs[rows.start]].swapaxes(0, 1)
+            limbs *= factors[rows, None]
+            normalised(limbs, scaling.form.width)
+
+    return scaling._replace(peak=peak, unit=scaling.unit / factors, error=scaling.error * factors), rescale
+
+
 class _Run(NamedTuple):
     """Some rows of a move, with their blocks from the highest power of omega down to 1."""
 
@@ -67,7 +83,7 @@ class _Run(NamedTuple):
 class Move:
     """p <- the sum over r of omega^r matrices[r] p, by Horner's rule: one coordinate, or several alike.
 
-    `peak` is the true state at k = 0 afterwards, of which the matrices may leave out `lost`. Each row gets
+    `peak` bounds the state afterwards, and of that the matrices may leave out `lost`. Each row gets
     the limbs at which the move adds about its `allowed` error, and each power only those of its own size.
     """
 
@@ -153,15 +169,14 @@ def moves(chain: Chain, form: Format, points: int) -> Iterator[Move]:
     """The move over each coordinate. Advance the iterator at a precision above `form.bits`."""
     scaling = first_scaling(chain, form, points)
     for j in range(chain.dimension):
-        link = chain.link(j)
-        peak = link.kept(scaling.peak) + link.take @ scaling.peak
-        yield (move := Move(scaling, link, peak, allowed_errors(chain, j + 1, form.step_error)))
+        peak = moved(scaling.peak, link := chain.link(j))
+        yield (move := Move(scaling, link, peak, allowed_errors(chain.shares(j + 1), form.step_error)))
         scaling = move.after
 
 
-def allowed_errors(chain: Chain, count: int, error: float) -> list[float]:
-    """For each row after `count` coordinates, the error that adds no more than `error` to a term."""
-    return [error / max(share, error) for share in chain.shares(count).tolist()]
+def allowed_errors(shares: Array, error: float) -> list[float]:
+    """For rows with these shares, the errors that add no more than `error` to a term."""
+    return [error / max(share, error) for share in shares.tolist()]
 
 
 def _column_dots(x: Array, y: Array) -> Array:
@@ -179,10 +194,10 @@ class Reading:
         form, self._linear, self._lengths = scaling.form, len(shape.shape) == 1, scaling.limbs
         entries = Sparse.nonzero(shape[None] if self._linear else shape)
         matrix = Digits(entries, form, scaling.limbs, scaling.points)
-        error = float((matrix.doubles @ scaling.error).sum())
-        error += 0.0 if self._linear else float(scaling.error @ matrix.sizes)
+        image = matrix.doubles @ scaling.error
+        error = float(image.sum() + (0 if self._linear else scaling.error @ (image + matrix.sizes)))
         most, rank = allowed or form.step_error, len(matrix.sizes)
-        self._form = Format(count := limbs_for(form, most, error), form.width)
+        self._form = Format(count := max(limbs_for(form, most, error), min(2, form.limbs)), form.width)
         self.form, self._runs = self._form if allowed else form, []
         if self._linear:
             self._runs.append((slice(0, 1), Block(matrix, slice(0, 1), count, 0, most)))

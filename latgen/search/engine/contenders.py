@@ -60,6 +60,7 @@ class Contenders:
     def __init__(self, grid: Grid, precise: Precise, members: Array, others: Others, bits: int) -> None:
         scaling, self._course, self._count = precise.anchor.scaling, precise.course, precise.course.count
         self._places, self._members, self._others, count = grid.size, members, others, len(members)
+        self._smallness = precise.anchor.size
         self._units, self._rank, self._errors = Units(scaling.unit), len(scaling.unit), scaling.error
         self._rows, self._index = np.arange(self._rank), {z: i for i, z in enumerate(members.tolist())}
         self._shape = self._course.frame.forms[0].shape(scaling.unit)
@@ -141,7 +142,7 @@ class Contenders:
 
     def bits(self) -> float:
         """The precision of the next terms."""
-        return 1 - math.log2(self._term.error / self._places)
+        return 1 - math.log2(self._term.error / self._places) - math.log2(self._smallness)
 
     def others(self) -> Others:
         """What is known of the other candidates now."""

@@ -18,7 +18,7 @@ from latgen.search import tuning
 from latgen.search.engine.course import Frame
 from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.sums import Density, Scratch
-from latgen.weights.base import Link
+from latgen.weights.base import Link, moved
 from latgen.weights.forms import FLOOR_ERROR, Forms, Shape
 
 # omega errs by u, which is at most 32 u times |omega| + 1/32.
@@ -160,13 +160,10 @@ class Doubles:
             if max(take.values.tolist(), default=0) < tuning.RANGE:
                 return None, take
         sizes = before.unit * np.array(held)
-        unit, count = units(link.kept(sizes) + link.take @ sizes)[0], min(link.keep.shape)
-        if (
-            in_range
-            and link.keep.only_resizes
-            and (unit[:count] < before.unit[:count] * tuning.RANGE**1.5).all()
-        ):
-            unit[:count] = before.unit[:count]  # which spares the passes for keep
+        unit, count = units(moved(sizes, link))[0], min(link.keep.shape)
+        old = before.unit[:count]
+        if in_range and link.keep.only_resizes and (unit[:count] < old * tuning.RESIZE_GROWTH).all():
+            unit[:count] = old  # which spares the passes for keep
         self._units = Units(unit)
         return before.scaled(link.keep, self._units), before.scaled(link.take, self._units)
 

@@ -39,7 +39,7 @@ class Following:
         if (old := self._contenders) is None or not old.follow(z):
             self._contenders, due = None, self._last_repeat == len(z) - 1 >= self._not_before
             if due and candidates.listed is None:
-                self._not_before = len(z) + len(z) // 128  # to ask costs a pass over the later weights
+                self._not_before = len(z) + int(len(z) * tuning.ASKING_SHARE)
                 if self._would_last(z, bits):
                     everyone = Shortlist(self._state.grid.orbits.candidates, fft(), False)
                     self._gather(z, bits, divisor, everyone, Others(arb("inf"), arb("-inf"), arb(0)))
@@ -106,10 +106,7 @@ class Following:
         if few and precise.is_whole and precise.course.frame.peaks[0] > 0:
             from latgen.search.engine.contenders import Contenders
 
-            # Each member costs about a component, so many are not gathered again soon, whatever becomes of
-            # them.
-            self._not_before, chosen = (
-                len(z) + len(members) - tuning.LIFETIME,
-                np.sort(found.candidates[members]),
-            )
+            # Each member costs about a component, so a large set is not soon gathered again.
+            self._not_before = len(z) + len(members) - tuning.LIFETIME
+            chosen = np.sort(found.candidates[members])
             self._contenders = Contenders(self._state.grid, precise, chosen, others, wanted)

@@ -9,6 +9,7 @@ import numpy as np
 
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ceil_log2, reciprocals
+from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.arithmetic.sparse import is_nonzero
 from latgen.evaluation.chains import DOUBLE_BITS, check_orders, forms_of
 from latgen.figures import digit_bits
@@ -47,14 +48,14 @@ class Precise:
         # The criterion needs more bits than a choice. Unless the last need is known, they are kept in hand.
         self._headroom = max(digit_bits(setting.digits) - tuning.TAIL_BITS, tuning.SELECTION_BITS)
         self._bits = bits + tuning.SPARE_BITS + (0 if last else self._headroom)
-        self._expects_no_repeats = different == len(z) and not last
+        self._last = last
         if trend and different < len(z) and not last:
             self._bits = bits = _foreseen(trend, like.forms.chain.orders, len(z), bits)
         elif len(z) < 2 and first_bits(setting.problem) > DOUBLE_BITS and not grid.lean:
             bits = self._bits - tuning.SPARE_BITS  # or these limbs would seldom give the criterion too
         # The cut counts from K(0) with all coordinates, and the terms of S from far less before the last.
         cut, rough = self._bits + 4, like.forms
-        if rough.c is not None and rough.chain.orders and rough.mass > tuning.LARGE_PEAK:
+        if rough.c is not None and rough.chain.orders and rough.exceeds(tuning.LARGE_PEAK):
             cut += max(0, ceil_log2(rough.mass**2 / like.after(z).total().scale))
         forms = forms_of(setting.problem, 8 * math.ceil(cut / 8), True)
         self.course, chain = Course(forms, like.points), forms.chain
@@ -62,7 +63,8 @@ class Precise:
         if forms.c is not None and form.limbs > 2:
             check_orders(chain)
         reserve(setting, chain.rank, form)
-        self.anchor = Anchor(grid, chain, form)
+        measured = grid.size >= tuning.MEASURED_PLACES and rough.exceeds(tuning.MEASURED_PEAK)
+        self.anchor = Anchor(grid, forms, form, measured)
         self.loosen(self._bits)
         self._kernels = Kernels(grid, self.anchor, like.points.c)
         self._drift: Drift | None = None
@@ -89,11 +91,13 @@ class Precise:
         # A row that is still zero has no unit, so that only limbs can give it a value.
         self.is_whole = bool(is_nonzero(peak).all())
         # Bits count from k = 0, and the errors of doubles from the other points, which may be far smaller.
-        self.hidden_bits = 0
-        if peak.sum() > tuning.LARGE_PEAK and self._gains[j] * self._discount < tuning.SETTLED:
+        self.hidden_bits = round(-math.log2(self.anchor.size))
+        if (self.hidden_bits or peak.sum() > tuning.LARGE_PEAK) and self._gains[
+            j
+        ] * self._discount < tuning.SETTLED:
             rows = self.anchor.rounded()
             size = math.sqrt(np.vecdot(rows, rows).max() / self._grid.size) + 2.0**-400
-            self.hidden_bits = max(0, -forms.power * math.frexp(2 * size)[1])
+            self.hidden_bits += max(0, -forms.power * math.frexp(2 * size)[1])
         self._drifts = np.append(0.0, np.cumsum(self.rises(j)))  # after each number of further components
         self._capacity = min(self.anchor.bits(0), self._bits + tuning.SPARE_BITS)
 
@@ -106,7 +110,7 @@ class Precise:
 
     def release(self) -> None:
         """No more choices follow for now. Free what only they need."""
-        self._expects_no_repeats = False
+        self._last = True
         self._kernels.release()
 
     def rises(self, start: int) -> Array:
@@ -120,7 +124,8 @@ class Precise:
 
         Where memory is short, it is enough that k = 0 leaves the error of the limbs below that of doubles.
         """
-        moderate = self._grid.lean and ceil_log2(self.anchor.scaling.peak.sum()) + 50 < self._capacity
+        peak = self.anchor.scaling.peak.sum() / self.anchor.size
+        moderate = self._grid.lean and ceil_log2(peak) + 50 < self._capacity
         return bool(self._drifts[-1] < tuning.SETTLED) or moderate
 
     def _most_drift(self, bits: int) -> float:
@@ -149,10 +154,10 @@ class Precise:
         if (first := self.anchor.count) > len(z) or self._capacity < bits:
             return False
         later = z[first : self._anchor_for(z, bits, on_limbs)]
-        # Limbs from before the first repeat would soon run out, and are not worth a long stretch.
+        # Limbs that repeats would soon wear out are not worth a stretch that costs half as much as new ones.
         trend, orders = self.course.forms.chain.trend, self.course.forms.chain.orders
-        doomed = self._expects_no_repeats and len(later) > first and len(set(z)) < len(z)
-        if doomed and trend and _foreseen(trend, orders, len(z), bits) > self._capacity + tuning.SPARE_BITS:
+        dear = not self._last and len(later) > first and len(set(z)) < len(z)
+        if dear and trend and _foreseen(trend, orders, len(z), bits) > self._capacity + tuning.SPARE_BITS:
             return False
         return not later or self.anchor.bits(min(len(later), 4 * len(set(later)))) >= bits
 
@@ -192,7 +197,7 @@ class Precise:
 
     def _allowed(self, bits: int) -> float:
         """The error of each of the few steps that give a reference to `bits` bits."""
-        return max(self.anchor.allowed, 2.0 ** -(bits + 3))
+        return min(max(self.anchor.allowed, 2.0 ** -(bits + 3)) / self.anchor.size, ROUNDOFF)
 
     def reference(self, shapes: Sequence[Shape], rows: Array, bits: int) -> Reference:
         """A new reference to `bits` bits, for forms of the present component in these rows of the anchor."""

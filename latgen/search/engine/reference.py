@@ -139,6 +139,6 @@ class Reference:
         moving = np.ones(self._grid.size, bool)
         moving[self._grid.fixed] = False
         limbs = np.array(self.limbs(slice(None)))[..., moving].swapaxes(0, 1)
-        at_zero = self.form.from_balls(peak / self.unit for peak in peaks[: len(self.shapes)])
+        at_zero = self.form.from_balls((peak / self.unit).min(2) for peak in peaks[: len(self.shapes)])
         size, variation = (np.abs(join(part)).max(initial=0) for part in (limbs, limbs - at_zero[..., None]))
-        return float(size), float(variation)
+        return float(size * ONE.min(self.unit / sum(peaks))), float(variation)

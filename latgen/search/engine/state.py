@@ -50,7 +50,7 @@ class State:
         self._latest: tuple[int, Frame, list[Density]] | None = None  # of the state in doubles
         self._doubles: Doubles | None = None
         self._precise: Precise | None = None
-        if (forms.chain.rank > 1 or self.rises(0).sum() > 32) and forms.mass > tuning.SWAMPING:
+        if forms.exceeds(tuning.SWAMPING):
             self._swamp()
 
     def _swamp(self) -> None:
