@@ -169,3 +169,24 @@ class Block:
             return levels
         self.form.carry(levels, out := np.empty_like(levels))
         return out
+
+
+class Shift:
+    """A block that multiplies each of its rows by a single limb, such as the ratio of two units."""
+
+    def __init__(self, matrix: Digits, rows: slice, limbs: int) -> None:
+        self._source, self._factors = (rows, slice(limbs)), matrix.numbers[rows, :1]
+        # The last level has its product and 2 additions. No factor is above 2.
+        last = 2.1 * 2.0 ** (-matrix.form.width * (limbs - 1))
+        self.error = [3 * ROUNDOFF * last + matrix.epsilon] * len(self._factors)
+
+    @staticmethod
+    def fits(matrix: Digits, rows: slice, limbs: int) -> bool:
+        """Whether those rows of the matrix are such a block, and keep their number of limbs."""
+        diagonal = matrix.pattern.band == (slice(0, count := len(matrix.pattern.rows)),) * 2
+        same = rows.stop <= count and all(length == limbs for length in matrix.source[rows])
+        return diagonal and same and not matrix.numbers[rows, 1 : matrix.form.limbs].any()
+
+    def levels(self, state: Array) -> Array:
+        """An array of shape (levels, rows, points)."""
+        return np.multiply(state[self._source].swapaxes(0, 1), self._factors, order="C")

@@ -13,7 +13,7 @@ from flint import arb
 from latgen.arithmetic.balls import ZERO, Array, ceil_log2, two_to, units, upper, vector
 from latgen.arithmetic.limbs import ROUNDOFF, Format, Limbs, add, join, normalised, shortened, stacked_levels
 from latgen.arithmetic.pool import Pool
-from latgen.arithmetic.rows import Block, Digits, chunks, first_level, limbs_for, product_error
+from latgen.arithmetic.rows import Block, Digits, Shift, chunks, first_level, limbs_for, product_error
 from latgen.arithmetic.sparse import Sparse, is_nonzero, scaled
 from latgen.weights.base import Chain, moved
 
@@ -77,7 +77,7 @@ class _Run(NamedTuple):
     rows: slice
     form: Format
     blocks: list[Block]
-    keep: Block | None  # None if the rows stay as they are
+    keep: Block | Shift | None  # None if the rows stay as they are
 
 
 class Move:
@@ -124,7 +124,12 @@ class Move:
                     common += product_error(form.width, count, first, size)
             kept = None
             if not stays[rows.start]:
-                kept = Block(keep := keep or digits(matrices[0]), rows, count, 0, most)
+                keep = keep or digits(matrices[0])
+                kept = (
+                    Shift(keep, rows, count)
+                    if Shift.fits(keep, rows, count)
+                    else Block(keep, rows, count, 0, most)
+                )
             errors = [block.error for block in (*blocks, kept) if block]
             added += [common + sum(each[i] for each in errors) for i in range(rows.stop - rows.start)]
             if blocks or kept:

@@ -52,7 +52,7 @@ class _Tree(NamedTuple):
 def _walk(chain: Chain, factor: arb | None, most: int) -> tuple[_Tree, arb]:
     """The sets that may lead to gamma_u * factor >= 1, and a bound on every weight.
 
-    Without a factor only the most promising set is followed.
+    Without a factor only the most promising set is followed, for as long as it may grow heavier.
     """
 
     def back(j: int, later: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -82,7 +82,9 @@ def _walk(chain: Chain, factor: arb | None, most: int) -> tuple[_Tree, arb]:
         state = np.hstack([keep @ state, taken])
         alive, sizes = np.append(alive, count + np.arange(len(born))), np.append(sizes, sizes[born] + 1)
         promise = (more * inverse).astype(float) @ state
-        going = promise.argmax(keepdims=True) if factor is None else np.flatnonzero(promise >= threshold)
+        going = np.flatnonzero(promise >= threshold)
+        if factor is None:
+            going, threshold = going[np.argsort(-promise[going])[:1]], weights.max(initial=threshold)
         state, alive, sizes, count = state[:, going], alive[going], sizes[going], count + len(born)
         if count > most or state.size > _MOST_STATE:
             raise TooMany
