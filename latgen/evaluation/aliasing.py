@@ -82,7 +82,7 @@ class Aliasing:
         """Whether the set of the first j coordinates is empty, as it can be for M below 1."""
         return self.threshold < 1 and not self.adds_before(j)
 
-    def reach(self, j: int) -> int:
+    def largest_last(self, j: int) -> int:
         """The largest |h_j| of those indices."""
         return max((int(part.magnitudes[:, -1].max()) for part in self._parts.get(j, ())), default=0)
 
@@ -114,9 +114,9 @@ class Aliasing:
                 found = half_residues(coordinates[:, :-1], magnitudes[:, :-1], z, self._n)
                 residues.append(found.ravel())
                 rooms.append(np.repeat(room, found.shape[1]))
-        every, reaches = np.concatenate(residues), np.concatenate(rooms)
-        for reach in sorted(axis.union(np.flatnonzero(np.bincount(reaches)).tolist())):
-            yield reach, every[reaches == reach], reach in axis
+        every, room = np.concatenate(residues), np.concatenate(rooms)
+        for highest in sorted(axis.union(np.flatnonzero(np.bincount(room)).tolist())):
+            yield highest, every[room == highest], highest in axis
 
     def enclose(self, z: Sequence[int], arithmetic: Arithmetic, pool: Pool) -> arb:
         """E of the whole vector `z`. In doubles that takes one FFT and a pass over the points."""

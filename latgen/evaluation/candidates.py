@@ -18,11 +18,11 @@ from latgen.arithmetic.limbs import Format, Limbs, levels, to_grid
 from latgen.arithmetic.pool import Pool
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.products import ProductKernel, is_product, product_weights, tile_rows
-from latgen.evaluation.stream import Block, Stream, singles
+from latgen.evaluation.stream import Batch, Block, Stream, singles
 from latgen.evaluation.workers import sum_over_points
 from latgen.kernel import square_mean
 from latgen.problem import APPROXIMATION, Problem, peak
-from latgen.weights.steps import Closer, Step
+from latgen.weights.steps import MeanToTerm, Step
 
 # Products in one exact dot product. Longer runs need narrower limbs, and shorter ones slow BLAS down.
 RUN = 2**7
@@ -32,8 +32,8 @@ Work = Callable[[Sequence[Limbs], slice], Array]
 _integers = np.frompyfunc(int, 1, 1)
 
 
-# The term is the closer of the mean of the sum of density i times (mixture i . (omega, psi)).
-_Recipe = tuple[Closer, list[tuple[arb, arb]]]
+# The term follows from the mean of the sum of density i times (mixture i . (omega, psi)).
+_Recipe = tuple[MeanToTerm, list[tuple[arb, arb]]]
 
 
 class _ProductDensities:
@@ -54,11 +54,11 @@ class _ProductDensities:
         problem, (scale, error) = self._stream.problem, self._kernel.bounds()
         gamma, *later = product_weights(problem)[self._count :] * peak(problem)
         if not self._squared:
-            return Closer(scale * gamma, upper(error), 0.0), [(ONE, ZERO)]
+            return MeanToTerm(scale * gamma, upper(error), 0.0), [(ONE, ZERO)]
         c = square_mean(problem.alpha)
         scale = math.prod((1 + c * g * g for g in later), start=scale**2 * gamma * (2 + gamma))
-        closer = Closer(scale, upper(error * (2 + error) + self.form.rounding()), 0.0)
-        return closer, [(2 / (2 + gamma), gamma / (2 + gamma))]
+        to_term = MeanToTerm(scale, upper(error * (2 + error) + self.form.rounding()), 0.0)
+        return to_term, [(2 / (2 + gamma), gamma / (2 + gamma))]
 
 
 class _ChainDensities:
@@ -73,7 +73,7 @@ class _ChainDensities:
     def map(self, work: Work, points: slice) -> list[Array]:
         results: list[Array] = []
 
-        def advance(block: Block, batch: list[tuple[int, int, Step]]) -> None:
+        def advance(batch: Batch[Step], block: Block) -> None:
             for j, component, step in batch:
                 if j + 1 < len(self._z):
                     step.move(block.state, self._stream.omega(component, block))
@@ -87,8 +87,8 @@ class _ChainDensities:
 
     def recipe(self) -> _Recipe:
         step = self._last or next(islice(self._steps(), len(self._z) - 1, None))
-        closer = Closer(step.scale, 1.01 * step.error, step.relative)
-        return closer, [(ONE, ZERO), (ZERO, ONE)][: len(self.orders)]
+        to_term = MeanToTerm(step.scale, 1.01 * step.error, step.relative)
+        return to_term, [(ONE, ZERO), (ZERO, ONE)][: len(self.orders)]
 
 
 def _exact_sums(form: Format, runs: Sequence[Array | None]) -> Array:
@@ -145,7 +145,7 @@ class CandidateSums:
         """The term of each candidate, from the sums over k = 0..n/2, and a bound on their summands."""
         form, length = self._densities.form, self._degrees[-1] + 1
         with precision(max(self.stream.arithmetic.ball_bits, form.bits + 64)):
-            (closer, mixtures), omega = self._densities.recipe(), arb_poly(self._omega.coefficients())
+            (to_term, mixtures), omega = self._densities.recipe(), arb_poly(self._omega.coefficients())
             psi = omega * omega - square_mean(self.stream.problem.alpha)
             polynomials = [(omega * a + psi * b).coeffs() for a, b in mixtures]
             row = [c for each in polynomials for c in [*each, *[ZERO] * length][:length]]
@@ -154,7 +154,7 @@ class CandidateSums:
             dots = form.rounding(RUN) / RUN + form.epsilon
             error = sum(abs(c) * 1.01 * (i % length * each_power + dots) for i, c in enumerate(row))
             moments = np.array([ball(2 * total / self.stream.n) for total in sums]).reshape(-1, len(row))
-            return [closer(widened(mean, error)) for mean in moments @ np.array(row)], closer.scale
+            return [to_term(widened(mean, error)) for mean in moments @ np.array(row)], to_term.scale
 
 
 def candidate_terms(

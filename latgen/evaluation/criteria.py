@@ -51,9 +51,12 @@ def totals(problem: Problem, z: Sequence[int], stream: Stream, criteria: Sequenc
 def terms(problem: Problem, z: Sequence[int], stream: Stream, criterion: str, exact: bool) -> list[arb]:
     """The term of each component of `z`, which may be the start of a vector."""
     summand = TermSums(stream, tuple(z), criterion, exact)
-    sums, closers = sum_over_points(summand), summand.closers()
+    sums, conversions = sum_over_points(summand), summand.conversions()
     with precision(stream.arithmetic.ball_bits):
-        return [closer(ball(2 * total / problem.points)) for closer, total in zip(closers, sums, strict=True)]
+        return [
+            to_term(ball(2 * total / problem.points))
+            for to_term, total in zip(conversions, sums, strict=True)
+        ]
 
 
 def sum_of_terms(problem: Problem, z: Sequence[int], bits: int, pool: Pool) -> arb:

@@ -84,9 +84,9 @@ class IndexSet:
             size = group.coordinates.shape[1]
             if size > 60 or group.weights.max() ** (1 / problem.alpha) > most:
                 raise TooMany
-            reach = self._reach(group, threshold)
-            tuples, products = _tuples(size, int(reach.max()), (most - self.size) >> size)
-            counts = np.searchsorted(products, reach, side="right")
+            largest = self._largest_products(group, threshold)
+            tuples, products = _tuples(size, int(largest.max()), (most - self.size) >> size)
+            counts = np.searchsorted(products, largest, side="right")
             self.size += int(counts.sum()) << size
             if self.size > most:
                 raise TooMany
@@ -105,27 +105,27 @@ class IndexSet:
         # A factor that is not round keeps the threshold clear of the many r(h) that are.
         return IndexSet(self._problem, Fraction(float(self.threshold) * growth * 1.0123457), most)
 
-    def _reach(self, group: Supports, threshold: Fraction) -> Array:
+    def _largest_products(self, group: Supports, threshold: Fraction) -> Array:
         """For each support, the largest product of the |h_j| with r(h) <= threshold."""
         roots = (group.weights * float(threshold / self.threshold)) ** (1 / float(self._problem.alpha))
-        reach = np.floor(roots * (1 + SLACK)).astype(int)
+        largest = np.floor(roots * (1 + SLACK)).astype(int)
         with precision(_BOUNDARY_BITS):
             weights, factor, alpha = weights_of(self._problem), ball(threshold), ball(self._problem.alpha)
-            for i in np.flatnonzero(reach > roots * (1 - SLACK)):
-                while arb(int(reach[i])) ** alpha > factor * weights.weight(group.coordinates[i]):
-                    reach[i] -= 1
-        return reach
+            for i in np.flatnonzero(largest > roots * (1 - SLACK)):
+                while arb(int(largest[i])) ** alpha > factor * weights.weight(group.coordinates[i]):
+                    largest[i] -= 1
+        return largest
 
     def chunks(self, inner: Fraction | None = None) -> Iterator[Chunk]:
         """All indices but h = 0. `inner` is a smaller threshold to mark them by."""
         alpha = float(self._problem.alpha)
         for group, tuples, products, counts in self._groups:
             owners, rows = expand(counts)
-            reach = self._reach(group, inner) if inner else np.zeros(len(counts), int)
+            largest = self._largest_products(group, inner) if inner else np.zeros(len(counts), int)
             for block in blocks(len(owners), 2 ** tuples.shape[1] // 4 + 1):
                 owner, row = owners[block], rows[block]
                 rho = group.weights[owner] / products[row].astype(float) ** alpha / float(self.threshold)
-                inside, room = products[row] <= reach[owner], products[counts[owner] - 1] // products[row]
+                inside, room = products[row] <= largest[owner], products[counts[owner] - 1] // products[row]
                 yield Chunk(group.coordinates[owner], tuples[row], rho, inside, room)
 
     def masses(self) -> dict[int, arb]:

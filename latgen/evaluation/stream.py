@@ -4,11 +4,11 @@ Memory does not depend on n. The other points mirror these.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from itertools import islice
 from typing import NamedTuple, TypeVar
 
-from latgen.arithmetic.balls import Array, precision
+from latgen.arithmetic.balls import Array, at_precision, precision
 from latgen.arithmetic.limbs import Limbs
 from latgen.arithmetic.pool import Pool, blocks
 from latgen.evaluation.arithmetic import Arithmetic
@@ -19,6 +19,7 @@ from latgen.weights.recurrence import first_state
 from latgen.weights.steps import Step
 
 Item = TypeVar("Item")
+Batch = list[tuple[int, int, Item]]  # j, z_j and what is prepared for it
 Watch = Callable[[int], None]
 
 # Up to this n, omega is looked up in a table of at most 8 MiB a limb, which is some 5 times as fast.
@@ -88,14 +89,20 @@ class Stream:
         """A source of the steps, of which `count` are needed."""
         return self.kept(lambda: self.arithmetic.steps(self.problem, criterion, exact), count)
 
+    def _batches(self, source: Callable[[], Iterable[Item]], z: Sequence[int]) -> Iterator[Batch[Item]]:
+        with precision(self.arithmetic.ball_bits):
+            items = zip(range(len(z)), z, source(), strict=False)
+            next_batch = at_precision(lambda: list(islice(items, _BATCH)))
+        return iter(next_batch, [])
+
     def run(
         self,
         source: Callable[[], Iterable[Item]],
         z: Sequence[int],
-        work: Callable[[Block, list[tuple[int, int, Item]]], None],
+        work: Callable[[Batch[Item], Block], None],
         points: slice | None = None,
     ) -> Iterator[list[Block]]:
-        """Call `work` on each block of `points` with batches of (j, z_j, item j of the source), in order.
+        """Call `work` on each block of `points` with batches of the items of the source, in order.
 
         Yields the blocks of each stretch once they have seen every component.
         """
@@ -104,12 +111,6 @@ class Stream:
         for start in range(points.start, points.stop, self._stretch):
             count = min(self._stretch, points.stop - start)
             alive = [self._block(block) for block in blocks(count, self._width, start)]
-            with precision(self.arithmetic.ball_bits):
-                items = zip(range(len(z)), z, source(), strict=False)
-            while True:
-                with precision(self.arithmetic.ball_bits):
-                    batch = list(islice(items, _BATCH))
-                if not batch:
-                    break
-                self.pool.map(lambda block, batch=batch: work(block, batch), alive)  # type: ignore[misc]
+            for batch in self._batches(source, z):
+                self.pool.map(partial(work, batch), alive)
             yield alive

@@ -12,10 +12,10 @@ from flint import arb
 from latgen.arithmetic.balls import precision
 from latgen.arithmetic.limbs import Limbs
 from latgen.evaluation.products import ProductKernel, is_product
-from latgen.evaluation.stream import Block, Stream, singles
+from latgen.evaluation.stream import Batch, Block, Stream, singles
 from latgen.evaluation.workers import added
 from latgen.weights.recurrence import Move, linear_form
-from latgen.weights.steps import Closer, Step, half_sum
+from latgen.weights.steps import MeanToTerm, Step, half_sum
 
 Result = TypeVar("Result")
 
@@ -46,7 +46,7 @@ class ChainKernel:
         last: list[Move] = []
         results: list[Result] = []
 
-        def advance(block: Block, batch: list[tuple[int, int, Move]]) -> None:
+        def advance(batch: Batch[Move], block: Block) -> None:
             for _, component, move in batch:
                 move(block.state, stream.omega(component, block))
             last[:] = [move]
@@ -82,30 +82,30 @@ class Totals:
 
 
 class TermSums:
-    """For each component, the sum whose mean its closer turns into its term."""
+    """For each component, the sum whose mean gives its term."""
 
     def __init__(self, stream: Stream, z: tuple[int, ...], criterion: str, exact: bool) -> None:
         self.stream, self.arguments, self._z = stream, (z, criterion, exact), z
         self.cost = 3 * len(z) * stream.arithmetic.chain.rank
         self._steps = stream.steps(criterion, exact, len(z))
-        self._closers: dict[int, Closer] = {}
+        self._conversions: dict[int, MeanToTerm] = {}
 
-    def closers(self) -> list[Closer]:
+    def conversions(self) -> list[MeanToTerm]:
         """That of each component."""
-        if not self._closers:
+        if not self._conversions:
             self.sums(ONE_POINT)
-        return [self._closers[j] for j in range(len(self._z))]
+        return [self._conversions[j] for j in range(len(self._z))]
 
     def sums(self, points: slice) -> list[Fraction]:
         """Over `points`, in which k = 0 and k = n/2 count half."""
         sums = [Fraction(0)] * len(self._z)
         parts: list[tuple[int, Fraction]] = []
 
-        def work(block: Block, batch: list[tuple[int, int, Step]]) -> None:
+        def work(batch: Batch[Step], block: Block) -> None:
             for j, component, step in batch:
                 omega = self.stream.omega(component, block)
                 parts.append((j, half_sum(step.form, step.summands(block.state, omega), block.singles)))
-                self._closers[j] = step.closer
+                self._conversions[j] = step.to_term
                 if j + 1 < len(self._z):
                     step.move(block.state, omega)
 

@@ -35,17 +35,16 @@ class Tally:
         other._terms, other._known = terms, list(self._known)
         return other
 
+    def _is_too_wide(self, term: arb) -> bool:
+        return not term.rad() < (self._sums[-1] + term).mid() * self._tolerance
+
     def record(self, z: Sequence[int], choice: Choice) -> None:
         """Add the term of the component after `z`."""
         found = choice.terms
         if self._eager and found is None:
             found = self._terms.without_search(z, choice.component)
-        elif (
-            self._eager
-            and found
-            and not found[-1].rad() < (self._sums[-1] + found[-1]).mid() * self._tolerance
-        ):
-            found = self._terms.sharper(z, choice.component) or found
+        elif self._eager and found and self._is_too_wide(found[-1]):
+            found = self._terms.accurate_term(z, choice.component) or found
         self._known.append(found)
         if found is None:
             self._complete = False

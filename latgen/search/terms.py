@@ -74,7 +74,7 @@ class Terms(ABC):
         """Whether terms that agree at the cap do so by symmetry, and not because all detail is lost."""
         return True
 
-    def sharper(self, z: Sequence[int], component: int) -> Sequence[arb] | None:
+    def accurate_term(self, z: Sequence[int], component: int) -> Sequence[arb] | None:
         """The term of the component that was just chosen, if it can cheaply be had with a smaller error."""
         return None
 

@@ -9,7 +9,8 @@ times entry nu bounds that of the sets which hold j.
 import math
 from bisect import bisect
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
+from operator import or_
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,28 @@ def _shifted(coefficients: Array, degree: int) -> Array:
     """Row nu holds the coefficients of t^nu times the polynomial, to the same length."""
     padded = np.concatenate([np.full(degree, -np.inf), coefficients])
     return np.array([padded[degree - nu :][: len(coefficients)] for nu in range(degree + 1)])
+
+
+class Orders(NamedTuple):
+    """What the zeros among the weights leave."""
+
+    logs: Array  # of Gamma, as of 0 for an order that no set has
+    longest: list[int]  # for each j, a size that no set of positive weight which ends with j exceeds
+
+
+def possible_orders(gamma: Array, order: Array) -> Orders:
+    """Follows the orders that the sets so far can have, as the bits of a number."""
+    if np.isfinite(order).all() and np.isfinite(gamma).all():
+        return Orders(order, [min(j + 1, len(order)) for j in range(len(gamma))])
+    positive = int.from_bytes(np.packbits(np.isfinite(order), bitorder="little").tobytes(), "little") << 1
+    reached, longest, every = 0, [], (1 << len(order) + 1) - 1
+    for j, row in enumerate(np.isfinite(gamma).tolist()):
+        steps = [nu for nu, is_positive in enumerate(row, 1) if is_positive]
+        alone, later = sum(1 << nu for nu in steps), reduce(or_, (reached << nu for nu in steps), 0)
+        longest.append(j + 1 if later & positive else int(alone & positive > 0))
+        reached = (reached | alone | later) & every
+    occurs = [digit == "1" for digit in f"{reached:0{len(order) + 1}b}"[-2::-1]]
+    return Orders(np.where(occurs, order, -np.inf), longest)
 
 
 class Cut(NamedTuple):

@@ -16,7 +16,7 @@ from flint import arb
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, at_precision, reciprocals, vector, widened
 from latgen.arithmetic.limbs import ROUNDOFF
-from latgen.arithmetic.sparse import FLOOR, Matrix, Sparse, as_doubles, entries, scaled
+from latgen.arithmetic.sparse import FLOOR, Sparse, as_doubles, entries, scaled
 from latgen.weights.base import Chain, Futures, Link, moved
 
 # Beyond this rank G is kept sparse, unless the states are orders. For listed subsets it is an arrow.
@@ -49,11 +49,11 @@ class Shape(NamedTuple):
     relative: float = ROUNDOFF
     row: int | None = None  # if the form is just this row of the state
 
-    def upper_half(self) -> Matrix:
+    def upper_half(self) -> Any:
         """The best entries at hand, with those of a matrix gathered above its diagonal."""
         best = self.doubles if self.balls is None else self.balls
         if len(best.shape) == 1:
-            return best  # type: ignore[no-any-return]
+            return best
         if isinstance(best, np.ndarray):
             return best if len(best) == 1 else np.triu(best) + np.triu(best, 1)
         kept = best.rows <= best.columns
@@ -70,11 +70,8 @@ class ExactForm(NamedTuple):
     def shape(self, unit: Array) -> Shape:
         """The form in a state with these units."""
         matrix, ndim = self.matrix, len(self.matrix.shape)
-        if (
-            len(unit) == 1
-            and not isinstance(matrix, Sparse)
-            and not (total := matrix.item() * unit[0] ** ndim).is_zero()
-        ):
+        single = len(unit) == 1 and not isinstance(matrix, Sparse)
+        if single and not (total := matrix.item() * unit[0] ** ndim).is_zero():
             return Shape(total, *_SINGLE[ndim], row=0 if ndim == 1 else None)
         found = matrix * unit if ndim == 1 else scaled(matrix, unit, unit)
         if ndim == 1 and len(rows := [i for i, x in enumerate(found) if not x.is_zero()]) == 1:

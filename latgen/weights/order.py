@@ -6,8 +6,7 @@ gamma_u is the sum, over nu in {1..degree}^u, of Gamma_|nu| times the product of
 import math
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache, reduce
-from itertools import compress, pairwise
-from operator import or_
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -85,33 +84,14 @@ class OrderWeights(Weights):
             return _logs(self.gamma())
 
     @cached_property
-    def _reach(self) -> tuple[Array, list[int]]:
-        """The logs of Gamma, as of 0 for an order that no set has, and a size for each j.
-
-        No set of positive weight that ends with j is longer. Sets of orders are held as the bits of a number.
-        """
+    def _orders(self) -> cuts.Orders:
         with precision(64):
-            logs = _logs(self.order())
-        if np.isfinite(logs).all() and np.isfinite(self._log_gamma).all():
-            return logs, [min(j + 1, len(logs)) for j in range(self.dimension)]
-        positive = int.from_bytes(np.packbits(np.isfinite(logs), bitorder="little").tobytes(), "little") << 1
-        reached, longest, every = 0, [], (1 << len(logs) + 1) - 1
-        for j, row in enumerate(np.isfinite(self._log_gamma).tolist()):
-            steps = list(compress(range(1, self.degree + 1), row))
-            alone, later = sum(1 << nu for nu in steps), reduce(or_, (reached << nu for nu in steps), 0)
-            longest.append(j + 1 if later & positive else int(alone & positive > 0))
-            reached = (reached | alone | later) & every
-        has = np.frombuffer(f"{reached >> 1:0{len(logs)}b}".encode(), np.uint8)[::-1][: len(logs)] == ord("1")
-        return np.where(has, logs, -np.inf), longest
-
-    @property
-    def _log_order(self) -> Array:
-        return self._reach[0]
+            return cuts.possible_orders(self._log_gamma, _logs(self.order()))
 
     def chain(self, peak: arb, bits: int, empty: bool = True) -> Chain:
         gamma, degree, logs = self.gamma() * peak, self.degree, self._log_gamma + log(peak)
-        kept, loss, so_far = cuts.highest_order(logs, self._log_order, bits)
-        later, later_loss, to_come = cuts.future_orders(logs, self._log_order[:kept], bits)
+        kept, loss, so_far = cuts.highest_order(logs, self._orders.logs, bits)
+        later, later_loss, to_come = cuts.future_orders(logs, self._orders.logs[:kept], bits)
         tails = cuts.as_balls(np.logaddexp(loss, later_loss))
         earlier = np.minimum(kept, degree * np.arange(self.dimension + 1))
         turn = int(np.append(later[1:-1] <= earlier[1:-1], True).argmax())
@@ -144,7 +124,7 @@ class OrderWeights(Weights):
         def dropped(j: int | None) -> arb:
             return tails[0] if j is None else sum(gamma[j] * tails[1:], ZERO)
 
-        start, rank, longest = vector([ONE]), max(ranks), self._reach[1].__getitem__
+        start, rank, longest = vector([ONE]), max(ranks), self._orders.longest.__getitem__
         trend = _trend(gamma, self.order(kept), joined, range(turn + 1), degree == 1)
         return Chain(self.dimension, rank, start, start, link, shares, trend, dropped, rank, longest, bits)
 
@@ -166,7 +146,7 @@ class OrderWeights(Weights):
 
     def moments(self, power: arb, x: arb) -> tuple[arb, arb]:
         scale = float(power)
-        logs = scale * self._log_gamma + log(x), scale * self._log_order
+        logs = scale * self._log_gamma + log(x), scale * self._orders.logs
         kept, loss, _ = cuts.highest_order(*logs, ctx.prec)
         # Pairs (P, x dP/dx), multiplied along a balanced tree.
         pairs = [(arb_poly([1, *row]), arb_poly([0, *row])) for row in self.gamma() ** power * x]
@@ -186,7 +166,7 @@ class OrderWeights(Weights):
         """For each size t of w: the log of the largest gamma_(u+w) / gamma_u, and the size of that u."""
         if self.degree > 1 or self.dimension > _XI_DIMENSION:
             return None
-        order = np.concatenate([[0.0], self._log_order])
+        order = np.concatenate([[0.0], self._orders.logs])
         best, sizes = np.full(len(order), -np.inf), np.zeros(len(order), int)
         for size in range(min(len(order), np.isfinite(self._log_gamma).sum() + 1)):
             products = np.cumsum(self._log_gamma[self._later(size), 0])[: len(order) - size - 1]

@@ -228,9 +228,8 @@ class Reading:
         for rows, block in self._runs:
             own = shortened(state[rows, : self._lengths[rows.start]].swapaxes(0, 1), block.count)
             places = [*range(block.form.limbs - block.count, block.form.limbs - 1), -1]
-            for place, level in zip(
-                places, stacked_levels(list(own), block.limbs(state), _column_dots), strict=True
-            ):
+            found = stacked_levels(list(own), block.limbs(state), _column_dots)
+            for place, level in zip(places, found, strict=True):
                 total[place] = add(total[place], level)
         return [np.zeros(state.shape[-1]) if level is None else level for level in total]
 

@@ -13,7 +13,7 @@ from latgen.weights.forms import FLOOR_ERROR, Forms
 from latgen.weights.recurrence import Move, Reading, moves
 
 
-class Closer(NamedTuple):
+class MeanToTerm(NamedTuple):
     """Encloses a term, given the computed mean over the points."""
 
     scale: arb
@@ -50,11 +50,11 @@ class Step(NamedTuple):
         return self.form.multiply(self.form.multiply(omega, omega, plus=self.minus_c), other[0], plus=values)
 
     @property
-    def closer(self) -> Closer:
+    def to_term(self) -> MeanToTerm:
         """What turns the mean of the summands into the term."""
         # omega errs by epsilon, and psi by 3 epsilon and a product. Each then meets a density.
         kernel = self.form.epsilon if self.minus_c is None else 3 * self.form.epsilon + self.form.rounding(2)
-        return Closer(self.scale, self.error + kernel + 2 * self.form.rounding(2), self.relative)
+        return MeanToTerm(self.scale, self.error + kernel + 2 * self.form.rounding(2), self.relative)
 
 
 def half_sum(form: Format, values: Limbs, singles: list[int]) -> Fraction:

@@ -132,8 +132,8 @@ class AliasingState:
 
     def groups(self) -> Iterator[tuple[int, Values]]:
         """(R, D_R times the set's factor), with N the sum of D_R (2 cos 2 pi x + ... + 2 cos 2 pi R x)."""
-        for reach, residues, origin in self._aliasing.groups(self._z):
-            yield reach, self.cosines(residues, self._aliasing.factor, origin)
+        for highest, residues, origin in self._aliasing.groups(self._z):
+            yield highest, self.cosines(residues, self._aliasing.factor, origin)
 
     @property
     def is_weightless(self) -> bool:

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, precision
-from latgen.arithmetic.limbs import ROUNDOFF, normalised
+from latgen.arithmetic.limbs import ROUNDOFF, Limbs, normalised
 from latgen.evaluation.aliasing import Aliasing
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.chains import DOUBLE_BITS
@@ -38,6 +38,10 @@ class _Kernels:
     correlation: Correlation
     norms: list[float]
     errors: list[float]
+
+
+def _at_points(points: Array, functions: list[Values], span: slice) -> list[Limbs]:
+    return [[limb.take(points[span]) for limb in each.limbs] for each in functions]
 
 
 class AliasingTerms(Terms):
@@ -71,47 +75,41 @@ class AliasingTerms(Terms):
     def _state(self, z: Sequence[int], bits: int) -> AliasingState:
         long, wanted = bits > DOUBLE_BITS, min(self._fixed_bits(bits), limits.BITS)
         if long not in self._states or (long and self._states[long].arithmetic.bits < wanted):
-            self._kernels.pop(self._states.pop(long, None), None)  # type: ignore[arg-type]
+            if long in self._states:
+                del self._kernels[self._states.pop(long)]
             state = self._new_state(Arithmetic.of(self.setting.problem, wanted if long else None))
             self._states[long], self._kernels[state] = state, {}
         self._states[long].catch_up(z)
         return self._states[long]
 
-    def _kernels_of(self, state: AliasingState, reach: int) -> _Kernels:
-        """For `reach` = R > 0, B = 2 cos 2 pi x + ... + 2 cos 2 pi R x and omega B. For 0, omega."""
-        if reach in (kept := self._kernels[state]):
-            return kept[reach]
+    def _kernels_of(self, state: AliasingState, highest: int) -> _Kernels:
+        """For `highest` = R > 0, B = 2 cos 2 pi x + ... + 2 cos 2 pi R x and omega B. For 0, omega."""
+        if highest in (kept := self._kernels[state]):
+            return kept[highest]
         grid, form, omega = self._grid, state.form, state.omega(1)
-        if reach:
-            band = state.cosines(np.arange(1, reach + 1) % grid.n, self._factor)
+        if highest:
+            band = state.cosines(np.arange(1, highest + 1) % grid.n, self._factor)
             values = [band, product(form, band, omega)]
         else:
             values = [regrouped(omega.limbs, self._factor, form, omega.error)]
-        tables = [np.take(each.limbs, self._places, axis=1) for each in values]
-        correlation = Correlation(grid, form, len(tables), lambda span: [t[:, span] for t in tables], 1)
+        correlation = Correlation(grid, form, len(values), partial(_at_points, self._places, values), 1)
         found = _Kernels(correlation, [each.norm for each in values], [each.error for each in values])
         if may_keep(len(kept) + 1, grid.n, form.limbs):
-            kept[reach] = found
+            kept[highest] = found
         return found
 
     def _densities(self, state: AliasingState) -> Iterator[tuple[int, list[Values]]]:
         yield 0, [state.density]
-        for reach, sums in state.groups():
-            yield reach, [product(state.form, sums, factor) for factor in state.factors if factor]
+        for highest, sums in state.groups():
+            yield highest, [product(state.form, sums, factor) for factor in state.factors if factor]
 
     def _scores(self, state: AliasingState, bits: int, scale: arb) -> Scores:
         grid, form = self._grid, state.form
         depth, width = cut_for(grid, 2, min(self._fixed_bits(bits), form.bits - 8) * (form.limbs > 1))
         total, error, size, count = np.zeros((depth + 1, grid.orbits.top.size)), 0.0, 0.0, 0
-        for reach, densities in self._densities(state):
-            kernels = self._kernels_of(state, reach)
-            places = [self._places[block] for block in kernels.correlation.blocks]
-
-            def over(
-                i: int, densities: list[Values] = densities, places: list[Array] = places
-            ) -> list[list[Array]]:
-                return [[limb.take(places[i]) for limb in density.limbs] for density in densities]
-
+        for highest, densities in self._densities(state):
+            kernels = self._kernels_of(state, highest)
+            over = partial(_at_points, self._places, densities)
             total += kernels.correlation(over, depth, width)[:, grid.orbits.top.span]
             normalised(total, width, 2)  # so that the next sum is exact too
             for density, norm, radius in zip(densities, kernels.norms, kernels.errors, strict=True):
@@ -131,7 +129,7 @@ class AliasingTerms(Terms):
     def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Found:
         state, listed = self._state(z, bits), candidates.listed
         scale = state.scale * math.sqrt(self._aliasing.count)
-        groups = math.sqrt(self._aliasing.reach(len(z)))  # roughly
+        groups = math.sqrt(self._aliasing.largest_last(len(z)))  # roughly
         if listed is None or not (candidates.close or len(listed) <= 4 + 2 * groups):
             scores = self._scores(state, bits, scale)
             return Scored(self._grid.orbits, self.setting.moduli, [scores], candidates)
@@ -162,12 +160,9 @@ class AliasingTerms(Terms):
                     state.catch_up(z[:j])
                     weightless = weightless and state.is_weightless
                     zero = weightless or self._aliasing.is_empty(j + 1)
-                    if j not in found and (
-                        figure := settle(
-                            ZERO if zero else state.previous + state.increase(z[j]), setting.digits
-                        )
-                    ):
-                        found[j] = figure
+                    value = ZERO if zero or j in found else state.previous + state.increase(z[j])
+                    if figure := settle(value, setting.digits):
+                        found.setdefault(j, figure)
             if len(found) == len(z):
                 return tuple(found[j] for j in range(len(z)))
         raise out_of_reach(f"E of each component to {setting.digits} digits")

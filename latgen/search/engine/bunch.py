@@ -74,7 +74,7 @@ class Bunch:
     def __call__(self, state: Array, span: int, pool: Pool) -> None:
         """Move the `state` of the places in one span."""
         form, sums = self._form, np.zeros((self._degree, state.shape[-1]))
-        first: list[Array | None] = [None] * form.limbs
+        first: list[Any] = [None] * form.limbs
         for read, share, rough in self._parts:
             omega = list(shortened(whole := read(span), min(form.limbs, len(whole))))
             first = list(map(add, first, levels(omega, share, np.multiply)))
@@ -91,5 +91,5 @@ class Bunch:
                 rest += rows * coefficient
             rest = self._matrix @ (self._matrix @ rest)
             rest *= self._rescale
-        form.carry(first, limbs := np.empty((form.limbs, state.shape[-1])))  # type: ignore[arg-type]
+        form.carry(first, limbs := np.empty((form.limbs, state.shape[-1])))
         self._move(state, limbs, pool, rest)

@@ -63,7 +63,7 @@ class Contenders:
         self._smallness = precise.anchor.size
         self._units, self._rank, self._errors = Units(scaling.unit), len(scaling.unit), scaling.error
         self._rows, self._index = np.arange(self._rank), {z: i for i, z in enumerate(members.tolist())}
-        self._shape = self._course.frame.forms[0].shape(scaling.unit)
+        self._shape = self._course.integrand.forms[0].shape(scaling.unit)
         reference = precise.reference([self._shape], self._rows, bits)
         self._sums = [reference.dots(z)[0] for z in self._index]
         self._origin = min(total.mid() for total in self._sums)
@@ -81,7 +81,9 @@ class Contenders:
         self._drift, self._weight, self._rise, self._stray, self._steps = np.zeros(count), 0.0, 0.0, 0.0, 0
         self._known: _Term | None = None
         # Above the sum of omega W of all other candidates.
-        self._ceiling = (others.ceiling - self._course.frame.offsets[0]) / self._term.unit + self._term.most
+        self._ceiling = (
+            others.ceiling - self._course.integrand.offsets[0]
+        ) / self._term.unit + self._term.most
 
     def _error_of(self, form: Array) -> float:
         """That of a sum of moments with these coefficients, from their rounding and from the anchor."""
@@ -116,13 +118,17 @@ class Contenders:
             self._weight, self._rise, self._known = self._weight + weight, self._rise + rise, None
             self._steps += 1
         self._course, self._count = self._course.after(z), len(z)
-        return self._rise < 0.005 and self._course.frame.peaks[0] > 0
+        return self._rise < 0.005 and self._course.integrand.peaks[0] > 0
 
     @property
     def _term(self) -> _Term:
         if self._known is None:
-            frame, gains, most = self._course.frame, self._drift, 1.02 * self._shape.doubles.ndim * self._rise
-            first, *later = (form.shape(self._units.unit) for form in frame.forms)
+            integrand, gains, most = (
+                self._course.integrand,
+                self._drift,
+                1.02 * self._shape.doubles.ndim * self._rise,
+            )
+            first, *later = (form.shape(self._units.unit) for form in integrand.forms)
             # Second order, other directions than that of H, and the rounding of the weights and their sum.
             rise, rounding = most, (self._steps + 2 * self._rank + 6) * ROUNDOFF * self._weight
             error = self._size * (rise * rise + self._stray + rounding) + self._weight * self._pair_error
@@ -134,8 +140,8 @@ class Contenders:
             for form, kernel in parts:
                 gains, size = gains + self._moments[kernel] @ form.ravel(), float(np.abs(form).sum())
                 error, most = error + self._error_of(form) + self._size * size * rise, most + 1.02 * size
-            unit = frame.units[0] * first.scale
-            error += 0.0 if frame.missing.is_zero() else upper(frame.missing / unit)
+            unit = integrand.units[0] * first.scale
+            error += 0.0 if integrand.missing.is_zero() else upper(integrand.missing / unit)
             error = 1.01 * error + self._first_error
             self._known = _Term(gains, error, most * self._size + error, unit)
         return self._known
@@ -146,15 +152,15 @@ class Contenders:
 
     def others(self) -> Others:
         """What is known of the other candidates now."""
-        ceiling = self._course.frame.offsets[0] + self._term.unit * (self._ceiling + self._term.most)
+        ceiling = self._course.integrand.offsets[0] + self._term.unit * (self._ceiling + self._term.most)
         others = self._others
         return others._replace(ceiling=ceiling.upper()) if others.ceiling.is_finite() else others
 
     def scores(self, divisor: arb, pruning: Pruning) -> Shortlist | None:
         """The scores of the members, or None if the rule may need that of another candidate."""
-        (gains, error, _, unit), frame = self._term, self._course.frame
-        values, offset = self._gaps + gains, frame.offsets[0] + unit * self._origin
-        scores = Scores(values, error, 4 * ROUNDOFF, offset, unit, frame.scale)
+        (gains, error, _, unit), integrand = self._term, self._course.integrand
+        values, offset = self._gaps + gains, integrand.offsets[0] + unit * self._origin
+        scores = Scores(values, error, 4 * ROUNDOFF, offset, unit, integrand.scale)
         least = size = scores.term(int(values.argmin()))
         if not (wide := least * pruning.far < self._others.worst * divisor):
             most = scores.term(int(values.argmax()))
@@ -167,6 +173,7 @@ class Contenders:
         """The terms of some candidates, if all are members."""
         if not self._index.keys() >= set(units):
             return None
-        (gains, error, _, unit), frame = self._term, self._course.frame
-        sums = (widened(self._sums[i].mid() + float(gains[i]), error) for i in map(self._index.get, units))  # type: ignore[index]
-        return Enclosed(units, [[frame.offsets[0] + unit * total] for total in sums], frame.scale)
+        (gains, error, _, unit), integrand = self._term, self._course.integrand
+        places = [self._index[z] for z in units]
+        sums = (widened(self._sums[i].mid() + float(gains[i]), error) for i in places)
+        return Enclosed(units, [[integrand.offsets[0] + unit * total] for total in sums], integrand.scale)

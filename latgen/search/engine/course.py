@@ -57,9 +57,10 @@ class FixedPoints:
 fixed_points = lru_cache(maxsize=64)(FixedPoints)
 
 
-class Frame(NamedTuple):
-    """A term, or a sum of terms: on each level, offsets + units * (the sum of kernel * form over the places).
+class Integrand(NamedTuple):
+    """What a term, or a sum of terms, is the mean of over the points: some forms, each times its kernel.
 
+    On each level the mean is `offsets`, from the fixed points, plus `units` times the sum over the places.
     It lacks at most `missing`. `peaks` are the forms at k = 0, and `scale` bounds the summands.
     """
 
@@ -71,16 +72,16 @@ class Frame(NamedTuple):
     missing: arb
     scale: arb
 
-    def closed(self, sums: Sequence[arb]) -> list[arb]:
-        """The term on each level, from the sums over the places."""
+    def integral(self, sums: Sequence[arb]) -> list[arb]:
+        """The mean on each level, from the sums over the places."""
         found = [x + unit * total for x, unit, total in zip(self.offsets, self.units, sums, strict=True)]
         return found if self.missing.is_zero() else [widened(term, self.missing) for term in found]
 
 
 class Parts(NamedTuple):
-    """The sums of a frame: `factor` times those of the `reference`, plus those of some `densities`."""
+    """The sums of an integrand: `factor` times those of the `reference`, plus those of some `densities`."""
 
-    frame: Frame
+    integrand: Integrand
     reference: "Reference | None"
     factor: arb
     densities: Callable[[Scratch], list[Density]] | None
@@ -93,7 +94,7 @@ class Course:
         self.forms, self.points, self.count = forms, points, 0
         self.fixed = forms.chain.start[:, None].repeat(len(points.omega), axis=1)
         self._varies = np.zeros(len(self.fixed), bool)
-        self._all_vary, self._frame = False, cast(Frame | None, None)
+        self._all_vary, self._integrand = False, cast(Integrand | None, None)
         self._steady: Pattern | None = None  # a pattern of take that makes no more rows vary
 
     def after(self, z: Sequence[int]) -> "Course":
@@ -107,39 +108,41 @@ class Course:
                 self._steady = link.take.pattern if self._varies[link.take.rows].all() else None
                 self._all_vary = bool(self._varies.all())
             self.fixed = link.kept(self.fixed) + (link.take @ self.fixed) * self.points.rolled(z[j])
-            self.count, self._frame = j + 1, None
+            self.count, self._integrand = j + 1, None
         return self
 
-    def _framed(
+    def _integrand_of(
         self, forms: Sequence[Form], kernels: Sequence[int], values: list[Array], missing: arb
-    ) -> Frame:
+    ) -> Integrand:
         offsets, peaks = self.points.means[kernels[0]] @ values[0], [each[0] for each in values]
         if len(values) > 1:
             offsets += self.points.means[kernels[1]] @ values[1]
         scale = 2 * sum(peaks[1:], peaks[0])
         scale = missing if scale.is_zero() else scale
-        return Frame(forms, kernels, peaks, offsets, self.points.units, missing, scale)
+        return Integrand(forms, kernels, peaks, offsets, self.points.units, missing, scale)
 
     @property
-    def frame(self) -> Frame:
+    def integrand(self) -> Integrand:
         """The term of a unit as the next component."""
-        if self._frame is None:
+        if self._integrand is None:
             forms = self.forms[self.count].terms
             values = [form.at(self.fixed) for form in forms]
             missing = self.forms.missing(self.count, [each[0] for each in values])
-            self._frame = self._framed(forms, (OMEGA, PSI)[: len(forms)], values, missing)
-        return self._frame
+            self._integrand = self._integrand_of(forms, (OMEGA, PSI)[: len(forms)], values, missing)
+        return self._integrand
 
-    def total(self) -> Frame:
+    def total(self) -> Integrand:
         """The sum of the terms so far."""
         forms, lost = self.forms, self.forms.chain.dropped(None)
         missing = lost if forms.c is None or lost.is_zero() else 2 * lost * forms.mass
-        frame = self._framed([form := forms[self.count].total], [PLAIN], [form.at(self.fixed)], missing)
-        return frame._replace(offsets=frame.offsets - forms[0].total.at(forms.chain.start[:, None]))
+        integrand = self._integrand_of(
+            [form := forms[self.count].total], [PLAIN], [form.at(self.fixed)], missing
+        )
+        return integrand._replace(offsets=integrand.offsets - forms[0].total.at(forms.chain.start[:, None]))
 
     def is_constant(self) -> bool:
         """Whether the next term is the same for all units."""
-        frame = self.frame
-        if not frame.peaks[0].is_zero() and self._all_vary:
+        integrand = self.integrand
+        if not integrand.peaks[0].is_zero() and self._all_vary:
             return False
-        return self.forms.is_constant(self.count, self.fixed[:, 0], self._varies, frame.missing)
+        return self.forms.is_constant(self.count, self.fixed[:, 0], self._varies, integrand.missing)

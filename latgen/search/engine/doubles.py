@@ -15,7 +15,7 @@ from latgen.arithmetic.balls import Array, reciprocals, units
 from latgen.arithmetic.limbs import ROUNDOFF, UNDERFLOW
 from latgen.arithmetic.sparse import Pattern, Sparse, is_nonzero
 from latgen.search import tuning
-from latgen.search.engine.course import Frame
+from latgen.search.engine.course import Integrand
 from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.sums import Density, Scratch
 from latgen.weights.base import Link, moved
@@ -199,7 +199,7 @@ class Doubles:
         rise = take @ norms
         measure = keep is not None or self.pointwise or not j % 8 or (rise > tuning.LIGHT_STEP * norms).any()
 
-        def work(i: int, span: slice) -> Array | None:
+        def work(i: int, span: slice) -> Any:
             state, out, factor = self._values[:old, span], self._values[:new, span], omega(i)[0]
             if bounds is not None:
                 self._bound_step(keep, take, span, factor)
@@ -213,7 +213,7 @@ class Doubles:
             return np.concatenate([np.vecdot(x, x) for x in arrays]) if measure else None
 
         squares = table.spans.each(work)
-        found = grid.level_norms(table.spans.slices, squares).T if measure else norms + rise  # type: ignore[arg-type]
+        found = grid.level_norms(table.spans.slices, squares).T if measure else norms + rise
         if self.pointwise:
             if len(self._values) == 1:
                 # Where no factor is below 1/2: take, omega and two products, over that factor; and the sum.
@@ -232,20 +232,20 @@ class Doubles:
             self._step(j, z[j])
         self.count = len(z)
 
-    def densities(self, frame: Frame, scratch: Scratch) -> list[Density]:
-        """The forms of a frame."""
-        shapes = [form.shape(self._units.unit) for form in frame.forms]
+    def densities(self, integrand: Integrand, scratch: Scratch) -> list[Density]:
+        """The forms of an integrand."""
+        shapes = [form.shape(self._units.unit) for form in integrand.forms]
         state = self._values[: len(self._norms)]
         return densities_of(self._grid, shapes, state, (self._norms, self._errors), scratch, 0)
 
-    def is_loose(self, frame: Frame) -> bool:
+    def is_loose(self, integrand: Integrand) -> bool:
         """Whether bounds at each point, and more orders, are likely to be worth their cost."""
         if self.pointwise or (self.count > 2 and self.count % 4):
             return False
-        shape, norms, grid = frame.forms[0].shape(self._units.unit), self._norms, self._grid
+        shape, norms, grid = integrand.forms[0].shape(self._units.unit), self._norms, self._grid
         whole, error = (float(size(shape.doubles, x, norms, grid)[-1]) for x in (norms, self._errors))
         limit = shape.scale * (tuning.LOOSE_BOUND * whole)
-        return bool(shape.scale * error + frame.missing * grid.n > limit > 0)
+        return bool(shape.scale * error + integrand.missing * grid.n > limit > 0)
 
 
 def _roundings(keep: Sparse | None, take: Sparse) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from latgen.evaluation.chains import DOUBLE_BITS, check_orders, forms_of
 from latgen.figures import digit_bits
 from latgen.search import tuning
 from latgen.search.engine.anchor import Anchor, format_for
-from latgen.search.engine.course import Course, Frame, Parts
+from latgen.search.engine.course import Course, Integrand, Parts
 from latgen.search.engine.drift import Drift, padded
 from latgen.search.engine.reference import Kernels, Reference
 from latgen.search.lattice.grid import Grid
@@ -132,7 +132,7 @@ class Precise:
         """How much drift in doubles leaves `bits` bits."""
         return min(2.0 ** (self.hidden_bits - bits) / tuning.DRIFT_ERROR, tuning.MOST_DRIFT)
 
-    def _reaches(self, count: int, bits: int) -> bool:
+    def _can_drift(self, count: int, bits: int) -> bool:
         """Whether the drift can go on to `count` components with `bits` bits."""
         steps = count - self.anchor.count
         return 0 <= steps < len(self._drifts) and bool(self._drifts[steps] <= self._most_drift(bits))
@@ -142,7 +142,7 @@ class Precise:
         count, first = len(z), self.anchor.count
         if on_limbs or count == first:
             return count
-        if self._reaches(count, bits):
+        if self._can_drift(count, bits):
             return first
         if len(set(z[first:])) <= tuning.FEW_COMPONENTS:
             return count
@@ -165,13 +165,13 @@ class Precise:
         """At least `count` components, and nearly `bits` bits, that it is easily brought to."""
         reached, later = max(count, self._drift.count if self._drift else 0), max(count, self.anchor.count)
         for fewer in range(bits, bits - tuning.VALUE_BITS - 1, -1):
-            if self._capacity >= fewer and self._reaches(reached, fewer):
+            if self._capacity >= fewer and self._can_drift(reached, fewer):
                 return reached, fewer
             if self.serves(z[:later], fewer):
                 return later, fewer
         return count, bits
 
-    def reach(self, z: Sequence[int], bits: int, on_limbs: bool = False) -> None:
+    def advance(self, z: Sequence[int], bits: int, on_limbs: bool = False) -> None:
         """Bring the anchor so near to the end of `z` that the drift leaves `bits` bits."""
         if (count := self._anchor_for(z, bits, on_limbs)) > self.anchor.count:
             # The first components need the most bits. The criterion is at least the term of this one.
@@ -190,10 +190,10 @@ class Precise:
         return self._drift
 
     def in_doubles(self, z: Sequence[int]) -> Parts:
-        """The term after `z` in plain doubles. `reach` comes first."""
-        drift, frame = self._drifted(z), self.course.frame
-        shapes = [form.shape(drift.units.unit) for form in frame.forms]
-        return Parts(frame, None, ZERO, lambda scratch: drift.densities(shapes, scratch))
+        """The term after `z` in plain doubles. `advance` comes first."""
+        drift, integrand = self._drifted(z), self.course.integrand
+        shapes = [form.shape(drift.units.unit) for form in integrand.forms]
+        return Parts(integrand, None, ZERO, lambda scratch: drift.densities(shapes, scratch))
 
     def _allowed(self, bits: int) -> float:
         """The error of each of the few steps that give a reference to `bits` bits."""
@@ -225,21 +225,23 @@ class Precise:
         difference = difference.astype(float)
         return (old, difference) if np.abs(difference).sum() <= self._most_drift(bits) else (None, None)
 
-    def parts(self, z: Sequence[int], frame: Frame, bits: int) -> Parts:
-        """The sums of a frame after `z`, to `bits` bits. `reach` comes first."""
+    def parts(self, z: Sequence[int], integrand: Integrand, bits: int) -> Parts:
+        """The sums of an integrand after `z`, to `bits` bits. `advance` comes first."""
         moved = len(z) > self.anchor.count
         # V needs limbs only while the weights are too large for any drift.
-        heavy = len(frame.peaks) > 1 and bool(frame.peaks[1] > frame.peaks[0] * (4 * self._most_drift(bits)))
+        heavy = len(integrand.peaks) > 1 and bool(
+            integrand.peaks[1] > integrand.peaks[0] * (4 * self._most_drift(bits))
+        )
         if heavy and moved:
-            self.reach(z, bits, on_limbs=True)
+            self.advance(z, bits, on_limbs=True)
         drift = self._drifted(z) if moved and not heavy else None
         unit = drift.units.unit if drift else self.anchor.scaling.unit
-        rows, shapes = drift.rows if drift else np.arange(len(unit)), [x.shape(unit) for x in frame.forms]
+        rows, shapes = drift.rows if drift else np.arange(len(unit)), [x.shape(unit) for x in integrand.forms]
         on_limbs = shapes if heavy else shapes[:1]
         reference, difference = self._old_reference(on_limbs, rows, bits)
         if reference is None:
             # One that the drift will carry on needs the bits of the later components too.
-            lasts = not heavy and self._reaches(len(z) + 1, bits)
+            lasts = not heavy and self._can_drift(len(z) + 1, bits)
             reference = self.reference(on_limbs, rows, bits + lasts * tuning.LASTING_BITS)
         changed = drift is not None or difference is not None
 
@@ -249,4 +251,6 @@ class Precise:
             return found + state.densities(shapes, scratch, 1)
 
         factor = reference.unit if heavy else shapes[0].scale
-        return Parts(frame, reference, factor, densities if changed or len(on_limbs) < len(shapes) else None)
+        return Parts(
+            integrand, reference, factor, densities if changed or len(on_limbs) < len(shapes) else None
+        )

@@ -124,7 +124,7 @@ class Reference:
         grid, count, found = self._grid, len(self.shapes), []
         correlation = self._kernels.correlation(count)
         depth, width = correlation.cut(min(bits, self.form.bits - 8))
-        out = correlation(lambda i: self.limbs(correlation.blocks[i]), depth, width)
+        out = correlation(self.limbs, depth, width)
         error = piece_error(grid, count, depth, width) + self.error + _kernel_error(correlation.form, count)
         for level in grid.levels:
             values, least = combine(out[:, level.span])

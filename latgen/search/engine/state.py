@@ -18,7 +18,7 @@ from latgen.arithmetic.dots import SUM_ERROR, plain_sum
 from latgen.arithmetic.limbs import DOUBLES
 from latgen.evaluation.chains import DOUBLE_BITS, forms_of
 from latgen.search import tuning
-from latgen.search.engine.course import Course, Frame, Parts, fixed_points
+from latgen.search.engine.course import Course, Integrand, Parts, fixed_points
 from latgen.search.engine.doubles import Doubles
 from latgen.search.engine.oldscores import Divisors
 from latgen.search.lattice.grid import Grid
@@ -47,7 +47,7 @@ class State:
             check_weights(problem, forms.chain.orders)
         self.divisors = Divisors(problem.alpha, forms, self._points.c)
         self._finished = self._pointwise = False
-        self._latest: tuple[int, Frame, list[Density]] | None = None  # of the state in doubles
+        self._latest: tuple[int, Integrand, list[Density]] | None = None  # of the state in doubles
         self._doubles: Doubles | None = None
         self._precise: Precise | None = None
         if forms.exceeds(tuning.SWAMPING):
@@ -113,7 +113,7 @@ class State:
             self.divisors.admit(self._precise.course.forms)
         if self._finished:
             self._precise.loosen(bits)
-        self._precise.reach(z, bits, on_limbs)
+        self._precise.advance(z, bits, on_limbs)
         return self._precise
 
     @property
@@ -143,37 +143,37 @@ class State:
                 self._doubles = None
                 self.release()
             precise = self.precise(z, bits)
-            return precise.parts(z, precise.course.frame, max(bits, _LEAST_BITS))
+            return precise.parts(z, precise.course.integrand, max(bits, _LEAST_BITS))
         if precise and (len(z) > tuning.REBUILD_UNTIL or not lean) and precise.replaces_doubles():
             self._doubles = None
             return self.precise(z, bits).in_doubles(z)
-        doubles, frame = self._in_doubles(z), self.course.frame
-        if not doubles.is_loose(frame):
-            self._latest = len(z), frame, (found := doubles.densities(frame, self.sums.scratch))
-            return Parts(frame, None, ZERO, lambda scratch: found)
+        doubles, integrand = self._in_doubles(z), self.course.integrand
+        if not doubles.is_loose(integrand):
+            self._latest = len(z), integrand, (found := doubles.densities(integrand, self.sums.scratch))
+            return Parts(integrand, None, ZERO, lambda scratch: found)
         del doubles
         self._swamp()
         return self.parts(z, bits)
 
-    def closely(self, z: Sequence[int], unit: int) -> list[arb] | None:
+    def accurate_term(self, z: Sequence[int], unit: int) -> list[arb] | None:
         """The term of a unit with a fraction of the rounding error, if it has just been scored in doubles."""
         if self.grid.lean or self._latest is None or self._latest[0] != len(z):
             return None
-        return self._latest[1].closed(self.sums.closely(self._latest[2], unit))
+        return self._latest[1].integral(self.sums.accurately(self._latest[2], unit))
 
     def nearest(self, z: Sequence[int], count: int, bits: int) -> tuple[int, int]:
         """At least `count` components, and nearly `bits` bits, that the limbs are easily brought to."""
         return self._precise.nearest(z, count, bits) if self._precise else (count, bits)
 
     def _summed(self, parts: Parts) -> list[arb]:
-        grid, (frame, reference, factor, more) = self.grid, parts
+        grid, (integrand, reference, factor, more) = self.grid, parts
         sums = [factor * total for total in reference.total()] if reference else [ZERO] * len(grid.levels)
         for _, share, values, norms, errors in more(lambda number: np.empty(grid.size)) if more else ():
             found = [arb(plain_sum(values[span])) for span in grid.spans]
             radii = (errors + SUM_ERROR * norms * grid.roots).tolist()
             added = map(widened, grid.level_sums(grid.spans, found), radii)
             sums = [total + share * part for total, part in zip(sums, added, strict=True)]
-        return frame.closed(sums)
+        return integrand.integral(sums)
 
     def total(self, z: Sequence[int], bits: int) -> list[arb]:
         """The sum of the terms of `z` on each level, to `bits` bits of its scale."""
@@ -185,5 +185,7 @@ class State:
         if self._doubles is None or self._doubles.count < len(z) - tuning.FEW_COMPONENTS:
             return None
         doubles = self._in_doubles(z)
-        frame: Frame = self.course.total()
-        return self._summed(Parts(frame, None, ZERO, lambda scratch: doubles.densities(frame, scratch)))
+        integrand: Integrand = self.course.total()
+        return self._summed(
+            Parts(integrand, None, ZERO, lambda scratch: doubles.densities(integrand, scratch))
+        )

@@ -14,8 +14,8 @@ from latgen.evaluation.chains import DOUBLE_BITS
 from latgen.kernel import lattice_means
 from latgen.search import tuning
 from latgen.search.candidates import Candidates
-from latgen.search.engine.course import Frame
-from latgen.search.engine.following import Following
+from latgen.search.engine.contenderroute import ContenderRoute
+from latgen.search.engine.course import Integrand
 from latgen.search.engine.oldscores import OldScores
 from latgen.search.engine.state import State
 from latgen.search.lattice.sums import Sums
@@ -32,9 +32,9 @@ class Engine(Terms):
         super().__init__(setting)
         self.state = State(setting)
         self._old = OldScores(setting.pruning) if setting.pruning else None
-        self._following = Following(self.state, setting.pruning) if setting.pruning else None
-        # For a count and a precision, a frame and its sums for one unit, while no other arrays are made.
-        self._ready: tuple[tuple[int, int], Frame, Callable[[int], list[arb]]] | None = None
+        self._contenders = ContenderRoute(self.state, setting.pruning) if setting.pruning else None
+        # For a count and a precision, an integrand and its sums for one unit, while no other arrays are made.
+        self._ready: tuple[tuple[int, int], Integrand, Callable[[int], list[arb]]] | None = None
 
     def branch(self, setting: Setting) -> "Engine":
         other = copy(self)
@@ -44,19 +44,19 @@ class Engine(Terms):
     def scores(self, z: Sequence[int], bits: int) -> list[Scores]:
         """The scores of all units on each level, by FFT."""
         self._ready, state = None, self.state
-        frame, reference, unit, more = state.parts(z, bits, for_fft=True)
+        integrand, reference, unit, more = state.parts(z, bits, for_fft=True)
         found = reference.scores(bits) if reference else []
         if more:
-            other, sums = state.sums.all(more(state.sums.scratch))
+            other, sums = state.sums.by_fft(more(state.sums.scratch))
             if reference is None or unit.is_zero():
                 unit, found = other, [Sums(values, ZERO, error, 0.0) for values, error in sums]
             else:
                 found = [_added(old, *new, float(other / unit)) for old, new in zip(found, sums, strict=True)]
         unit, scores = ONE if unit.is_zero() else unit, []
         for level, (values, least, error, slack) in enumerate(found):
-            offset, whole = frame.offsets[level], unit * frame.units[level]
-            error += 0.0 if frame.missing.is_zero() else upper(frame.missing / whole)
-            scores.append(Scores(values, error, slack, offset + whole * least, whole, frame.scale))
+            offset, whole = integrand.offsets[level], unit * integrand.units[level]
+            error += 0.0 if integrand.missing.is_zero() else upper(integrand.missing / whole)
+            scores.append(Scores(values, error, slack, offset + whole * least, whole, integrand.scale))
         return scores
 
     def direct(self, z: Sequence[int], units: Sequence[int], bits: int) -> Enclosed:
@@ -64,23 +64,23 @@ class Engine(Terms):
         state, ready = self.state, self._ready
         bits = max(bits, DOUBLE_BITS)
         if ready is None or ready[0][0] != len(z) or ready[0][1] < bits:
-            frame, reference, factor, more = state.parts(z, bits)
-            rest = state.sums.each(more(state.sums.scratch)) if more else None
+            integrand, reference, factor, more = state.parts(z, bits)
+            rest = state.sums.by_dots(more(state.sums.scratch)) if more else None
 
             def sums(unit: int) -> list[arb]:
                 found = [factor * total for total in reference.dots(unit, bits)] if reference else []
                 other = rest(unit) if rest else []
                 return list(map(arb.__add__, found, other)) if found and other else found or other
 
-            ready = self._ready = (len(z), bits), frame, sums
-        return Enclosed(units, [ready[1].closed(ready[2](unit)) for unit in units], ready[1].scale)
+            ready = self._ready = (len(z), bits), integrand, sums
+        return Enclosed(units, [ready[1].integral(ready[2](unit)) for unit in units], ready[1].scale)
 
     def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Found:
         state, listed = self.state, candidates.listed
-        if self._old is None or self._following is None or (divisor := state.divisors(len(z))) is None:
+        if self._old is None or self._contenders is None or (divisor := state.divisors(len(z))) is None:
             return self._unpruned(z, candidates, bits)
         self._old.take(z, divisor, state.divisors.own_rise)
-        if found := self._following.enclose(z, candidates, bits, divisor, lambda: self.scores(z, bits)[0]):
+        if found := self._contenders.enclose(z, candidates, bits, divisor, lambda: self.scores(z, bits)[0]):
             return found
         budget, direct = self._budget(bits), partial(self.direct, z, bits=bits)
         if listed is None and (found := self._old.enclose(candidates, divisor, budget, direct)):
@@ -110,24 +110,27 @@ class Engine(Terms):
         self._ready, visible = None, 2.0 ** (-limits.BITS / 2)
         if self.state.precise(z, limits.BITS, on_limbs=True).course.is_constant():
             return True
-        frame, reference, _, _ = self.state.parts(z, limits.BITS)
+        integrand, reference, _, _ = self.state.parts(z, limits.BITS)
         assert reference is not None
         if reference.unit.is_zero():  # only orders that are left out have a part
             return False
-        size, variation = reference.detail(frame.peaks)
+        size, variation = reference.detail(integrand.peaks)
         return size > visible and (variation > visible or 0 in z)
 
-    def sharper(self, z: Sequence[int], component: int) -> Sequence[arb] | None:
-        return self.state.closely(z, component)
+    def accurate_term(self, z: Sequence[int], component: int) -> Sequence[arb] | None:
+        return self.state.accurate_term(z, component)
 
     def without_search(self, z: Sequence[int], component: int) -> Sequence[arb] | None:
         if math.gcd(component, self.state.grid.n) > 1:
             return None
         if z:
             return self.direct(z, [component], DOUBLE_BITS).terms[0]
-        frame, alpha = self.state.course.after(z).frame, self.setting.problem.alpha  # its forms are constants
+        integrand, alpha = (
+            self.state.course.after(z).integrand,
+            self.setting.problem.alpha,
+        )  # its forms are constants
         means = (lattice_means(alpha, n) for n in self.setting.moduli)
-        peaks = [widened(peak, frame.missing) for peak in frame.peaks]
+        peaks = [widened(peak, integrand.missing) for peak in integrand.peaks]
         return [sum(map(arb.__mul__, peaks, each)) for each in means]
 
     def total(self, z: Sequence[int], bits: int) -> Sequence[arb]:

@@ -59,9 +59,9 @@ class BallScreen(Screen):
 
 def above(ceiling: arb | None, offset: arb, unit: arb) -> float:
     """A float x for which offset + unit x is at least the `ceiling`."""
-    return (
-        math.inf if ceiling is None else math.nextafter(float(((ceiling - offset) / unit).upper()), math.inf)
-    )
+    if ceiling is None:
+        return math.inf
+    return math.nextafter(float(((ceiling - offset) / unit).upper()), math.inf)
 
 
 def _scattered(a: Array) -> Array:

@@ -54,8 +54,8 @@ class ProductScreen(Screen):
         # After so many coordinates, the share of the criterion is offset + unit * the sum over the state.
         self._stages: dict[int, tuple[arb, arb]] = {}
         for count in [*(count for i in range(d.bit_length()) if (count := 3 << i) < d - 1), d]:
-            frame = (course := course.after([1] * count)).total()
-            self._stages[count] = frame.offsets[0], frame.units[0] * frame.peaks[0]
+            integrand = (course := course.after([1] * count)).total()
+            self._stages[count] = integrand.offsets[0], integrand.units[0] * integrand.peaks[0]
         self.offset, self.unit = self._stages[d]
         self.scale = self.unit * self._n
 
@@ -109,11 +109,13 @@ class ChainScreen(Screen):
         self._steps = list(arithmetic.steps(problem, problem.criterion, exact=False))
         self.width = len(multiples.points) * max(1, arithmetic.chain.rank // 2)
         self.scale = self.unit = max(step.scale.mid() for step in self._steps) or ONE
-        closers = [step.closer for step in self._steps]
-        self._weights = [float(2 * closer.scale / self.unit / self._n) for closer in closers]
-        errors = [upper(closer.scale / self.unit * closer.error) + UNDERFLOW for closer in closers]
+        conversions = [step.to_term for step in self._steps]
+        self._weights = [float(2 * to_term.scale / self.unit / self._n) for to_term in conversions]
+        errors = [upper(to_term.scale / self.unit * to_term.error) + UNDERFLOW for to_term in conversions]
         self._errors = 1.01 * np.cumsum(errors)
-        self._relative = 1.01 * (max(closer.relative for closer in closers) + (len(closers) + 4) * ROUNDOFF)
+        self._relative = 1.01 * (
+            max(to_term.relative for to_term in conversions) + (len(conversions) + 4) * ROUNDOFF
+        )
 
     def _terms(self, j: int, state: Array, omega: Limbs) -> Array:
         """Term j of each vector, over `unit`. Its sum is that of `Format.total`, rounded once."""

@@ -20,6 +20,8 @@ from latgen.search.lattice.grid import Grid
 
 # For each kernel, each piece of it, and each band.
 KernelSpectra = list[list[list[Array]]]
+# Gives some functions of the points over a span of places. They are at most 1 in size.
+OverSpan = Callable[[slice], Sequence[Limbs]]
 
 
 def cut_for(grid: Grid, count: int, bits: int) -> tuple[int, int]:
@@ -56,17 +58,14 @@ def combine(parts: Array) -> tuple[Array, arb]:
 class Correlation:
     """The sum over `count` kernels of the correlation of each with its density.
 
-    `kernels` gives them over a span of places, at most 1 in size. The densities are at most 1 too,
-    and come over the spans in `self.blocks`. A point that is its own mirror image counts half.
+    A point that is its own mirror image counts half.
     """
 
-    def __init__(
-        self, grid: Grid, form: Format, count: int, kernels: Callable[[slice], Sequence[Limbs]], width: int
-    ) -> None:
+    def __init__(self, grid: Grid, form: Format, count: int, kernels: OverSpan, width: int) -> None:
         self._grid, self.form, self._count, self._kernels = grid, form, count, kernels
         orbits = grid.orbits.all
         self._batches = [orbits[:-1], orbits[-1:]] if grid.lean else [orbits]
-        self.blocks = grid.blocks(width, [batch[0].start for batch in self._batches])
+        self._blocks = grid.blocks(width, [batch[0].start for batch in self._batches])
         self._load = grid.size * width
         self._merged: set[Orbit] = set()
         self._spectra: dict[Orbit, KernelSpectra] = {}
@@ -116,9 +115,7 @@ class Correlation:
         work = [transform.workspace() for _ in range(max(len(inputs), count))]
         return Job(transform, inputs, mix, data[0], work)
 
-    def _run(
-        self, densities: Callable[[int], Sequence[Limbs]], batch: list[Orbit], out: Array, width: int
-    ) -> None:
+    def _run(self, densities: OverSpan, batch: list[Orbit], out: Array, width: int) -> None:
         grid, depth = self._grid, len(out) - 1
         start, stop = batch[0].start, batch[-1].span.stop
         kernels = [self._kernel_spectra(orbit, depth, width) for orbit in batch]
@@ -127,15 +124,15 @@ class Correlation:
         used = np.zeros((len(data), depth + 1), bool)
         used[:, -1] = True
 
-        def work(i: int) -> None:
-            span, found = slice(self.blocks[i].start - start, self.blocks[i].stop - start), densities(i)
-            for which, density in enumerate(found):
+        def work(block: slice) -> None:
+            span = slice(block.start - start, block.stop - start)
+            for which, density in enumerate(densities(block)):
                 for level, piece in enumerate(split(density, self.form.width, width, depth + 1)):
                     data[which][level, span] = piece
                     if not used[which, level] and piece.any():
                         used[which, level] = True
 
-        mine = [i for i, block in enumerate(self.blocks) if start <= block.start < stop]
+        mine = [block for block in self._blocks if start <= block.start < stop]
         grid.pool.map(work, mine, self._load)
         spans = [slice(orbit.start - start, orbit.span.stop - start) for orbit in batch]
         jobs = {
@@ -146,14 +143,14 @@ class Correlation:
         self._merged |= merged
         run()
 
-        def make_exact(i: int) -> None:
+        def make_exact(block: slice) -> None:
             for level in range(depth):
-                out[level, self.blocks[i]] = to_grid(out[level, self.blocks[i]], width * (level + 2))
+                out[level, block] = to_grid(out[level, block], width * (level + 2))
 
         if depth:
             grid.pool.map(make_exact, mine, self._load)
 
-    def __call__(self, densities: Callable[[int], Sequence[Limbs]], depth: int, width: int) -> Array:
+    def __call__(self, densities: OverSpan, depth: int, width: int) -> Array:
         """The levels of the result, of shape (depth + 1, places)."""
         grid, out = self._grid, np.empty((depth + 1, self._grid.size))
         for batch in self._batches:

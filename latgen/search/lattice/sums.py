@@ -141,7 +141,7 @@ class DoubleSums:
                 error[level] += share * (errors.item(level) + norm * (relative * size + blur))
         return unit, arrays, error
 
-    def all(self, densities: Sequence[Density]) -> tuple[arb, list[tuple[Array, float]]]:
+    def by_fft(self, densities: Sequence[Density]) -> tuple[arb, list[tuple[Array, float]]]:
         """A unit, and in that unit the sums at the places of each level with their error."""
         grid, short, out = self._grid, self._short, self.scratch(self._scores)
         by_matrix = bool(short) * (tuning.MATRIX_PLACES + 8 + len(grid.orbits.all)) * ROUNDOFF
@@ -160,7 +160,7 @@ class DoubleSums:
         grid.transforms.add_up(out, self._plan[2], max(0, len(short) - 1))
         return unit, [(out[level.span], error) for level, error in zip(grid.levels, errors, strict=True)]
 
-    def each(self, densities: Sequence[Density]) -> Callable[[int], list[arb]]:
+    def by_dots(self, densities: Sequence[Density]) -> Callable[[int], list[arb]]:
         """A function that gives the sum for one unit on each level."""
         unit, arrays, errors = self._mixed(densities, self._dots[0].error + 2 * ROUNDOFF)
         radii = [arb(0, 1) * error for error in errors]
@@ -174,7 +174,7 @@ class DoubleSums:
 
         return sums
 
-    def closely(self, densities: Sequence[Density], z: int) -> list[arb]:
+    def accurately(self, densities: Sequence[Density], z: int) -> list[arb]:
         """The same for one unit, with a fraction of the rounding error, in about three times as long."""
         grid, (unit, arrays, errors) = self._grid, self._mixed(densities, SUM_ERROR + 3 * ROUNDOFF)
         read = grid.doubles.reader(z)

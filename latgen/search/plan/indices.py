@@ -31,7 +31,7 @@ class IndexCost(NamedTuple):
     held: float = 0
 
 
-def _reaches(indices: IndexSet) -> int:
+def _group_count(indices: IndexSet) -> int:
     """How many different largest |h_s| a search on E meets, with 0. Each has its own kernels."""
     found = {0}
     for chunk in indices.chunks():
@@ -98,5 +98,5 @@ def index_cost(problem: Problem, limbs: int) -> IndexCost:
     if problem.criterion == ALIASING:
         memory += aliasing_bytes(indices)
         if keys.search != KOROBOV_SEARCH:
-            memory += kept_bytes(problem.points, limbs, _reaches(indices))
+            memory += kept_bytes(problem.points, limbs, _group_count(indices))
     return IndexCost(memory, held)

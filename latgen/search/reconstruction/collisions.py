@@ -101,13 +101,9 @@ class Collisions:
                 for block in blocks(len(rows), 4 * int(self._sizes[i])):
                     differences = self._residues[rows[block]] - self._group(i)[:, None]
                     differences += n * (differences < 0)
-                    if g == 1:
-                        tables[m][product_mod(differences, factors[rows[block]], m)] = True
-                    else:
-                        whole = differences // g
-                        tables[m][product_mod(whole, factors[rows[block]], m)[whole * g == differences]] = (
-                            True
-                        )
+                    whole = differences // g if g > 1 else differences
+                    colliding = product_mod(whole, factors[rows[block]], m)
+                    tables[m][colliding[whole * g == differences] if g > 1 else colliding] = True
         return tables
 
     def _by_trial(self, candidates: Array) -> Array:

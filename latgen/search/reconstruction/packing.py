@@ -77,13 +77,13 @@ class _Differences:
 
     def least_modulus(self, z: Sequence[int], low: int, high: float) -> int | None:
         """The least n in low..high-1, coprime to `z`, that divides no difference once z[-1] is added."""
-        reach = self._span + self._rows[-1][0] * z[-1]
-        signed = np.zeros(2 * reach + 1, bool)
+        radius = self._span + self._rows[-1][0] * z[-1]
+        signed = np.zeros(2 * radius + 1, bool)
         for gap, least, occurs in self._rows:
-            signed[(start := reach + least + gap * z[-1]) : start + len(occurs)] |= occurs
-        present, stop = signed[reach:] | signed[reach::-1], int(max(low, min(high, reach + 1)))
+            signed[(start := radius + least + gap * z[-1]) : start + len(occurs)] |= occurs
+        present, stop = signed[radius:] | signed[radius::-1], int(max(low, min(high, radius + 1)))
         divides = np.zeros(stop - low, bool)
-        for k in range(1, reach // low + 1):
+        for k in range(1, radius // low + 1):
             hits = present[k * low : k * stop : k]
             divides[: len(hits)] |= hits
         free, every = chain((low + np.flatnonzero(~divides)).tolist(), count(stop)), math.prod(set(z))

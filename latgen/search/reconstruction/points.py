@@ -80,13 +80,8 @@ class Reconstruction(Generic[Result]):
     def _guide(self, n: int) -> Sequence[int] | None:
         """The vector of "smallest", if that may stand in for `points` and finds this very n."""
         problem, keys, last = self._problem, keys_of(self._problem), None
-        if (
-            keys.search != CBC
-            or problem.prefix
-            or problem.embedded_from
-            or keys.old_points
-            or self.table.size > n
-        ):
+        restricted = problem.prefix or problem.embedded_from or keys.old_points
+        if keys.search != CBC or restricted or self.table.size > n:
             return None
         for last in ever_smaller(self.table):
             if last.points < n:

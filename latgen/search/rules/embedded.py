@@ -65,9 +65,8 @@ class TotalRatios(TermRatios):
         for search, radius in zip(self.own, allowed, strict=True):
             if not search.before().rad() <= radius:
                 search.before(bits)
-        if not all(
-            total.rad() <= radius for total, radius in zip(self._tally.sums(self._z), allowed, strict=True)
-        ):
+        totals = self._tally.sums(self._z)
+        if not all(total.rad() <= radius for total, radius in zip(totals, allowed, strict=True)):
             self._tally.sums(self._z, bits)
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from latgen.search.engine.contenders import Contenders
 
 
-class Following:
+class ContenderRoute:
     """Gives the terms from contenders once components repeat, and gathers them anew as they wear out."""
 
     def __init__(self, state: State, pruning: Pruning) -> None:
@@ -103,7 +103,7 @@ class Following:
         wanted = min(max(bits, useful) + 1, limits.BITS)
         precise = self._state.precise(z, wanted, on_limbs=True)
         few = len(precise.anchor.scaling.unit) <= tuning.MOST_ROWS
-        if few and precise.is_whole and precise.course.frame.peaks[0] > 0:
+        if few and precise.is_whole and precise.course.integrand.peaks[0] > 0:
             from latgen.search.engine.contenders import Contenders
 
             # Each member costs about a component, so a large set is not soon gathered again.
