@@ -200,7 +200,7 @@ def test_measured_rows_need_fewer_limbs_for_the_same_bits():
 @pytest.mark.parametrize("name", FAMILIES)
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_all_that_is_enclosed_from_measured_rows_holds(monkeypatch, name, criterion):
-    monkeypatch.setattr(tuning, "MEASURED_PLACES", 0)
+    monkeypatch.setattr(tuning, "MEASURED_FROM", 0)
     monkeypatch.setattr(tuning, "MEASURED_PEAK", 1)
     measured = counted(monkeypatch, Anchor, "_rescale")
     search_with_every_term_checked(monkeypatch, problem_of(name, 127, "2 * 0.7^j", 2, 90, criterion), 56)

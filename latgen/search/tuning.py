@@ -55,8 +55,8 @@ SHARED_ROWS = 2**14
 LEAST_BUNCH = 3
 # So many moves on limbs are prepared at a time.
 MOVES = 16
-# Above this K(0), measuring the rows saves about a limb, which pays for its balls from so many places on.
-MEASURED_PEAK, MEASURED_PLACES = 2**20, 2**12
+# Above this K(0), measuring the rows saves about a limb, once so many components differ.
+MEASURED_PEAK, MEASURED_FROM = 2**20, 8
 # They are measured after so many moves, in which the bound on them outgrows them by some bits.
 MEASURED_MOVES = 4
 # So many steps of the drift are added up apart. About as many roundings are in a sum over the places anyway.

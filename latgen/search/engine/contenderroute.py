@@ -47,7 +47,7 @@ class ContenderRoute:
             shortlist = old.scores(divisor, self._pruning)
             if shortlist and len(z) >= self._not_before and self._would_last(z, bits):
                 self._contenders = None
-                self._gather(z, bits, divisor, shortlist, old.others())
+                self._gather(z, bits, divisor, shortlist, old.others(divisor))
             elif candidates.listed is None:  # a single close call is left to direct sums
                 self._contenders = None
         if (contenders := self._contenders) is None or contenders.bits() < bits:
@@ -109,4 +109,4 @@ class ContenderRoute:
             # Each member costs about a component, so a large set is not soon gathered again.
             self._not_before = len(z) + len(members) - tuning.LIFETIME
             chosen = np.sort(found.candidates[members])
-            self._contenders = Contenders(self._state.grid, precise, chosen, others, wanted)
+            self._contenders = Contenders(self._state.grid, precise, chosen, others, divisor, wanted)

@@ -46,7 +46,7 @@ def _moments(grid: Grid, state: Array, slope: Array, members: list[int], c: floa
 
 
 class _Term(NamedTuple):
-    """The sum of a member has gained `gains` +- `error`, and no other more than `most`, in this `unit`."""
+    """In this `unit`, each member's sum has gained `gains` +- `error`, and no other has moved by `most`."""
 
     gains: Array
     error: float
@@ -57,7 +57,9 @@ class _Term(NamedTuple):
 class Contenders:
     """Follows `members`, rising, from the anchor."""
 
-    def __init__(self, grid: Grid, precise: Precise, members: Array, others: Others, bits: int) -> None:
+    def __init__(
+        self, grid: Grid, precise: Precise, members: Array, others: Others, divisor: arb, bits: int
+    ) -> None:
         scaling, self._course, self._count = precise.anchor.scaling, precise.course, precise.course.count
         self._places, self._members, self._others, count = grid.size, members, others, len(members)
         self._smallness = precise.anchor.size
@@ -80,10 +82,10 @@ class Contenders:
         self._pair_error = self._error_of(self._direction)
         self._drift, self._weight, self._rise, self._stray, self._steps = np.zeros(count), 0.0, 0.0, 0.0, 0
         self._known: _Term | None = None
-        # Above the sum of omega W of all other candidates.
-        self._ceiling = (
-            others.ceiling - self._course.integrand.offsets[0]
-        ) / self._term.unit + self._term.most
+        # Below and above the sum of omega W of all other candidates, at the anchor.
+        (_, _, most, unit), offset = self._term, self._course.integrand.offsets[0]
+        self._low = (others.floor * divisor - offset) / unit - most
+        self._high = (others.ceiling - offset) / unit + most
 
     def _error_of(self, form: Array) -> float:
         """That of a sum of moments with these coefficients, from their rounding and from the anchor."""
@@ -150,22 +152,28 @@ class Contenders:
         """The precision of the next terms."""
         return 1 - math.log2(self._term.error / self._places) - math.log2(self._smallness)
 
-    def others(self) -> Others:
-        """What is known of the other candidates now."""
-        ceiling = self._course.integrand.offsets[0] + self._term.unit * (self._ceiling + self._term.most)
-        others = self._others
-        return others._replace(ceiling=ceiling.upper()) if others.ceiling.is_finite() else others
+    def others(self, divisor: arb) -> Others:
+        """What is known of the other candidates now.
+
+        A divisor loses a share of the whole term. Where k = 0 swamps that, their sums give a better floor.
+        """
+        (_, _, most, unit), offset, others = self._term, self._course.integrand.offsets[0], self._others
+        if not others.ceiling.is_finite():
+            return others
+        low, high = offset + unit * (self._low - most), offset + unit * (self._high + most)
+        return Others(others.floor.max(low.lower() / divisor), high.upper(), others.worst)
 
     def scores(self, divisor: arb, pruning: Pruning) -> Shortlist | None:
         """The scores of the members, or None if the rule may need that of another candidate."""
         (gains, error, _, unit), integrand = self._term, self._course.integrand
         values, offset = self._gaps + gains, integrand.offsets[0] + unit * self._origin
         scores = Scores(values, error, 4 * ROUNDOFF, offset, unit, integrand.scale)
-        least = size = scores.term(int(values.argmin()))
-        if not (wide := least * pruning.far < self._others.worst * divisor):
-            most = scores.term(int(values.argmax()))
-            size = size.min(most - least) if most > self.others().ceiling else arb("inf")
-        if least + (pruning.near - 1) * size < self._others.floor * divisor:
+        least, others = scores.term(int(values.argmin())), self._others
+        size, wide = least, least * pruning.far < others.worst * divisor
+        if not wide:
+            most, others = scores.term(int(values.argmax())), self.others(divisor)
+            size = size.min(most - least) if most > others.ceiling else arb("inf")
+        if least + (pruning.near - 1) * size < others.floor * divisor:
             return Shortlist(self._members, scores, wide)
         return None
 

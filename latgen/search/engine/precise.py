@@ -23,16 +23,22 @@ from latgen.search.lattice.sums import Density, Scratch
 from latgen.search.plan.estimate import reserve
 from latgen.search.precision import first_bits
 from latgen.search.terms import Setting
-from latgen.weights.base import Trend
-from latgen.weights.forms import Shape
+from latgen.weights.forms import Forms, Shape
 
 
-def _foreseen(trend: Trend, orders: int, count: int, bits: int) -> int:
+def _foreseen(forms: Forms, count: int, bits: int) -> int:
     """The bits to build limbs for, if components repeat, and need `bits` after `count` of them."""
-    sizes = [ceil_log2(gain) for gain in trend.gains[count:] if not gain.is_zero()] or [0]
+    if (trend := forms.chain.trend) is None:
+        return bits
+    sizes, orders = (
+        [ceil_log2(gain) for gain in trend.gains[count:] if not gain.is_zero()] or [0],
+        forms.chain.orders,
+    )
     margin = tuning.REPEAT_BITS + 2 * orders.bit_length()  # a gain is that of the highest order
-    # Where k = 0 swamps the other points, the need is far above the bits of the weight already.
-    last = min(max(margin, bits + sizes[0] - 2 * tuning.REPEAT_BITS) - min(sizes), limits.BITS)
+    # The bits that neither doubles nor the weight explain are hidden by k = 0, as far as K(0) allows.
+    unexplained = bits - max(DOUBLE_BITS + tuning.SELECTION_BITS, margin - sizes[0])
+    hidden = max(0, round(min(unexplained, forms.power * forms.gains.sum() / math.log(2))))
+    last = min(hidden + margin - min(sizes), limits.BITS)
     while last > 1.5 * tuning.FORESIGHT * bits:
         last = round(last / tuning.FORESIGHT)
     return max(bits + tuning.SPARE_BITS + orders.bit_length() // 2, last)  # the errors of the orders add up
@@ -50,7 +56,7 @@ class Precise:
         self._bits = bits + tuning.SPARE_BITS + (0 if last else self._headroom)
         self._last = last
         if trend and different < len(z) and not last:
-            self._bits = bits = _foreseen(trend, like.forms.chain.orders, len(z), bits)
+            self._bits = bits = _foreseen(like.forms, len(z), bits)
         elif len(z) < 2 and first_bits(setting.problem) > DOUBLE_BITS and not grid.lean:
             bits = self._bits - tuning.SPARE_BITS  # or these limbs would seldom give the criterion too
         # The cut counts from K(0) with all coordinates, and the terms of S from far less before the last.
@@ -63,7 +69,7 @@ class Precise:
         if forms.c is not None and form.limbs > 2:
             check_orders(chain)
         reserve(setting, chain.rank, form)
-        measured = grid.size >= tuning.MEASURED_PLACES and rough.exceeds(tuning.MEASURED_PEAK)
+        measured = different >= tuning.MEASURED_FROM and rough.exceeds(tuning.MEASURED_PEAK)
         self.anchor = Anchor(grid, forms, form, measured)
         self.loosen(self._bits)
         self._kernels = Kernels(grid, self.anchor, like.points.c)
@@ -155,9 +161,8 @@ class Precise:
             return False
         later = z[first : self._anchor_for(z, bits, on_limbs)]
         # Limbs that repeats would soon wear out are not worth a stretch that costs half as much as new ones.
-        trend, orders = self.course.forms.chain.trend, self.course.forms.chain.orders
         dear = not self._last and len(later) > first and len(set(z)) < len(z)
-        if dear and trend and _foreseen(trend, orders, len(z), bits) > self._capacity + tuning.SPARE_BITS:
+        if dear and _foreseen(self.course.forms, len(z), bits) > self._capacity + tuning.SPARE_BITS:
             return False
         return not later or self.anchor.bits(min(len(later), 4 * len(set(later)))) >= bits
 
