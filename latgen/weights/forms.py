@@ -22,7 +22,7 @@ from latgen.weights.base import Chain, Futures, Link, moved
 # Beyond this rank G is kept sparse, unless the states are orders. For listed subsets it is an arrow.
 _DENSE_RANK = 48
 # Up to this rank G in balls costs less than keeping doubles in range.
-_EXACT_RANK = 5
+_EXACT_RANK = 8
 
 # Raising to FLOOR touches an entry of G at most 2^50 times within the limits, and no step magnifies that.
 FLOOR_ERROR = FLOOR * 2.0**50

@@ -6,11 +6,15 @@ criterion. If all coordinates weigh alike, nor does reordering the components.
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+
+import numpy as np
+
+from latgen.arithmetic.groups import fold
 
 
-def _counts(z: Iterable[int], n: int) -> Counter[int]:
-    return Counter(min(each % n, -each % n) for each in z)
+def _counts(z: Sequence[int], n: int) -> Counter[int]:
+    return Counter(fold(np.array(z) % n, n).tolist())
 
 
 def are_equivalent(z: Sequence[int], a: int, b: int, n: int) -> bool:
