@@ -21,6 +21,8 @@ from latgen.arithmetic.sparse import Sparse
 # Rows that are alike go together until they have so many limbs, or so many values if that is more. The
 # zeros of a larger matrix would cost more than the calls that it saves.
 _CHUNK_LIMBS, _CHUNK_VALUES = 6, 2**14
+# Long rows overlap, so that one for every so many of their entries go together, and read the state once.
+_CHUNK_SHARE = 4
 
 # In blocks of fewer points, a layout that reads only the limbs that count costs more than it saves.
 _TRIM_FROM = 2**11
@@ -56,11 +58,11 @@ def product_error(width: int, limbs: int, first: int, size: float, additions: in
     return 1.01 * ROUNDOFF * (count + 8 + additions) * last + UNDERFLOW
 
 
-def chunks(keys: Sequence[Hashable], limbs: Sequence[int], points: int) -> list[slice]:
-    """Runs of rows with the same key, for blocks of about so many points."""
+def chunks(keys: Sequence[Hashable], limbs: Sequence[int], points: int, entries: int = 1) -> list[slice]:
+    """Runs of rows with the same key, for blocks of about so many points and rows of so many `entries`."""
     most, found, stop = max(_CHUNK_LIMBS, _CHUNK_VALUES // points), [], 0
     for _, run in groupby(keys):
-        start, stop, step = stop, stop + len(list(run)), max(1, most // limbs[stop])
+        start, stop, step = stop, stop + len(list(run)), max(1, most // limbs[stop], entries // _CHUNK_SHARE)
         found += [slice(row, min(row + step, stop)) for row in range(start, stop, step)]
     return found
 

@@ -19,6 +19,9 @@ from latgen.weights.base import Chain, Link, Numbers, Trend, Weights, elementary
 
 # The search for xi costs d^2 log d.
 _XI_DIMENSION = 3000
+# The chain turns at this share of the way to where the orders to come are fewer than those so far. Before the
+# turn G is full, and its entries cancel. After it the state is at first longer.
+_EARLY_TURN = 0.7
 
 
 def _dot(x: Iterable[arb], y: Iterable[arb]) -> arb:
@@ -94,7 +97,7 @@ class OrderWeights(Weights):
         later, later_loss, to_come = cuts.future_orders(logs, self._orders.logs[:kept], bits)
         tails = cuts.as_balls(np.logaddexp(loss, later_loss))
         earlier = np.minimum(kept, degree * np.arange(self.dimension + 1))
-        turn = int(np.append(later[1:-1] <= earlier[1:-1], True).argmax())
+        turn = int(np.append(later[1:-1] <= earlier[1:-1], True).argmax() * _EARLY_TURN)
         ranks = (np.where(np.arange(self.dimension + 1) <= turn, earlier, later) + 1).tolist()
         order = vector([ONE if empty else ZERO, *self.order(kept), *[ZERO] * (kept + degree)])
 

@@ -112,8 +112,8 @@ class Move:
         stays = [False] * len(peak)
         for row, same in zip(matrices[0].staying, staying, strict=True):
             stays[row] = same and limbs[row] == before.limbs[row]
-        self._runs, added = [], []
-        for rows in chunks(list(zip(limbs, stays, strict=True)), limbs, before.points):
+        self._runs, added, entries = [], [], matrices[0].pattern.longest_row
+        for rows in chunks(list(zip(limbs, stays, strict=True)), limbs, before.points, entries):
             count, most, size, blocks = limbs[rows.start], min(allowed[rows]), 0.0, []
             # The sum with the last limb of the row, and its carry.
             common = ROUNDOFF * (1.01 if count == 1 else 2.0 ** (1 - form.width * (count - 1)))
@@ -210,7 +210,8 @@ class Reading:
             # A row of the matrix gives no more limbs than the row of the state that it then meets has.
             firsts = [first_level(form.width, count, size, most) for size in matrix.sizes]
             counts = [min(count - first, length) for first, length in zip(firsts, scaling.limbs, strict=True)]
-            for rows in chunks(list(zip(firsts, scaling.limbs, strict=True)), counts, scaling.points):
+            keys = list(zip(firsts, scaling.limbs, strict=True))
+            for rows in chunks(keys, counts, scaling.points, entries.pattern.longest_row):
                 first, sizes = firsts[rows.start], matrix.sizes[rows]
                 limbs = first + counts[rows.start]
                 if max(sizes) <= most / (4 * rank):

@@ -21,6 +21,7 @@ from latgen.search.engine.reference import Kernels, Reference
 from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.sums import Density, Scratch
 from latgen.search.plan.estimate import reserve
+from latgen.search.plan.forecast import least_that_counts
 from latgen.search.precision import first_bits
 from latgen.search.terms import Setting
 from latgen.weights.forms import Forms, Shape
@@ -38,7 +39,7 @@ def _foreseen(forms: Forms, count: int, bits: int) -> int:
     # The bits that neither doubles nor the weight explain are hidden by k = 0, as far as K(0) allows.
     unexplained = bits - max(DOUBLE_BITS + tuning.SELECTION_BITS, margin - sizes[0])
     hidden = max(0, round(min(unexplained, forms.power * forms.gains.sum() / math.log(2))))
-    last = min(hidden + margin - min(sizes), limits.BITS)
+    last = min(hidden + margin - round(least_that_counts(sizes)), limits.BITS)
     while last > 1.5 * tuning.FORESIGHT * bits:
         last = round(last / tuning.FORESIGHT)
     return max(bits + tuning.SPARE_BITS + orders.bit_length() // 2, last)  # the errors of the orders add up

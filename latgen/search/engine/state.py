@@ -143,6 +143,8 @@ class State:
                 self._doubles = None
                 self.release()
             precise = self.precise(z, bits)
+            if bits + tuning.SPARE_BITS <= min(DOUBLE_BITS + precise.hidden_bits, limits.BITS):
+                return precise.in_doubles(z)  # the state needed limbs, but its forms do not
             return precise.parts(z, precise.course.integrand, max(bits, _LEAST_BITS))
         if precise and (len(z) > tuning.REBUILD_UNTIL or not lean) and precise.replaces_doubles():
             self._doubles = None

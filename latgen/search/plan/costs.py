@@ -36,6 +36,11 @@ class Lattice(NamedTuple):
         """So many FFTs over all orbits."""
         return count * (_TRANSFORM * self.padding * self.places / self.speed + (24 + 4 * self.orbits) * CALL)
 
+    def table(self, bits: float) -> Any:
+        """omega by its expansion, as at an alpha that is not even. Each term of that gains five bits."""
+        terms, pieces = bits / 5, 16 * np.log2(self.places)
+        return terms * (self.step(1, limbs(bits)) + pieces * (terms + 30) * BALL / 2)
+
     def step(self, rank: Any, limbs: Any = 1) -> Any:
         """A step of the state, or a form in it. Rows have half the limbs of the first, on average."""
         work = np.where(limbs > 1, limbs * (12 + limbs / 2) * (rank + 1) / 2, 4 * rank)

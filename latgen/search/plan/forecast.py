@@ -1,10 +1,12 @@
 """What the search on one lattice is likely to do at each component, and what that takes."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from latgen import limits
+from latgen.arithmetic.balls import ceil_log2
 from latgen.evaluation.chains import DOUBLE_BITS, decay_bits, forms_of
 from latgen.figures import digit_bits
 from latgen.problem import Problem
@@ -13,6 +15,12 @@ from latgen.search.plan import costs
 
 # A close call takes the tie rule's 30 bits beyond those of a term, and a few more.
 _TIE_BITS = 34
+
+
+def least_that_counts(logs: Sequence[float]) -> float:
+    """From the log2 of the weights from the first repeat on, the least that a choice is likely to turn on."""
+    ahead = logs[: tuning.SETTLING] or [0]
+    return min(ahead if ahead[0] - ahead[-1] > 1.1 * len(ahead) else logs or ahead)
 
 
 class Forecast:
@@ -32,16 +40,19 @@ class Forecast:
         self.first_bits, self.later_bits = round(decay) + tuning.SPARE_BITS, round(choice[-1])
         self._choice, self._logs = np.minimum(choice, limits.BITS), logs
         self._value = choice[-1] + digit_bits(digits) - tuning.SELECTION_BITS - 2
-        repeats = tuning.REPEAT_BITS - logs[self._repeats].min(initial=0)
+        repeats = tuning.REPEAT_BITS - least_that_counts(logs[self._repeats].tolist())
         first = (self.first_bits + digit_bits(digits) - tuning.TAIL_BITS) * (self.first_bits > DOUBLE_BITS)
-        self.most_bits = min(limits.BITS, max(first, self._value, repeats, choice[-1] + _TIE_BITS))
+        # Under many large orders a close call needs limbs that reach from k = 0 down to the other points.
+        hidden = ceil_log2(self.forms.mass) if chain.orders and self.forms.exceeds(tuning.SWAMPING) else 0
+        close = max(repeats, choice[-1] + _TIE_BITS) + hidden * (self.forms.power - 1)
+        self.most_bits = min(limits.BITS, max(first, self._value, close))
         # Old scores spare an FFT if the weight is small beside those before it.
         self._ffts = np.minimum(1, 1.3 * np.sqrt(j * 2**logs / so_far)) if chain.trend else np.ones(d)
         marks = sorted({round(d ** (i / 40)) for i in range(41)})
         self._ranks = np.interp(j, marks, [len(chain.shares(mark)) for mark in marks])
         # The ranks of the orders grow with the root of the bits, up to that of the whole chain.
         self._widest = d + 1 if chain.orders and not chain.dropped(None).is_zero() else chain.rank
-        self._swamped = bool(so_far[-1] > 16)
+        self._swamped, self._expanded = bool(so_far[-1] > 16), problem.alpha % 2 != 0
 
     def _rank_at(self, bits: float) -> float:
         rank = self.forms.chain.rank
@@ -52,7 +63,8 @@ class Forecast:
         n, rank, power = self._n, self.forms.chain.rank, self.forms.power
         doubles = costs.doubles_bytes(n, 2 * self._rank_at(150) if self._swamped else rank, power)
         limbs, rows = costs.limbs(self.most_bits), self._rank_at(self.most_bits)
-        anchor = 4 * n * (limbs * (1 + power * (n <= tuning.LEAN_POINTS) + (rows + 1) / 2) + rows / 2)
+        full = (rows + 1) / (1 if self._swamped and rank > 1 else 2)  # so many rows of all limbs
+        anchor = 4 * n * (limbs * (1 + power * (n <= tuning.LEAN_POINTS) + full) + rows / 2)
         first = max(self.first_bits, self.later_bits + tuning.SELECTION_BITS)
         spectra = (1 + 2 * costs.lattice(n, 1).padding) * (first > DOUBLE_BITS)
         scoring = 4 * n * power * costs.pieces(first) * spectra
@@ -88,5 +100,8 @@ class Forecast:
         bits = self.most_bits if self._repeats.any() else self._value
         rows = ranks * self._rank_at(bits) / self.forms.chain.rank
         precise = sizes.step(rows, costs.limbs(bits)) * (1 + on_limbs * power)
-        precise += (power - 1) * 12 * rows**2 * costs.BALL
-        return float(np.sum(costs.COMPONENT + scored * each + taken * precise))
+        # If any are, G is carried in balls through all components, and omega is tabled on limbs.
+        any_limbs = taken.any() or self.first_bits > DOUBLE_BITS
+        balls = (power - 1) * 12 * ranks * rows * costs.BALL * any_limbs
+        table = sizes.table(bits if any_limbs else DOUBLE_BITS) * self._expanded
+        return float(table + np.sum(costs.COMPONENT + scored * each + taken * precise + balls))
