@@ -90,22 +90,24 @@ class Distinct:
     def __init__(self, n: int, given: int) -> None:
         """The first `given` components were not searched for, so a repeat among them ends no round."""
         self._n, self._given, self._seen = n, given, 0
-        self._taken: set[int] = set()
+        self._taken = np.array([n])  # rising, and ending with a number above all
 
     def __call__(self, z: Sequence[int], candidates: Candidates) -> Candidates:
         for j in range(self._seen, len(z)):
-            if (component := min(z[j] % self._n, -z[j] % self._n)) in self._taken and j >= self._given:
-                self._taken = set()
-            self._taken.add(component)
+            component = min(z[j] % self._n, -z[j] % self._n)
+            if self._taken[place := self._taken.searchsorted(component)] != component:
+                self._taken = np.concatenate([self._taken[:place], [component], self._taken[place:]])
+            elif j >= self._given:
+                self._taken = np.array([component, self._n])
         self._seen = len(z)
         left = candidates.where(self._is_new)
         return candidates if left.is_empty() else left
 
     def _is_new(self, units: Array) -> Array:
         folded = fold(units, self._n)
-        if len(units) <= len(self._taken) + _STRETCHES[0]:
-            return np.array([unit not in self._taken for unit in folded.tolist()], bool)
-        return np.isin(folded, list(self._taken), invert=True)
+        if len(units) <= len(self._taken) + _STRETCHES[0]:  # for which a table would not pay
+            return np.asarray(self._taken[self._taken.searchsorted(folded)] != folded)
+        return np.isin(folded, self._taken[:-1], invert=True)
 
 
 def extensions(keys: SearchKeys, j: int, n: int) -> range | None:

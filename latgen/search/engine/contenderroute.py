@@ -65,7 +65,8 @@ class ContenderRoute:
         weight = sum(coming)
         worn = weight * max(weight, 2.0**-tuning.RISE_BITS)
         slow = weight * weight <= 2.0**-tuning.CONTENDER_BITS * min(coming[-1], 2.0**-bits)
-        return slow and worn <= 2.0**-bits and bool(rises.sum() < tuning.SETTLED)
+        enough = len(rises) > tuning.LIFETIME // 2
+        return enough and slow and worn <= 2.0**-bits and bool(rises.sum() < tuning.SETTLED)
 
     def _members(self, scores: Scores, poured: float, wide: bool) -> tuple[Array, Array]:
         """The places that the best term can reach, as the picks fill them up to one level, and all others.

@@ -42,10 +42,7 @@ class Forecast:
         self._value = choice[-1] + digit_bits(digits) - tuning.SELECTION_BITS - 2
         repeats = tuning.REPEAT_BITS - least_that_counts(logs[self._repeats].tolist())
         first = (self.first_bits + digit_bits(digits) - tuning.TAIL_BITS) * (self.first_bits > DOUBLE_BITS)
-        # Under many large orders a close call needs limbs that reach from k = 0 down to the other points.
-        hidden = ceil_log2(self.forms.mass) if chain.orders and self.forms.exceeds(tuning.SWAMPING) else 0
-        close = max(repeats, choice[-1] + _TIE_BITS) + hidden * (self.forms.power - 1)
-        self.most_bits = min(limits.BITS, max(first, self._value, close))
+        self.most_bits = min(limits.BITS, max(first, self._value, repeats, choice[-1] + _TIE_BITS))
         # Old scores spare an FFT if the weight is small beside those before it.
         self._ffts = np.minimum(1, 1.3 * np.sqrt(j * 2**logs / so_far)) if chain.trend else np.ones(d)
         marks = sorted({round(d ** (i / 40)) for i in range(41)})
@@ -62,7 +59,10 @@ class Forecast:
         """The bytes at the peak: of the state in doubles, the limbs and their drift, or the most of them."""
         n, rank, power = self._n, self.forms.chain.rank, self.forms.power
         doubles = costs.doubles_bytes(n, 2 * self._rank_at(150) if self._swamped else rank, power)
-        limbs, rows = costs.limbs(self.most_bits), self._rank_at(self.most_bits)
+        # Under many large orders a close call needs limbs that reach from k = 0 down to the other points.
+        hidden = ceil_log2(self.forms.mass) if rank > 1 and self.forms.exceeds(tuning.SWAMPING) else 0
+        bits = min(self.most_bits + hidden, limits.BITS)
+        limbs, rows = costs.limbs(bits), self._rank_at(bits)
         full = (rows + 1) / (1 if self._swamped and rank > 1 else 2)  # so many rows of all limbs
         anchor = 4 * n * (limbs * (1 + power * (n <= tuning.LEAN_POINTS) + full) + rows / 2)
         first = max(self.first_bits, self.later_bits + tuning.SELECTION_BITS)
@@ -72,7 +72,7 @@ class Forecast:
         if n > tuning.LEAN_POINTS:  # which holds the spectra of half the points at a time, unless n is odd
             return float(max(doubles + drift, anchor + scoring * (1 if n % 2 else 0.67)))
         # The forms in balls, of the stretches that are held.
-        balls = min(len(self._logs) * rows**2, 2**19) * (power - 1) * (200 + self.most_bits / 4) / 2
+        balls = min(len(self._logs) * rows**2, 2**19) * (power - 1) * (200 + bits / 4) / 2
         return float(doubles + anchor + scoring + drift + balls)
 
     def ranking(self) -> float:
