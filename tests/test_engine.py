@@ -16,11 +16,12 @@ from latgen.search import tuning
 from latgen.search.engine import contenders, doubles, drift
 from latgen.search.engine.anchor import Anchor, format_for
 from latgen.search.engine.bunch import Bunch
+from latgen.search.engine.contenderroute import ContenderRoute
 from latgen.search.engine.terms import Engine
 from latgen.search.lattice.grid import Grid
 from latgen.search.plan import costs
 from latgen.search.rules import tie
-from latgen.search.scores import Enclosed
+from latgen.search.scores import Enclosed, Shortlist
 from latgen.verification.lattice import Lattice
 from latgen.verification.terms import Terms
 
@@ -128,6 +129,31 @@ def test_a_narrow_spread_under_a_swamping_k_0_is_followed_too(monkeypatch):
     search_with_every_term_checked(monkeypatch, problem)
     assert len(followed) > 50
     assert latgen.verify(problem, latgen.construct(problem).z).verified
+
+
+@pytest.mark.parametrize(
+    ("name", "criterion"),
+    [("product", "approximation"), ("product", "integration"), ("pod", "approximation")],
+)
+def test_the_other_candidates_stay_between_their_floor_and_their_ceiling(monkeypatch, name, criterion):
+    """k = 0 is nearly all of each term here, so that old scores alone would give no useful floor."""
+    problem = problem_of(name, 211, "8 * 0.8^j", 2, 200, criterion)
+    truth, enclose, served = Terms(problem, {}, Lattice(211)), ContenderRoute.enclose, []
+
+    def checked(route, z, candidates, bits, divisor, fft):
+        found = enclose(route, z, candidates, bits, divisor, fft)
+        if isinstance(found, Shortlist):
+            served.append(len(z))
+            others = route._contenders.others(divisor)
+            with ctx.workprec(640):
+                step = truth.after(z)[0]
+                for y in set(range(1, 106)) - set(found.candidates.tolist()) if len(z) % 8 == 0 else ():
+                    assert others.floor * divisor <= step.term(y) <= others.ceiling
+        return found
+
+    monkeypatch.setattr(ContenderRoute, "enclose", checked)
+    latgen.construct(problem)
+    assert set(served) == set(range(served[0], 200))
 
 
 def anchor_with_every_point_checked(problem, bits, measured):

@@ -91,8 +91,8 @@ class State:
         self.release()
 
     def course_after(self, z: Sequence[int]) -> Course:
-        """That of the state in use."""
-        if self._precise and (self._doubles is None or self._precise.course.count >= self.course.count):
+        """That of the state that was used last, and of the doubles if both were."""
+        if self._precise and (self._doubles is None or self._precise.course.count > self.course.count):
             self._precise.course = self._precise.course.after(z)
             return self._precise.course
         self.course = self.course.after(z)
