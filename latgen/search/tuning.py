@@ -71,7 +71,8 @@ REPEAT_BITS, FORESIGHT = 19, 3
 # Under weights that more than halve, repeats settle within so many components: no later ones can undo a
 # choice.
 SETTLING = 24
-# Limbs that are built again, before any repeat, get this many times the bits that are asked for.
+# Limbs that are built again, after many different components, get this many times the bits that are asked
+# for.
 GROWTH = 1.3
 # Above this n, time is traded for memory: one state lives at a time and keeps less.
 LEAN_POINTS = 2**22

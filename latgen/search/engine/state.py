@@ -103,7 +103,7 @@ class State:
         bits = max(bits, _LEAST_BITS)
         if not (self._precise and self._precise.serves(z, bits, on_limbs)):
             # Each rebuild repeats all steps, so a late one makes room for the next.
-            late = self._precise and tuning.FEW_COMPONENTS < len(z) == len(set(z)) and not self._finished
+            late = self._precise and len(set(z)) > tuning.FEW_COMPONENTS and not self._finished
             self._precise, most = None, min(round(bits * tuning.GROWTH), limits.BITS) if late else bits
             if self.grid.lean:
                 self.release(everything=True)

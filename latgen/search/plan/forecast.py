@@ -7,14 +7,17 @@ import numpy as np
 
 from latgen import limits
 from latgen.arithmetic.balls import ceil_log2
+from latgen.arithmetic.primes import count_units
 from latgen.evaluation.chains import DOUBLE_BITS, decay_bits, forms_of
 from latgen.figures import digit_bits
-from latgen.problem import Problem
+from latgen.problem import Problem, keys_of
 from latgen.search import tuning
 from latgen.search.plan import costs
 
 # A close call takes the tie rule's 30 bits beyond those of a term, and a few more.
 _TIE_BITS = 34
+# With a K(0) of more bits, the orders often cancel so much that doubles leave a choice open.
+_CANCELLING_BITS = 80
 
 
 def least_that_counts(logs: Sequence[float]) -> float:
@@ -34,9 +37,11 @@ class Forecast:
         so_far = np.cumsum(2**logs)
         # The terms start at n^-alpha of their scale, and rise as the weights so far fill the lattice.
         filled = np.minimum(0.6, 0.12 * np.log2(1 + np.cumsum(2 ** (logs / float(problem.alpha)))))
+        filled *= min(1, (chain.orders or 4) / 4)  # pairs alone fill it more slowly
         choice = decay * (1 - filled) + tuning.SPARE_BITS
         # Once a weight is below the terms, components repeat, and each needs as many bits as it is small.
         self._repeats = (-logs > choice - tuning.SELECTION_BITS) & (logs > -limits.BITS)
+        self._repeats &= not keys_of(problem).distinct or d > count_units(n)
         self.first_bits, self.later_bits = round(decay) + tuning.SPARE_BITS, round(choice[-1])
         self._choice, self._logs = np.minimum(choice, limits.BITS), logs
         self._value = choice[-1] + digit_bits(digits) - tuning.SELECTION_BITS - 2
@@ -50,6 +55,9 @@ class Forecast:
         # The ranks of the orders grow with the root of the bits, up to that of the whole chain.
         self._widest = d + 1 if chain.orders and not chain.dropped(None).is_zero() else chain.rank
         self._swamped, self._expanded = bool(so_far[-1] > 16), problem.alpha % 2 != 0
+        # Under many large orders a close call needs limbs that reach from k = 0 down to the other points.
+        large = chain.rank > 1 and self.forms.exceeds(tuning.SWAMPING)
+        self._hidden, self._distinct = ceil_log2(self.forms.mass) if large else 0, keys_of(problem).distinct
 
     def _rank_at(self, bits: float) -> float:
         rank = self.forms.chain.rank
@@ -59,9 +67,7 @@ class Forecast:
         """The bytes at the peak: of the state in doubles, the limbs and their drift, or the most of them."""
         n, rank, power = self._n, self.forms.chain.rank, self.forms.power
         doubles = costs.doubles_bytes(n, 2 * self._rank_at(150) if self._swamped else rank, power)
-        # Under many large orders a close call needs limbs that reach from k = 0 down to the other points.
-        hidden = ceil_log2(self.forms.mass) if rank > 1 and self.forms.exceeds(tuning.SWAMPING) else 0
-        bits = min(self.most_bits + hidden, limits.BITS)
+        bits = min(self.most_bits + self._hidden, limits.BITS)
         limbs, rows = costs.limbs(bits), self._rank_at(bits)
         full = (rows + 1) / (1 if self._swamped and rank > 1 else 2)  # so many rows of all limbs
         anchor = 4 * n * (limbs * (1 + power * (n <= tuning.LEAN_POINTS) + full) + rows / 2)
@@ -85,7 +91,7 @@ class Forecast:
         sizes, ranks, power = costs.lattice(self._n, threads), self._ranks, self.forms.power
         # Where large orders swamp the state, the first repeats are often not foreseen, and are scored.
         early = (self._logs > -DOUBLE_BITS) * (self._swamped and self.forms.chain.rank > 1)
-        unforeseen = 0.5 * early if prunes else 1.0
+        unforeseen = 0.5 * early if prunes and not self._distinct else 1.0
         ffts, scored = self._ffts if prunes else 1.0, np.where(self._repeats, unforeseen, 1)
         heavy = self._logs > DOUBLE_BITS + tuning.SPARE_BITS - self._choice
         on_limbs = heavy & (self._choice > DOUBLE_BITS)
@@ -99,6 +105,8 @@ class Forecast:
         taken = np.maximum(on_limbs, scored if self._repeats.any() else needed)
         bits = self.most_bits if self._repeats.any() else self._value
         rows = ranks * self._rank_at(bits) / self.forms.chain.rank
+        if self._hidden > _CANCELLING_BITS:
+            taken, bits = np.maximum(taken, scored), min(bits + self._hidden, limits.BITS)
         precise = sizes.step(rows, costs.limbs(bits)) * (1 + on_limbs * power)
         # If any are, G is carried in balls through all components, and omega is tabled on limbs.
         any_limbs = taken.any() or self.first_bits > DOUBLE_BITS
