@@ -6,6 +6,7 @@ Without LATNETBUILDER only latgen's own times and ratios are given.
 """
 
 import argparse
+import itertools
 import json
 import statistics
 import sys
@@ -120,7 +121,7 @@ def against_the_script(repeats: int, folder: Path) -> None:
 def geometric_pairs(folder: Path) -> dict[str, tuple[list[str], list[str]]]:
     """Each family with the product weights that have the same gamma_j."""
     pairs = {}
-    for criterion, base in (("integration", 0.5), ("integration", 0.9), ("approximation", 0.5)):
+    for criterion, base in itertools.product(("integration", "approximation"), (0.5, 0.9)):
         specs = {f"{criterion}, {base}^j, {name}": x for name, x in geometric_specs(criterion, base).items()}
         product, *others = (spec_command(name, spec, folder) for name, spec in specs.items())
         pairs |= {name: (command, product) for name, command in zip(list(specs)[1:], others, strict=True)}
@@ -164,7 +165,7 @@ def main() -> None:
         "groups", nargs="*", default=GROUPS[:-2], help=f"from {', '.join(GROUPS)} (default: all but two last)"
     )
     parser.add_argument("--repeats", type=int, default=3, help="runs of each command (default 3)")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[6001, 6002, 6003], help="of the drawn jobs")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[8001, 8002, 8003], help="of the drawn jobs")
     parser.add_argument("--release", help="for the group release: a folder that holds another latgen/")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:

@@ -31,10 +31,8 @@ def _foreseen(forms: Forms, count: int, bits: int) -> int:
     """The bits to build limbs for, if components repeat, and need `bits` after `count` of them."""
     if (trend := forms.chain.trend) is None:
         return bits
-    sizes, orders = (
-        [ceil_log2(gain) for gain in trend.gains[count:] if not gain.is_zero()] or [0],
-        forms.chain.orders,
-    )
+    sizes = [ceil_log2(gain) for gain in trend.gains[count:] if not gain.is_zero()] or [0]
+    orders = forms.chain.orders
     margin = tuning.REPEAT_BITS + 2 * orders.bit_length()  # a gain is that of the highest order
     # The bits that neither doubles nor the weight explain are hidden by k = 0, as far as K(0) allows.
     unexplained = bits - max(DOUBLE_BITS + tuning.SELECTION_BITS, margin - sizes[0])
@@ -98,13 +96,12 @@ class Precise:
         # A row that is still zero has no unit, so that only limbs can give it a value.
         self.is_whole = bool(is_nonzero(peak).all())
         # Bits count from k = 0, and the errors of doubles from the other points, which may be far smaller.
-        self.hidden_bits = round(-math.log2(self.anchor.size))
-        if (self.hidden_bits or peak.sum() > tuning.LARGE_PEAK) and self._gains[
-            j
-        ] * self._discount < tuning.SETTLED:
+        hidden, light = round(-math.log2(self.anchor.size)), self._gains[j] * self._discount < tuning.SETTLED
+        if light and (hidden or peak.sum() > tuning.LARGE_PEAK):
             rows = self.anchor.rounded()
             size = math.sqrt(np.vecdot(rows, rows).max() / self._grid.size) + 2.0**-400
-            self.hidden_bits += max(0, -forms.power * math.frexp(2 * size)[1])
+            hidden += max(0, -forms.power * math.frexp(2 * size)[1])
+        self.hidden_bits = min(hidden, limits.BITS)
         self._drifts = np.append(0.0, np.cumsum(self.rises(j)))  # after each number of further components
         self._capacity = min(self.anchor.bits(0), self._bits + tuning.SPARE_BITS)
 
@@ -235,9 +232,8 @@ class Precise:
         """The sums of an integrand after `z`, to `bits` bits. `advance` comes first."""
         moved = len(z) > self.anchor.count
         # V needs limbs only while the weights are too large for any drift.
-        heavy = len(integrand.peaks) > 1 and bool(
-            integrand.peaks[1] > integrand.peaks[0] * (4 * self._most_drift(bits))
-        )
+        w, *others = integrand.peaks
+        heavy = any(v > w * (4 * self._most_drift(bits)) for v in others)
         if heavy and moved:
             self.advance(z, bits, on_limbs=True)
         drift = self._drifted(z) if moved and not heavy else None
@@ -257,6 +253,5 @@ class Precise:
             return found + state.densities(shapes, scratch, 1)
 
         factor = reference.unit if heavy else shapes[0].scale
-        return Parts(
-            integrand, reference, factor, densities if changed or len(on_limbs) < len(shapes) else None
-        )
+        more = densities if changed or len(on_limbs) < len(shapes) else None
+        return Parts(integrand, reference, factor, more)

@@ -186,8 +186,5 @@ class State:
         """The same in plain doubles, if that state is at hand."""
         if self._doubles is None or self._doubles.count < len(z) - tuning.FEW_COMPONENTS:
             return None
-        doubles = self._in_doubles(z)
-        integrand: Integrand = self.course.total()
-        return self._summed(
-            Parts(integrand, None, ZERO, lambda scratch: doubles.densities(integrand, scratch))
-        )
+        doubles, total = self._in_doubles(z), self.course.total()
+        return self._summed(Parts(total, None, ZERO, lambda scratch: doubles.densities(total, scratch)))
