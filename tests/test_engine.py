@@ -177,7 +177,7 @@ def anchor_with_every_point_checked(problem, bits, measured):
                 for i, (unit, limbs, error) in enumerate(rows):
                     for place in set(range(grid.size)) - set(grid.fixed):
                         stored = sum(map(arb, anchor.state[i, :limbs, place].tolist()))
-                        assert abs(stored * unit - truth[i, place]) <= error * unit
+                        assert abs(stored - truth[i, place] / unit) < error
                         assert abs(stored) < 1.001
     assert anchor.bits(0) >= bits - 9
     return anchor

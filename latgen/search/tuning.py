@@ -68,11 +68,9 @@ SETTLED = 2.0**-4
 # Once components repeat, each needs as many bits as its weight is small. New limbs allow for that, with
 # a margin, but they get there by steps of this factor, as the repeats may yet settle down.
 REPEAT_BITS, FORESIGHT = 19, 3
-# Under weights that more than halve, repeats settle within so many components: no later ones can undo a
-# choice.
+# Weights that more than halve cannot undo an earlier choice, so repeats settle within so many components.
 SETTLING = 24
-# Limbs that are built again, after many different components, get this many times the bits that are asked
-# for.
+# Limbs that are built again, after many different components, get this many times the bits asked for.
 GROWTH = 1.3
 # Above this n, time is traded for memory: one state lives at a time and keeps less.
 LEAN_POINTS = 2**22

@@ -125,11 +125,8 @@ class Contenders:
     @property
     def _term(self) -> _Term:
         if self._known is None:
-            integrand, gains, most = (
-                self._course.integrand,
-                self._drift,
-                1.02 * self._shape.doubles.ndim * self._rise,
-            )
+            integrand, gains = self._course.integrand, self._drift
+            most = 1.02 * self._shape.doubles.ndim * self._rise
             first, *later = (form.shape(self._units.unit) for form in integrand.forms)
             # Second order, other directions than that of H, and the rounding of the weights and their sum.
             rise, rounding = most, (self._steps + 2 * self._rank + 6) * ROUNDOFF * self._weight

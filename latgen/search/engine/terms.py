@@ -125,11 +125,8 @@ class Engine(Terms):
             return None
         if z:
             return self.direct(z, [component], DOUBLE_BITS).terms[0]
-        integrand, alpha = (
-            self.state.course.after(z).integrand,
-            self.setting.problem.alpha,
-        )  # its forms are constants
-        means = (lattice_means(alpha, n) for n in self.setting.moduli)
+        integrand = self.state.course.after(z).integrand  # its forms are constants
+        means = (lattice_means(self.setting.problem.alpha, n) for n in self.setting.moduli)
         peaks = [widened(peak, integrand.missing) for peak in integrand.peaks]
         return [sum(map(arb.__mul__, peaks, each)) for each in means]
 

@@ -22,8 +22,9 @@ _CANCELLING_BITS = 80
 
 def least_that_counts(logs: Sequence[float]) -> float:
     """From the log2 of the weights from the first repeat on, the least that a choice is likely to turn on."""
-    ahead = logs[: tuning.SETTLING] or [0]
-    return min(ahead if ahead[0] - ahead[-1] > 1.1 * len(ahead) else logs or ahead)
+    ahead = logs[: tuning.SETTLING]
+    settles = ahead and ahead[0] - ahead[-1] > 1.1 * len(ahead)
+    return min(ahead if settles else logs, default=0)
 
 
 class Forecast:
@@ -41,7 +42,8 @@ class Forecast:
         choice = decay * (1 - filled) + tuning.SPARE_BITS
         # Once a weight is below the terms, components repeat, and each needs as many bits as it is small.
         self._repeats = (-logs > choice - tuning.SELECTION_BITS) & (logs > -limits.BITS)
-        self._repeats &= not keys_of(problem).distinct or d > count_units(n)
+        self._distinct = keys_of(problem).distinct
+        self._repeats &= not self._distinct or d > count_units(n)
         self.first_bits, self.later_bits = round(decay) + tuning.SPARE_BITS, round(choice[-1])
         self._choice, self._logs = np.minimum(choice, limits.BITS), logs
         self._value = choice[-1] + digit_bits(digits) - tuning.SELECTION_BITS - 2
@@ -57,7 +59,7 @@ class Forecast:
         self._swamped, self._expanded = bool(so_far[-1] > 16), problem.alpha % 2 != 0
         # Under many large orders a close call needs limbs that reach from k = 0 down to the other points.
         large = chain.rank > 1 and self.forms.exceeds(tuning.SWAMPING)
-        self._hidden, self._distinct = ceil_log2(self.forms.mass) if large else 0, keys_of(problem).distinct
+        self._hidden = ceil_log2(self.forms.mass) if large else 0
 
     def _rank_at(self, bits: float) -> float:
         rank = self.forms.chain.rank
