@@ -9,6 +9,8 @@ POINTS = 2**44  # n: a block of 2^16 multiples of a component must fit an int64
 SEARCH_POINTS = 2**32  # n in a search that is not streamed: the product of two residues must fit a uint64
 MODEL_POINTS = 2**31  # n for a model or for sharp bounds: h_j z_j must fit an int64
 ALPHA = 200
+NEAR_END_DIGITS = 30  # the k with which rho_j may come within 10^-k of 1, and a Gaussian a_j of 1/2
+EXPONENTIAL_RATE = 100  # a_j of an exponential psi, whose theta(0) is about exp(2 a_j^2)
 
 # Precision
 DIGITS = 100  # certified decimal digits of a result

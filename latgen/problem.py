@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from latgen import limits
 from latgen.arithmetic.primes import factors
+from latgen.arithmetic.reals import Real
 from latgen.errors import InputError
 from latgen.weights.base import Weights
 
@@ -27,8 +28,15 @@ KOROBOV = "korobov"
 SOBOLEV = "sobolev"
 CHEBYSHEV = "chebyshev"
 COSINE = "cosine"
+UNBOUNDED = "unbounded"
 # In these the points k and n - k give one node. Their search is that of the Korobov space.
 FOLDED = (CHEBYSHEV, COSINE)
+# These have no criterion but e^2, which is then the mean over random shifts.
+INTEGRATION_ONLY = (SOBOLEV, UNBOUNDED)
+
+# The kinds of psi in the unbounded space: psi_j(y)^2 is exp(-2 a_j |y|), or exp(-a_j y^2).
+EXPONENTIAL = "exponential"
+GAUSSIAN = "gaussian"
 
 # The searches: over all units for each component, over the vectors (1, a, a^2, ...), or over some drawn
 # units.
@@ -54,17 +62,25 @@ class SearchKeys(NamedTuple):
     indices: tuple[tuple[int, ...], ...] | None = None
 
 
+class Psi(NamedTuple):
+    """The functions psi_j that weigh the derivatives in the unbounded space."""
+
+    kind: str
+    rates: Sequence[Real]  # a_j for each coordinate
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """A checked spec. Get one from `load_spec` or `parse_spec`.
 
     `spec` is the resolved spec: plain data with flags applied and files read in, which gives the same
-    problem again. The Sobolev space has the kernel of alpha = 2, scaled to B_2.
+    problem again. The Sobolev space has the kernel of alpha = 2, scaled to B_2. `alpha` is None for a spec
+    with `decay`, and in the unbounded space.
     """
 
     points: int
     dimension: int
-    alpha: Fraction
+    alpha: Fraction | None
     criterion: str
     space: str
     prefix: tuple[int, ...]
@@ -73,7 +89,9 @@ class Problem:
     _weights: Weights = field(repr=False)
     _keys: SearchKeys = field(default=SearchKeys(), repr=False)
     _inputs: tuple["Input", ...] = field(default=(), repr=False)
-    _kernels: "Kernels | None" = field(default=None, repr=False)  # None for those of `space` and `alpha`
+    _kernels: "Kernels | None" = field(default=None, repr=False)  # None for those that the spec gives
+    _decay: Sequence[Real] | None = field(default=None, repr=False)
+    _psi: Psi | None = field(default=None, repr=False)
 
 
 def weights_of(problem: Problem) -> Weights:
@@ -84,6 +102,16 @@ def weights_of(problem: Problem) -> Weights:
 def keys_of(problem: Problem) -> SearchKeys:
     """Return the keys of the search, which are not part of the public interface."""
     return problem._keys
+
+
+def decay_of(problem: Problem) -> Sequence[Real] | None:
+    """Return rho_j for each coordinate, if the spec has the key `decay`."""
+    return problem._decay
+
+
+def psi_of(problem: Problem) -> Psi | None:
+    """Return the functions psi_j, if the space is the unbounded one."""
+    return problem._psi
 
 
 def inputs_of(problem: Problem) -> tuple["Input", ...]:

@@ -38,6 +38,7 @@ top orbit
 Files
 -----
 balls        Arb's working precision, and conversions to and from balls.
+reals        Numbers that give a ball at any precision.
 rounding     Correctly rounded decimal digits from a ball.
 limbs        Products, carries and sums on limbs, with their error bounds.
 midpoints    The conversion of balls to limbs.

@@ -35,6 +35,9 @@ Product = Callable[[Any, Array], Array]
 ROUNDOFF = 2.0**-53
 UNDERFLOW = 2.0**-1000  # covers, many times over, whatever falls below the normal doubles
 
+# Balls have so many bits more than the limbs that they go with.
+GUARD_BITS = 64
+
 # For many limbs of few values each, the calls of numpy cost more than copying the limbs into one array.
 _STACK_FROM_LIMBS = 6
 _STACK_UP_TO_VALUES = 2**13
@@ -212,6 +215,11 @@ class LimbFormat(NamedTuple):
     def bits(self) -> int:
         """The number of bits after the binary point, such that 2^-bits = u d."""
         return self.width * (self.limbs - 1) + 53
+
+    @property
+    def ball_bits(self) -> int:
+        """The precision for balls that go with these limbs, at which their own rounding does not count."""
+        return self.bits + GUARD_BITS
 
     @property
     def epsilon(self) -> float:

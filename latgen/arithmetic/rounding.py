@@ -10,7 +10,7 @@ convention, a ball that agrees with a boundary to 30 more digits is taken to hol
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 from flint import arb
@@ -40,13 +40,17 @@ class Figure:
 
     `shown` has the requested digits, and is what `str` prints. `value` has one more, so that its
     relative error is below 10^-digits; `float`, JSON and reports use it.
+
+    With `decay`, a result can be too small to compute within the cap on precision. Then `is_upper_bound` is
+    set, the true result is below the number, and `str` puts `<` before it.
     """
 
     shown: Decimal
     value: Decimal
+    is_upper_bound: bool = field(default=False, repr=False)
 
     def __str__(self) -> str:
-        return scientific(self.shown)
+        return f"<{scientific(self.shown)}" if self.is_upper_bound else scientific(self.shown)
 
     def __float__(self) -> float:
         number = float(self.value)

@@ -40,10 +40,11 @@ from latgen.problem import (
     APPROXIMATION,
     FOLDED,
     INTEGRATION,
-    SOBOLEV,
+    INTEGRATION_ONLY,
     Problem,
     check_threshold,
     components,
+    decay_of,
     keys_of,
 )
 from latgen.runtime.pool import Pool
@@ -55,7 +56,7 @@ _LARGEST_SHARP_S = 1e250
 
 @dataclass(frozen=True)
 class Bounds:
-    """The errors of a vector. In the Sobolev space only those of integration are set.
+    """The errors of a vector. In the Sobolev and unbounded spaces only those of integration are set.
 
     These hold for any vector. Sections and equations are those of the paper.
 
@@ -116,8 +117,8 @@ def _criteria(
     min_bits: int,
     watch: Watch | None,
 ) -> Bounds:
-    """Return bounds that hold only e and, outside the Sobolev space, S, M and the error bound from those."""
-    criteria = [INTEGRATION] if problem.space == SOBOLEV else [INTEGRATION, APPROXIMATION]
+    """Return bounds that hold only e and, if the space has an S, that with M and the error bound."""
+    criteria = [INTEGRATION] if problem.space in INTEGRATION_ONLY else [INTEGRATION, APPROXIMATION]
     for enclosures, bits in total_enclosures(problem, z, criteria, digits, pool, min_bits, watch=watch):
         integration = _integration_error(problem, enclosures[INTEGRATION], digits)
         if integration is None:
@@ -133,10 +134,12 @@ def _criteria(
 
 def _check_request(problem: Problem, sharp: bool, threshold: Fraction | None) -> None:
     """Refuse options that do not apply to the problem, before any work is done."""
-    if problem.space == SOBOLEV and (sharp or threshold):
+    if problem.space in INTEGRATION_ONLY and (sharp or threshold):
         raise InputError(
-            '-M and --sharp are about approximation, and space = "sobolev" is for integration only'
+            f'-M and --sharp are about approximation, and space = "{problem.space}" is for integration only'
         )
+    if sharp and decay_of(problem) is not None:
+        raise InputError("--sharp does not go with decay: it lists the index set A_d(M) of a finite alpha")
     if problem.space in FOLDED and sharp:
         raise InputError(
             f'--sharp gives lower bounds too, and they do not hold in space = "{problem.space}". With '
@@ -221,7 +224,7 @@ def run(
             result = _with_listed_indices(result)
         if by_dimension:
             result = _with_dimensions(result, pool, min_bits, watch)
-        if problem.space != SOBOLEV and has_power_law(problem):
+        if problem.space not in INTEGRATION_ONLY and has_power_law(problem):
             result = _with_apriori_bounds(result, threshold)
         if sharp:
             result = _with_true_errors(result, threshold, pool)

@@ -27,9 +27,6 @@ _CUT_MARGIN = 12
 # If the chain does leave orders out, at most so many bits of that margin count as gained.
 _USABLE_MARGIN = 8
 
-# Balls have so many bits more than the limbs that they go with.
-GUARD_BITS = 64
-
 
 class Arithmetic(NamedTuple):
     """A chain and a limb format that together give about `bits` bits, relative to the values at k = 0.
@@ -76,7 +73,7 @@ class Arithmetic(NamedTuple):
     @property
     def ball_bits(self) -> int:
         """The precision for the balls that go with the limbs."""
-        return self.limb_format.bits + GUARD_BITS
+        return self.limb_format.ball_bits
 
     def kernel_row(self, count: int) -> Array:
         """Return the row that gives K of the first `count` coordinates from the state after them."""

@@ -24,7 +24,7 @@ from flint import arb, arb_poly
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, upper, widened
 from latgen.arithmetic.limbs import LimbFormat, Limbs, levels, to_grid
-from latgen.evaluation.arithmetic import GUARD_BITS, Arithmetic
+from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.passes import sum_over_points
 from latgen.evaluation.products import ProductKernel, has_product_kernel, product_weights, tile_rows
 from latgen.evaluation.stream import Batch, Block, Stream, unpaired_places
@@ -230,7 +230,7 @@ class CandidateSums:
 
     def terms(self, sums: Sequence[Fraction]) -> CandidateTerms:
         """Return the term of each candidate, from the `sums` over k = 0..n/2."""
-        with precision(max(self.stream.arithmetic.ball_bits, self._limb_format.bits + GUARD_BITS)):
+        with precision(max(self.stream.arithmetic.ball_bits, self._limb_format.ball_bits)):
             formula = self._densities.formula()
             coefficients = self._coefficients(formula.multipliers)
             error = self._mean_error(coefficients)
@@ -242,7 +242,9 @@ class CandidateSums:
     def _coefficients(self, multipliers: list[_Multiplier]) -> Array:
         """Return the multipliers as polynomials in v: an array of balls of shape (densities, powers)."""
         omega = arb_poly(self._polynomial.coefficients())
-        psi = omega * omega - self._polynomial.omega.square_mean()
+        psi = arb_poly()
+        if any(not multiplier.of_psi.is_zero() for multiplier in multipliers):  # as only S has it
+            psi = omega * omega - self._polynomial.omega.square_mean()
         coefficients = np.full((len(multipliers), self._max_degree + 1), ZERO, object)
         for row, multiplier in zip(coefficients, multipliers, strict=True):
             polynomial = omega * multiplier.of_omega + psi * multiplier.of_psi

@@ -16,9 +16,8 @@ from latgen.errors import ComputeError
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.stream import Stream
 from latgen.evaluation.summand import RangeSums, Summand
-from latgen.kernels.choice import kernels_of
 from latgen.kernels.coordinates import Kernels
-from latgen.problem import INTEGRATION, with_kernels
+from latgen.problem import INTEGRATION, given_kernels, with_kernels
 from latgen.runtime.dask.scheduler import Connection, failure_message, submit
 from latgen.runtime.pool import open_pool
 from latgen.spec.space import SPACE_KEYS
@@ -38,7 +37,7 @@ class _Recipe(NamedTuple):
     """All that a worker needs to make a summand again."""
 
     spec: dict[str, Any]
-    omegas: Kernels
+    given_kernels: Kernels | None  # in place of those of the spec
     asked_bits: int | None
     run: int
     summand_class: Callable[..., Summand]
@@ -100,7 +99,7 @@ def _pickled_recipe(summand: Summand) -> bytes:
     # A summand that depends on the criterion has it among its arguments.
     spec |= {"points": problem.points, "criterion": INTEGRATION}
     recipe = _Recipe(
-        spec, kernels_of(problem), arithmetic.asked_bits, arithmetic.run, type(summand), summand.arguments
+        spec, given_kernels(problem), arithmetic.asked_bits, arithmetic.run, type(summand), summand.arguments
     )
     return pickle.dumps(recipe)
 
@@ -119,7 +118,9 @@ def _summand_from(pickled_recipe: bytes) -> Summand:
     from latgen.spec.parse import parse_spec
 
     recipe: _Recipe = pickle.loads(pickled_recipe)
-    problem = with_kernels(parse_spec(recipe.spec, folder=None), recipe.omegas)
+    problem = parse_spec(recipe.spec, folder=None)
+    if recipe.given_kernels is not None:
+        problem = with_kernels(problem, recipe.given_kernels)
     # A pool of one thread starts none, so it can be used after it is closed.
     with open_pool(1) as pool:
         arithmetic = Arithmetic.of(problem, recipe.asked_bits, recipe.run)

@@ -18,7 +18,6 @@ from latgen.arithmetic.balls import Array, precision
 from latgen.arithmetic.correlation import fft_error
 from latgen.arithmetic.limbs import ROUNDOFF, LimbFormat, Limbs
 from latgen.arithmetic.primes import is_fast
-from latgen.evaluation.arithmetic import GUARD_BITS
 from latgen.evaluation.values import Values, scaled_sum
 from latgen.runtime.resources import require_memory
 
@@ -90,7 +89,7 @@ class CosineSums:
         limb_format = self._limb_format
         require_memory(n * _BYTES_PER_BALL_POINT, f"E at this precision and n = {n}", "Lower n or M.")
         size = 2 ** len(frequencies).bit_length()  # a bound on the sum, as limbs need values within 1
-        with precision(limb_format.bits + GUARD_BITS):
+        with precision(limb_format.ball_bits):
             spectrum = acb.dft([acb(count) for count in np.bincount(frequencies, minlength=n).tolist()])
             values = [value.real / size for value in spectrum[: n // 2 + 1]]
         radius = max(float(value.rad()) for value in values)

@@ -25,7 +25,7 @@ from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ball, ceil_log2, precision, two_to, widened
 from latgen.arithmetic.limbs import LimbFormat
 from latgen.arithmetic.rounding import Figure, digit_bits, out_of_reach, settle
-from latgen.evaluation.arithmetic import GUARD_BITS, Arithmetic
+from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.chainkernel import ChainKernel, KernelBounds
 from latgen.evaluation.chains import DOUBLE_BITS, check_orders, decay_bits, forms_of
 from latgen.evaluation.passes import sum_over_points
@@ -138,7 +138,7 @@ def _criteria_from_kernel(
     kernel = summand.kernel
     sums = sum_over_points(summand)
     bounds = kernel.bounds()
-    with precision(max(stream.arithmetic.ball_bits, kernel.limb_format.bits + GUARD_BITS)):
+    with precision(max(stream.arithmetic.ball_bits, kernel.limb_format.ball_bits)):
         means = kernel_means(sums, stream.n, kernel.limb_format, kernel.size, bounds)
         found = {INTEGRATION: means[0] - 1}
         if APPROXIMATION in criteria:

@@ -1,12 +1,14 @@
 """The kernels that a problem has, and what follows from them for the problem as a whole."""
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 
+from latgen.arithmetic.reals import Real
 from latgen.errors import InputError
 from latgen.kernels.coordinates import Kernels
 from latgen.kernels.korobov import Korobov, Sobolev
-from latgen.problem import SOBOLEV, Problem, given_kernels, weights_of
+from latgen.problem import SOBOLEV, Problem, decay_of, given_kernels, weights_of
 
 
 def kernels_of(problem: Problem) -> Kernels:
@@ -14,13 +16,24 @@ def kernels_of(problem: Problem) -> Kernels:
     given = given_kernels(problem)
     if given is not None:
         return given
-    return _kernels_of_space(problem.space, problem.alpha, problem.dimension)
+    decay = decay_of(problem)
+    if decay is not None:
+        return _analytic_kernels(decay)
+    assert problem.alpha is not None
+    return _power_law_kernels(problem.space, problem.alpha, problem.dimension)
 
 
 @lru_cache(maxsize=16)
-def _kernels_of_space(space: str, alpha: Fraction, dimension: int) -> Kernels:
+def _power_law_kernels(space: str, alpha: Fraction, dimension: int) -> Kernels:
     kernel = Sobolev() if space == SOBOLEV else Korobov(alpha)
     return Kernels.alike(kernel, dimension)
+
+
+@lru_cache(maxsize=4)
+def _analytic_kernels(decay: Sequence[Real]) -> Kernels:
+    from latgen.kernels.analytic import Analytic
+
+    return Kernels.of(map(Analytic, decay))
 
 
 def has_power_law(problem: Problem) -> bool:
@@ -31,7 +44,7 @@ def has_power_law(problem: Problem) -> bool:
 def power_law(problem: Problem) -> Korobov:
     """Return the one kernel of all coordinates, for what rests on r(h) = prod |h_j|^alpha / gamma_u.
 
-    Index sets, the a-priori bounds and the periodic models do. They must take alpha from here.
+    Index sets, the a-priori bounds and the periodic models rest on that formula, and take alpha from here.
     """
     kernel = kernels_of(problem).shared
     if not isinstance(kernel, Korobov):

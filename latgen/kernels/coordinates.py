@@ -25,6 +25,8 @@ class Kernels:
         self.alike_from = int(unlike_the_last.max(initial=-1)) + 1
         self._numbers = numbers
         self._identity = (self.distinct, len(numbers), numbers[: self.alike_from + 1].tobytes())
+        self._hash = hash(self._identity)  # which takes O(d) time if all kernels differ
+        self._cancelled_bits: dict[int, Fraction] = {}
 
     @classmethod
     def of(cls, kernels: Iterable[Kernel]) -> "Kernels":
@@ -48,7 +50,7 @@ class Kernels:
         return isinstance(other, Kernels) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self._identity)
+        return self._hash
 
     def peaks(self) -> Array:
         """Return omega_j(0) for each coordinate, as balls."""
@@ -60,7 +62,9 @@ class Kernels:
 
     def cancelled_bits(self, n: int) -> Fraction:
         """Return the most bits that cancel in the mean of any of the kernels over n points."""
-        return max(kernel.cancelled_bits(n) for kernel in self.distinct)
+        if n not in self._cancelled_bits:
+            self._cancelled_bits[n] = max(kernel.cancelled_bits(n) for kernel in self.distinct)
+        return self._cancelled_bits[n]
 
     def in_doubles(self, point: Array) -> Array:
         """Return omega_j(x_j) / omega_j(0) for each coordinate of one real point, without an error bound."""

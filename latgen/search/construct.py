@@ -241,5 +241,5 @@ def _with_extra_digit_shown(record: Record) -> Record:
     changes: dict[str, Any] = {}
     for name, field in vars(record).items():
         if isinstance(field, Figure):
-            changes[name] = Figure(shown=field.value, value=field.value)
+            changes[name] = replace(field, shown=field.value)
     return replace(record, **changes)

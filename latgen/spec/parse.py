@@ -1,8 +1,8 @@
 """From the data of a spec, and the flags that override it, to a `Problem`.
 
 The keys are read in a fixed order, and the first flaw ends the reading: the criterion, the space, n, d, the
-keys of the search, the parameters, the weights and the inputs. Each step adds its entries to the resolved
-spec. The order of those entries shows in reports and in the headers of vectors.
+keys of the search, the parameters, the values of `decay` or `psi`, the weights and the inputs. Each step adds
+its entries to the resolved spec. The order of those entries shows in reports and in the headers of vectors.
 """
 
 from collections.abc import Mapping
@@ -16,6 +16,7 @@ from latgen.io.text import StrPath, name_of
 from latgen.problem import ALIASING, APPROXIMATION, INTEGRATION, Problem
 from latgen.spec import fields
 from latgen.spec.defaults import default_weights, has_defaults, points_for_runs
+from latgen.spec.kernelkeys import parse_decay, parse_psi
 from latgen.spec.reading import plain_data
 from latgen.spec.scope import Scope, names_written
 from latgen.spec.searchkeys import LARGEST_COMPONENT, SEARCH_KEYS, SEARCH_ONLY, SMALLEST, parse_search_keys
@@ -174,8 +175,9 @@ def _parameters(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str
     defined = data.get("parameters", {})
     if not isinstance(defined, dict):
         raise InputError(f"parameters must be a table, not {quoted(defined)}")
+    formulas = [data.get(key) for key in ("weights", "decay", "psi")]
     for name in changes:
-        if name not in defined and name not in names_written([data.get("weights"), defined]):
+        if name not in defined and name not in names_written([*formulas, defined]):
             raise InputError(f"the spec has no parameter {quoted(name)} to set. {suggestion(name, defined)}")
     changed = defined | plain_data(changes, None, "parameters")
     return dict(sorted(changed.items()))
@@ -239,8 +241,10 @@ def parse_spec(
     if parameters:
         resolved["parameters"] = parameters
 
-    tables = _weight_tables(data, space.name)
-    weights = parse_weights(tables, Scope.of(resolved), size.d, size.full_dimension)
+    scope = Scope.of(resolved)
+    decay = parse_decay(resolved["decay"], scope, size.d) if "decay" in resolved else None
+    psi = parse_psi(resolved["psi"], scope, size.d) if "psi" in resolved else None
+    weights = parse_weights(_weight_tables(data, space.name), scope, size.d, size.full_dimension)
     resolved["weights"] = weights.resolved
     inputs = _inputs(data, size, space.name, extends, vector)
     if inputs:
@@ -258,6 +262,8 @@ def parse_spec(
         _weights=weights.family,
         _keys=search.keys,
         _inputs=tuple(each.input for each in inputs),
+        _decay=decay,
+        _psi=psi,
     )
 
 

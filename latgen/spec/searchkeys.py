@@ -6,7 +6,15 @@ from typing import Any, NamedTuple
 
 from latgen import limits
 from latgen.errors import InputError, quoted
-from latgen.problem import ALIASING, CBC, KOROBOV_SEARCH, SAMPLED, SOBOLEV, SearchKeys, check_threshold
+from latgen.problem import (
+    ALIASING,
+    CBC,
+    INTEGRATION_ONLY,
+    KOROBOV_SEARCH,
+    SAMPLED,
+    SearchKeys,
+    check_threshold,
+)
 from latgen.spec import fields
 
 # The value of `points` that leaves n to the search.
@@ -50,6 +58,7 @@ _CLASHES = (
     _Clash('search = "korobov"', "extends", "the number a fixes every component"),
     _Clash('search = "korobov"', "embedded_from", "the levels are balanced component by component"),
     _Clash('criterion = "E"', "embedded_from", "one M cannot suit the n of every level"),
+    _Clash('criterion = "E"', "decay", "its index set A_d(M) is listed only for a finite alpha"),
     _Clash('points = "smallest"', "prefix", "its components are modulo a known n"),
     _Clash('points = "smallest"', "extends", "n must be a multiple of the old n"),
     _Clash('points = "smallest"', "embedded_from", "the levels end at a known n"),
@@ -118,8 +127,12 @@ def _check_combination(spec: Mapping[str, Any]) -> None:
     for need in _REQUIREMENTS:
         if need.setting in settings and settings.isdisjoint(need.one_of):
             raise InputError(f"{need.setting} needs {' or '.join(need.one_of)}. {need.remedy}")
-    if "M" in spec and spec["space"] == SOBOLEV:
-        raise InputError('space = "sobolev" has no index set A_d(M). Remove M, or list the set as indices')
+    if "M" in spec and spec["space"] in INTEGRATION_ONLY:
+        raise InputError(
+            f'space = "{spec["space"]}" has no index set A_d(M). Remove M, or list the set as indices'
+        )
+    if "M" in spec and "reconstruct" in spec and "decay" in spec:
+        raise InputError("with decay, latgen does not list the index set A_d(M). Give indices in place of M")
     if "M" in spec and "indices" in spec and spec["criterion"] != ALIASING:
         raise InputError("M and indices each give the index set. Remove one of them")
 

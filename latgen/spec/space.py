@@ -1,4 +1,4 @@
-"""The keys that choose the function space and its smoothness: `space` and `alpha`."""
+"""The keys that choose the function space and its smoothness: `space`, and `alpha`, `decay` or `psi`."""
 
 from collections.abc import Mapping
 from fractions import Fraction
@@ -6,42 +6,87 @@ from typing import Any, NamedTuple
 
 from latgen import limits
 from latgen.errors import InputError, quoted
-from latgen.problem import CHEBYSHEV, FOLDED, INTEGRATION, KOROBOV, SOBOLEV
+from latgen.problem import (
+    CHEBYSHEV,
+    EXPONENTIAL,
+    FOLDED,
+    GAUSSIAN,
+    INTEGRATION,
+    KOROBOV,
+    SOBOLEV,
+    UNBOUNDED,
+)
 from latgen.spec import fields
 from latgen.spec.defaults import DEFAULT_ALPHA, has_defaults
 
 # The keys of a spec that this module reads, besides `alpha`.
-SPACE_KEYS = ("space",)
+SPACE_KEYS = ("space", "decay", "psi")
 
-_SPACES = (KOROBOV, SOBOLEV, *FOLDED)
+_SPACES = (KOROBOV, SOBOLEV, *FOLDED, UNBOUNDED)
+_PSI_FORMS = f'psi = {{{EXPONENTIAL} = "0.1 + j^-2"}} or psi = {{{GAUSSIAN} = 0.25}}'
 
 
 class Space(NamedTuple):
     """The function space of a problem."""
 
     name: str
-    alpha: Fraction  # the smoothness of its kernel
-    resolved: dict[str, Any]  # the entries that give that smoothness in the resolved spec
+    alpha: Fraction | None  # the smoothness of its kernel, if the coefficients fall like a power
+    resolved: dict[str, Any]  # the entries that give the kernel in the resolved spec
 
 
 def parse_space(data: Mapping[str, Any], criterion: str, alpha_override: Any) -> Space:
-    """Return the space that a spec chooses. `alpha_override`, unless it is None, replaces its `alpha`."""
+    """Return the space that a spec chooses. `alpha_override`, unless it is None, replaces its `alpha`.
+
+    The values of `decay` and `psi` may use d and the parameters, so kernelkeys.py checks those later.
+    """
     default = CHEBYSHEV if "inputs" in data else KOROBOV
     name = fields.choice("space", data.get("space", default), _SPACES)
+    if alpha_override is not None:
+        data = {**data, "alpha": alpha_override}
+    if "psi" in data and name != UNBOUNDED:
+        raise InputError(
+            f'psi is for space = "{UNBOUNDED}", and the space is "{name}". Set that, or remove psi'
+        )
+
     if name == SOBOLEV:
-        _check_sobolev(criterion, has_alpha=alpha_override is not None or "alpha" in data)
+        _check_integration_space(name, data, criterion)
         return Space(name, Fraction(2), {})  # its kernel is that of alpha = 2, scaled to B_2
+    if name == UNBOUNDED:
+        _check_integration_space(name, data, criterion)
+        return Space(name, None, {"psi": _psi_table(data)})
+    if "decay" in data:
+        return _analytic_space(name, data)
     if has_defaults(data, name):
         data = {"alpha": DEFAULT_ALPHA, **data}
-    alpha = _checked_alpha(fields.required(data, "alpha", alpha_override, "Add alpha = 2, or give --alpha"))
+    alpha = _checked_alpha(fields.required(data, "alpha", None, "Add alpha = 2, or give --alpha"))
     return Space(name, alpha, {"alpha": fields.exact_text(alpha)})
 
 
-def _check_sobolev(criterion: str, has_alpha: bool) -> None:
+def _check_integration_space(name: str, data: Mapping[str, Any], criterion: str) -> None:
+    """Refuse what has no meaning in the Sobolev space or the unbounded one."""
     if criterion != INTEGRATION:
-        raise InputError('space = "sobolev" is for integration only. Add criterion = "integration"')
-    if has_alpha:
-        raise InputError('space = "sobolev" has no alpha. Remove alpha, or use space = "korobov"')
+        raise InputError(f'space = "{name}" is for integration only. Add criterion = "integration"')
+    for key in ("alpha", "decay"):
+        if key in data:
+            raise InputError(f'space = "{name}" has no {key}. Remove {key}, or use space = "korobov"')
+
+
+def _psi_table(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the key `psi` as a table with a single entry, whose name is the kind of psi."""
+    table = fields.required(data, "psi", None, f"Add {_PSI_FORMS}")
+    if not isinstance(table, Mapping) or len(table) != 1:
+        raise InputError(f"psi must name one kind of function, as in {_PSI_FORMS}, and is {quoted(table)}")
+    ((kind, rates),) = table.items()
+    return {fields.choice("the kind of psi", kind, (EXPONENTIAL, GAUSSIAN)): rates}
+
+
+def _analytic_space(name: str, data: Mapping[str, Any]) -> Space:
+    if "alpha" in data:
+        raise InputError(
+            "decay and alpha each say how the Fourier coefficients fall: geometrically, or like a power. "
+            "Remove one of them"
+        )
+    return Space(name, None, {"decay": data["decay"]})
 
 
 def _checked_alpha(value: Any) -> Fraction:

@@ -12,7 +12,7 @@ from latgen.errors import InputError, quoted
 from latgen.spec.fields import check_keys, choice, integer
 from latgen.spec.formula import tree_of
 from latgen.spec.scope import Scope
-from latgen.spec.weightvalues import Entry, WeightValues
+from latgen.spec.weightvalues import Entry, WeightValues, as_list
 from latgen.weights.base import Weights
 from latgen.weights.product import ProductWeights
 
@@ -74,20 +74,6 @@ def _checked_type(table: Any, where: str) -> str:
     return kind
 
 
-def _as_list(key: str, value: Any, count: int, needed_by: str) -> list[Any]:
-    """Return the first `count` entries of a list, or one number or formula `count` times.
-
-    `needed_by` says, in the message about a list that is too short, what asks for so many.
-    """
-    if not isinstance(value, list):
-        return [value] * count
-    if len(value) < count:
-        raise InputError(
-            f"{key} has {len(value)} entries, and {needed_by} needs {count}. Extend it or use a formula"
-        )
-    return value[:count]
-
-
 def _gamma_values(key: str, rows: list[Any], scope: Scope) -> WeightValues:
     """Return gamma_j, where `rows` has a number or a formula for each j."""
     return WeightValues(key, scope, len(rows), lambda j: Entry(rows[j], {"j": j + 1}))
@@ -105,7 +91,7 @@ def _spod_gamma_values(key: str, rows: list[Any], is_listed: bool, degree: int, 
             raise InputError(
                 f"{key}: with degree {degree}, give a formula in j and nu, or one list for each j"
             )
-        row = _as_list(f"{key} at j = {j + 1}", rows[j], degree, f"degree {degree}")
+        row = as_list(f"{key} at j = {j + 1}", rows[j], degree, f"degree {degree}")
         return Entry(row[nu], {"j": j + 1, "nu": nu + 1})
 
     return WeightValues(key, scope, len(rows) * degree, entry)
@@ -138,7 +124,7 @@ def _structured_weights(table: Mapping[str, Any], where: str, scope: Scope, dime
 
     key = f"{where}.gamma"
     written = table.get("gamma", 1)
-    rows = _as_list(key, written, dimension, f"dimension {dimension}")
+    rows = as_list(key, written, dimension, f"dimension {dimension}")
     if degree is None:
         gamma = _gamma_values(key, rows, scope)
     else:
@@ -152,7 +138,7 @@ def _structured_weights(table: Mapping[str, Any], where: str, scope: Scope, dime
 
     key = f"{where}.order"
     condition = f"at degree {degree}" if degree else "without a lower max_order"
-    orders = _as_list(key, table.get("order", 1), highest_order, f"dimension {dimension} {condition}")
+    orders = as_list(key, table.get("order", 1), highest_order, f"dimension {dimension} {condition}")
     order = WeightValues(key, scope, highest_order, lambda i: Entry(orders[i], {"l": i + 1}))
     return OrderWeights(dimension, degree or 1, gamma, order, symmetric)
 

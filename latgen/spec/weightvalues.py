@@ -5,6 +5,7 @@ values. Each formula is evaluated when it is needed, and the results are cached.
 """
 
 from collections.abc import Callable
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 from flint import arb, ctx, fmpq
@@ -38,13 +39,27 @@ class _Evaluation(NamedTuple):
     values: Array
 
 
-def _weight(scope: Scope, tree: Node, variables: Variables, bits: int) -> Value:
+def as_list(key: str, value: Any, count: int, needed_by: str) -> list[Any]:
+    """Return the first `count` entries of a list, or one number or formula `count` times.
+
+    `needed_by` says, in the message about a list that is too short, what asks for so many.
+    """
+    if not isinstance(value, list):
+        return [value] * count
+    if len(value) < count:
+        raise InputError(
+            f"{key} has {len(value)} entries, and {needed_by} needs {count}. Extend it or use a formula"
+        )
+    return value[:count]
+
+
+def _weight(scope: Scope, tree: Node, variables: Variables, bits: int, rule: str) -> Value:
     """Return a formula's value, which must be nonnegative: a fraction, or a ball accurate to `bits` bits."""
 
     def attempt() -> Value:
         value = scope.value(tree, variables)
         if sign(value) < 0:
-            raise InputError(f"it gives {arb(value).str(6, radius=False)}, and weights must be >= 0")
+            raise InputError(f"it gives {arb(value).str(6, radius=False)}, and {rule}")
         if isinstance(value, fmpq) or (value.is_finite() and value.rel_accuracy_bits() >= bits):
             return value
         raise Undecided("too many digits cancel in it. Simplify the formula")
@@ -56,10 +71,18 @@ class WeightValues:
     """The `count` values of one key of a spec. Calling the object gives them at the working precision.
 
     `entry(i)` gives value i, from 0, as it is written. `key` names the key in messages. Each ball is either
-    exactly zero or positive throughout.
+    exactly zero or positive throughout. The message about a negative value ends with `rule`.
     """
 
-    def __init__(self, key: str, scope: Scope, count: int, entry: Callable[[int], Entry]) -> None:
+    def __init__(
+        self,
+        key: str,
+        scope: Scope,
+        count: int,
+        entry: Callable[[int], Entry],
+        rule: str = "weights must be >= 0",
+    ) -> None:
+        self._rule = rule
         self._key = key
         self._scope = scope
         self._count = count
@@ -78,6 +101,11 @@ class WeightValues:
         # At least doubling the bits that fell short spares an evaluation at each small rise in precision.
         doubled = [2 * known.bits for known in self._evaluations if known.bits < ctx.prec]
         return self._evaluate(count, max(ctx.prec, _LEAST_BITS, *doubled))
+
+    def fraction(self, index: int) -> Fraction | None:
+        """Return one of the first few thousand values as a fraction, if it is known to be one."""
+        value = self._fractions.get(index)
+        return None if value is None else Fraction(int(value.p), int(value.q))
 
     def _evaluate(self, count: int, bits: int) -> Array:
         """Compute, cache and return the first `count` values, accurate to `bits` bits."""
@@ -101,7 +129,7 @@ class WeightValues:
                     if tree is None or written is not parsed:
                         tree = tree_of(written)
                         parsed = written
-                    value = _weight(self._scope, tree, variables, bits)
+                    value = _weight(self._scope, tree, variables, bits, self._rule)
                 except InputError as error:
                     place = "".join(f", at {name} = {index}" for name, index in variables.items())
                     raise InputError(f"{self._key} = {quoted(written)}{place}: {error}") from None

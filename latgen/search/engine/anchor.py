@@ -89,7 +89,8 @@ class Anchor:
         self.limb_format = limb_format
         self.allowed = limb_format.step_error
         self.spans = spans = grid.spans(_width(limb_format, chain.rank))
-        self.omegas = PerKernel(kernels, lambda j: LimbKernel(grid, tables[j], limb_format, spans))
+        with_psi = not forms.is_linear
+        self.omegas = PerKernel(kernels, lambda j: LimbKernel(grid, tables[j], limb_format, spans, with_psi))
         self.scaling = first_scaling(chain, limb_format, grid.size // len(spans.slices))
         self.state = first_state(chain, limb_format, grid.size)
         self.state[: len(chain.start), 0, grid.fixed] = 0
@@ -123,7 +124,7 @@ class Anchor:
     def advance(self, z: Sequence[int], count: int) -> None:
         """Take in the components of `z` up to `count`. Each span takes several while it is in the cache."""
         steps = self._steps(z, count)
-        with precision(self.limb_format.bits + 64):
+        with precision(self.limb_format.ball_bits):
             if self._row_sizes:
                 self._row_sizes.look_ahead(self.count, count)
             while batch := list(islice(steps, self._batch_length())):

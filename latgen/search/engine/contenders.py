@@ -74,7 +74,7 @@ def _moments(
     """Return the moments from one pass over the places. H is the form with the entries `direction`."""
     state = precise.anchor.rounded()
     is_linear = direction.ndim == 1
-    c = float(precise.fixed.square_mean())
+    c = 0.0 if is_linear else float(precise.fixed.square_mean())
     table = omega.in_doubles(max(1, (len(members) + direction.size) // 2))
     readers = [table.reader(z) for z in members.tolist()]
 

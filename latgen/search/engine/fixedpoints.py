@@ -8,7 +8,7 @@ places has 0 for them. That takes O(1) operations on balls for each entry of a l
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from flint import arb
@@ -45,13 +45,15 @@ class FixedPoints:
 
 
 class KernelAtFixedPoints:
-    """omega at the fixed points, and c.
+    """omega at the fixed points.
 
-    `weights` has two matrices. They take the values of W and of V at the fixed points to the part that those
-    have in the mean of omega W, and of psi V, on each level.
+    `omega_weights` is the matrix that takes the values of W at the fixed points to the part that those have
+    in the mean of omega W on each level. `psi_weights` does the same for V and psi V.
     """
 
     def __init__(self, kernel: Kernel, points: FixedPoints) -> None:
+        self._kernel = kernel
+        self._points = points
         self._period = math.lcm(*points.multiplicities)
         self._by_denominator: dict[int, arb] = {}
         with precision(BALL_BITS):
@@ -60,8 +62,18 @@ class KernelAtFixedPoints:
                 others = (points.multiplicities[q] * x for q, x in self._by_denominator.items() if m % q == 0)
                 self._by_denominator[m] = (m * kernel.lattice_mean(m) - sum(others, ZERO)) / multiplicity
             self._omega = vector(self._by_denominator.values())
-            self.c = kernel.square_mean()
-            self.weights = [points.weights * self._omega, points.weights * (self._omega**2 - self.c)]
+            self.omega_weights = points.weights * self._omega
+
+    @cached_property
+    def c(self) -> arb:
+        """The mean of omega^2, which only S needs."""
+        with precision(BALL_BITS):
+            return self._kernel.square_mean()
+
+    @cached_property
+    def psi_weights(self) -> Array:
+        with precision(BALL_BITS):
+            return np.asarray(self._points.weights * (self._omega**2 - self.c))
 
     def omega(self, z: int) -> Array:
         """Return omega(k z / n) at each fixed point k. Only a given component can fail to be a unit."""
@@ -126,12 +138,12 @@ class FixedPointState:
         """Return the integrand of the term of a unit as the next component."""
         if self._term is None:
             forms = self.forms[self.count].terms
-            weights = self._omegas[self.count].weights
+            kernel = self._omegas[self.count]
             values = [form.at(self._values) for form in forms]
             peaks = [each[0] for each in values]
-            offsets = weights[0] @ values[0]
+            offsets = kernel.omega_weights @ values[0]
             if len(values) > 1:
-                offsets += weights[1] @ values[1]
+                offsets += kernel.psi_weights @ values[1]
             self._term = self._integrand(forms, peaks, offsets, self.forms.missing(self.count, peaks))
         return self._term
 

@@ -16,15 +16,19 @@ _CORRELATION_WIDTH = 4
 
 
 class LimbKernel:
-    """`table` holds omega. It may lack its last limbs, if those are 0."""
+    """`table` holds omega. It may lack its last limbs, if those are 0. psi is offered only `with_psi`."""
 
-    def __init__(self, grid: Grid, tables: OmegaTables, limb_format: LimbFormat, spans: Spans) -> None:
+    def __init__(
+        self, grid: Grid, tables: OmegaTables, limb_format: LimbFormat, spans: Spans, with_psi: bool
+    ) -> None:
         self.table = tables.on_limbs(limb_format, spans)
         self._grid = grid
         self._tables = tables
         self._limb_format = limb_format
-        with precision(limb_format.bits + 64):
-            self._minus_c = limb_format.from_balls([-tables.kernel.square_mean()])[:, 0]
+        self._minus_c: Limbs = []
+        if with_psi:
+            with precision(limb_format.ball_bits):
+                self._minus_c = limb_format.from_balls([-tables.kernel.square_mean()])[:, 0]
         self._correlations: dict[int, Correlation] = {}
 
     @cached_property

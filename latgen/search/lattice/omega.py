@@ -135,7 +135,7 @@ class OmegaTables:
 
         short_format = LimbFormat(count + 1, limb_format.width)
         steps = 1 << (count * limb_format.width)
-        with precision(limb_format.bits + 64):
+        with precision(limb_format.ball_bits):
             shrink = arb(steps // self._denominator * self._denominator) / steps
             shrink_limbs = short_format.from_balls([shrink])
             factor = 1 / shrink
