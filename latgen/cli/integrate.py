@@ -33,8 +33,7 @@ class _Shifting(NamedTuple):
 
 
 @options.command(short_help="Estimate the mean of a function, with a 95% interval.")
-@options.spec
-@options.vector
+@click.argument("files", nargs=-1, required=True, type=options.FILE, metavar="[SPEC] VECTOR")
 @options.overrides
 @runs.function
 @runs.samples
@@ -59,8 +58,7 @@ class _Shifting(NamedTuple):
 @options.unused_threads
 @options.quiet
 def integrate(
-    spec: str,
-    vector: str,
+    files: tuple[str, ...],
     function: str | None,
     samples: str | None,
     outputs: str | None,
@@ -77,20 +75,25 @@ def integrate(
 ) -> None:
     """Estimate the mean of a function of SPEC's inputs, on randomly shifted copies of VECTOR's lattice.
 
+    Without SPEC, the spec is the one in VECTOR's header. Without [[inputs]], the inputs are uniform on
+    [0, 1], or in the unbounded space standard normal.
+
     \b
     Examples:
       latgen integrate spec.toml z.txt --function f.py:f --tolerance 1e-6
       latgen points z.txt --spec spec.toml --shifts 16 -o runs.csv
       latgen integrate spec.toml z.txt --samples results.csv
     """
-    from latgen.cli.loading import load_lattice
+    from latgen.cli.loading import SpecAndVector, load_lattice
     from latgen.cli.problemflags import ProblemFlags
     from latgen.formats.records import problem_record
     from latgen.simulation.integration import estimate
     from latgen.simulation.runs.read import read_shifted_results
 
-    check_files(runs.input_files(spec, vector, function, samples, by), outputs={})
-    lattice = load_lattice(spec, vector, ProblemFlags.from_options(**problem_options))
+    paths = SpecAndVector.from_arguments(files)
+    flags = ProblemFlags.from_options(**problem_options)
+    check_files(runs.input_files(paths.spec, paths.vector, function, samples, by), outputs={})
+    lattice = load_lattice(paths.spec_source(flags), paths.vector, flags)
     problem = lattice.problem
     z = lattice.z
     names = runs.parse_output_names(outputs)
@@ -106,14 +109,14 @@ def integrate(
     else:
         assert function is not None  # `input_files` has checked that the runs have a source
         if tolerance or relative_tolerance:
-            problem = _with_starting_size(lattice, vector)
+            problem = _with_starting_size(lattice, paths.vector)
         f = runs.load_function(function)
         result = estimate_mean(problem, z, function=f, output_names=runs.names_if_count_fits(names))
 
     if as_json:
         print_json(problem_record(problem) | _integral_record(result))
     else:
-        print_lines(aligned(_summary_rows(result, problem.dimension)))
+        print_lines(aligned(_summary_rows(result, problem)))
     warn(*result.warnings)
 
 
@@ -164,11 +167,16 @@ def _integral_record(result: "Integral") -> dict[str, Any]:
     return record
 
 
-def _summary_rows(result: "Integral", dimension: int) -> Rows:
+def _summary_rows(result: "Integral", problem: "Problem") -> Rows:
     """Return the rule that was used, and the estimates of the first outputs. A complex one has two rows."""
     import numpy as np
 
-    rule = f"n = {result.points}, d = {dimension}, {result.shifts} shifts"
+    from latgen.problem import UNBOUNDED
+
+    rule = f"n = {result.points}, d = {problem.dimension}"
+    if problem.space == UNBOUNDED and "inputs" not in problem.spec:
+        rule += " standard normal inputs" if problem.dimension > 1 else " standard normal input"
+    rule += f", {result.shifts} shifts"
     if result.tent:
         rule += " with the tent transform"
     if result.periodise:

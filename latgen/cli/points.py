@@ -2,9 +2,10 @@
 
 There are three kinds of rows:
 
-- Without --spec they are the points k z / n mod 1 in the unit cube.
-- With --spec they are the distinct nodes of `approx`, in the units of the spec's inputs.
-- With --spec and --shifts they are the randomly shifted points of `integrate`, also in those units.
+- By default they are the points k z / n mod 1 in the unit cube, whatever the vector was built for.
+- With --spec alone they are the distinct nodes of `approx`, in the units of the spec's inputs.
+- With --shifts they are the randomly shifted points of `integrate`, also in those units. The spec is then by
+  default the header of the vector.
 
 The rows are made and written block by block, so they need not fit in memory.
 """
@@ -83,6 +84,7 @@ def points(
     """Print the points of VECTOR. Row k is k z / n mod 1, for k = 0..n-1.
 
     With --spec the rows are the distinct nodes in the inputs' units, and a CSV has the header k,NAME,...
+    With --shifts they are the runs of integrate, which in the unbounded space are standard normal values.
 
     \b
     Examples:
@@ -101,20 +103,21 @@ def points(
     if shifts is None and (seed is not None or tent is not None or periodise):
         raise InputError("--seed, --tent and --periodise belong to the shifts. Give --shifts R too")
 
-    if spec is None:
-        if shifts is not None or flags.alpha or flags.changes:
+    if spec is None and shifts is None:
+        if flags != ProblemFlags(flags.points, flags.dimension):
             raise InputError(
-                "--shifts, --alpha and --set need --spec SPEC. The vector's own file may serve as that"
+                "--alpha, --decay and --set need --spec SPEC. The vector's own file may serve as that"
             )
         _write_unit_cube_points(vector, flags, sequence, rows, output)
         return
 
     if sequence is not None:
         raise InputError(
-            "--sequence does not go with --spec, since `approx` and `integrate` take results in the order of "
-            "k. For runs that can be extended, construct with --embedded-from and give a smaller -n"
+            "--sequence does not go with --spec or --shifts, since `approx` and `integrate` take results in "
+            "the order of k. For runs that can be extended, construct with --embedded-from and give a "
+            "smaller -n"
         )
-    lattice = load_lattice(spec, vector, flags)
+    lattice = load_lattice(spec or vector, vector, flags)
     if shifts is None:
         all_runs = _approximation_runs(lattice.problem, lattice.z)
     else:

@@ -47,12 +47,12 @@ seed = click.option("--seed", type=click.IntRange(0), metavar="K", help="Chooses
 tent = click.option(
     "--tent/--no-tent",
     default=None,
-    help="Fold the shifted points by 1 - |2t - 1|. Default: yes, unless the space is Korobov.",
+    help="Fold the shifted points by 1 - |2t - 1|. Default: yes, unless the space is korobov or unbounded.",
 )
 
 
 def input_files(
-    spec: str, vector: str, function: str | None, samples: str | None, by: str | None
+    spec: str | None, vector: str, function: str | None, samples: str | None, by: str | None
 ) -> dict[str, str | None]:
     """Check that the runs have exactly one source, and return the command's inputs for `check_files`.
 

@@ -178,3 +178,8 @@ class Input:
 def unit_input(j: int) -> Input:
     """Return the input for coordinate j, from 0, of a spec without `[[inputs]]`: uniform on [0, 1]."""
     return Input(f"x{j + 1}", UNIFORM, parameters=(0.0, 1.0), limits=(0.0, 1.0))
+
+
+def standard_normal_input(j: int) -> Input:
+    """Return the input that takes the place of `unit_input` in the unbounded space."""
+    return Input(f"x{j + 1}", NORMAL, parameters=(0.0, 1.0), limits=(-math.inf, math.inf))

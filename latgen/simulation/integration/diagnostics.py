@@ -6,8 +6,10 @@ import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.phrases import listed
+from latgen.problem import UNBOUNDED
 from latgen.simulation.integration.means import ShiftMeans
 from latgen.simulation.integration.tolerance import HEAVY_TAIL, Tolerance
+from latgen.simulation.sampling.shifted import ShiftedLattices
 
 # Points on a face matter if they contribute more than both these shares, of the standard error and of the
 # mean. The second is about the rounding of the mean.
@@ -19,7 +21,15 @@ def _marked_names(names: Sequence[str], marked: Array) -> str:
     return listed([names[i] for i in np.flatnonzero(marked).tolist()])
 
 
-def interval_warnings(means: ShiftMeans, names: Sequence[str], periodise: int) -> Iterator[str]:
+def _heavy_tail_advice(lattices: ShiftedLattices) -> str:
+    if lattices.periodise:
+        return "With many inputs --periodise has this effect itself"
+    if lattices.problem.space == UNBOUNDED:
+        return "If the function grows fast in the tails of its inputs, take more --shifts"
+    return "For a singularity on a face, try --periodise 2"
+
+
+def interval_warnings(means: ShiftMeans, names: Sequence[str], lattices: ShiftedLattices) -> Iterator[str]:
     """Warn of intervals that have no width, that rest on a few runs, or that depend on points on a face.
 
     `names` are those of the outputs.
@@ -39,14 +49,10 @@ def interval_warnings(means: ShiftMeans, names: Sequence[str], periodise: int) -
 
     has_heavy_tail = tail_indices > HEAVY_TAIL
     if has_heavy_tail.any():
-        if periodise:
-            remedy = "With many inputs --periodise has this effect itself"
-        else:
-            remedy = "For a singularity on a face, try --periodise 2"
         yield (
             f"a few runs carry the estimate of {_marked_names(names, has_heavy_tail)}, so the interval may "
             "be far too narrow. The cause may be a singularity, a heavy tail, a narrow peak or a rare event. "
-            f"{remedy}"
+            f"{_heavy_tail_advice(lattices)}"
         )
 
     negligible = np.maximum(_SHARE_OF_ERROR * error_sizes, _SHARE_OF_MEAN * mean_sizes)

@@ -97,7 +97,8 @@ def integrate(
     """Estimate the mean of a function under the inputs' distributions, from shifted copies of a lattice.
 
     Args:
-        problem: The problem, which gives n and the inputs.
+        problem: The problem, which gives n and the inputs. Without `[[inputs]]` they are uniform on [0, 1],
+            or in the unbounded space standard normal.
         z: The generating vector.
         function: A function from an (m, d) array of inputs to m results. Give either this or `samples`.
         samples: The results at the rows of `shifted_points`, in their order.
@@ -107,7 +108,7 @@ def integrate(
             `embedded_from` until that is so, and no point is run twice. With samples it is only checked.
         relative_tolerance: The same, as a share of the size of each mean. If both are given, either will do.
         tent: Whether to apply the tent transform after each shift. By default it is applied, except in the
-            Korobov space and with `periodise`.
+            Korobov and unbounded spaces and with `periodise`.
         periodise: The order to which the Jacobian of a change of variable vanishes on the faces of the cube,
             or 0 for no such change.
         output_names: A name for each entry of a result.
@@ -210,7 +211,7 @@ def _integral(
         tolerance_met = tolerance.is_met(means)
         if not tolerance_met:
             warnings.append(unmet_tolerance_warning(tolerance, means))
-    warnings += interval_warnings(means, outputs.names, lattices.periodise)
+    warnings += interval_warnings(means, outputs.names, lattices)
 
     return Integral(
         mean=mean,

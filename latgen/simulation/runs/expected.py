@@ -12,7 +12,7 @@ from latgen.errors import InputError
 from latgen.problem import FOLDED, Problem, components, inputs_of
 from latgen.simulation.inputs.base import unit_input
 from latgen.simulation.sampling.design import coordinate as node_coordinate
-from latgen.simulation.sampling.design import node_count
+from latgen.simulation.sampling.design import has_unit_inputs, node_count
 from latgen.simulation.sampling.rows import shift
 from latgen.simulation.sampling.shifted import ShiftedLattices
 
@@ -39,7 +39,8 @@ class ExpectedRuns:
         is_folded: Whether the points k and n - k are one run, as in the cosine and Chebyshev spaces.
         can_skip: Whether some runs may be lacking. That is so for a model, but not for an integral.
         input_names: The names of the d inputs.
-        has_own_units: Whether the spec lists the inputs. If not, they are x1, x2, ... in the unit cube.
+        has_own_names: Whether the spec lists the inputs. If not, they are x1, x2, ...
+        has_own_units: Whether the inputs are mapped to distributions. If not, they lie in the unit cube.
         values: `values(coordinate, k)` gives one input at an array of runs.
         what_to_check: Advice for a message, should the inputs in a table not be those of these runs.
     """
@@ -49,6 +50,7 @@ class ExpectedRuns:
     is_folded: bool
     can_skip: bool
     input_names: tuple[str, ...]
+    has_own_names: bool
     has_own_units: bool
     values: Callable[[Coordinate, Array], Array]
     what_to_check: str
@@ -107,7 +109,8 @@ def design_runs(problem: Problem, z: Sequence[int]) -> ExpectedRuns:
         is_folded=problem.space in FOLDED,
         can_skip=True,
         input_names=tuple(each.name for each in inputs),
-        has_own_units="inputs" in problem.spec,
+        has_own_names="inputs" in problem.spec,
+        has_own_units=not has_unit_inputs(problem),
         values=values,
         what_to_check=(
             "the vector, n and the spec, with its ranges and units, are those that `latgen points` had"
@@ -138,7 +141,8 @@ def shifted_runs(lattices: ShiftedLattices) -> ExpectedRuns:
         is_folded=False,
         can_skip=False,
         input_names=tuple(each.name for each in inputs),
-        has_own_units="inputs" in problem.spec,
+        has_own_names="inputs" in problem.spec,
+        has_own_units=not has_unit_inputs(problem),
         values=values,
         what_to_check=(
             "the vector, n, the spec, --shifts, --seed, --tent and --periodise are those that "

@@ -35,13 +35,13 @@ class Points:
 def read_points(path: StrPath, problem: Problem) -> Points:
     """Return the points in a file. It is for the caller to check that there is a column for each input."""
     input_names = [each.name for each in inputs_of(problem)]
-    has_own_units = "inputs" in problem.spec
+    has_own_names = "inputs" in problem.spec
     table = read_table(path, input_names, len(input_names))
     if table.is_field:
         raise InputError(f"{table.name} must have one or two axes, not the shape {table.numbers.shape}")
 
-    named = inputs_by_heading(table, input_names, has_own_units, loosely=False)
-    for column, j in inputs_by_heading(table, input_names, has_own_units, loosely=True).items():
+    named = inputs_by_heading(table, input_names, has_own_names, loosely=False)
+    for column, j in inputs_by_heading(table, input_names, has_own_names, loosely=True).items():
         if column not in named and j not in named.values():
             named[column] = j
     if len(named) == len(input_names):
@@ -52,7 +52,7 @@ def read_points(path: StrPath, problem: Problem) -> Points:
     if values.shape[1] == 1 and not table.keeps_axis:
         values = values[:, 0]
     misnamed = [column for column in columns if table.heading(column) and column not in named]
-    if has_own_units and misnamed:
+    if has_own_names and misnamed:
         names = table.column_names(misnamed)
         return Points(
             values, f"{table.name}: no input is called {names}. Took the columns in the spec's order"

@@ -4,9 +4,10 @@ Coordinate j of lattice point k is t = k z_j / n mod 1. The space decides how t 
 
 - Chebyshev: the standard variable runs between the input's limits as -cos(2 pi t) does between -1 and 1.
 - Cosine: the input is its quantile at 1 - |2 t - 1|.
-- Any other: the input is its quantile at t.
+- Korobov and Sobolev: the input is its quantile at t.
 
 The first two maps are the same at t and 1 - t. In those *folded* spaces the points k and n - k give one node.
+The unbounded space has no nodes, as its points must be shifted away from t = 0.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,16 +17,25 @@ import numpy as np
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.groups import up_to_sign
 from latgen.arithmetic.primes import count_units
+from latgen.errors import InputError
 from latgen.phrases import listed
-from latgen.problem import CHEBYSHEV, FOLDED, Problem, components, inputs_of
-from latgen.simulation.inputs.base import Input
+from latgen.problem import CHEBYSHEV, FOLDED, UNBOUNDED, Problem, components, inputs_of
+from latgen.simulation.inputs.base import Input, standard_normal_input
 from latgen.simulation.sampling.rows import require_table_memory, residue_rows
 
 _SHOWN_GROUPS = 12  # of inputs that move together, in a warning
 
 
 def node_count(problem: Problem) -> int:
-    """Return the number of distinct nodes. They are those of the first so many points, k = 0, 1, ..."""
+    """Return the number of distinct nodes. They are those of the first so many points, k = 0, 1, ...
+
+    Every use of a design starts here, so this is where a problem without one is refused.
+    """
+    if problem.space == UNBOUNDED:
+        raise InputError(
+            'space = "unbounded" has no runs without a shift, since the point 0 would map to minus infinity. '
+            "For the runs of `latgen integrate`, give `latgen points` --shifts 16, or call `shifted_points`"
+        )
     return problem.points // 2 + 1 if problem.space in FOLDED else problem.points
 
 
@@ -99,17 +109,24 @@ def design(problem: Problem, z: Sequence[int]) -> Array:
     return np.concatenate(list(node_blocks(problem, z)))
 
 
+def has_unit_inputs(problem: Problem) -> bool:
+    """Return whether the inputs are the coordinates of the unit cube, so that they need no map."""
+    return "inputs" not in problem.spec and problem.space != UNBOUNDED
+
+
 def from_probabilities(problem: Problem, points: Array) -> Array:
     """Map `points` of the unit cube, of shape (m, d), to the inputs' units by their quantile functions."""
-    if "inputs" not in problem.spec:
+    if has_unit_inputs(problem):
         return points
+    if "inputs" not in problem.spec:  # all inputs are alike, so one call maps the whole block
+        return standard_normal_input(0).quantile(points)
     pairs = zip(inputs_of(problem), points.T, strict=True)
     return np.column_stack([each.quantile(column) for each, column in pairs])
 
 
 def to_probabilities(problem: Problem, points: Array) -> Array:
     """Map `points` in the inputs' units, of shape (m, d), to the unit cube by the distribution functions."""
-    if "inputs" not in problem.spec:
+    if has_unit_inputs(problem):
         return points
     pairs = zip(inputs_of(problem), points.T, strict=True)
     return np.column_stack([each.probability(column) for each, column in pairs])

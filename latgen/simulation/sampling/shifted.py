@@ -6,7 +6,8 @@ Run r n + k of an integral is made in these steps, which docs/rules.md states fo
 2. With `tent`, replace t by 1 - |2 t - 1|, which suits functions that are not periodic.
 3. With `periodise` = p > 0, make Korobov's change of variable t -> phi(t), whose derivative is
    phi'(t) = (2 p + 1) binomial(2 p, p) (t (1 - t))^p. The run's weight is the product of the phi'(t_j).
-4. Apply each input's quantile function.
+4. Apply each input's quantile function. Without `[[inputs]]` that is the identity, or in the unbounded space
+   the standard normal quantile function.
 """
 
 import math
@@ -18,7 +19,7 @@ import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError, quoted
-from latgen.problem import KOROBOV, Problem, components, inputs_of
+from latgen.problem import KOROBOV, UNBOUNDED, Problem, components, inputs_of
 from latgen.simulation.sampling.design import from_probabilities
 from latgen.simulation.sampling.rows import add_modulo_one, lattice_rows, require_table_memory, shift
 
@@ -57,7 +58,8 @@ class ShiftedLattices:
     """The points of `integrate`: `shifts` copies of a lattice, with `count` runs in all.
 
     If `tent` is None the tent transform is applied, except to functions that are periodic already: in the
-    Korobov space, or after `periodise`.
+    Korobov space, or after `periodise`. Nor is it applied in the unbounded space, whose e is the error of the
+    plain shifted rule.
     """
 
     def __init__(
@@ -74,8 +76,8 @@ class ShiftedLattices:
         self.shifts = _checked_integer("shifts", shifts, 1, MOST_SHIFTS)
         self.seed = _checked_integer("seed", seed, 0, LARGEST_SEED)
         self.periodise = _checked_integer("periodise", periodise, 0, MOST_PERIODISED)
-        is_periodic = problem.space == KOROBOV or self.periodise > 0
-        self.tent = not is_periodic if tent is None else bool(tent)
+        tent_by_default = problem.space not in (KOROBOV, UNBOUNDED) and self.periodise == 0
+        self.tent = tent_by_default if tent is None else bool(tent)
         self.count = self.shifts * problem.points
 
     def shift_and_tent(self, points: Array, by: Array) -> Array:
@@ -86,7 +88,7 @@ class ShiftedLattices:
         return np.asarray(np.clip(t, _MARGIN, 1 - _MARGIN, out=t))
 
     def probabilities(self, t: Array) -> Array:
-        """Return phi(t) for points t from `folded`, or t itself if there is no change of variable."""
+        """Return phi(t) for points t from `shift_and_tent`, or t itself if there is no change of variable."""
         if not self.periodise:
             return t
 

@@ -98,10 +98,10 @@ def _named_inputs(table: Table, runs: ExpectedRuns) -> dict[int, int]:
     `load [kN]` and `Load` are the input load, and `t [s]` is the input t, but `T [K]` need not be. The
     default names x1, x2, ... must be exact, as the user never chose them.
     """
-    inputs = inputs_by_heading(table, runs.input_names, runs.has_own_units, loosely=False)
-    if not runs.has_own_units:
+    inputs = inputs_by_heading(table, runs.input_names, runs.has_own_names, loosely=False)
+    if not runs.has_own_names:
         return inputs
-    for column, j in inputs_by_heading(table, runs.input_names, runs.has_own_units, loosely=True).items():
+    for column, j in inputs_by_heading(table, runs.input_names, runs.has_own_names, loosely=True).items():
         name = runs.input_names[j]
         is_beyond_doubt = len(name) > _SHORT_NAME or table.heading(column).startswith(name)
         if is_beyond_doubt and j not in inputs.values():

@@ -41,7 +41,7 @@ def _columns_headed(table: Table, name: str) -> list[int]:
 
 
 def inputs_by_heading(
-    table: Table, input_names: Sequence[str], has_own_units: bool, *, loosely: bool
+    table: Table, input_names: Sequence[str], has_own_names: bool, *, loosely: bool
 ) -> dict[int, int]:
     """Return the input j of each column that bears the name of one.
 
@@ -54,7 +54,7 @@ def inputs_by_heading(
     if table.headings is None:
         return {}
     normalise = vocabulary.loose if loosely else vocabulary.exact
-    if not has_own_units and "x0" in map(vocabulary.loose, table.headings):
+    if not has_own_names and "x0" in map(vocabulary.loose, table.headings):
         input_names = [f"x{j}" for j in range(len(input_names))]
 
     unclaimed: dict[str, int | None] = {}

@@ -85,7 +85,7 @@ def _named_inputs_are_results(table: Table, columns: Columns, runs: ExpectedRuns
 
     That is so if the table has no other column that could be a result, and none has the values of an input.
     """
-    if columns.undecided or columns.chosen or runs.has_own_units:
+    if columns.undecided or columns.chosen or runs.has_own_names:
         return False
     return not _lookalikes_among(table, list(columns.named_inputs), runs).exact
 
@@ -123,7 +123,7 @@ def _with_confirmed_names(
 
     The heading `X_2 [-]` alone does not make a column the input x2. With the values of an input it does.
     """
-    loosely_named = inputs_by_heading(table, runs.input_names, runs.has_own_units, loosely=True)
+    loosely_named = inputs_by_heading(table, runs.input_names, runs.has_own_names, loosely=True)
     confirmed = {column: loosely_named[column] for column in exact if column in loosely_named}
     return named | {column: j for column, j in confirmed.items() if j not in named.values()}
 
