@@ -115,10 +115,11 @@ def psi_of(problem: Problem) -> Psi | None:
 
 
 def inputs_of(problem: Problem) -> tuple["Input", ...]:
-    """Return the d inputs. Without `[[inputs]]` they are x1, x2, ..., uniform on [0, 1]."""
-    from latgen.simulation.inputs.base import unit_input
+    """Return the d inputs. By default they are x1, x2, ...: uniform on [0, 1], or normal if unbounded."""
+    from latgen.simulation.inputs.base import standard_normal_input, unit_input
 
-    return problem._inputs or tuple(map(unit_input, range(problem.dimension)))
+    default_input = standard_normal_input if problem.space == UNBOUNDED else unit_input
+    return problem._inputs or tuple(map(default_input, range(problem.dimension)))
 
 
 def with_points(problem: Problem, n: int) -> Problem:
