@@ -10,7 +10,7 @@ For even alpha that is a multiple of the Bernoulli polynomial B_alpha(x).
 import math
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from flint import acb, arb, ctx, fmpq, fmpq_poly
@@ -18,7 +18,8 @@ from flint import acb, arb, ctx, fmpq, fmpq_poly
 from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, zeta
 from latgen.arithmetic.limbs import LimbFormat
 from latgen.kernels.base import Kernel
-from latgen.kernels.expansion import Expansion
+from latgen.kernels.expansion import korobov_polynomials
+from latgen.kernels.piecewise import Piecewise
 from latgen.runtime.caches import sized_cache
 
 # Real arguments are rounded to multiples of 1 / _REAL_GRID. That is coarser than the error of x - y for
@@ -29,8 +30,8 @@ _ONE_DOUBLE = LimbFormat.of(1, 1)
 
 # Preparing an expansion takes up to a second, so some are kept. At the highest precision one has several MiB.
 @sized_cache(32, 32 * 2**20, lambda expansion: expansion.nbytes)
-def _expansion(alpha: Fraction, n: int, limb_format: LimbFormat) -> Expansion:
-    return Expansion(alpha, n, limb_format)
+def _expansion(alpha: Fraction, n: int, limb_format: LimbFormat) -> Piecewise:
+    return Piecewise(partial(korobov_polynomials, alpha), n, limb_format)
 
 
 @lru_cache(maxsize=16)
@@ -67,7 +68,7 @@ class Korobov(Kernel):
     def cancelled_bits(self, n: int) -> Fraction:
         return self.alpha * Fraction(math.log2(n))
 
-    def evaluator(self, n: int, limb_format: LimbFormat) -> Expansion:
+    def evaluator(self, n: int, limb_format: LimbFormat) -> Piecewise:
         return _expansion(self.alpha, n, limb_format)
 
     def in_doubles(self, x: Array) -> Array:
