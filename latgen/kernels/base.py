@@ -20,13 +20,16 @@ from flint import arb, ctx, fmpq_poly
 
 from latgen.arithmetic.balls import ZERO, Array, precision
 from latgen.arithmetic.limbs import LimbFormat
+from latgen.errors import InputError
 from latgen.kernels.evaluator import Evaluator, Tabulated
 
 _GUARD_BITS = 64
 
 
 class Kernel(ABC):
-    """A kernel must define the four abstract methods. The others are slow or offer nothing by default.
+    """A kernel must define the three abstract methods, and for the criterion S also `square_mean`.
+
+    The other methods are slow or offer nothing by default.
 
     Write a kernel as a frozen dataclass. Kernels are keys of caches and are sent to other processes, and the
     shortcuts of the search apply only between coordinates whose kernels are equal. Balls are returned at the
@@ -42,16 +45,16 @@ class Kernel(ABC):
         """Return omega(x) / omega(0), for 0 <= x <= 1/2."""
 
     @abstractmethod
-    def square_mean(self) -> arb:
-        """Return c, the mean of (omega / omega(0))^2 over [0, 1]."""
-
-    @abstractmethod
     def cancelled_bits(self, n: int) -> Fraction:
         """Return about how many bits cancel in the mean of omega over the n points k / n.
 
         That is -log2 of `lattice_mean(n)`. It tells the precision to begin with, and no error bound rests on
         it. But the tie rule takes from it how close a call it tries to decide, so it must never change.
         """
+
+    def square_mean(self) -> arb:
+        """Return c, the mean of (omega / omega(0))^2 over [0, 1]. Integration never asks for it."""
+        raise InputError('this kernel serves for integration only: set criterion = "integration"')
 
     def evaluator(self, n: int, limb_format: LimbFormat) -> Evaluator:
         """Return what gives omega(m / n) / omega(0) for arrays of m. Call this outside the pool's threads.
