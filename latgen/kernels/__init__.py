@@ -2,7 +2,8 @@
 
     K(x) = sum over the sets u of coordinates of gamma_u * product over j in u of omega_j(x_j)
 
-`base` is the interface, and says what the search may assume of a kernel. `korobov` has its first two members,
-`expansion` evaluates those quickly, and `evaluator` evaluates any other. `coordinates` holds a kernel for
-each coordinate, and `choice` says which those are for a problem.
+`base` is the interface, and says what the search may assume of a kernel. `korobov`, `analytic` and
+`unbounded` have its members. `piecewise` evaluates a kernel by polynomials, which come from `expansion` for
+the Korobov kernel, and from `theta` and `thetapieces` for the unbounded space. `evaluator` evaluates any
+other. `coordinates` holds a kernel for each coordinate, and `choice` says which those are for a problem.
 """

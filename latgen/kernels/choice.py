@@ -8,7 +8,7 @@ from latgen.arithmetic.reals import Real
 from latgen.errors import InputError
 from latgen.kernels.coordinates import Kernels
 from latgen.kernels.korobov import Korobov, Sobolev
-from latgen.problem import SOBOLEV, Problem, decay_of, given_kernels, weights_of
+from latgen.problem import GAUSSIAN, SOBOLEV, Problem, Psi, decay_of, given_kernels, psi_of, weights_of
 
 
 def kernels_of(problem: Problem) -> Kernels:
@@ -19,6 +19,9 @@ def kernels_of(problem: Problem) -> Kernels:
     decay = decay_of(problem)
     if decay is not None:
         return _analytic_kernels(decay)
+    psi = psi_of(problem)
+    if psi is not None:
+        return _unbounded_kernels(psi)
     assert problem.alpha is not None
     return _power_law_kernels(problem.space, problem.alpha, problem.dimension)
 
@@ -34,6 +37,14 @@ def _analytic_kernels(decay: Sequence[Real]) -> Kernels:
     from latgen.kernels.analytic import Analytic
 
     return Kernels.of(map(Analytic, decay))
+
+
+@lru_cache(maxsize=4)
+def _unbounded_kernels(psi: Psi) -> Kernels:
+    from latgen.kernels.unbounded import ExponentialPsi, GaussianPsi
+
+    kernel_for = GaussianPsi if psi.kind == GAUSSIAN else ExponentialPsi
+    return Kernels.of(kernel_for(rate) for rate in psi.rates)
 
 
 def has_power_law(problem: Problem) -> bool:

@@ -31,7 +31,7 @@ _PRECISION_STEP = 64
 # The mean over so many points or fewer is a plain sum, to the working precision.
 _FEW_POINTS = 16
 # The mean over more points has at most so many bits, since its cost grows like their cube.
-_MEAN_BITS = 128
+_MEAN_BITS = 64
 
 
 @dataclass(frozen=True)
