@@ -27,9 +27,10 @@ _GUARD_BITS = 64
 
 
 class Kernel(ABC):
-    """A kernel must define the three abstract methods, and for the criterion S also `square_mean`.
+    """A kernel must define the three abstract methods, and `square_mean`.
 
-    The other methods are slow or offer nothing by default.
+    One for integration alone may define `least_square_mean` in place of `square_mean`. The other methods are
+    slow or offer nothing by default.
 
     Write a kernel as a frozen dataclass. Kernels are keys of caches and are sent to other processes, and the
     shortcuts of the search apply only between coordinates whose kernels are equal. Balls are returned at the
@@ -55,6 +56,10 @@ class Kernel(ABC):
     def square_mean(self) -> arb:
         """Return c, the mean of (omega / omega(0))^2 over [0, 1]. Integration never asks for it."""
         raise InputError('this kernel serves for integration only: set criterion = "integration"')
+
+    def least_square_mean(self) -> arb:
+        """Return c, or a lower bound on it. A poor one only costs time."""
+        return self.square_mean()
 
     def evaluator(self, n: int, limb_format: LimbFormat) -> Evaluator:
         """Return what gives omega(m / n) / omega(0) for arrays of m. Call this outside the pool's threads.

@@ -73,7 +73,7 @@ class FlatTheta(Theta):
         self.growth = arb_poly([])
 
     def values(self, points: Quantiles) -> Array:
-        return -2 * points.density + self.at_zero
+        return vector(self.at_zero - 2 * density for density in points.density)
 
     def weight(self, s: Array) -> Array:
         return vector(ONE for _ in s)
@@ -83,7 +83,9 @@ class FlatTheta(Theta):
 
 
 class ExponentialTheta(Theta):
-    """w = exp(b s) with b > 0. As exp(b s) phi(s) = exp(b^2 / 2) phi(s - b), the integrals are those of phi:
+    """w = exp(b s) with b > 0.
+
+    As exp(b s) phi(s) = exp(b^2 / 2) phi(s - b), the integrals are those of phi:
 
         theta(0) = (2 / b) (exp(b^2 / 2) Phi(b / sqrt 2)^2 - 1/4),
         theta(x) = theta(0) - (2 / b) (exp(b^2 / 2) Phi(b - s) - x).
@@ -103,13 +105,14 @@ class ExponentialTheta(Theta):
     def values(self, points: Quantiles) -> Array:
         arguments = (points.s - self._b) / -arb(2).sqrt()
         doubled_tails = vector(argument.erfc() for argument in arguments)  # 2 Q(b - s)
-        return (doubled_tails * (self._factor / 2) + points.x - self._offset) * (2 / self._b)
+        values: Array = (doubled_tails * (self._factor / 2) + points.x - self._offset) * (2 / self._b)
+        return values
 
     def weight(self, s: Array) -> Array:
         return vector(exponent.exp() for exponent in s * self._b)
 
     def weight_integral(self, s: Array) -> Array:
-        return vector(exponent.expm1() for exponent in s * self._b) / self._b
+        return vector(exponent.expm1() / self._b for exponent in s * self._b)
 
 
 class GaussianTheta(Theta):
@@ -138,7 +141,8 @@ class GaussianTheta(Theta):
     def values(self, points: Quantiles) -> Array:
         h = points.s * points.s / 2
         series, remainder = self._series(max(each.upper() for each in h))
-        return 2 * points.density * vector(map(series, h)) + widened(self._at_half, remainder)
+        values: Array = 2 * points.density * vector(map(series, h)) + widened(self._at_half, remainder)
+        return values
 
     def _series(self, largest_h: arb) -> tuple[arb_poly, arb]:
         """Return the series in h as a polynomial, and a bound on what that leaves out of theta.
@@ -165,4 +169,5 @@ class GaussianTheta(Theta):
 
     def weight_integral(self, s: Array) -> Array:
         root = self._a.sqrt()
-        return vector(argument.erfi() for argument in s * root) * (arb.pi().sqrt() / (2 * root))
+        factor = arb.pi().sqrt() / (2 * root)
+        return vector(factor * argument.erfi() for argument in s * root)

@@ -1,14 +1,15 @@
-"""The Taylor polynomials of theta on the pieces of [0, 1/2], and its sum over a lattice. See `theta` for the notation.
+"""The Taylor polynomials of theta on the pieces of [0, 1/2], and its mean over a lattice.
 
-As x = Q(s), the derivative in -x is that in s divided by phi(s). Starting from -theta' = 2 W(s), that gives
+The notation is that of `theta`. As x = Q(s), the derivative in -x is that in s divided by phi(s). Starting
+from -theta' = 2 W(s), that gives
 
     (-d/dx)^k theta = 2 w(s) R_k(s) / phi(s)^(k-1),    R_2 = 1,    R_(k+1) = R_k' + (w'/w + (k - 1) s) R_k.
 
 The polynomials R_k are the same for all pieces, and s and phi(s) at the pieces are the same for all kernels.
 So L coefficients cost a kernel about L^2 / 2 multiplications of balls on each piece.
 
-The error of truncation follows from signs. No R_k has a negative coefficient, so theta' is completely
-monotonic on (0, 1/2] but for its sign. By Bernstein's theorem, the Taylor series about any p <= 1/2,
+The error of truncation follows from signs. No R_k has a negative coefficient, so -theta' is completely
+monotonic on (0, 1/2]. By Bernstein's theorem, the Taylor series about any p <= 1/2,
 
     theta(p - p u) = theta(p) + sum over k >= 1 of c_k u^k,    c_k >= 0,
 
@@ -82,7 +83,7 @@ def theta_polynomials(theta: Theta, n: int, bits: int) -> Polynomials:
 
 @lru_cache(maxsize=256)
 def _power_sums(radius: int, count: int, length: int) -> list[fmpq]:
-    """Return the sums of t^k for k < length over the first `count` points of a piece, by Faulhaber's formula."""
+    """Return the sums of t^k for k < length over the first `count` points of a piece, after Faulhaber."""
     if radius == 0:
         return [fmpq(1), *[fmpq(0)] * (length - 1)]
     primitives = (fmpq_poly.bernoulli_poly(k + 1) / (k + 1) for k in range(length))

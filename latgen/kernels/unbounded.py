@@ -12,10 +12,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 
 from flint import arb, ctx
 
-from latgen.arithmetic.balls import ONE, precision
+from latgen.arithmetic.balls import ONE, ZERO, precision
 from latgen.arithmetic.limbs import LimbFormat
 from latgen.arithmetic.reals import Real
 from latgen.kernels.base import Kernel
@@ -32,6 +33,8 @@ _PRECISION_STEP = 64
 _FEW_POINTS = 16
 # The mean over more points has at most so many bits, since its cost grows like their cube.
 _MEAN_BITS = 64
+# The lower bound on the mean of theta^2 cuts [0, 1/2] into so many cells.
+_CELLS = 32
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,14 @@ class Unbounded(Kernel):
     def cancelled_bits(self, n: int) -> Fraction:
         # As in the Sobolev space. Fewer cancel in fact, and only half as many if psi falls very quickly.
         return 2 * Fraction(math.log2(n))
+
+    def least_square_mean(self) -> arb:
+        # theta falls throughout [0, 1/2]. So in a cell, its size is at least that of a positive value at the
+        # right end, or of a negative one at the left end.
+        with precision(53):
+            ends = [self.value(Fraction(k, 2 * _CELLS)) for k in range(_CELLS + 1)]
+            sizes = (ZERO.max(right).max(-left) for left, right in pairwise(ends))
+            return sum((size * size for size in sizes), ZERO) / _CELLS
 
     def polynomials(self, n: int, bits: int) -> Polynomials:
         """Return the coefficients of theta / theta(0) on each of `pieces(n)`, to within 2^-bits."""

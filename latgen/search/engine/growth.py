@@ -37,7 +37,7 @@ class TermGrowth:
         self._is_linear = forms.is_linear
         self._first = kernels.alike_from
         last_kernel = kernels[len(kernels) - 1]
-        self._c = last_kernel.square_mean()
+        self._c = last_kernel.least_square_mean() if self._is_linear else last_kernel.square_mean()
         self._kappa = last_kernel.psi_over_omega()
         self._latest: int | None = None  # the coordinate that `_divisor` belongs to
         self._divisor = ONE
