@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 @options.point_list
 @options.dimension_list
 @options.alpha
+@options.decay
 @options.changes
 @options.spec_flags
 @click.option(
@@ -59,8 +60,8 @@ def bound(
 ) -> None:
     """Compute the errors of any VECTOR in the space that SPEC describes.
 
-    Without SPEC the space is that of --gamma and --order, with alpha = 2, or else that in the header
-    of VECTOR. With lists of n or d, each combination is a row of a table.
+    Without SPEC the space is that of --gamma and --order, with alpha = 2 by default, or else that in the
+    header of VECTOR. With lists of n or d, each combination is a row of a table.
 
     \b
     Examples:
@@ -159,7 +160,7 @@ def _write_results(
     if output is not None:
         write_text(output, _formatted(results, output))
     if as_json:
-        cases = [records.problem_record(each.problem) | records.bounds_record(each) for each in results]
+        cases = [records.result_record(each.problem, records.bounds_record(each)) for each in results]
         print_json(cases[0] if len(cases) == 1 else {"cases": cases})
 
 
@@ -212,5 +213,7 @@ def _warn_about_results(results: Sequence["Bounds"]) -> None:
                 f"indices was met at {result.sharp.indices_used}"
             )
     largest = results[-1]
-    if largest.initial_error and not largest.sharp:
+    # With a finite alpha, a missing initial error has been looked for in vain. With `decay` it has not.
+    may_have_initial_error = largest.initial_error or "decay" in largest.problem.spec
+    if may_have_initial_error and not largest.sharp:
         describe.warn_if_bound_is_useless(largest.problem, largest.error_bound, largest.initial_error)

@@ -53,12 +53,14 @@ def construct(
     """Construct the generating vector of SPEC by the component-by-component search.
 
     SPEC is a spec file, or a vector file from latgen, whose header holds its spec. Flags override it.
-    With --gamma or --order it may be left out, and alpha is then 2.
+    With --gamma or --order it may be left out, and alpha is then 2 by default.
 
     \b
     Examples:
       latgen construct -n 2^16 -d 50 --gamma 'j^-2' -o z.txt
       latgen construct spec.toml -n 2^16 -o z.txt --report z.toml
+      latgen construct -n 4001 -d 50 --gamma '0.1 * j^-4' --decay '0.1 * j^-4' -o z.txt
+      latgen construct -n 2^14 -d 50 --gamma 'j^-2' --space unbounded --psi exponential=0.5 -o z.txt
     """
     from latgen.cli import describe
     from latgen.cli.loading import load_problem
@@ -139,7 +141,7 @@ def _write_results(result: "Construction", outputs: _Outputs) -> None:
         details = {"search_bits": result.search_bits, "terms": result.terms}
         write_text(outputs.report, records.to_report(problem, "construct", record | details))
     if outputs.as_json:
-        print_json(records.problem_record(problem) | record)
+        print_json(records.result_record(problem, record))
 
 
 def _show_plan(problem: "Problem", threads: int | None, digits: int, on_cluster: bool, as_json: bool) -> None:

@@ -8,12 +8,25 @@ from __future__ import annotations
 
 from functools import partial
 from itertools import combinations
+from textwrap import shorten
 from typing import TYPE_CHECKING, NamedTuple
 
 from latgen.arithmetic.rounding import Figure, certify
 from latgen.cli.console import Rows, duration, warn
-from latgen.formats.vectors.writing import NOT_BASE_2, search_lines, weight_lines
-from latgen.problem import CHEBYSHEV, FOLDED, INTEGRATION, Problem, keys_of, weights_of
+from latgen.formats.vectors.writing import NOT_BASE_2, kernel_lines, kernel_texts, search_lines, weight_lines
+from latgen.kernels.choice import has_power_law
+from latgen.problem import (
+    CHEBYSHEV,
+    FOLDED,
+    INTEGRATION,
+    SOBOLEV,
+    UNBOUNDED,
+    Problem,
+    decay_of,
+    keys_of,
+    psi_of,
+    weights_of,
+)
 from latgen.runtime.resources import available_memory, format_bytes
 
 if TYPE_CHECKING:  # a command loads only the task that it runs
@@ -21,9 +34,11 @@ if TYPE_CHECKING:  # a command loads only the task that it runs
     from latgen.bounds.bound import Bounds
     from latgen.bounds.sharp import Sharp
     from latgen.search.construct import Construction
+    from latgen.search.levels import Level
     from latgen.search.plan.estimate import Cost
 
 _SHOWN_COMPONENTS = 8  # as many as fit on a line
+_KERNEL_WIDTH = 60  # the characters that a title has for `decay` or `psi`
 
 # The figures that are computed here only inform the reader, and do not follow --digits.
 _DIGITS = 6
@@ -31,9 +46,17 @@ _DIGITS = 6
 
 def title(problem: Problem) -> str:
     """Return n, d and the function space on one line."""
-    smoothness = f"alpha = {problem.spec['alpha']}" if "alpha" in problem.spec else "Sobolev space"
-    space = f", {problem.space} space" if problem.space in FOLDED else ""
-    return f"n = {problem.points}, d = {problem.dimension}, {smoothness}{space}"
+    spec = problem.spec
+    parts = [f"n = {problem.points}", f"d = {problem.dimension}"]
+    if "alpha" in spec:
+        parts.append(f"alpha = {spec['alpha']}")
+    for key, text in kernel_texts(spec).items():
+        parts.append(shorten(f"{key} = {text}", _KERNEL_WIDTH, placeholder=" ...", break_on_hyphens=False))
+    if problem.space == SOBOLEV:
+        parts.append("Sobolev space")
+    elif problem.space in (*FOLDED, UNBOUNDED):
+        parts.append(f"{problem.space} space")
+    return ", ".join(parts)
 
 
 def warn_if_bound_is_useless(problem: Problem, bound: Figure | None, initial: Figure | None = None) -> None:
@@ -52,7 +75,8 @@ def warn_if_bound_is_useless(problem: Problem, bound: Figure | None, initial: Fi
 
     initial = initial or initial_error(problem, _DIGITS)
     if initial and bound.value >= initial.value:
-        hint = "" if problem.space in FOLDED else ": `latgen bound --sharp` encloses it"
+        has_sharp = has_power_law(problem) and problem.space not in FOLDED
+        hint = ": `latgen bound --sharp` encloses it" if has_sharp else ""
         warn(
             f"the error bound {bound} is no better than the initial error {initial}. More points, smaller or "
             f"faster-decaying weights, or fewer coordinates would help. The true error may be far lower{hint}"
@@ -72,6 +96,16 @@ def _approximation_rows(result: Construction | Bounds) -> Rows:
     ]
 
 
+def _upper_bound_rows(*figures: Figure | None) -> Rows:
+    """Return a row that explains the mark of an upper bound, if any of the figures has it."""
+    has_mark = any(figure is not None and figure.is_upper_bound for figure in figures)
+    return (
+        [["note", "a figure with < is an upper bound: the true one is too small for the highest precision"]]
+        if has_mark
+        else []
+    )
+
+
 # The summary of a search.
 
 
@@ -86,8 +120,10 @@ def construction_rows(result: Construction, seconds: float) -> Rows:
     if result.index_count is not None:
         remark = ", reconstructed exactly" if keys_of(problem).reconstruct else ""
         rows.append(["indices", f"{result.index_count}{remark}"])
-    for level in result.levels:
-        rows.append([f"at n = {level.points}", f"{level.value}, {level.ratio.shown:f} times its own search"])
+    rows += [[f"at n = {level.points}", _level_text(level)] for level in result.levels]
+    own_values = [level.own_value for level in result.levels]
+    values = [level.value for level in result.levels]
+    rows += _upper_bound_rows(result.S, result.integration_error_squared, *values, *own_values)
     rows.append(["search", f"{duration(seconds)}, with up to {result.search_bits} bits"])
     if result.undecided_from:
         remark = f"too close to call from component {result.undecided_from}, beyond any digit"
@@ -99,6 +135,13 @@ def construction_rows(result: Construction, seconds: float) -> Rows:
     elif not is_power_of_two:
         rows.append(["note", NOT_BASE_2])
     return rows
+
+
+def _level_text(level: Level) -> str:
+    """Return the criterion of a level beside that of its own search. An upper bound gives no true ratio."""
+    if level.value.is_upper_bound or level.own_value.is_upper_bound:
+        return f"{level.value}, and its own search has {level.own_value}"
+    return f"{level.value}, {level.ratio.shown:f} times its own search"
 
 
 def _criterion_rows(result: Construction) -> Rows:
@@ -150,16 +193,31 @@ def plan_rows(
     if search_chooses_n:
         heading = heading.replace(f"n = {problem.points}", "the smallest n", 1)
     rows: Rows = [[f"Would construct for {problem.criterion}: {heading}"]]
+    rows += kernel_lines(problem.spec)
     rows += weight_lines(problem.spec)
     rows += search_lines(problem)
     rows.append(["First weights"])
     for u, weight in first_weights(problem):
         members = ", ".join(map(str, u))
         rows.append([f"u = {{{members}}}", weight])
+    rows += _first_rate_rows(problem)
     if search_chooses_n:
         rows.append(["Estimates need n, which only the search finds."])
     else:
         rows += _estimate_rows(cost, seconds, threads, core_seconds)
+    return rows
+
+
+def _first_rate_rows(problem: Problem) -> Rows:
+    """Return the first five rho_j of `decay` or a_j of `psi`, or no rows if the spec has neither."""
+    psi = psi_of(problem)
+    symbol = "rho" if psi is None else "a"
+    rates = decay_of(problem) if psi is None else psi.rates
+    if rates is None:
+        return []
+    rows: Rows = [[f"First {symbol}_j"]]
+    for j, rate in enumerate(rates[:5], start=1):
+        rows.append([f"{symbol}_{j}", certify(f"{symbol}_{j}", rate.ball, _DIGITS)])
     return rows
 
 
@@ -192,11 +250,9 @@ def bounds_rows(result: Bounds) -> Rows:
     rows += _this_vector_rows(result)
     if result.sharp:
         rows += _sharp_rows(result.sharp)
-    if problem.criterion == INTEGRATION:
-        rows += _integration_guarantee_rows(result)
-    else:
+    if problem.criterion != INTEGRATION:
         rows += _any_vector_rows(result)
-        rows += _approximation_guarantee_rows(result)
+    rows += _guarantee_rows(result)
     if problem.space in FOLDED:
         measure = "arcsine" if problem.space == CHEBYSHEV else "uniform"
         rows.append(["The bounds are for equal weights on all n points and for the lattice algorithm,"])
@@ -206,7 +262,8 @@ def bounds_rows(result: Bounds) -> Rows:
 
 def _this_vector_rows(result: Bounds) -> Rows:
     """Return the errors of the vector itself, with those of the spec's criterion first."""
-    qualifier = "at most " if result.problem.space in FOLDED else ""
+    needs_qualifier = result.problem.space in FOLDED and not result.integration_error.is_upper_bound
+    qualifier = "at most " if needs_qualifier else ""
     integration: Rows = [
         ["integration error e", f"{qualifier}{result.integration_error}"],
         ["e^2", f"{qualifier}{result.integration_error_squared}"],
@@ -220,7 +277,7 @@ def _this_vector_rows(result: Bounds) -> Rows:
         rows += approximation + integration
     if result.listed_count is not None:
         rows.append(["listed indices", _index_set_text(result.listed_count, result.listed_reconstructed)])
-    return rows
+    return rows + _upper_bound_rows(result.S, result.integration_error_squared)
 
 
 def _index_set_text(size: int, is_reconstructed: bool | None) -> str:
@@ -246,6 +303,8 @@ def _sharp_rows(sharp: Sharp) -> Rows:
 
 
 def _any_vector_rows(result: Bounds) -> Rows:
+    if result.initial_error is None and not has_power_law(result.problem):
+        return []
     rows: Rows = [
         ["For any vector"],
         ["initial L2 error", result.initial_error or "not computed: too many sets come close"],
@@ -253,6 +312,15 @@ def _any_vector_rows(result: Bounds) -> Rows:
     if result.index_bound:
         rows.append(["|A_d(M)|", f"at most {result.index_bound}"])
     return rows
+
+
+def _guarantee_rows(result: Bounds) -> Rows:
+    """Return the a-priori bounds for the spec's criterion, or the reason why there are none."""
+    if not has_power_law(result.problem):
+        return [["latgen has no a-priori bound for this kernel."]]
+    if result.problem.criterion == INTEGRATION:
+        return _integration_guarantee_rows(result)
+    return _approximation_guarantee_rows(result)
 
 
 def _integration_guarantee_rows(result: Bounds) -> Rows:

@@ -86,7 +86,7 @@ class Lattice(NamedTuple):
 def load_problem(spec: str | None, flags: ProblemFlags) -> Problem:
     """Return the problem of a spec and its flags."""
     overrides = flags.overrides()
-    data = read_spec_data(spec, flags.spec_flags, FileTexts())
+    data = read_spec_data(spec, flags.spec_flags, FileTexts(), flags.alpha)
     return _parse(spec, data, flags.spec_flags, overrides)
 
 
@@ -103,7 +103,7 @@ def load_lattices(
     """Return the vector with the problem fitted to it, for each of some cases that differ in n and d."""
     texts = FileTexts()
     file = _read_vector_file(spec, vector, texts)
-    data = read_spec_data(spec, flags, texts, for_given_vector=True)
+    data = read_spec_data(spec, flags, texts, cases[0].alpha, for_given_vector=True)
     lattices = []
     for overrides in cases:
         given = _choose_vector(file, data, overrides)
@@ -130,7 +130,7 @@ def load_search_problem(
     """
     overrides = flags.overrides()
     file = _read_vector_file(spec, vector, texts)
-    data = read_spec_data(spec, flags.spec_flags, texts)
+    data = read_spec_data(spec, flags.spec_flags, texts, flags.alpha)
     given = _choose_vector(file, data, overrides)
     # A spec may also give n as its number of runs, and d as its list of inputs.
     if given.points is not None and "runs" not in data:
@@ -144,9 +144,11 @@ def load_search_problem(
 
 
 def read_spec_data(
-    spec: str | None, flags: SpecFlags, texts: FileTexts, for_given_vector: bool = False
+    spec: str | None, flags: SpecFlags, texts: FileTexts, alpha: str | None, for_given_vector: bool = False
 ) -> dict[str, Any]:
     """Return the data of a spec with the flags written into it, not yet checked by `parse_spec`.
+
+    `alpha` is the value of --alpha, which is not written into the data but displaces its `decay`.
 
     The header of a vector omits lists that are too long for it. That is an error, unless the spec is wanted
     `for_given_vector` and only a search would need them.
@@ -154,13 +156,13 @@ def read_spec_data(
     if spec is None:
         if not flags.weights:
             raise InputError("give a spec file, or the weights as in: -n 2^16 -d 50 --gamma 'j^-2'")
-        return flags.alone()
+        return flags.alone(alpha)
 
     file_data = spec_data(texts[spec], spec)
     discarded = flags.discarded(file_data)
     if discarded:
         warn(f"--{' and --'.join(flags.weights)} took the place of the {discarded} in {name_of(spec)}")
-    data = flags.over(file_data)
+    data = flags.over(file_data, alpha)
     if for_given_vector and is_omitted(data.get("indices")):
         del data["indices"]  # a vector can be bounded without the set that it was built to reconstruct
     not_needed = SEARCH_ONLY if for_given_vector else ()
@@ -231,25 +233,31 @@ def _parse(
 
 
 def _takes_default_space(spec: str | None, flags: SpecFlags, overrides: Overrides) -> bool:
-    """Return whether nothing names the space or alpha, which then are the Korobov space and 2."""
-    return spec is None and flags.space is None and overrides.alpha is None
+    """Return whether nothing names the space or its kernel, which are then Korobov's with alpha = 2."""
+    return all(given is None for given in (spec, flags.space, flags.decay, flags.psi, overrides.alpha))
 
 
 def _warn_if_built_for_another_space(vector_text: str, vector: str, problem: Problem) -> None:
-    """Warn if the vector's file holds a spec with another alpha or space than the problem's default ones."""
+    """Warn if the vector's file holds a spec with another kernel or space than the problem's default ones."""
     if _is_toml_without_result(vector_text):
         return
     try:
         header = spec_data(vector_text, vector)
     except InputError:
         return  # the file holds no spec
-    if any(header.get(key) != problem.spec.get(key) for key in ("alpha", "space")):
-        smoothness = f"alpha = {header['alpha']} in " if "alpha" in header else ""
-        warn(
-            f"{name_of(vector)} was built for {smoothness}the {header.get('space')} space, and flags without "
-            "a spec mean alpha = 2 in the korobov space. Give --alpha or --space, or the vector as the spec "
-            "too"
-        )
+    if all(header.get(key) == problem.spec.get(key) for key in ("alpha", "space")):
+        return
+    from latgen.formats.vectors.writing import kernel_texts
+
+    kernel = kernel_texts(header)
+    remedy = f"--{next(iter(kernel))}" if kernel else "--alpha or --space"
+    if "alpha" in header:
+        kernel["alpha"] = header["alpha"]
+    built_for = "".join(f"{key} = {text} in " for key, text in kernel.items())
+    warn(
+        f"{name_of(vector)} was built for {built_for}the {header.get('space')} space, and flags without a "
+        f"spec mean alpha = 2 in the korobov space. Give {remedy}, or the vector as the spec too"
+    )
 
 
 def _warn_if_too_short(vector: str, components: int, coordinates: int) -> None:

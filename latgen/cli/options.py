@@ -47,17 +47,27 @@ point_list = list_option(
 )
 dimension_list = list_option("-d", "--dimension", metavar="D1,D2,...", help="Also ranges: 2..10.")
 alpha = click.option("--alpha", metavar="A", help="Smoothness above 1, in r(h) = prod |h_j|^alpha / gamma_u.")
+decay = click.option(
+    "--decay",
+    metavar="RHO",
+    help="In place of alpha, for analytic functions: rho_j as 0.1, '0.5/j^2', a list or a file.",
+)
 changes = click.option(
     "--set", "changes", metavar="NAME=VALUE", multiple=True, help="Set a parameter. Repeatable."
 )
-overrides = _group(points, dimension, alpha, changes)
+overrides = _group(points, dimension, alpha, decay, changes)
 
 # These flags replace keys of a spec, or take its place. Their names are those of the fields of `SpecFlags`.
 spec_flags = _group(
-    click.option("--gamma", metavar="G", help="The weights gamma_j: 0.1, 'j^-2' or '[1, 0.5]'."),
+    click.option("--gamma", metavar="G", help="The weights gamma_j: 0.1, 'j^-2', '[1, 0.5]' or a file."),
     click.option("--order", metavar="G", help="The weights Gamma_l, such as 'factorial(l)'."),
     click.option("--criterion", metavar="C", help="approximation (the default), integration or E."),
-    click.option("--space", metavar="S", help="korobov (the default), sobolev, cosine or chebyshev."),
+    click.option(
+        "--space", metavar="S", help="korobov (the default), sobolev, cosine, chebyshev or unbounded."
+    ),
+    click.option(
+        "--psi", metavar="KIND=A", help="For the unbounded space: 'exponential=0.1+j^-2' or gaussian=0.25."
+    ),
     click.option("--distinct/--no-distinct", default=None, help="Let no component repeat."),
 )
 search_flags = _group(

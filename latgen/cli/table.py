@@ -28,6 +28,9 @@ if TYPE_CHECKING:
 @options.point_list
 @options.dimension_list
 @list_option("--alpha", metavar="A1,A2,...", help="Smoothnesses.")
+@list_option(
+    "--decay", metavar="RHO1,RHO2,...", help="In place of alpha: numbers, formulas in j, [lists] or files."
+)
 @list_option("-M", "thresholds", metavar="M1,M2,...", help="Thresholds, for criterion E or reconstruct.")
 @click.option(
     "--set", "changes", metavar="NAME=V1,V2,...", multiple=True, help="Sweep a parameter. Repeatable."
@@ -61,6 +64,7 @@ def table(
     points: str | None,
     dimension: str | None,
     alpha: str | None,
+    decay: str | None,
     thresholds: str | None,
     changes: tuple[str, ...],
     output: str,
@@ -87,6 +91,7 @@ def table(
     from latgen.cli.loading import FileTexts, read_spec_data
     from latgen.cli.problemflags import assigned_lists
     from latgen.spec.flags import SpecFlags
+    from latgen.spec.lists import list_entries
     from latgen.tables import sweep
     from latgen.tables.folder import Folder
     from latgen.tables.job import Job
@@ -94,8 +99,11 @@ def table(
 
     if jobs is not None and scheduler is not None:
         raise InputError("give --jobs for local processes or --scheduler for a cluster, not both")
-    data = read_spec_data(spec, SpecFlags(**spec_options), FileTexts())
-    cases = sweep.cases(data, points, dimension, alpha, assigned_lists(changes), thresholds)
+    # Any one value of --decay displaces the spec's alpha. Each case then puts in its own.
+    first_decay = None if decay is None else list_entries(decay)[0]
+    data = read_spec_data(spec, SpecFlags(decay=first_decay, **spec_options), FileTexts(), alpha)
+    lists = sweep.Lists(points, dimension, alpha, assigned_lists(changes), thresholds, decay)
+    cases = sweep.cases(data, lists)
     own_cases = cases if shard is None else sweep.shard(cases, shard)
     rivals = read_rivals(against, cases)
     rival_names = [rival.name for rival in rivals]

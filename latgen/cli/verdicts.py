@@ -6,7 +6,7 @@ from latgen.arithmetic.rounding import scientific
 from latgen.cli.console import Rows, duration, printable
 from latgen.cli.describe import title
 from latgen.cli.proving import Outcome
-from latgen.formats.vectors.writing import weight_lines
+from latgen.formats.vectors.writing import kernel_lines, weight_lines
 from latgen.phrases import first_few
 from latgen.spec.lists import Shard
 from latgen.verification.rules import EQUAL_BITS
@@ -27,6 +27,7 @@ def verdict_rows(outcome: Outcome) -> Rows:
     problem = outcome.claims.problem
     verdict = outcome.verdict
     rows: Rows = [[f"{_headline(outcome)} for {problem.criterion}: {title(problem)}"]]
+    rows += kernel_lines(problem.spec)
     rows += weight_lines(problem.spec)
     if verdict.first_wrong is None:
         rows.append(["components", _describe_right_components(outcome)])

@@ -52,8 +52,8 @@ def verify(
     """Prove that each component of VECTOR is the one that the rule of SPEC gives, and that all that its file
     states is right. The proof shares no code with the search, and is far slower.
 
-    Without SPEC the spec is that of --gamma and --order, with alpha = 2, or else the header of VECTOR.
-    DIR is the folder of a table, and all its cases are proved.
+    Without SPEC the spec is that of --gamma and --order, with alpha = 2 by default, or else the
+    header of VECTOR. DIR is the folder of a table, and all its cases are proved.
 
     \b
     Examples:

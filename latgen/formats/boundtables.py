@@ -32,7 +32,7 @@ def sections(results: Sequence[Bounds]) -> list[Section]:
     available = tabular.columns_of(rows)
     columns = [key for key in wanted if key in available]
 
-    tables = [Section(_caption(results, columns), tabular.grid(rows, ["n", "d", *columns]))]
+    tables = [tabular.section(_caption(results, columns), tabular.grid(rows, ["n", "d", *columns]))]
     if results[0].sharp:
         kernel_errors = tabular.grid(rows, ["n", "d", "kernel_error_low", "kernel_error_high"])
         tables.append(Section("The true worst-case L2 error of kernel interpolation.", kernel_errors))
@@ -43,7 +43,7 @@ def sections(results: Sequence[Bounds]) -> list[Section]:
 def dimension_section(result: Bounds) -> Section:
     """Return the table of the criterion of the first s components, for s = 1, ..., d."""
     sizes = tabular.labels_text(_size_cells(result))
-    return Section(f"The first s components, for {sizes}.", tabular.grid(_dimension_rows(result)))
+    return tabular.section(f"The first s components, for {sizes}.", tabular.grid(_dimension_rows(result)))
 
 
 def to_csv(results: Sequence[Bounds]) -> str:
@@ -96,7 +96,7 @@ def _caption(results: Sequence[Bounds], columns: Sequence[str]) -> str:
     problem = results[-1].problem
     # The table has no column for E, so a problem with that criterion is captioned as approximation.
     criterion = INTEGRATION if problem.criterion == INTEGRATION else APPROXIMATION
-    caption = caption_of(replace(problem, criterion=criterion), with_alpha=True)
+    caption = caption_of(replace(problem, criterion=criterion))
     if "error_bound" in columns and results[0].M:
         has_one_threshold = len({str(result.M) for result in results}) == 1
         threshold = f"M = {results[0].M}" if has_one_threshold else "the best M"

@@ -13,8 +13,9 @@ Versions:
 
     1   A trail holds the components so far, and the precision that the search has reached.
     2   A trail may also hold `undecided` and `notes`.
+    3   The spec has `decay` or `psi`.
 
-A checkpoint that needs nothing of format 2 is written as format 1.
+A checkpoint is written in the lowest format that can hold it.
 """
 
 import copy
@@ -35,8 +36,9 @@ from latgen.io.text import StrPath, read_text
 from latgen.problem import Problem
 from latgen.search.parts import new_progress
 from latgen.search.progress import Notes, Progress
+from latgen.spec.header import has_kernel_key
 
-FORMATS = (1, 2)
+FORMATS = (1, 2, 3)
 
 # A save waits for the next report of progress. If those come this often, saves are at most a second apart.
 _SECONDS_BETWEEN_SAVES = 0.5
@@ -137,9 +139,8 @@ class Checkpoint:
             snapshot.to_trail(progress.z)
             for snapshot, progress in zip(self._snapshots, self.progress, strict=True)
         ]
-        needs_format_2 = any("undecided" in trail or "notes" in trail for trail in trails)
         data = {
-            "latgen_checkpoint": 2 if needs_format_2 else 1,
+            "latgen_checkpoint": _lowest_format(self._problem, trails),
             "search_revision": REVISION,
             "points": self._problem.points,
             "dimension": self._problem.dimension,
@@ -158,6 +159,12 @@ class Checkpoint:
 def fingerprint(problem: Problem) -> str:
     """Return the SHA-256 of the resolved spec. Stored files hold it, so its definition must not change."""
     return hashlib.sha256(to_json(problem.spec).encode()).hexdigest()
+
+
+def _lowest_format(problem: Problem, trails: list[dict[str, Any]]) -> int:
+    if has_kernel_key(problem.spec):
+        return 3
+    return 2 if any("undecided" in trail or "notes" in trail for trail in trails) else 1
 
 
 def _checksum(trails: Any) -> str:
@@ -196,7 +203,7 @@ def _check_format(data: dict[str, Any]) -> None:
     version = data["latgen_checkpoint"]
     check_integer("latgen_checkpoint", version, least=1)
     if version not in FORMATS:
-        raise UnusableFile(f"has checkpoint format {quoted(version)}, and this latgen reads 1 and 2")
+        raise UnusableFile(f"has checkpoint format {quoted(version)}, and this latgen reads 1 to 3")
 
 
 def _checked_revision(data: dict[str, Any]) -> int:

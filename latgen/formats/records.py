@@ -5,26 +5,29 @@ does not apply is left out. A record is written in one of two ways:
 
 - as one line of JSON;
 - as a report, which is the resolved spec in TOML followed by a table `[result]`. That table holds `format`,
-  the release under `latgen`, the `command`, and then the record. There is one version, format 1.
+  the release under `latgen`, the `command`, and then the record. The format is 2 if the spec has `decay` or
+  `psi`, and otherwise 1.
 
 Figures are written from their decimal digits, and never pass through a float. A figure outside the range of
 a double is written as a string, such as "4.2e+1263", because a parser would make it infinity or zero.
+
+A figure that is only an upper bound is written as a plain number too. The key `upper_bounds` then lists the
+names of all such figures, as in ["S", "terms[1]", "levels[64].value"].
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from latgen.arithmetic.rounding import Figure, scientific
-from latgen.problem import SOBOLEV, Problem
+from latgen.problem import Problem
+from latgen.spec.header import KERNEL_KEYS, has_kernel_key
 from latgen.version import __version__
 
 if TYPE_CHECKING:  # a command loads only the task that it runs
     from latgen.bounds.bound import Bounds
     from latgen.search.construct import Construction
     from latgen.verification.verify import Verdict
-
-REPORT_FORMAT = 1
 
 # Normal doubles run from 2.2e-308 to 1.8e+308, so a decimal exponent below this in size is safe.
 _DOUBLE_EXPONENT_LIMIT = 307
@@ -36,14 +39,46 @@ Record = dict[str, Any]
 
 def problem_record(problem: Problem) -> Record:
     """Return the description of the problem, with which every JSON result starts."""
-    alpha = problem.alpha.numerator if problem.alpha.denominator == 1 else float(problem.alpha)
     return {
         "points": problem.points,
         "dimension": problem.dimension,
-        "alpha": None if problem.space == SOBOLEV else alpha,
+        "alpha": _stated_alpha(problem),
+        **{key: problem.spec[key] for key in KERNEL_KEYS if key in problem.spec},
         "criterion": problem.criterion,
         "space": problem.space,
     }
+
+
+def _stated_alpha(problem: Problem) -> int | float | None:
+    """Return alpha as a JSON number, or None if the spec has none."""
+    alpha = problem.alpha
+    if alpha is None or "alpha" not in problem.spec:
+        return None
+    return alpha.numerator if alpha.denominator == 1 else float(alpha)
+
+
+def result_record(problem: Problem, record: Record) -> Record:
+    """Return the JSON object of `construct` or `bound`: the problem, and the `record` of its figures."""
+    return problem_record(problem) | _with_upper_bounds(record)
+
+
+def _with_upper_bounds(record: Record) -> Record:
+    """Return `record` with the key `upper_bounds`, if any of its figures is only an upper bound."""
+    names = [name for key, value in record.items() for name in _upper_bounds_in(value, key)]
+    return record | {"upper_bounds": names} if names else record
+
+
+def _upper_bounds_in(value: Any, name: str) -> Iterator[str]:
+    """Yield the name of each upper bound within `value`. Lists count from 1, and a level goes by its n."""
+    if isinstance(value, Figure) and value.is_upper_bound:
+        yield name
+    elif name == "levels":
+        for level in value:
+            for key, figure in level.items():
+                yield from _upper_bounds_in(figure, f"levels[{level['points']}].{key}")
+    elif isinstance(value, list | tuple) and name != "z":
+        for position, entry in enumerate(value, start=1):
+            yield from _upper_bounds_in(entry, f"{name}[{position}]")
 
 
 def construction_record(result: "Construction") -> Record:
@@ -108,7 +143,9 @@ def spec_text(problem: Problem) -> str:
 
 def to_report(problem: Problem, command: str, record: Record) -> str:
     """Return the report of a command. It also serves as a spec, as the spec reader skips `[result]`."""
-    result = {"format": REPORT_FORMAT, "latgen": __version__, "command": command} | _plain_data(record)
+    version = 2 if has_kernel_key(problem.spec) else 1
+    result = {"format": version, "latgen": __version__, "command": command}
+    result |= _plain_data(_with_upper_bounds(record))
     return spec_text(problem) + "\n" + _toml_text({"result": result})
 
 

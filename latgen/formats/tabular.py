@@ -28,7 +28,9 @@ _FORMULA_START = re.compile(r"\s*[=+@-]")
 # An underscore within a word is no markup, so it is escaped only at either end of a word.
 _MARKDOWN_MARKUP = re.compile(r"[\\`*|<>\[\]&$~^!]|\b_|_\b")
 
-_NUMBER = re.compile(r"(?P<mantissa>-?[0-9.]+)(?:e(?P<exponent>[+-][0-9]+))?")
+_NUMBER = re.compile(r"(?P<mantissa>[<-]?[0-9.]+)(?:e(?P<exponent>[+-][0-9]+))?")
+
+UPPER_BOUND_NOTE = "A figure with < is an upper bound: the true one is too small for the highest precision."
 
 # A longer table is cut into several of this length, so that LaTeX can break the page between them.
 _ROWS_PER_TABULAR = 20
@@ -78,6 +80,18 @@ class Section(NamedTuple):
 
     caption: str
     grid: Grid
+
+
+def is_upper_bound(cell: str) -> bool:
+    """Return whether a cell holds a figure that is only an upper bound, such as <1.23457e-224."""
+    return cell.startswith("<") and to_decimal(cell[1:]) is not None
+
+
+def section(caption: str, table: Grid) -> Section:
+    """Return a table of figures with its caption, which goes on to explain any upper bounds among them."""
+    if any(is_upper_bound(cell) for row in table for cell in row):
+        caption += f" {UPPER_BOUND_NOTE}"
+    return Section(caption, table)
 
 
 def _printable_ascii(text: str) -> str:

@@ -8,11 +8,17 @@ from typing import Any, NamedTuple
 from latgen import limits
 from latgen.errors import InputError, quoted
 from latgen.io.claims import claim_input
-from latgen.problem import INTEGRATION, SOBOLEV
-from latgen.spec.fields import integer, spec_value
+from latgen.problem import EXPONENTIAL, GAUSSIAN, INTEGRATION, SOBOLEV, UNBOUNDED
+from latgen.spec.fields import choice, integer, spec_value
+from latgen.spec.formula import tree_of
+from latgen.spec.lists import split_at_outer_commas
+from latgen.spec.reading import plain_data
 
 # Product and order weights are POD weights with only one of the two factors.
 _ONLY_FACTOR = {"product": "gamma", "order": "order", "order-dependent": "order"}
+
+# The end of a name such as rho.txt.
+_FILE_SUFFIX = re.compile(r"\w\.[A-Za-z]{2,4}$")
 
 
 class SpecFlags(NamedTuple):
@@ -26,31 +32,55 @@ class SpecFlags(NamedTuple):
     M: str | None = None
     embedded_from: str | None = None
     prefix: str | None = None
+    decay: str | None = None
+    psi: str | None = None
 
     @property
     def weights(self) -> dict[str, Any]:
-        """The keys that the flags give to the table of weights."""
+        """The keys that the flags give to the table of weights. A file is named there, and not yet read."""
         given = {"gamma": self.gamma, "order": self.order}
-        return {key: _weight_value(key, text) for key, text in given.items() if text is not None}
+        return {key: typed_value(key, text) for key, text in given.items() if text is not None}
 
-    def alone(self) -> dict[str, Any]:
+    def alone(self, alpha: str | None = None) -> dict[str, Any]:
         """Return the spec data that the flags give without a file. alpha is then 2 by default."""
-        return self.over({"alpha": 2})
+        return self.over({"alpha": 2}, alpha)
 
-    def over(self, data: Mapping[str, Any]) -> dict[str, Any]:
-        """Return a copy of the spec `data` in which the flags replace the keys that they stand for."""
-        changed = dict(data)
-        for key in ("criterion", "space", "distinct", "M", "embedded_from"):
+    def over(self, data: Mapping[str, Any], alpha: str | None = None) -> dict[str, Any]:
+        """Return a copy of the spec `data` in which the flags replace the keys that they stand for.
+
+        `alpha` is the value of --alpha. It displaces the spec's `decay`, and is left to `parse_spec` to set.
+        """
+        changed = self._with_kernel(data, alpha)
+        for key in ("criterion", "distinct", "M", "embedded_from"):
             if getattr(self, key) is not None:
                 changed[key] = getattr(self, key)
         if self.prefix is not None:
             changed["prefix"] = _prefix_value(self.prefix)
-        if self.space is not None and _normalised(self.space) == SOBOLEV:
-            # That space has no alpha and one criterion, so the flag settles both.
-            changed.pop("alpha", None)
-            changed["criterion"] = self.criterion or INTEGRATION
         if self.weights:
-            changed["weights"] = _with_factors(_single_table(data) or {}, self.weights)
+            table = _with_factors(_single_table(data) or {}, self.weights)
+            changed["weights"] = plain_data(table, ".", "weights")
+        return changed
+
+    def _with_kernel(self, data: Mapping[str, Any], alpha: str | None) -> dict[str, Any]:
+        """Return a copy of `data` with --space, --decay and --psi, less the keys that the flags displace."""
+        if self.decay is not None and alpha is not None:
+            raise InputError("--decay and --alpha each give the smoothness. Give only one of them")
+        changed = dict(data)
+        has_both = "alpha" in data and "decay" in data  # no flag mends that, and `parse_spec` refuses it
+        if self.decay is not None and not has_both:
+            changed.pop("alpha", None)
+        if alpha is not None and not has_both:
+            changed.pop("decay", None)
+
+        space = self.space
+        if space is None and self.psi is not None:
+            space = UNBOUNDED  # no other space has a psi
+        if space is not None:
+            changed = _in_space(changed, space)
+        if self.decay is not None:
+            changed["decay"] = per_coordinate_value("decay", self.decay)
+        if self.psi is not None:
+            changed["psi"] = _psi_value(self.psi)
         return changed
 
     def discarded(self, data: Mapping[str, Any]) -> str | None:
@@ -66,15 +96,55 @@ def _normalised(word: Any) -> str:
     return re.sub(r"[\s_-]+", "-", str(word).strip().lower())
 
 
-def _weight_value(flag: str, text: str) -> Any:
-    """Return the value of --gamma or --order: a number, a formula, or a list of them in brackets."""
+def _in_space(data: Mapping[str, Any], space: str) -> dict[str, Any]:
+    """Return a copy of the spec `data` for another space, without the keys that this space does not have."""
+    changed = {**data, "space": space}
+    if _normalised(space) != UNBOUNDED:
+        changed.pop("psi", None)
+    if _normalised(space) in (SOBOLEV, UNBOUNDED):
+        # These spaces have no smoothness to choose, and one criterion.
+        changed.pop("alpha", None)
+        changed.pop("decay", None)
+        changed["criterion"] = INTEGRATION
+    return changed
+
+
+def names_a_file(text: str) -> bool:
+    """Return whether the value of a flag is the name of a file. A valid formula never is."""
+    try:
+        tree_of(spec_value(text))
+    except InputError:
+        return os.path.exists(text) or bool(_FILE_SUFFIX.search(text))
+    return False
+
+
+def typed_value(flag: str, text: str) -> Any:
+    """Return the value of a flag such as --gamma: a number, a formula, a list of them, or `{file = ...}`."""
     text = text.strip()
     if not text.startswith("["):
-        return spec_value(text)
-    entries = [spec_value(part) for part in text[1:-1].split(",")]
+        return {"file": text} if names_a_file(text) else spec_value(text)
+    entries = [spec_value(part) for part in split_at_outer_commas(text[1:-1], "(", ")")]
     if not text.endswith("]") or "" in entries:
         raise InputError(f"--{flag} {quoted(text)}: write a list as '[1, 0.5, 0.25]'")
     return entries
+
+
+def per_coordinate_value(key: str, text: str) -> Any:
+    """Return what the text of a flag gives to the dotted `key` of a spec, with any file read in."""
+    flag = key.partition(".")[0]
+    return plain_data(typed_value(flag, text), ".", key)
+
+
+def _psi_value(text: str) -> dict[str, Any]:
+    """Return the key `psi` for a text such as `exponential=0.1+j^-2`."""
+    name, _, rates = text.partition("=")
+    if not rates.strip():
+        raise InputError(
+            f"--psi {quoted(text)}: write {EXPONENTIAL}=A or {GAUSSIAN}=A, where A gives the a_j, "
+            f"as in '{EXPONENTIAL}=0.1+j^-2'"
+        )
+    kind = choice("--psi", name, (EXPONENTIAL, GAUSSIAN))
+    return {kind: per_coordinate_value(f"psi.{kind}", rates)}
 
 
 def _prefix_value(text: str) -> Any:

@@ -3,8 +3,14 @@
 Each line of the spec is TOML in ASCII after `# spec: `. A line before them, the stamp, gives the format and a
 checksum of the data. A long list gives way to a placeholder with its length and checksum.
 
-Nothing here knows the keys of a spec, but for `weights`, whose tables are shortened one by one, and for
-`prefix` and `extends`, whose lists can be recovered from the components of the vector.
+Versions:
+
+    1   A list of more than 1000 values is left out.
+    2   The spec has one of `KERNEL_KEYS`. A list is left out only if it has more than 10^5 values.
+
+A spec without those keys is written as format 1. Nothing here knows the other keys of a spec, but for
+`weights`, whose tables are shortened one by one, and for `prefix` and `extends`, whose lists can be recovered
+from the components of the vector.
 """
 
 import re
@@ -19,10 +25,15 @@ from latgen.errors import InputError
 if TYPE_CHECKING:
     from latgen.formats.vectors.reading.vector import Vector
 
-FORMAT = 1
+FORMATS = (1, 2)
+
+# The keys that give a kernel in place of `alpha`. Releases up to 0.4.0 lack them, so every kind of file has a
+# later format for a spec with one of these.
+KERNEL_KEYS = ("decay", "psi")
 
 # A list of more values than this gives way to a placeholder, so that the header stays a header.
 LISTED_VALUES = 1000
+LISTED_VALUES_IN_FORMAT_2 = 10**5
 
 _LINE_WIDTH = 100
 _CHECKSUM_DIGITS = 12
@@ -33,6 +44,11 @@ _MAY_BREAK = "\n"
 # Python reads a byte that is not UTF-8 as a surrogate, which TOML cannot hold.
 _SURROGATES = range(0xD800, 0xE000)
 _REPLACEMENT_CHARACTER = 0xFFFD
+
+
+def has_kernel_key(spec: Mapping[str, Any]) -> bool:
+    """Return whether a spec gives its kernel by `decay` or by `psi`."""
+    return any(key in spec for key in KERNEL_KEYS)
 
 
 def _toml_string(text: str) -> str:
@@ -88,13 +104,15 @@ def is_omitted(value: Any) -> bool:
     return isinstance(value, dict) and set(value) == {"omitted", "sha256"}
 
 
-def _shortened(value: Any, is_weights: bool = False) -> Any:
+def _shortened(value: Any, most_values: int, is_weights: bool = False) -> Any:
     """Return spec data with placeholders for its long lists. A sum of weights keeps its list of tables."""
     if isinstance(value, Mapping):
-        return {key: _shortened(entry, is_weights=key == "weights") for key, entry in value.items()}
-    if isinstance(value, list | tuple) and _count_values(value) > LISTED_VALUES:
-        return list(map(_shortened, value)) if is_weights else placeholder(len(value), _checksum(value))
-    return value
+        return {key: _shortened(entry, most_values, key == "weights") for key, entry in value.items()}
+    if not isinstance(value, list | tuple) or _count_values(value) <= most_values:
+        return value
+    if is_weights:
+        return [_shortened(table, most_values) for table in value]
+    return placeholder(len(value), _checksum(value))
 
 
 def _wrapped(assignment: str) -> list[str]:
@@ -110,8 +128,9 @@ def _wrapped(assignment: str) -> list[str]:
 
 def spec_lines(spec: Mapping[str, Any]) -> list[str]:
     """Return the comment lines that hold a resolved spec, without their `# `."""
-    short = _shortened(spec)
-    lines = [f"spec format {FORMAT}, sha256 {_checksum(short)}: `latgen construct` and `bound` read it here"]
+    version = 2 if has_kernel_key(spec) else 1
+    short = _shortened(spec, LISTED_VALUES_IN_FORMAT_2 if version == 2 else LISTED_VALUES)
+    lines = [f"spec format {version}, sha256 {_checksum(short)}: `latgen construct` and `bound` read it here"]
     for key, value in short.items():
         lines += [f"spec: {line}" for line in _wrapped(_toml_assignment(key, value))]
     return lines
@@ -147,9 +166,9 @@ def header_spec(text: str, name: str, z: Sequence[int]) -> dict[str, Any] | None
     lines = _SPEC_LINE.findall(text)
     if not stamp and not lines:
         return None
-    if stamp and int(stamp["format"]) != FORMAT:
+    if stamp and int(stamp["format"]) not in FORMATS:
         raise InputError(
-            f"{name} has its spec in format {stamp['format']}, and this latgen reads {FORMAT}. "
+            f"{name} has its spec in format {stamp['format']}, and this latgen reads 1 and 2. "
             "Upgrade latgen, or give a spec file"
         )
     data = _intact_data(lines, stamp["checksum"]) if stamp else None

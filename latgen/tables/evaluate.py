@@ -47,7 +47,8 @@ def comparison_cells(
 ) -> Cells:
     """Return the cells `against`, the criterion of `rival_z`, and `ratio`, the criterion of `z` over that.
 
-    An embedded vector gets both cells for each of its levels too.
+    An embedded vector gets both cells for each of its levels too. If a criterion is only an upper bound,
+    the ratio is not known, and its cell is empty.
     """
     by_level = {}
     for n in levels(problem):
@@ -57,7 +58,9 @@ def comparison_cells(
         comparison = compare_level(
             n, ours, theirs, digits
         )  # the rival takes the place of the level's own search
-        by_level[n] = {"against": str(comparison.own_value), "ratio": ratio_text(comparison.ratio)}
+        has_true_ratio = not comparison.value.is_upper_bound and not comparison.own_value.is_upper_bound
+        ratio = ratio_text(comparison.ratio) if has_true_ratio else ""
+        by_level[n] = {"against": str(comparison.own_value), "ratio": ratio}
 
     cells = dict(by_level[problem.points])
     if problem.embedded_from is not None:

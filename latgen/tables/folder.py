@@ -5,7 +5,7 @@
     results/evaluated/CASE.json   its comparisons with rivals
     summary.csv, ...              the summaries of all cases (see `summary`)
 
-CASE is a name such as n1024_d20_alpha2. The JSON files have format 1 or 2, which `records` describes.
+CASE is a name such as n1024_d20_alpha2. The JSON files have a format, which `records` describes.
 
 A case is finished if its record is intact and matches the present spec, the digits, the layout, and the
 bytes of the vector's file. The record is written after the vector, so an interrupted run leaves no case that
@@ -27,7 +27,7 @@ from latgen.io.output import check_writable, write_bytes, write_text
 from latgen.spec.searchkeys import SMALLEST
 from latgen.tables import summary
 from latgen.tables.cells import Cells
-from latgen.tables.records import DAMAGE_ERRORS, FORMAT, read_record, record_text, result_text, upgraded_cells
+from latgen.tables.records import DAMAGE_ERRORS, read_record, record_text, result_text, upgraded_cells
 from latgen.tables.sweep import Case
 from latgen.tables.tasks import SearchOutcome
 
@@ -114,14 +114,14 @@ class Folder:
         vector_file = self.vector_path(case).read_bytes()
         record = read_record(self._record_path(case))
         provenance = self._provenance(case, vector_file)
-        if record["format"] not in (1, FORMAT) or not _has_provenance(record, provenance):
+        if record["format"] not in (1, case.record_format) or not _has_provenance(record, provenance):
             return None
         if self._predates_a_correction(case, int(record.get("search_revision", 0))):
             return None
 
         points = int(record["result"]["points"])
         z = tuple(record["result"]["z"])
-        if record["format"] == FORMAT:
+        if record["format"] == case.record_format:
             return StoredCase(points, z, record["shown"], provenance, needs_upgrade=False)
 
         # Format 1 has no checksum, so the record's n and z are checked against the vector's file.
@@ -171,7 +171,7 @@ class Folder:
         path = self._record_path(case)
         try:
             record = read_record(path)
-            if record["format"] == FORMAT:
+            if record["format"] == case.record_format:
                 return True  # another run has upgraded it in the meantime
             cells = upgraded_cells(record, case.criterion, recomputed)
             result_json = result_text(path)
@@ -183,13 +183,13 @@ class Folder:
 
     def _write_record(self, case: Case, provenance: Provenance, cells: Cells, result_json: str) -> None:
         fields = {**provenance, "search_revision": REVISION, "spec": case.spec, "shown": cells}
-        write_text(self._record_path(case), record_text(fields, result_json))
+        write_text(self._record_path(case), record_text(case.record_format, fields, result_json))
 
     def comparisons(self, case: Case, stored: StoredCase) -> dict[str, Cells]:
         """Return the cells of each stored comparison of a finished case, by the checksum of the rival."""
         try:
             record = read_record(self._comparisons_path(case))
-            is_current = record["format"] == FORMAT and _has_provenance(record, stored.provenance)
+            is_current = record["format"] == case.record_format and _has_provenance(record, stored.provenance)
             return dict(record["evaluated"]) if is_current else {}
         except (OSError, *DAMAGE_ERRORS):
             return {}  # they are quick to compute again, so this needs no warning
@@ -202,7 +202,7 @@ class Folder:
         path = self._comparisons_path(case)
         self._make_directory(path.parent)
         comparisons = {**self.comparisons(case, stored), **new_comparisons}
-        write_text(path, record_text({**stored.provenance, "evaluated": comparisons}))
+        write_text(path, record_text(case.record_format, {**stored.provenance, "evaluated": comparisons}))
 
 
 def _has_provenance(record: Mapping[str, Any], provenance: Provenance) -> bool:

@@ -1,7 +1,8 @@
 """The log-log plot of the criterion against n.
 
 A criterion may lie outside the range of a float. So the vertical axis is a linear one that shows log10 of
-the criterion, and only its tick labels are written as powers of ten.
+the criterion, and only its tick labels are written as powers of ten. A criterion that is only an upper bound
+is drawn as an arrow that points down from that bound, and is no part of a line.
 """
 
 import math
@@ -15,6 +16,7 @@ _SIZE_IN_INCHES = (6.4, 4.4)
 _CRITERION_LABELS = {"S": "$S$", "integration_error_squared": "$e^2$", "E": "$E$"}
 _MARKERS = "osD^vP"  # one for each series, in turn
 _DASHES = ("--", ":", "-.")  # one for each rival, in turn
+_UPPER_BOUND_STYLE = {"linestyle": "none", "marker": r"$\downarrow$", "markersize": 9}
 
 # A legend for more lines than this would cover them, so it goes beside the axes.
 _MAX_LINES_WITH_LEGEND_INSIDE = 6
@@ -70,10 +72,17 @@ def _draw_curve(axes: Any, curve: Curve, legend_words: Sequence[str], **style: A
         words.append(f"rate {rate:.2f}")
     # Matplotlib leaves out a label that begins with an underscore, so every label begins with a space.
     label = " " + ", ".join(words)
-    sizes = [point.n for point in curve]
-    logarithms = [point.log10_value for point in curve]
-    [line] = axes.plot(sizes, logarithms, markersize=4, label=label, **style)
+    values = [point for point in curve if not point.is_upper_bound]
+    [line] = axes.plot(*_coordinates(values), markersize=4, label=label, **style)
+    bounds = [point for point in curve if point.is_upper_bound]
+    if bounds:
+        bound_label = " " + ", ".join([*legend_words, "upper bound"])
+        axes.plot(*_coordinates(bounds), color=line.get_color(), label=bound_label, **_UPPER_BOUND_STYLE)
     return line
+
+
+def _coordinates(curve: Curve) -> tuple[list[int], list[float]]:
+    return [point.n for point in curve], [point.log10_value for point in curve]
 
 
 def _format_axes(axes: Any) -> None:

@@ -19,11 +19,12 @@ from latgen.errors import InputError
 from latgen.formats.tabular import Row
 from latgen.formats.vectors.reading.stated import figures_in_result, with_unique_keys
 from latgen.formats.vectors.statements import Statements, check_result
-from latgen.formats.vectors.writing import SUFFIXES, weights_text
+from latgen.formats.vectors.writing import SUFFIXES, kernel_texts, weights_text
 from latgen.io.text import read_text
 from latgen.phrases import listed
 from latgen.problem import Problem
 from latgen.spec.fields import rational, settings
+from latgen.spec.flags import names_a_file, typed_value
 from latgen.tables.cells import FIGURES, INTEGRATION_ERROR, LEVEL_FIGURES, level_column
 from latgen.tables.records import DAMAGE_ERRORS, read_record
 
@@ -194,22 +195,40 @@ def _check_cells(cells: Row, problem: Problem, where: str, statements: Statement
         "alpha": problem.spec.get("alpha", ""),
         "weights": weights_text(problem.spec),
     }
+    kernel = kernel_texts(problem.spec)
     parameters: Mapping[str, Any] = problem.spec.get("parameters", {})
     for column, text in cells.items():
         if text == "" or column == "file" or _COMPARISON_COLUMN.fullmatch(column):
             continue
+        typed = str(text).removeprefix("'")  # in CSV, an apostrophe guards a cell such as -j+2
+        if column in kernel and _states_kernel_key(typed, column, problem):
+            continue  # this comes first, since a parameter may have the name of that key
         figure = _figure_name(column)
         if figure is not None:
             statements.figures[figure + where] = str(text)
         elif column in parameters:
-            typed = str(text).removeprefix("'")  # in CSV, an apostrophe guards a cell such as -j+2
             statements.compare(column + where, settings({column: typed})[column], parameters[column])
         elif column == "M" and "M" in problem.spec:
             statements.compare(column + where, rational("M", text), rational("M", problem.spec["M"]))
         elif column in labels:
             statements.compare(column + where, text, labels[column])
+        elif column in kernel and not names_a_file(typed):
+            statements.compare(column + where, typed, kernel[column])
         else:
             statements.unchecked.append(column + where)
+
+
+def _states_kernel_key(cell: str, key: str, problem: Problem) -> bool:
+    """Return whether a cell gives the spec's `decay` or `psi`, as latgen describes it or as it was typed."""
+    if cell == kernel_texts(problem.spec)[key]:
+        return True
+    try:
+        typed = typed_value(key, cell)
+    except InputError:
+        return False
+    if isinstance(typed, list):
+        typed = typed[: len(problem.spec[key])] if isinstance(problem.spec[key], list) else typed
+    return bool(typed == problem.spec[key])
 
 
 def _figure_name(column: str) -> str | None:

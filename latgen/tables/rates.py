@@ -1,7 +1,8 @@
 """The figures of a table as curves over n, and their rates of convergence.
 
 The rate of a figure is the r in figure = C n^-r, from a least-squares fit of log(figure) to log(n). The fit
-uses the figures as they are printed, and its result is not certified.
+uses the figures as they are printed, and its result is not certified. It leaves out a row whose criterion is
+only an upper bound.
 """
 
 import math
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
+from latgen.formats.tabular import is_upper_bound
 from latgen.tables.cells import FIGURES, INTEGRATION_ERROR, Cells, cells_by_level, named_apart, rival_column
 from latgen.tables.entry import Entry, grouped_by_series
 
@@ -20,6 +22,7 @@ class CurvePoint(NamedTuple):
 
     n: int
     log10_value: float
+    is_upper_bound: bool
 
 
 Curve = list[CurvePoint]
@@ -63,7 +66,8 @@ def _series_of(group: Sequence[Entry], rival_names: Sequence[str]) -> Series:
         level_rows = [_Row(n, cells) for n, cells in cells_by_level(first.cells).items()]
 
     figures = (*FIGURES[first.case.criterion], INTEGRATION_ERROR)
-    curves = {name: _curve(case_rows, name) for name in figures if name in first.cells}
+    criterion = figures[0]
+    curves = {name: _curve(case_rows, name, criterion) for name in figures if name in first.cells}
     rivals = {
         name: _curve(level_rows or case_rows, rival_column("against", number))
         for number, name in enumerate(rival_names, start=1)
@@ -71,22 +75,27 @@ def _series_of(group: Sequence[Entry], rival_names: Sequence[str]) -> Series:
     return Series(first.series_labels, curves, rivals, levels=_curve(level_rows, "value"))
 
 
-def _curve(rows: Sequence[_Row], column: str) -> Curve:
-    """Return one column as a curve. A figure that is missing or 0 has no logarithm, and is left out."""
+def _curve(rows: Sequence[_Row], column: str, source: str | None = None) -> Curve:
+    """Return one column as a curve. A figure that is missing or 0 has no logarithm, and is left out.
+
+    `source` names the column that this one is computed from, if any. Its upper bounds give upper bounds here.
+    """
     curve = []
     for row in rows:
-        value = Decimal(row.cells.get(column, 0))
+        value = Decimal(row.cells.get(column, "0").removeprefix("<"))
         if value:
-            curve.append(CurvePoint(row.n, float(value.log10())))
+            is_bound = is_upper_bound(row.cells[source or column])
+            curve.append(CurvePoint(row.n, float(value.log10()), is_bound))
     return curve
 
 
 def rate_of(curve: Curve) -> float | None:
-    """Return the rate of convergence of a curve, or None if it has fewer than two values of n."""
-    if len({point.n for point in curve}) < 2:
+    """Return the rate of convergence of a curve, or None if it has true values at fewer than two n."""
+    points = [point for point in curve if not point.is_upper_bound]
+    if len({point.n for point in points}) < 2:
         return None
-    log_sizes = [math.log10(point.n) for point in curve]
-    log_values = [point.log10_value for point in curve]
+    log_sizes = [math.log10(point.n) for point in points]
+    log_values = [point.log10_value for point in points]
     return -statistics.linear_regression(log_sizes, log_values).slope
 
 

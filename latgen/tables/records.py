@@ -20,6 +20,8 @@ Versions:
 
     1   There is no `spec` and no `checksum`, and `shown` has no cells for e or for the levels.
     2   As above.
+    3   The spec has `decay` or `psi`, and a cell may be an upper bound such as <1.23457e-224. Any other spec
+        gets format 2.
 
 Without a checksum, an edited figure would go unnoticed. So the figures of a record of format 1 are computed
 again from its vector, once, and if they agree the record is rewritten in format 2.
@@ -33,9 +35,8 @@ from pathlib import Path
 from typing import Any
 
 from latgen.formats.records import Record, to_json
+from latgen.spec.header import has_kernel_key
 from latgen.tables.cells import FIGURES, Cells, cells_by_level, level_column
-
-FORMAT = 2
 
 # What can be raised while reading a record that someone has edited. InputError is a ValueError.
 DAMAGE_ERRORS = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
@@ -43,12 +44,17 @@ DAMAGE_ERRORS = (ValueError, LookupError, TypeError, AttributeError, ArithmeticE
 _CHECKSUM_DIGITS = 16
 
 
-def record_text(fields: Mapping[str, Any], result_json: str | None = None) -> str:
-    """Return the text of a record with these fields, to which the format and the checksum are added.
+def record_format(spec: Mapping[str, Any]) -> int:
+    """Return the format in which the records for a resolved spec are written."""
+    return 3 if has_kernel_key(spec) else 2
+
+
+def record_text(version: int, fields: Mapping[str, Any], result_json: str | None = None) -> str:
+    """Return the text of a record of the format `version` with these fields, and with its checksum.
 
     `result_json` becomes the value of `result`. It is inserted as text, so that it keeps all its digits.
     """
-    members = json.dumps({"format": FORMAT, **fields}).removeprefix("{").removesuffix("}")
+    members = json.dumps({"format": version, **fields}).removeprefix("{").removesuffix("}")
     if result_json is not None:
         members += f', "result": {result_json.strip()}'
     checksum = _checksum(_parse("{" + members + "}"))

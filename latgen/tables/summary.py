@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from latgen.formats import tabular
-from latgen.formats.tabular import Grid, Section, columns_of, grid
+from latgen.formats.tabular import Grid, Section, columns_of, grid, is_upper_bound, section
 from latgen.problem import CRITERION_KEYS
 from latgen.tables import components
 from latgen.tables.cells import FIGURES, INTEGRATION_ERROR, Cells, cells_by_level, named_apart, rival_column
@@ -64,12 +64,13 @@ def _csv_grid(entries: Sequence[Entry], rival_names: Sequence[str]) -> Grid:
 
 
 def _detail_row(entry: Entry, rival_names: Sequence[str]) -> Cells:
-    """Return the figures of a case, the names of the rivals that it was compared with, and its weights."""
+    """Return the figures of a case, the rivals that it was compared with, its weights and its kernel."""
     row = dict(entry.cells)
     for number, name in enumerate(rival_names, start=1):
         if rival_column("against", number) in entry.cells:
             row[rival_column("against_file", number)] = name
     row["weights"] = entry.case.weights
+    row |= entry.case.kernel
     row.pop("n", None)  # the n that a search has found is among the labels
     return named_apart(row, entry.labels)
 
@@ -81,9 +82,11 @@ def _printed_sections(
     # Weights on listed subsets can differ with d. The last case has the largest d, and so all the subsets.
     caption = next(entry.case.caption for entry in reversed(entries) if not entry.case.error)
     main_rows = [_main_row(entry, extra_columns=[INTEGRATION_ERROR]) for entry in entries]
-    sections = [Section(caption, grid(main_rows))]
+    sections = [section(caption, grid(main_rows))]
     if rates:
         rates_caption = "The rates of convergence in n, from a least-squares fit of the logarithms."
+        if any(is_upper_bound(cell) for row in main_rows for cell in row.values()):
+            rates_caption += " Cases whose criterion is only an upper bound are left out."
         sections.append(Section(rates_caption, grid(rates)))
 
     finished = [entry for entry in entries if entry.z]
@@ -115,14 +118,17 @@ def _level_sections(entry: Entry, rival_names: Sequence[str]) -> list[Section]:
     ]
     if not levels:
         return []
-    rows = [
-        leading_cells | {"own_value": cells["own_value"], "ratio": cells["ratio"]}
-        for leading_cells, cells in levels
-    ]
+    rows = [leading_cells | _own_search_cells(cells) for leading_cells, cells in levels]
     labels = tabular.labels_text(entry.labels)
     caption = f"The levels of the embedded vector with {labels}, each against a search for its own n alone."
     comparisons = _comparison_sections(levels, rival_names, where=" on these levels")
-    return [Section(caption, grid(rows)), *comparisons]
+    return [section(caption, grid(rows)), *comparisons]
+
+
+def _own_search_cells(level: Cells) -> Cells:
+    """Return the criterion of a level's own search, and the ratio to it unless that is of an upper bound."""
+    has_true_ratio = not is_upper_bound(level["value"]) and not is_upper_bound(level["own_value"])
+    return {"own_value": level["own_value"], "ratio": level["ratio"] if has_true_ratio else ""}
 
 
 def _comparison_sections(
@@ -140,5 +146,5 @@ def _comparison_sections(
         ]
         if rows:
             caption = f"The criterion{where} against that of {name}. The ratio is the first over the second."
-            sections.append(Section(caption, grid(rows)))
+            sections.append(section(caption, grid(rows)))
     return sections

@@ -5,21 +5,23 @@ import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from latgen import limits
 from latgen.errors import InputError, LatgenError
 from latgen.formats.checkpoints import fingerprint
 from latgen.formats.records import spec_text
-from latgen.formats.vectors.writing import caption_of, weights_text
+from latgen.formats.vectors.writing import caption_of, kernel_texts, weights_text
 from latgen.problem import FOLDED, Problem, check_searchable
 from latgen.search.plan.estimate import estimate
 from latgen.spec import fields
+from latgen.spec.flags import per_coordinate_value
 from latgen.spec.lists import Shard, dimension_list, list_entries, point_list
 from latgen.spec.parse import parse_spec
 from latgen.spec.reading import parse_toml
 from latgen.tables.cells import FIGURES
+from latgen.tables.records import record_format
 
 _FOLDED_NOTE = " The figures are those of the Korobov space, whose errors bound the ones in this space."
 
@@ -34,13 +36,15 @@ class Case:
 
     Attributes:
         name: The stem of its files, such as n1024_d20_alpha2.
-        labels: The values of n, d, alpha and the swept parameters, as text.
+        labels: The values of n, d, alpha, and the swept keys and parameters, as text.
         spec: The resolved spec, as TOML.
         fingerprint: The checksum of that spec.
         memory: An estimate of the bytes that its search needs.
         work: The product n d, by which cases are ranked.
         weights: The weights in words, with the values of all parameters.
-        caption: The criterion, the space and the weights in words, without the swept parameters.
+        kernel: The `decay` or the `psi` in words, by its key, unless it is among the labels.
+        caption: The criterion, the space, the kernel and the weights in words, without the labels.
+        record_format: The format of its records in the folder.
     """
 
     name: str
@@ -52,11 +56,34 @@ class Case:
     error: LatgenError | None = None
     criterion: str = ""
     weights: str = ""
+    kernel: dict[str, str] = field(default_factory=dict)
     caption: str = ""
+    record_format: int = 0
 
     def problem(self) -> Problem:
         """Parse the spec again. The problem is not kept, as those of a large sweep would fill the memory."""
         return parse_spec(parse_toml(self.spec, "the spec"), folder=None)
+
+
+class Lists(NamedTuple):
+    """The lists of a sweep as the user typed them, such as "2^10..2^16" or "2,4".
+
+    None stands for the value in the spec. `parameters` has a list for each swept parameter.
+    """
+
+    points: str | None
+    dimensions: str | None
+    alphas: str | None
+    parameters: Mapping[str, str]
+    thresholds: str | None = None
+    decays: str | None = None
+
+
+class _SweptKey(NamedTuple):
+    """One value of the key M or `decay`: as it was typed, and as a spec holds it."""
+
+    text: str
+    value: Any
 
 
 class _Combination(NamedTuple):
@@ -65,43 +92,45 @@ class _Combination(NamedTuple):
     n: int | None
     d: int | None
     alpha: str | None
-    threshold: str | None  # M
+    keys: dict[str, _SweptKey]
     parameters: dict[str, str]
 
 
-def cases(
-    data: Mapping[str, Any],
-    points: str | None,
-    dimensions: str | None,
-    alphas: str | None,
-    changes: Mapping[str, str],
-    thresholds: str | None = None,
-) -> list[Case]:
+def cases(data: Mapping[str, Any], lists: Lists) -> list[Case]:
     """Return a case for every combination of the listed values, with n running fastest.
 
-    `data` is the spec before parsing. The other arguments are lists as the user typed them, such as
-    "2^10..2^16" or "2,4", and `changes` has such a list for each swept parameter. Where a list is None, the
-    spec's own value is used. If no case can run, the error of the first one is raised.
+    `data` is the spec before parsing. If no case can run, the error of the first one is raised.
     """
-    axes: list[Sequence[Any]] = [list_entries(text) for text in changes.values()]
-    axes.append([None] if thresholds is None else list_entries(thresholds))
-    axes.append([None] if alphas is None else list_entries(alphas))
-    axes.append([None] if dimensions is None else dimension_list(dimensions))
-    axes.append([None] if points is None else point_list(points))
+    axes: list[Sequence[Any]] = [list_entries(text) for text in lists.parameters.values()]
+    axes.append(_key_combinations(lists))
+    axes.append([None] if lists.alphas is None else list_entries(lists.alphas))
+    axes.append([None] if lists.dimensions is None else dimension_list(lists.dimensions))
+    axes.append([None] if lists.points is None else point_list(lists.points))
     count = math.prod(len(axis) for axis in axes)
     if count > limits.TABLE_CASES:
         raise InputError(f"the table has {count} cases, and the limit is {limits.TABLE_CASES}")
 
     by_name = {}  # a value that is listed twice still gives only one case
-    for *parameter_values, threshold, alpha, d, n in itertools.product(*axes):
-        parameters = dict(sorted(zip(changes, parameter_values, strict=True)))
-        case = _make_case(data, _Combination(n, d, alpha, threshold, parameters))
+    for *parameter_values, keys, alpha, d, n in itertools.product(*axes):
+        parameters = dict(sorted(zip(lists.parameters, parameter_values, strict=True)))
+        case = _make_case(data, _Combination(n, d, alpha, keys, parameters))
         by_name[case.name] = case
 
     errors = [case.error for case in by_name.values() if case.error]
     if len(errors) == len(by_name):
         raise errors[0]
     return list(by_name.values())
+
+
+def _key_combinations(lists: Lists) -> list[dict[str, _SweptKey]]:
+    """Return each combination of the listed values of M and `decay`. A key without a list is left out."""
+    by_key = {}
+    if lists.thresholds is not None:
+        by_key["M"] = [_SweptKey(text, text) for text in list_entries(lists.thresholds)]
+    if lists.decays is not None:
+        texts = list_entries(lists.decays)
+        by_key["decay"] = [_SweptKey(text, per_coordinate_value("decay", text)) for text in texts]
+    return [dict(zip(by_key, values, strict=True)) for values in itertools.product(*by_key.values())]
 
 
 def shard(all_cases: Sequence[Case], text: str) -> list[Case]:
@@ -115,8 +144,8 @@ def shard(all_cases: Sequence[Case], text: str) -> list[Case]:
 
 def _make_case(data: Mapping[str, Any], values: _Combination) -> Case:
     """Return the case for one combination of values. If it cannot run, the case holds the error."""
-    swept_keys = {} if values.threshold is None else {"M": values.threshold}
-    data = {**data, **swept_keys}
+    swept_keys = {key: swept.text for key, swept in values.keys.items()}
+    data = {**data, **{key: swept.value for key, swept in values.keys.items()}}
     labels = _requested_labels(data, values) | swept_keys | values.parameters
     try:
         parameters = fields.settings(values.parameters)
@@ -127,7 +156,7 @@ def _make_case(data: Mapping[str, Any], values: _Combination) -> Case:
         _check_parameter_names(values.parameters, problem, swept_keys)
         labels |= _resolved_labels(problem)
         memory = estimate(problem).memory
-        caption = caption_of(problem, swept=values.parameters)
+        caption = caption_of(problem, swept=values.parameters, columns=["alpha", *swept_keys])
         if problem.space in FOLDED:
             caption += _FOLDED_NOTE
         return Case(
@@ -139,7 +168,9 @@ def _make_case(data: Mapping[str, Any], values: _Combination) -> Case:
             work=problem.points * problem.dimension,
             criterion=problem.criterion,
             weights=weights_text(problem.spec),
+            kernel={key: text for key, text in kernel_texts(problem.spec).items() if key not in swept_keys},
             caption=caption,
+            record_format=record_format(problem.spec),
         )
     except LatgenError as error:
         return Case(_case_name(labels), labels, error=error)

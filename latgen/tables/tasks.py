@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
-from latgen.formats.records import construction_record, problem_record, to_json
+from latgen.formats.records import construction_record, result_record, to_json
 from latgen.formats.vectors.writing import vector_bytes
 from latgen.problem import INTEGRATION, Problem, with_points
 from latgen.runtime.pool import open_pool
@@ -76,7 +76,7 @@ class SearchTask(Task[SearchOutcome]):
         return SearchOutcome(
             vector=vector_bytes(result, self.format),
             shown=cells,
-            result=to_json(problem_record(result.problem) | construction_record(result)),
+            result=to_json(result_record(result.problem, construction_record(result))),
             warnings=list(result.warnings),
         )
 

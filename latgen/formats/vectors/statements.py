@@ -11,19 +11,20 @@ Remarks on how the file was made, such as the release of latgen or the precision
 about the vector and are passed over.
 """
 
+import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from latgen.errors import InputError, quoted
-from latgen.formats.records import problem_record
+from latgen.formats.records import problem_record, to_json
 from latgen.formats.vectors.reading.stated import result_data, stated_figures, states_figures
 from latgen.formats.vectors.reading.vector import Vector, unread_parts
 from latgen.formats.vectors.writing import LAST_LINE, NOT_BASE_2, description_lines, note_lines
 from latgen.io.rows import COMMENT
 from latgen.problem import Problem
-from latgen.spec.header import header_spec, spec_lines
+from latgen.spec.header import KERNEL_KEYS, header_spec, spec_lines
 from latgen.spec.parse import parse_spec
 from latgen.spec.reading import parse_toml
 
@@ -34,7 +35,8 @@ _SPEC_LINE = re.compile(r"^# (spec:.*|spec format [0-9]+, sha256 [0-9a-f]+:[^0-9
 
 # The lines that describe a problem. If the header holds its spec, that spec fixes their wording.
 _DESCRIPTION = re.compile(
-    r"(?:criterion|alpha|weights|plus|parameters|prefix|embedded|extends|candidates|distinct|reconstructs):.*"
+    r"(?:criterion|alpha|decay|psi|weights|plus|parameters"
+    r"|prefix|embedded|extends|candidates|distinct|reconstructs):.*"
 )
 
 # The descriptions that have only one wording, so that any other text is false even if the header has no spec.
@@ -45,7 +47,7 @@ _UNAMBIGUOUS_DESCRIPTION = re.compile(
 
 # The keys of a JSON result or a report that `check_result` passes over.
 _READ_WITH_THE_VECTOR = {"z", "points"}
-_LISTS_OF_FIGURES = {"terms", "levels"}
+_LISTS_OF_FIGURES = {"terms", "levels", "upper_bounds"}
 _ABOUT_THE_RUN = {"format", "latgen", "command", "digits", "search_bits", "bits"}
 _SKIPPED_KEYS = _READ_WITH_THE_VECTOR | _LISTS_OF_FIGURES | _ABOUT_THE_RUN
 
@@ -116,10 +118,23 @@ def check_result(
             continue
         if key == "alpha" and isinstance(value, str):  # a decimal, which has many spellings
             statements.compare(key + where, float(value), float(actual[key] or 0))
+        elif key in KERNEL_KEYS:
+            _check_kernel_key(key + where, value, actual.get(key), statements)
         elif key in actual:
             statements.compare(key + where, value, actual[key])
         elif not _is_figure(key, statements):
             statements.unchecked.append(key + where)
+
+
+def _check_kernel_key(name: str, stated: Any, actual: Any, statements: Statements) -> None:
+    """Compare the `decay` or the `psi` of a JSON result with that of the spec, which is None if it has none.
+
+    Two formulas can give the same values, so a statement that is written in another way is left unchecked.
+    """
+    if actual is None:
+        statements.false[f"{name}: {quoted(stated)}"] = "nothing of the kind"
+    elif json.loads(to_json({name: actual}), parse_float=str) != {name: stated}:
+        statements.unchecked.append(f"{name}, which is not written as in the spec")
 
 
 def _is_figure(key: str, statements: Statements) -> bool:

@@ -11,7 +11,7 @@ The layouts are:
 
 The comments of the lattice layout are its *header*. It is ASCII, and holds nothing that varies between runs:
 a title with the release of latgen, the problem in words, the figures, and the resolved spec. Only the lines
-of the spec have a version, now format 1, which `latgen.spec.header` defines. Release 0.1.0 wrote a header
+of the spec have a version, which `latgen.spec.header` defines. Release 0.1.0 wrote a header
 without those lines.
 
 latgen reads its own headers back, and `statements` compares them with the lines that are made here. A change
@@ -32,8 +32,19 @@ from latgen.errors import InputError, quoted
 from latgen.formats.records import to_json
 from latgen.io.output import write_bytes
 from latgen.io.text import StrPath, with_ascii_signs
-from latgen.problem import ALIASING, CBC, COSINE, KOROBOV_SEARCH, SAMPLED, Problem, keys_of
-from latgen.spec.header import spec_lines
+from latgen.problem import (
+    ALIASING,
+    CBC,
+    COSINE,
+    EXPONENTIAL,
+    GAUSSIAN,
+    KOROBOV_SEARCH,
+    SAMPLED,
+    UNBOUNDED,
+    Problem,
+    keys_of,
+)
+from latgen.spec.header import KERNEL_KEYS, spec_lines
 from latgen.version import __version__
 
 if TYPE_CHECKING:  # a command loads only the task that it runs
@@ -53,6 +64,7 @@ NOT_BASE_2 = "n is not a power of 2: base-2 generators such as QMCPy can silentl
 LAST_LINE = "Below: the dimension, the number of points, and the components"
 
 _SEARCH_NAMES = {CBC: "CBC", KOROBOV_SEARCH: "Korobov", SAMPLED: "sampled CBC"}
+_SQUARED_PSI = {EXPONENTIAL: "exp(-2 a_j |y|)", GAUSSIAN: "exp(-a_j y^2)"}
 
 # A description shows this many entries of a list. A checksum with this many digits identifies a longer list.
 _SHOWN_ENTRIES = 6
@@ -124,6 +136,7 @@ def description_lines(problem: Problem, version: str) -> list[str]:
     ]
     if "alpha" in problem.spec:
         lines.append(f"alpha: {problem.spec['alpha']}, in r(h) = prod |h_j|^alpha / gamma_u")
+    lines += map(str, kernel_lines(problem.spec))
     lines += map(str, weight_lines(problem.spec))
     lines += map(str, search_lines(problem))
     return lines
@@ -182,6 +195,22 @@ def _embedding_text(problem: Problem) -> str:
     return text
 
 
+def kernel_texts(spec: Mapping[str, Any]) -> dict[str, str]:
+    """Return the value of `decay` or `psi` in a resolved spec as text, by its key, or else {}."""
+    return {key: _value_text(spec[key]) for key in KERNEL_KEYS if key in spec}
+
+
+def kernel_lines(spec: Mapping[str, Any]) -> list[LabelledLine]:
+    """Describe the `decay` or the `psi` of a resolved spec, with the formula that gives it its meaning."""
+    if "decay" in spec:
+        rates = _value_text(spec["decay"])
+        return [LabelledLine("decay", f"{rates}, in r(h) = prod rho_j^(1 - |h_j|) / gamma_u")]
+    return [
+        LabelledLine("psi", f"{kind} = {_value_text(rates)}, in psi_j(y)^2 = {_SQUARED_PSI[kind]}")
+        for kind, rates in spec.get("psi", {}).items()
+    ]
+
+
 def weight_lines(spec: Mapping[str, Any]) -> list[LabelledLine]:
     """Describe the weights of a resolved spec: a line for each table in their sum, then the parameters."""
     first, *others = _weight_tables(spec)
@@ -201,16 +230,19 @@ def weights_text(spec: Mapping[str, Any], swept: Collection[str] = ()) -> str:
     return text
 
 
-def caption_of(problem: Problem, swept: Collection[str] = (), with_alpha: bool = False) -> str:
-    """Return a caption that names the criterion, the space and the weights of a table.
+def caption_of(problem: Problem, swept: Collection[str] = (), columns: Collection[str] = ()) -> str:
+    """Return a caption that names the criterion, the space, the kernel and the weights of a table.
 
-    The parameters named in `swept` vary from row to row, so the caption leaves out their values.
+    The caption leaves out what varies from row to row: the parameters named in `swept`, and the keys of the
+    spec that are named in `columns`.
     """
+    spec = problem.spec
     criterion = "The criterion E" if problem.criterion == ALIASING else problem.criterion.capitalize()
     # The other spaces are named after people.
-    space = problem.space if problem.space == COSINE else problem.space.capitalize()
-    alpha = f" with alpha = {problem.spec['alpha']}" if with_alpha and "alpha" in problem.spec else ""
-    return f"{criterion} in the {space} space{alpha}. Weights: {weights_text(problem.spec, swept)}."
+    space = problem.space if problem.space in (COSINE, UNBOUNDED) else problem.space.capitalize()
+    keys = [key for key in ("alpha", *KERNEL_KEYS) if key in spec and key not in columns]
+    kernel = "".join(f" with {key} = {_value_text(spec[key])}" for key in keys)
+    return f"{criterion} in the {space} space{kernel}. Weights: {weights_text(spec, swept)}."
 
 
 def _weight_tables(spec: Mapping[str, Any]) -> list[Mapping[str, Any]]:

@@ -1,7 +1,8 @@
 """The figures that a file from latgen states about its vector, so that they can be verified.
 
 They stand in comments such as `# S: 1.5e-3` in the header of a vector file, or under the keys of a report
-or of JSON. All are kept as text, because the number of digits is part of what is stated.
+or of JSON. All are kept as text, because the number of digits is part of what is stated. The text of a
+figure that is only an upper bound begins with `<`, as in `<1.23457e-224`, whichever way the file marks it.
 """
 
 import json
@@ -27,11 +28,13 @@ class _HeaderLine(NamedTuple):
     keys: tuple[str, ...]
 
 
-_FIGURE = r"([0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?)"
+_NUMBER = r"[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?"
+_FIGURE = f"({_NUMBER})"
+_FIGURE_OR_BOUND = f"(<?{_NUMBER})"
 _HEADER_LINES = (
-    _HeaderLine("S", _FIGURE, ("S",)),
+    _HeaderLine("S", _FIGURE_OR_BOUND, ("S",)),
     _HeaderLine("worst-case L2 error", rf"at most {_FIGURE}(?:, at M = {_FIGURE})?", ("error_bound", "M")),
-    _HeaderLine("squared worst-case integration error", _FIGURE, ("integration_error_squared",)),
+    _HeaderLine("squared worst-case integration error", _FIGURE_OR_BOUND, ("integration_error_squared",)),
 )
 _COMMENT_START = r"^[ \t]*[#%!/]+[ \t]*"
 _RESULT_TABLE = re.compile(r"^\[result\]", re.MULTILINE)
@@ -78,7 +81,14 @@ def figures_in_result(data: dict[str, Any]) -> dict[str, str]:
     # Older reports put ".0" after a figure whose digits are all before the point. That zero is not certified.
     figure_digits = int(result.get("digits", _DEFAULT_DIGITS)) + 1
     padded_integer = rf"^([0-9]{{{figure_digits}}})\.0$"
-    return {key + suffix: re.sub(padded_integer, r"\1", str(figure)) for key, figure in figures.items()}
+    texts = {key: re.sub(padded_integer, r"\1", str(figure)) for key, figure in figures.items()}
+
+    upper_bounds = result.get("upper_bounds", [])
+    if not isinstance(upper_bounds, list):
+        raise TypeError("upper_bounds is no list")
+    for key in texts.keys() & upper_bounds:
+        texts[key] = f"<{texts[key]}"
+    return {key + suffix: text for key, text in texts.items()}
 
 
 def with_unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
