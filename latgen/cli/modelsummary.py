@@ -9,7 +9,7 @@ from latgen.cli.console import Rows, aligned, printable
 from latgen.cli.describe import title
 from latgen.cli.runs import array_entries
 from latgen.problem import inputs_of
-from latgen.simulation.models.model import KERNEL, LEAST_SQUARES, Model
+from latgen.simulation.models.model import LEAST_SQUARES, Model
 
 Record = dict[str, Any]
 
@@ -108,7 +108,7 @@ def _output_rows(model: Model, record: Record) -> Rows:
     is_noisy = noise > _LEAST_SHOWN_NOISE * variances
     shows_noise = is_noisy[:_SHOWN_OUTPUTS].any()
 
-    headings = ["output", "mean", "variance (estimate)" if model.method == KERNEL else "variance", "sd"]
+    headings = ["output", "mean", "variance" if model.has_sobol_indices else "variance (estimate)", "sd"]
     if errors is not None:
         headings.append("error / sd (estimate)")
     if shows_noise:

@@ -8,10 +8,14 @@ The other arrays depend on the kind of model. A *column* is a real output, or on
                       M                      the threshold of the index set
     kernel method     spectrum               as above
                       eigenvalues, noise     the eigenvalues of the kernel matrix, and the floor under them
+    the same, with    spectrum               as above
+    `decay`           coordinates, entries   one of each pair h, -h of the index set, in sparse rows
+                      costs                  log r(h) for each, from which its share of its class follows
+                      squared_errors         the estimate for each column
     series            coordinates, entries   the index of each term, in sparse rows
                       coefficients           shape (terms, columns)
                       continued              for each input, the Taylor order beyond its limits
-                      squared_errors         the estimate for each column, if least squares gave the series
+                      squared_errors         the estimate for each column, unless the lattice method gave it
                       M                      the threshold, if the lattice method on A_d(M) gave the series
 
 In sparse rows, index i has h_j = entries[i, k] at j = coordinates[i, k].
@@ -23,6 +27,7 @@ Versions:
     2   Adds `output_shape`, `is_complex`, `output_names`, `runs_used`, `warnings`, and the series. A lattice
         model on a listed index set has `unpaired` and `has_zero` in place of `M`.
     3   Adds `noise_variance` for each column, and `free_constant` for a kernel model that has one.
+    4   Any model of a spec with `decay`. In the folded spaces the kernel method then gives a series.
 
 A model is written in the lowest format that holds it, so that as many releases as possible can open it.
 """
@@ -39,8 +44,10 @@ from latgen.errors import InputError, LatgenError
 from latgen.formats.records import spec_text
 from latgen.io.output import writing
 from latgen.io.text import StrPath, name_of, open_bytes
-from latgen.problem import FOLDED, Problem
+from latgen.problem import FOLDED, Problem, decay_of
 from latgen.runtime.resources import require_memory
+from latgen.simulation.models.analytic.indices import CostedTerms
+from latgen.simulation.models.analytic.periodic import FourierInterpolant
 from latgen.simulation.models.model import KERNEL, LEAST_SQUARES, METHODS, Model
 from latgen.simulation.models.multiindices import Terms
 from latgen.simulation.models.periodic.kernel import KernelModel
@@ -51,7 +58,7 @@ from latgen.simulation.sampling.outputs import Outputs
 from latgen.spec.parse import parse_spec
 from latgen.spec.reading import parse_toml
 
-FORMAT = 3
+FORMAT = 4
 
 # Far above any degree that a fit gives. The moments of a series take memory of the order of its square.
 _MAX_DEGREE = 2**14
@@ -104,6 +111,8 @@ def _arrays_of(model: Model) -> dict[str, Array]:
 
 def _lowest_format(model: Model, method_arrays: Arrays) -> int:
     """Return the lowest format that holds a model whose method gives these arrays."""
+    if decay_of(model.problem) is not None:
+        return 4
     if model.noise is not None or "free_constant" in method_arrays:
         return 3
     has_plain_outputs = not (model.is_complex or model.layout.given_names or len(model.output_shape) > 1)
@@ -177,7 +186,7 @@ def _from_format_3(arrays: dict[str, Array]) -> Model:
     return model
 
 
-_READERS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3}
+_READERS = {1: _from_format_1, 2: _from_format_2, 3: _from_format_3, 4: _from_format_3}
 
 
 def _read_outputs(arrays: Arrays) -> Outputs:
@@ -209,6 +218,12 @@ def _read_model(arrays: Arrays, outputs: Outputs) -> Model:
     spectrum = _checked(arrays, "spectrum", _COMPLEX, (frequency_count, outputs.width))
     if method != KERNEL:
         return lattice_model(problem, z, spectrum, _read_pairs(arrays, problem.dimension), outputs)
+
+    if decay_of(problem) is not None:
+        indices = _read_indices(arrays, problem.dimension)
+        pairs = CostedTerms(indices, _checked(arrays, "costs", _REAL, (len(indices),)))
+        squared_errors = _checked(arrays, "squared_errors", _REAL, (outputs.width,))
+        return FourierInterpolant(problem, z, spectrum, pairs, squared_errors, outputs)
 
     noise = float(_checked(arrays, "noise", _REAL))
     if noise <= 0:

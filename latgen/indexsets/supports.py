@@ -72,7 +72,7 @@ class _Tree(NamedTuple):
         return np.array(columns[::-1]).T
 
 
-class _Outlook(NamedTuple):
+class Outlook(NamedTuple):
     """What the later coordinates can make of a state p, as two vectors of balls."""
 
     ended: Array  # ended . p is the weight if no later coordinate is taken
@@ -92,20 +92,20 @@ class _Step(NamedTuple):
     extended: Array
 
 
-def _outlooks(chain: Chain) -> Iterator[_Outlook]:
+def outlooks_of(chain: Chain) -> Iterator[Outlook]:
     """Return the outlooks after 0, 1, ..., d coordinates."""
 
-    def back(j: int, later: _Outlook) -> _Outlook:
+    def back(j: int, later: Outlook) -> Outlook:
         keep, take = (matrix.T for matrix in chain.link(j))
         # An extension either leaves j out and takes a later coordinate, or takes j and is then free.
         extended = _maximum_of_balls(keep @ later.extended, take @ later.best())
-        return _Outlook(keep @ later.ended, extended)
+        return Outlook(keep @ later.ended, extended)
 
-    last = _Outlook(chain.end, np.full(len(chain.end), ZERO))
+    last = Outlook(chain.end, np.full(len(chain.end), ZERO))
     return iter(BackwardRecurrence(chain, last, back))
 
 
-def _scaled_steps(chain: Chain, first_scales: Array, later_outlooks: Iterator[_Outlook]) -> Iterator[_Step]:
+def _scaled_steps(chain: Chain, first_scales: Array, later_outlooks: Iterator[Outlook]) -> Iterator[_Step]:
     """Yield the step of each coordinate, for states whose rows start out multiplied by `first_scales`."""
     inverse_scales = reciprocals(first_scales)
     for j, outlook in enumerate(later_outlooks):
@@ -127,7 +127,7 @@ class _Search:
     """
 
     def __init__(self, chain: Chain, factor: arb | None) -> None:
-        outlooks = _outlooks(chain)
+        outlooks = outlooks_of(chain)
         scales = next(outlooks).best()
         self.weight_bound: arb = scales @ chain.start
         self._steps = _scaled_steps(chain, scales, outlooks)

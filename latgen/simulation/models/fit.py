@@ -20,10 +20,11 @@ from numpy.typing import ArrayLike
 from latgen import limits
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError, quoted
-from latgen.problem import FOLDED, SOBOLEV, Problem, check_threshold, components, keys_of
+from latgen.problem import FOLDED, INTEGRATION_ONLY, Problem, check_threshold, components, decay_of, keys_of
 from latgen.runtime.pool import open_pool
 from latgen.runtime.resources import require_memory
 from latgen.simulation.models import checks
+from latgen.simulation.models.analytic.periodic import fit_periodic, interpolation_indices
 from latgen.simulation.models.model import KERNEL, LATTICE, LEAST_SQUARES, METHODS, Model
 from latgen.simulation.models.periodic.kernel import KernelModel, kernel_eigenvalues
 from latgen.simulation.models.periodic.lattice import lattice_model
@@ -82,7 +83,7 @@ def fit(
     vector = components(problem, z)
     threshold = check_threshold(M)
     if method is None:
-        method = LEAST_SQUARES if problem.space in FOLDED else LATTICE
+        method = default_method(problem)
     _check_method(problem, method, threshold)
     _check_arguments(method, samples, function, nodes, free_constant)
 
@@ -95,6 +96,8 @@ def fit(
 
     if method == LATTICE:
         fitter = _prepare_lattice(problem, vector, threshold)
+    elif method == KERNEL and decay_of(problem) is not None:
+        fitter = _prepare_analytic(problem, vector, free_constant)
     elif method == KERNEL:
         fitter = _prepare_kernel(problem, vector, threads, free_constant)
     else:
@@ -115,13 +118,27 @@ def fit(
     return model
 
 
+def default_method(problem: Problem) -> str:
+    """Return the method that `fit` takes if it is given none."""
+    if problem.space in FOLDED:
+        return LEAST_SQUARES
+    return LATTICE if decay_of(problem) is None else KERNEL
+
+
 def _check_method(problem: Problem, method: str, threshold: Fraction | None) -> None:
     """Refuse a method that is unknown, or that cannot be used for this problem or with a threshold."""
     if method not in METHODS:
         raise InputError(f"method = {quoted(method)} is not known. Choose lattice, kernel or least-squares")
-    if problem.space == SOBOLEV:
+    if problem.space in INTEGRATION_ONLY:
         raise InputError(
-            'space = "sobolev" is for integration only. Approximate with space = "korobov" or "chebyshev"'
+            f'space = "{problem.space}" is for integration only. '
+            'Approximate with space = "korobov" or "chebyshev"'
+        )
+    if decay_of(problem) is not None and (method == LATTICE or threshold is not None):
+        refused = "the lattice method" if threshold is None else "M"
+        raise InputError(
+            f"{refused} needs the index set A_d(M) of a finite alpha, and this spec has decay. "
+            "Leave it out to interpolate, or give --method least-squares"
         )
     if method == KERNEL and problem.space in FOLDED:
         raise InputError(f"the kernel method is for the Korobov space. Use {LEAST_SQUARES} in this one")
@@ -192,6 +209,11 @@ def _prepare_kernel(problem: Problem, z: tuple[int, ...], threads: int | None, f
         runs.outputs,
         free_constant,
     )
+
+
+def _prepare_analytic(problem: Problem, z: tuple[int, ...], free_constant: bool) -> Fitter:
+    indices = interpolation_indices(problem, z)
+    return lambda runs: fit_periodic(problem, z, indices, _spectrum(runs), runs.outputs, free_constant)
 
 
 def _prepare_least_squares(problem: Problem, z: tuple[int, ...], threads: int | None) -> Fitter:

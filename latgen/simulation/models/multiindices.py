@@ -33,6 +33,13 @@ def pair_codes(first: Array, second: Array) -> Array:
     return np.asarray((first.astype(np.int64) << 32) + second)
 
 
+def sign_choices(order: int) -> Array:
+    """Return all rows of `order` signs that start with +1, with shape (2^(order-1), order)."""
+    even_numbers = 2 * np.arange(2 ** (order - 1))
+    bits = (even_numbers[:, None] >> np.arange(order)) & 1
+    return np.asarray(1 - 2 * bits)
+
+
 class Factors(NamedTuple):
     """The nonzero entries of some `Terms`, listed term by term. Each array has one item for each."""
 
@@ -139,6 +146,23 @@ class Terms:
         for coordinates, entries in zip(self.coordinates.T, self.entries.T, strict=True):
             rows[np.arange(len(self)), coordinates] += entries
         return rows
+
+    def residues(self, z: Sequence[int], n: int) -> Array:
+        """Return h . z mod n for each index. Reducing after each product keeps the sums within 64 bits."""
+        components = np.array(z)
+        residues = np.zeros(len(self), np.int64)
+        for coordinates, entries in zip(self.coordinates.T, self.entries.T, strict=True):
+            residues += components[coordinates] * (entries.astype(np.int64) % n)
+            residues %= n
+        return residues
+
+    def angles(self, points: Array) -> Array:
+        """Return 2 pi h . x in [-pi, pi] for each index and each row x of `points`: (terms, points)."""
+        turns = np.zeros((len(self), len(points)))
+        for coordinates, entries in zip(self.coordinates.T, self.entries.T, strict=True):
+            if entries.any():
+                turns += points.T[coordinates] * entries[:, None]
+        return np.asarray(2 * np.pi * (turns - np.rint(turns)))
 
     def highest_degrees(self, dimension: int) -> Array:
         """Return the largest |entry| at each coordinate, with shape (dimension,)."""

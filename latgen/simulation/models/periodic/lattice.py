@@ -66,7 +66,7 @@ class LatticeModel(PeriodicModel):
         self.M = M
         self._terms = Terms(coordinates, entries)
         self._has_zero = has_zero
-        self._residues = _residues(self._terms, z, problem.points)
+        self._residues = self._terms.residues(z, problem.points)
         self._listed_unpaired = np.zeros(0, int) if unpaired is None else unpaired
         # Whether the model has h without -h, which only a complex model can.
         self._is_unpaired = np.zeros(len(self._terms), bool)
@@ -115,15 +115,6 @@ class LatticeModel(PeriodicModel):
             coefficients[is_unpaired, 1::2] = -1j * halves
         return coefficients
 
-    def _angles(self, points: Array, rows: slice) -> Array:
-        """Return 2 pi h . x in [-pi, pi] for the stored indices in these rows, with shape (rows, points)."""
-        terms = self._terms[rows]
-        turns = np.zeros((len(terms), len(points)))
-        for coordinates, entries in zip(terms.coordinates.T, terms.entries.T, strict=True):
-            if entries.any():
-                turns += points.T[coordinates] * entries[:, None]
-        return np.asarray(2 * np.pi * (turns - np.rint(turns)))
-
     def _periodic_values(self, points: Array, pool: Pool) -> Array:
         width = self.layout.width
 
@@ -131,7 +122,7 @@ class LatticeModel(PeriodicModel):
             block = points[task]
             total = np.zeros((len(block), width))
             for rows in blocks(len(self._terms), max(len(block), width // 16)):
-                angles = self._angles(block, rows)
+                angles = self._terms[rows].angles(block)
                 coefficients = self._coefficients(rows)
                 # The copies are contiguous, as BLAS needs them to be.
                 cosine_part = np.cos(angles).T @ coefficients.real.copy()
@@ -150,7 +141,7 @@ class LatticeModel(PeriodicModel):
         phase_sums = np.zeros(n, complex)
         unpaired_sums = np.zeros((n if has_unpaired else 0, self.layout.width), complex)
         for rows in blocks(len(self._terms)):
-            phases = np.exp(1j * self._angles(shift[None], rows)[:, 0])
+            phases = np.exp(1j * self._terms[rows].angles(shift[None])[:, 0])
             is_unpaired = self._is_unpaired[rows]
             np.add.at(phase_sums, self._residues[rows], phases * ~is_unpaired)
             unpaired = rows.start + np.flatnonzero(is_unpaired)
@@ -235,16 +226,6 @@ class LatticeModel(PeriodicModel):
             is_paired = ~self._is_unpaired[rows]
             if is_paired.any():
                 yield -indices[is_paired], self._as_outputs(coefficients[is_paired].conj())
-
-
-def _residues(terms: Terms, z: tuple[int, ...], n: int) -> Array:
-    """Return h . z mod n for each index. Reducing after each product keeps the sums within 64 bits."""
-    components = np.array(z)
-    residues = np.zeros(len(terms), np.int64)
-    for coordinates, entries in zip(terms.coordinates.T, terms.entries.T, strict=True):
-        residues += components[coordinates] * (entries.astype(np.int64) % n)
-        residues %= n
-    return residues
 
 
 def lattice_model(

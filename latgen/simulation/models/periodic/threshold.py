@@ -25,6 +25,7 @@ import numpy as np
 from latgen.arithmetic.balls import Array
 from latgen.indexsets.supports import TooMany
 from latgen.indexsets.threshold import IndexSet, copies_in_class
+from latgen.kernels.choice import power_law
 from latgen.problem import Problem
 from latgen.simulation.models.periodic.pairs import index_set, most_indices
 
@@ -60,7 +61,7 @@ def default_threshold(problem: Problem, z: Sequence[int], power: float = POWER) 
     """
     trial_set = index_set(problem, Fraction(1))
     most = min(16 * problem.points + 1000, most_indices())
-    growth = 2.0 ** float(problem.alpha)  # which about doubles the degrees in the set
+    growth = 2.0 ** float(power_law(problem).alpha)  # which about doubles the degrees in the set
     best_threshold = 1.0
     while growth > _LEAST_GROWTH and trial_set.threshold * growth < _LARGEST_THRESHOLD:
         try:

@@ -26,7 +26,7 @@ from scipy.sparse import csr_array
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.groups import up_to_sign
 from latgen.problem import CHEBYSHEV, FOLDED, Problem
-from latgen.simulation.models.multiindices import Terms
+from latgen.simulation.models.multiindices import Terms, sign_choices
 from latgen.simulation.sampling.design import node_count
 
 
@@ -102,7 +102,7 @@ class Aliasing:
             return _Waves(np.zeros((len(terms), 1), int), np.ones((len(terms), 1)))
         n = self._n
         entries = terms.entries[:, :order].astype(np.int64)
-        signs = _sign_choices(order)
+        signs = sign_choices(order)
         factor_frequencies = np.abs(entries) * self._z[terms.coordinates[:, :order]] % n
         frequencies = factor_frequencies @ signs.T % n
         rows = up_to_sign(frequencies, n)
@@ -122,10 +122,3 @@ class Aliasing:
         sine_signs = np.sign(n - 2 * frequencies) * (rows > 0)
         amplitudes *= np.where(quarters < 2, 1, -1) * np.where(is_sine, sine_signs, 1)
         return _Waves(np.where(is_sine, -rows % n, rows), amplitudes)
-
-
-def _sign_choices(order: int) -> Array:
-    """Return all rows of `order` signs that start with +1, with shape (2^(order-1), order)."""
-    even_numbers = 2 * np.arange(2 ** (order - 1))
-    bits = (even_numbers[:, None] >> np.arange(order)) & 1
-    return np.asarray(1 - 2 * bits)

@@ -1,0 +1,12 @@
+"""Interpolation in the spaces of analytic functions, which a spec selects with `decay`.
+
+Those spaces expect the squared coefficient of an index h with the support u to be about
+
+    1 / r(h) = gamma_u prod over j in u of rho_j^(|h_j| - 1).
+
+The *cost* of h is log r(h). Only costs are held, since r(h) may lie far outside the range of doubles. The
+*class* of h is its residue h . z mod n. The lattice cannot tell the indices of one class apart.
+
+    indices     the cheapest indices, and further ones for the classes that they miss
+    periodic    the interpolant in the Korobov space
+"""

@@ -1,0 +1,241 @@
+"""Kernel interpolation in the Korobov space of analytic functions, done in the Fourier domain.
+
+With Y_m the DFT of the samples divided by n, the function of least norm that takes the sampled values has
+the coefficients
+
+    c_h = s_h Y_m,    where m = h . z mod n,    s_h = (1 / r(h)) / W_m,    W_m = sum of 1 / r over the class
+    m.
+
+The W_m are the eigenvalues of the kernel matrix, divided by n. They fall far below the rounding of an FFT of
+the kernel's values, but as sums of positive numbers they are accurate. The sums are taken over a few times n
+of the cheapest indices, with at least one in each class. The *shares* s_h of a class add up to 1, so the
+model interpolates whatever is left out.
+
+A fit takes one FFT for each column. A value takes a sine and a cosine for each pair h, -h, and n operations
+for each column.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from latgen.arithmetic.balls import Array
+from latgen.arithmetic.groups import up_to_sign
+from latgen.indexsets.threshold import copies_in_class
+from latgen.problem import Problem
+from latgen.runtime.pool import Pool, blocks
+from latgen.runtime.resources import require_memory
+from latgen.simulation.models.analytic.indices import (
+    CostedTerms,
+    cheapest_magnitudes,
+    completed,
+    with_all_signs,
+)
+from latgen.simulation.models.model import KERNEL
+from latgen.simulation.models.multiindices import (
+    PairVariances,
+    PartialVariances,
+    TermVariances,
+    pair_variances,
+    partial_variances,
+)
+from latgen.simulation.models.periodic.base import PeriodicModel
+from latgen.simulation.sampling.outputs import Outputs
+
+_INDICES_PER_POINT = 4
+_BYTES_PER_INDEX = 400
+# An index with a smaller share than this changes no digit of the model.
+_NEGLIGIBLE_SHARE = 2.0**-64
+# A task evaluates this many points, for this many pairs at a time.
+_POINTS_PER_TASK = 256
+_PAIRS_PER_BLOCK = 512
+
+
+class SharedClasses:
+    """One index of each pair h, -h other than 0, with its share of its class. The index 0 is implied.
+
+    Attributes:
+        pairs: The indices, with the sign that puts them in a class m <= n/2, and sorted by that class.
+        classes: The class of each.
+        log_sums: log W_m for m = 0..n/2. It is -inf for a class without an index.
+        shares: The share s_h of each, which is also that of -h.
+        share_of_zero: The share of h = 0.
+    """
+
+    def __init__(self, pairs: CostedTerms, z: tuple[int, ...], n: int) -> None:
+        residues = pairs.terms.residues(z, n)
+        classes = up_to_sign(residues, n)
+        by_class = np.argsort(classes, kind="stable")
+        self.pairs = pairs.negated(2 * residues > n)[by_class]
+        self.classes = classes[by_class]
+
+        # Measuring from the cheapest index of each class keeps the shares accurate, however large the costs.
+        least_costs = np.append(0, np.full(n // 2, np.inf))
+        np.minimum.at(least_costs, self.classes, self.pairs.costs)
+        weights = np.exp(least_costs[self.classes] - self.pairs.costs)
+        weight_of_zero = np.exp(least_costs[0])
+        sums = np.zeros(n // 2 + 1)
+        np.add.at(sums, self.classes, weights * copies_in_class(self.classes, n))
+        sums[0] += weight_of_zero
+        self.shares = weights / sums[self.classes]
+        self.share_of_zero = float(weight_of_zero / sums[0])
+        self.log_sums = np.log(np.maximum(sums, 1)) - least_costs
+
+
+def interpolation_indices(problem: Problem, z: tuple[int, ...]) -> SharedClasses:
+    """Return the cheapest indices, and one more for each class that they miss."""
+    n = problem.points
+    room = _INDICES_PER_POINT * n
+    require_memory(_BYTES_PER_INDEX * room, f"interpolation on {n} points", "Lower n.")
+    sign_counts = 2 ** np.arange(room.bit_length())
+    pairs = with_all_signs(cheapest_magnitudes(problem, room, sign_counts, highest=min(room, 2**30)))
+    with_zero = CostedTerms.concatenate([CostedTerms.constant(), pairs])
+    is_missed = np.ones(n // 2 + 1, bool)
+    is_missed[up_to_sign(with_zero.terms.residues(z, n), n)] = False
+    indices = completed(problem, z, with_zero, is_missed)
+    return SharedClasses(indices[indices.terms.orders > 0], z, n)
+
+
+def fit_periodic(
+    problem: Problem,
+    z: tuple[int, ...],
+    indices: SharedClasses,
+    spectrum: Array,
+    layout: Outputs,
+    free_constant: bool,
+) -> "FourierInterpolant":
+    """Return the interpolant of the samples with this spectrum, on the result of `interpolation_indices`."""
+    is_kept = indices.shares > _NEGLIGIBLE_SHARE
+    if free_constant:
+        is_kept &= indices.classes > 0
+    return FourierInterpolant(problem, z, spectrum, indices.pairs[is_kept], np.zeros(layout.width), layout)
+
+
+class FourierInterpolant(PeriodicModel):
+    """The sum of c_h exp(2 pi i h . x) over h = 0 and both signs of the `pairs`.
+
+    `squared_errors` is the estimate for each column.
+    """
+
+    method = KERNEL
+
+    def __init__(
+        self,
+        problem: Problem,
+        z: tuple[int, ...],
+        spectrum: Array,
+        pairs: CostedTerms,
+        squared_errors: Array,
+        layout: Outputs,
+    ) -> None:
+        super().__init__(problem, z, spectrum, layout)
+        self._indices = SharedClasses(pairs, z, problem.points)
+        self._terms = self._indices.pairs.terms
+        self._squared_errors = squared_errors
+        # The other indices of the class 0 take a share of the mean, but a constant column stays constant.
+        varies = self._spectrum[1:].any(axis=0)
+        self._shared_mean = self._spectrum[0].real * varies
+        self._constant = self._spectrum[0].real * np.where(varies, self._indices.share_of_zero, 1)
+
+    @property
+    def index_count(self) -> int:
+        """The size of the index set."""
+        return 2 * len(self._terms) + 1
+
+    def _shared_spectrum(self, classes: Array) -> Array:
+        """Return what the pairs of each of these classes share, with shape (classes, columns)."""
+        values = self._spectrum[classes]
+        values[classes == 0] = self._shared_mean
+        return np.asarray(values)
+
+    def _waves_by_class(self, points: Array, rows: slice) -> tuple[Array, Array, Array]:
+        """Return the classes of these pairs, and their sums of s_h cos(2 pi h . x) and s_h sin(2 pi h . x).
+
+        The sums have the shape (classes, points).
+        """
+        classes, starts = np.unique(self._indices.classes[rows], return_index=True)
+        angles = self._terms[rows].angles(points)
+        shares = self._indices.shares[rows, None]
+        cosines = np.add.reduceat(shares * np.cos(angles), starts)
+        sines = np.add.reduceat(shares * np.sin(angles), starts)
+        return classes, cosines, sines
+
+    def _periodic_values(self, points: Array, pool: Pool) -> Array:
+        def sum_of_real_parts(first_point: int) -> Array:
+            block = np.asfortranarray(points[first_point : first_point + _POINTS_PER_TASK])
+            total = np.zeros((len(block), self.layout.width))
+            for start in range(0, len(self._terms), _PAIRS_PER_BLOCK):
+                classes, cosines, sines = self._waves_by_class(block, slice(start, start + _PAIRS_PER_BLOCK))
+                values = self._shared_spectrum(classes)
+                total += np.vstack([cosines, -sines]).T @ np.vstack([values.real, values.imag])
+            return total
+
+        sums = pool.map(sum_of_real_parts, list(range(0, len(points), _POINTS_PER_TASK)))
+        return np.asarray(self._constant + 2 * np.concatenate(sums))
+
+    def _shifted_spectrum(self, shift: Array, pool: Pool) -> Array:
+        response = np.zeros(len(self._spectrum), complex)
+        for rows in blocks(len(self._terms)):
+            classes, cosines, sines = self._waves_by_class(shift[None], rows)
+            response[classes] += cosines[:, 0] + 1j * sines[:, 0]
+        # The classes 0 and n/2 hold -h too, whose wave is the conjugate.
+        response = np.where(self._multiplicities == 1, 2 * response.real, response)
+        spectrum = self._spectrum * response[:, None]
+        spectrum[0] = self._constant + self._shared_mean * response[0]
+        return np.asarray(spectrum)
+
+    def _residual_filter(self) -> Array:
+        log_sums = self._indices.log_sums
+        has_index = np.isfinite(log_sums)
+        inverses = np.zeros(len(log_sums))
+        inverses[has_index] = np.exp(log_sums[has_index].min() - log_sums[has_index])
+        return inverses
+
+    @property
+    def mean(self) -> Any:
+        return self._as_outputs(self._constant)
+
+    @cached_property
+    def _term_variances(self) -> TermVariances:
+        """The variance 2 |c_h|^2 of each pair."""
+        squares = self._spectrum.real**2 + self._spectrum.imag**2
+        squares[0] = self._shared_mean**2
+        table = squares[self._indices.classes]
+        table *= 2 * self._indices.shares[:, None] ** 2
+        return TermVariances(np.arange(len(table)), table)
+
+    @property
+    def variance(self) -> Any:
+        return self._squares_as_outputs(self._term_variances.table.sum(axis=0))
+
+    def _partial_variances(self) -> PartialVariances:
+        return partial_variances(self._terms, self._term_variances, self.problem.dimension)
+
+    def _pair_variances(self) -> PairVariances:
+        return pair_variances(self._terms, self._term_variances)
+
+    def summary(self, threads: int | None = None) -> dict[str, Any]:
+        return {"variance": self.variance.tolist(), "index_count": self.index_count}
+
+    def arrays(self) -> dict[str, Array]:
+        return {
+            "spectrum": self._spectrum,
+            "coordinates": self._terms.coordinates,
+            "entries": self._terms.entries,
+            "costs": self._indices.pairs.costs,
+            "squared_errors": self._squared_errors,
+        }
+
+    def terms(self) -> Iterator[tuple[Array, Array]]:
+        """Yield the index set in blocks: indices of shape (count, d), and their complex coefficients."""
+        d = self.problem.dimension
+        yield np.zeros((1, d), int), self._as_outputs(self._constant[None].astype(complex))
+        for rows in blocks(len(self._terms), max(d, self.outputs)):
+            indices = self._terms[rows].to_rows(d)
+            coefficients = (
+                self._shared_spectrum(self._indices.classes[rows]) * self._indices.shares[rows, None]
+            )
+            yield indices, self._as_outputs(coefficients)
+            yield -indices, self._as_outputs(coefficients.conj())
