@@ -11,6 +11,20 @@ DECAYING = ["j^-2", "j^-3", "j^-6", "j^-12", "1/j", "0.5^j", "0.1^j", "0.9^j", "
 EXTREME = [["1", "1", "1e-300"], ["1e-100", "1e-200", "1"], ["100", "0.01", "1"]]
 ORDERS = ["factorial(l)", "sqrt(factorial(l))", "0.5^l", "0.1^l", "1", "1/factorial(l)"]
 
+# Formulas for rho_j and a_j, which are equal, falling or rising, and the numbers from which lists are drawn.
+RHOS = ["1e-1000", "1e-300", "1e-70", "2^-112", "1e-20", "1e-6", "0.001", "1/16", "0.3", "0.5", "0.9", "0.999"]
+RHOS += ["1-1e-6", "1-1e-12"]
+RHO_FORMULAS = ["(0.2*j^-3.6)^2", "0.5*j^-2", "0.5^j", "0.9^j", "1e-30^j", "exp(-j^2)", "1e-300/j", "(1-1e-12)^j"]
+RHO_FORMULAS += ["j/(d+1)", "1-0.5/j^2", "1-1e-12*(d+1-j)", "0.1^(d+1-j)", "1e-300*j", "1/pi"]
+RATES = {
+    "exponential": ["0", "1e-300", "1e-30", "1e-6", "0.05", "0.5", "1", "2", "5"],
+    "gaussian": ["0", "1e-300", "1e-30", "1e-6", "0.05", "0.25", "0.4", "0.499", "0.5-1e-12"],
+}
+RATE_FORMULAS = {
+    "exponential": ["0.1+j^-2", "0.6/sqrt(j)", "0.1^j", "2*j/d", "(j-1)/d", "1+1e-20*j"],
+    "gaussian": ["0.1+0.3*j^-2", "0.4/sqrt(j)", "0.1^j", "0.5*j/(d+1)", "0.4*(j-1)/d", "0.5-0.1/j^2"],
+}
+
 
 def gamma(rng, d):
     kind = rng.random()
@@ -155,3 +169,48 @@ def draw(seed):
         spec["distinct"] = True
     tables = [family(rng, d) for _ in range(2 if rng.random() < 0.12 and d <= 20 else 1)]
     return spec | {"weights": tables if len(tables) > 1 else tables[0]}
+
+
+def for_coordinates(rng, d, numbers, formulas):
+    """A value of `decay` or of psi: one number, a formula, or a list that rises, falls or is in no order."""
+    kind = rng.random()
+    if kind < 0.3:
+        return rng.choice(numbers)
+    if kind < 0.65:
+        return rng.choice(formulas)
+    some = rng.sample(range(len(numbers)), rng.choice([2, 3, len(numbers)]))
+    places = [rng.choice(some) for _ in range(d)]
+    if rng.random() < 0.6:
+        places.sort(reverse=rng.random() < 0.5)
+    return [numbers[place] for place in places]
+
+
+def without_its_space(rng, spec):
+    """The keys of a spec that go with any kernel. A listed set takes the place of A_d(M), which needs alpha."""
+    kept = {key: value for key, value in spec.items() if key not in ("alpha", "space", "M")}
+    if kept["criterion"] == "E":
+        kept["criterion"] = "approximation"
+    if "reconstruct" in kept and "indices" not in kept:
+        kept["indices"] = [[rng.randint(-2, 2) for _ in range(kept["dimension"])] for _ in range(6)]
+    return kept
+
+
+def draw_analytic(seed):
+    """The spec of `draw`, with `decay` in place of its alpha."""
+    rng = random.Random(f"decay {seed}")
+    spec = without_its_space(rng, draw(seed))
+    if rng.random() < 0.1:
+        spec["space"] = rng.choice(["cosine", "chebyshev"])
+    return spec | {"decay": for_coordinates(rng, spec["dimension"], RHOS, RHO_FORMULAS)}
+
+
+def draw_unbounded(seed):
+    """The spec of `draw`, moved to the unbounded space."""
+    rng = random.Random(f"psi {seed}")
+    spec = without_its_space(rng, draw(seed))
+    kind = rng.choice(list(RATES))
+    psi = {kind: for_coordinates(rng, spec["dimension"], RATES[kind], RATE_FORMULAS[kind])}
+    return spec | {"criterion": "integration", "space": "unbounded", "psi": psi}
+
+
+DRAWS = {"alpha": draw, "decay": draw_analytic, "unbounded": draw_unbounded}

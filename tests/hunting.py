@@ -1,4 +1,6 @@
-"""What must hold for any drawn spec. `python tests/hunting.py FIRST_SEED MINUTES` hunts at length.
+"""What must hold for any drawn spec. `python tests/hunting.py FIRST_SEED MINUTES [KIND...]` hunts at length.
+
+Each seed gives a spec of each KIND, which is alpha, decay or unbounded. The default is all three.
 
 The verifier proves what it can, and twins.py checks the other rules. Every spec must also give the same
 result when it is written in another way, and when the search takes the routes for large problems.
@@ -7,6 +9,7 @@ result when it is written in another way, and when the search takes the routes f
 import collections
 import contextlib
 import copy
+import itertools
 import json
 import random
 import re
@@ -17,7 +20,7 @@ import traceback
 from unittest import mock
 
 import twins
-from draws import draw
+from draws import DRAWS
 
 import latgen
 from latgen.formats.records import construction_record
@@ -56,7 +59,7 @@ def stated(result):
     figures |= {f"terms[{s}]": term for s, term in enumerate(result.terms or (), 1)}
     for level in result.levels:
         figures |= {f"levels[{level.points}].{key}": x for key, x in vars(level).items() if key != "points"}
-    return {name: figure.value for name, figure in figures.items()}
+    return {name: f"<{x.value}" if x.is_upper_bound else x.value for name, x in figures.items()}
 
 
 def prove(result):
@@ -80,10 +83,8 @@ def check_figures(result):
     if result.E:
         assert result.terms[-1] == result.E
         return
-    spec = {
-        key: result.problem.spec.get(key) for key in ("points", "dimension", "alpha", "criterion", "space")
-    }
-    spec = {key: value for key, value in spec.items() if value} | {"weights": result.problem.spec["weights"]}
+    keys = ("points", "dimension", "alpha", "decay", "psi", "criterion", "space", "weights")
+    spec = {key: result.problem.spec[key] for key in keys if key in result.problem.spec}
     figures = {name: value for name, value in stated(result).items() if not name.startswith("levels")}
     assert latgen.verify(latgen.parse_spec(spec | {"prefix": result.z}), result.z, figures=figures).verified
 
@@ -141,9 +142,9 @@ def outcome(result):
     return result.problem.points, construction_record(result), result.terms
 
 
-def hunt(seed):
+def hunt(seed, kind="alpha"):
     """How the spec of a seed fared. A fault is an AssertionError, or any error that is not latgen's own."""
-    spec, rng = draw(seed), random.Random(-seed)
+    spec, rng = DRAWS[kind](seed), random.Random(-seed)
     try:
         result = build(spec)
     except latgen.LatgenError as error:
@@ -169,25 +170,26 @@ def give_up(number, frame):
     raise TooSlow
 
 
-def main(seed, minutes):
+def main(first_seed, minutes, kinds):
     signal.signal(signal.SIGVTALRM, give_up)
     end, counts = time.monotonic() + 60 * minutes, collections.Counter()
-    while time.monotonic() < end:
+    for seed, kind in ((seed, kind) for seed in itertools.count(first_seed) for kind in kinds):
         signal.setitimer(signal.ITIMER_VIRTUAL, 30)
         try:
-            kind = details = hunt(seed)
+            found = details = hunt(seed, kind)
         except TooSlow:
-            kind, details = "given up after 30 s", traceback.format_exc(limit=4).split("\n")[-5].strip()
+            found, details = "given up after 30 s", traceback.format_exc(limit=4).split("\n")[-5].strip()
         except Exception as error:
-            kind, details = "FAULT", repr(error)[:300]
+            found, details = "FAULT", repr(error)[:300]
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)
-        counts[kind] += 1
-        if kind.startswith(("FAULT", "given up", "refused: cannot certify")):
-            print(f"seed {seed}: {kind}: {details}: {json.dumps(draw(seed))}", flush=True)
-        seed += 1
+        counts[found] += 1
+        if found.startswith(("FAULT", "given up", "refused: cannot certify")):
+            print(f"seed {seed}, {kind}: {found}: {details}: {json.dumps(DRAWS[kind](seed))}", flush=True)
+        if time.monotonic() >= end:
+            break
     print(f"Up to seed {seed}:", *(f"{count:7} {name}" for name, count in counts.most_common()), sep="\n")
     return counts["FAULT"] > 0
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]), float(sys.argv[2])))
+    sys.exit(main(int(sys.argv[1]), float(sys.argv[2]), sys.argv[3:] or list(DRAWS)))

@@ -1,6 +1,7 @@
 """The criteria and the search, straight from the definitions. Nothing here imports latgen.
 
 Sums run over all subsets and all points, in ball arithmetic, and omega comes from Hurwitz zeta values.
+With `decay` it comes from its Fourier series, and in the unbounded space from a quadrature of its definition.
 """
 
 import itertools
@@ -10,9 +11,10 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
-from flint import arb, ctx, fmpq
+from flint import acb, arb, ctx, fmpq
 
 BITS = 600
+QUADRATURE_BITS = 100
 FAMILIES = ["product", "order", "finite", "pod", "spod", "general", "sum"]
 
 
@@ -75,6 +77,21 @@ def random_spec(seed, sizes=range(5, 50), alphas=(1.5, 2, 2.75, 3, 4), dimension
     return spec | fixed
 
 
+def random_kernel_spec(seed, kind, **options):
+    """A `random_spec` whose coordinates each have their own kernel: `kind` is "decay" or a kind of psi."""
+    spec = random_spec(seed, **options)
+    del spec["alpha"]
+    choices = {
+        "decay": [1e-300, 1e-30, 1e-9, 1e-4, 0.02, 0.3, 0.9, 0.999999],
+        "exponential": [0, 1e-40, 0.01, 0.4, 1, 2.5],
+        "gaussian": [0, 1e-40, 0.01, 0.25, 0.45],
+    }[kind]
+    values = [choices[i] for i in np.random.default_rng([seed, 1]).integers(len(choices), size=spec["dimension"])]
+    if kind == "decay":
+        return spec | {"decay": values}
+    return spec | {"criterion": "integration", "space": "unbounded", "psi": {kind: values}}
+
+
 def product_spec(n, d, gamma, alpha=2, **more):
     return {
         "points": n,
@@ -116,19 +133,75 @@ def omega_table(alpha, n, bits=BITS):
         ]
 
 
+@cache
+def analytic_table(rho, n, bits=BITS):
+    """omega(k / n) for every k with the decay rho. The rho^(h - 1) of each class of h modulo n add up first."""
+    with ctx.workprec(bits):
+        rho = exact(rho)
+        classes = [rho ** (h - 1) / (1 - rho**n) for h in range(1, n + 1)]
+        cosines = [(arb(2 * r) / n).cos_pi() for r in range(n)]
+        return [2 * sum(x * cosines[k * h % n] for h, x in enumerate(classes, 1)) for k in range(n)]
+
+
+@cache
+def theta_table(kind, a, n):
+    """theta(k / n) for every k, by rigorous quadrature to about QUADRATURE_BITS bits.
+
+    With Q = 1 - Phi, the even integrand is (Q (1 - Q) - min(Q, x)) / psi^2 for y >= 0.
+    """
+
+    def above(y):
+        return (y / arb(2).sqrt()).erfc() / 2
+
+    def integral(f, start, end):
+        def integrand(y, _):
+            return f(above(y)) * (2 * a * y if kind == "exponential" else a * y * y).exp()
+
+        return 2 * acb.integral(integrand, start, end).real
+
+    with ctx.workprec(QUADRATURE_BITS):
+        a = exact(a)
+        # From `far` on, Q / psi^2 is below exp(-rate y), which bounds the rest of the integral.
+        far = 4 * a + 13 if kind == "exponential" else (80 / (0.5 - a)).sqrt()
+        rate = far / 2 - 2 * a if kind == "exponential" else far * (0.5 - a)
+        rest = arb(0, 2) * (-rate * far).exp() / rate
+        squares = integral(lambda q: q * q, 0, far) + rest
+        half = [integral(lambda q: q * (1 - q), 0, far) + rest]
+        for k in range(1, n // 2 + 1):
+            x = arb(k) / n
+            half.append(integral(lambda q, x=x: q - x, 0, arb(2).sqrt() * (2 * x).erfcinv()) - squares)
+        return [half[min(k, n - k)] for k in range(n)]
+
+
+def for_each(values, d):
+    return values[:d] if isinstance(values, list) else [values] * d
+
+
 class Reference:
     """The criteria of one spec. Use it within `ctx.workprec(BITS)`, which conftest's `balls` gives.
 
-    `alphas` gives each coordinate a smoothness of its own, in place of the spec's.
+    `alphas` gives each coordinate a smoothness of its own, in place of the spec's. `decay` and `psi` must be
+    numbers or lists of numbers.
     """
 
     def __init__(self, spec, alphas=None):
-        self.n, self.d, self.alpha = spec["points"], spec["dimension"], spec["alpha"]
+        self.n, self.d, self.alpha = spec["points"], spec["dimension"], spec.get("alpha")
         self.criterion = spec.get("criterion", "approximation")
         self.gamma = {u: weight(spec["weights"], u) for u in subsets(range(self.d))}
-        alphas = alphas or [self.alpha] * self.d
-        self.omegas = [omega_table(alpha, self.n, ctx.prec) for alpha in alphas]
-        self.cs = [2 * (2 * exact(alpha)).zeta() for alpha in alphas]
+        self.has_floor = "decay" in spec
+        if "decay" in spec:
+            decay = for_each(spec["decay"], self.d)
+            self.omegas = [analytic_table(rho, self.n, ctx.prec) for rho in decay]
+            self.cs = [2 / (1 - exact(rho) ** 2) for rho in decay]
+        elif "psi" in spec:
+            ((kind, rates),) = spec["psi"].items()
+            self.omegas = [theta_table(kind, a, self.n) for a in for_each(rates, self.d)]
+            self.cs = [arb(0)] * self.d  # integration multiplies them by 0
+        else:
+            alphas = alphas or [self.alpha] * self.d
+            self.omegas = [omega_table(alpha, self.n, ctx.prec) for alpha in alphas]
+            self.cs = [2 * (2 * exact(alpha)).zeta() for alpha in alphas]
+        self.bits = QUADRATURE_BITS - 20 if "psi" in spec else ctx.prec - 100  # that can be trusted
 
     def _c(self, u):
         return math.prod(self.cs[j] for j in u)
@@ -155,7 +228,14 @@ class Reference:
 
     def terms(self, z, candidates):
         """The term of each candidate for the component after z."""
-        s, n = len(z), self.n
+        return self._terms(z, candidates, self.n)
+
+    def floor(self, s):
+        """The least term that the rule sees after s components: 2^-224 times that of the point 0 alone."""
+        return self._terms([0] * s, [0], 1)[0] / 2**224 if self.has_floor else arb(0)
+
+    def _terms(self, z, candidates, n):
+        s = len(z)
         v, w = [arb(0)] * n, [arb(0)] * n
         for k in range(n):
             if self.criterion == "integration":
@@ -177,9 +257,10 @@ class Reference:
     def search(self, prefix=(1,)):
         z, candidates = list(prefix), self.candidates()
         while len(z) < self.d:
-            terms = [term.mid() for term in self.terms(z, candidates)]
+            floor = self.floor(len(z))
+            terms = [max(term.mid(), floor.mid()) for term in self.terms(z, candidates)]
             least, most = min(terms), max(terms)
-            allowed = min(least, (most - least).mid()) / 10**9 + abs(most) * arb(2) ** (100 - ctx.prec)
+            allowed = min(least, (most - least).mid()) / 10**9 + abs(most) * arb(2) ** -self.bits
             z.append(next(y for y, term in zip(candidates, terms, strict=True) if not term - least > allowed))
         return z
 

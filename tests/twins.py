@@ -11,7 +11,9 @@ from reference import subsets
 
 from latgen.problem import keys_of, weights_of
 from latgen.verification.candidates import Candidates
-from latgen.verification.lattice import Lattice, folded, omega
+from latgen.verification.floor import Floors
+from latgen.verification.kernel import Grid, KorobovKernel
+from latgen.verification.lattice import Lattice, folded
 from latgen.verification.rules import Precision
 from latgen.verification.searches import EmbeddedSearch, Proof, Search
 from latgen.verification.terms import Terms
@@ -88,14 +90,16 @@ def reconstructing_search(problem, indices):
 def beam_search(problem, indices):
     keys, owns, tables, lines = keys_of(problem), new_search(problem, EmbeddedSearch).own, {}, [[]]
 
+    floors = Floors(problem, tables)
+
     def scores(z, units, counted):
-        ratios = []
+        ratios, floor = [], floors.of(range(len(z) + 1))
         for own in counted:
             terms = Terms(problem, tables, Lattice(own.n))
             step, earlier = terms.step(z), list(terms.of(z).values())
-            before, reference = sum(earlier, arb(0)), own.terms.total(own.z)
+            before, reference = sum(earlier, arb(0)), own.terms.total(own.z).max(floor)
             ratios.append(
-                [reference if reference == 0 else (before + step.term(y)) / reference for y in units]
+                [reference if reference == 0 else (before + step.term(y)).max(floor) / reference for y in units]
             )
         return {
             y: max(x.mid() for x in each) for y, each in zip(units, zip(*ratios, strict=True), strict=True)
@@ -128,7 +132,7 @@ def check_aliasing(result, indices, may_fall_back):
     """Each E_s must be as stated, and the least over the candidates, as far as doubles can tell."""
     problem, n, z = result.problem, result.problem.points, list(result.z)
     (rows, rho), gamma, k = threshold_set(problem), weights(problem), np.arange(n)
-    table = omega(n, problem.alpha, False).astype(float)
+    table = np.array(KorobovKernel(problem.alpha).omega(Grid(n)), float)
 
     def value(start):
         own = ~rows[:, len(start) :].any(axis=1)

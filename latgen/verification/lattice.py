@@ -15,14 +15,12 @@ product of two polynomials. An orbit with R rows of length L takes R^2 products 
 
 import math
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb, arb_poly, fmpq
+from flint import arb, arb_poly
 
 from latgen.arithmetic.balls import Array
-from latgen.verification.kernel import omega_values
 
 # Any unit t gives right sums, but one of high order gives fewer rows. So the best of this many is taken.
 _GENERATORS_TRIED = 24
@@ -44,12 +42,6 @@ class SplitValues(NamedTuple):
 
     common: arb
     varying: Array
-
-
-def omega(n: int, alpha: Fraction, sobolev: bool) -> Array:
-    """Return the balls omega(k / n) for k = 0..n/2."""
-    points = [fmpq(k, n) for k in range(n // 2 + 1)]
-    return np.array(omega_values(points, alpha, sobolev), dtype=object)
 
 
 def folded(k: Array, n: int) -> Array:

@@ -12,9 +12,12 @@ from latgen.problem import INTEGRATION, Problem, levels
 from latgen.runtime.resources import require_memory
 from latgen.spec.fields import integer
 from latgen.spec.scope import Scope
+from latgen.verification.terms import kept_omega_count
 
 # Balls at each point, whatever the weights. Most are inside the product of two polynomials.
 _BALLS_PER_POINT = 24
+# Balls at each point for what the kernels of all coordinates share, such as the quantiles.
+_GRID_BALLS_PER_POINT = 2
 # Balls at each point and node, for the two criteria, and for each vector that an embedded search follows.
 _INTEGRATION_BALLS_PER_NODE = 6
 _APPROXIMATION_BALLS_PER_NODE = 9
@@ -82,6 +85,7 @@ def _ball_count(problem: Problem, size: GraphSize) -> float:
     is_integration = problem.criterion == INTEGRATION
     per_node = _INTEGRATION_BALLS_PER_NODE if is_integration else _APPROXIMATION_BALLS_PER_NODE
     balls = problem.points / 2 * (_BALLS_PER_POINT + per_node * nodes)
+    balls += _balls_of_further_kernels(problem)
     if problem.embedded_from:
         # A level follows two vectors, the embedded one and that of its own search, each on half its points.
         balls += _EMBEDDED_BALLS_PER_NODE * sum(levels(problem)) * nodes
@@ -89,6 +93,14 @@ def _ball_count(problem: Problem, size: GraphSize) -> float:
         saving = _GROWING_MATRIX_SAVING if size.nodes >= problem.dimension else 1
         balls += problem.dimension * nodes**2 / saving
     return balls
+
+
+def _balls_of_further_kernels(problem: Problem) -> float:
+    """Return the balls that a proof holds beyond those for one fixed omega, with `decay` or `psi`."""
+    if problem.alpha is not None:
+        return 0
+    arrays_at_each_level = kept_omega_count(problem) / len(levels(problem)) + _GRID_BALLS_PER_POINT
+    return arrays_at_each_level * sum(levels(problem)) / 2
 
 
 def reserve(problem: Problem, bits: int, processes: int = 1) -> None:

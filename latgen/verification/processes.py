@@ -31,6 +31,7 @@ from latgen.verification import memory
 from latgen.verification.rules import FIRST_BITS
 from latgen.verification.searches import NeedsEveryComponent
 from latgen.verification.shards import prove_shard
+from latgen.verification.spaces import has_floor
 from latgen.verification.verdict import Claim, Verdict
 
 # A proof takes about so many microseconds for each point and component, and one more for each node.
@@ -39,6 +40,8 @@ _MICROSECONDS_PER_POINT = 3
 _LEAST_WORK = 600_000
 # The memory of a process before it starts on its shard.
 _INTERPRETER_BYTES = 64 * 2**20
+# A proof with `decay` seldom ends at the first precision. This one shows a figure to be below its upper bound.
+_USUAL_BITS_WITH_A_FLOOR = 1024
 
 
 class _Task(NamedTuple):
@@ -69,7 +72,8 @@ def process_count(problem: Problem, shard: Shard, threads: int | None) -> int:
     nodes = memory.graph_size(problem).nodes
     microseconds = problem.points * components * (_MICROSECONDS_PER_POINT + nodes)
     worth_starting = microseconds // _LEAST_WORK
-    fit_in_memory = int(available_memory() // (_INTERPRETER_BYTES + memory.estimate(problem, FIRST_BITS)))
+    bits = _USUAL_BITS_WITH_A_FLOOR if has_floor(problem) else FIRST_BITS
+    fit_in_memory = int(available_memory() // (_INTERPRETER_BYTES + memory.estimate(problem, bits)))
     return max(1, min(cpus, components, worth_starting, fit_in_memory))
 
 

@@ -11,6 +11,7 @@ So for any numbers x_j, a sum over 2^d sets is a product of d matrices:
     sum over u of gamma_u * (product over j in u of x_j) = end . (product over j of keep_j + x_j take_j) start
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -72,23 +73,23 @@ class Recurrence:
         after = self._numbers[j + 1]
         return [Entry(before[edge.source], after[edge.target], edge.factor) for edge in self._edges[j]]
 
-    def gram_matrices(self, c: arb) -> list[Array]:
+    def gram_matrices(self, c: Sequence[arb]) -> list[Array]:
         """Return, for each coordinate j, the matrix G_j through which the later coordinates enter its term.
 
-            G_j = sum over the sets w of coordinates after j of c^|w| g_w g_w^T
+            G_j = sum over the sets w of coordinates after j of c_w g_w g_w^T
 
-        The vector g_w holds, for each node after coordinate j, the weight of the walks of w that start
+        Here c_w is the product of the c[i] over i in w. The vector g_w holds, for each node after coordinate j, the weight of the walks of w that start
         there. No coordinate follows the last one, so G_(d-1) = end end^T.
         """
         dimension = len(self._edges)
         end = self.end(dimension)
         matrices = [np.outer(end, end)]
         for j in range(dimension - 1, 0, -1):
-            matrices.append(self._previous_gram_matrix(j, matrices[-1], c))
+            matrices.append(self._previous_gram_matrix(j, matrices[-1], c[j]))
         return matrices[::-1]
 
     def _previous_gram_matrix(self, j: int, gram: Array, c: arb) -> Array:
-        """Return G_(j-1) = keep_j^T G_j keep_j + c take_j^T G_j take_j, where `gram` is G_j.
+        """Return G_(j-1) = keep_j^T G_j keep_j + c take_j^T G_j take_j, where `gram` is G_j and c is c_j.
 
         The first summand is that of the sets w without j, and the second that of the sets with j.
         """

@@ -15,10 +15,8 @@ No precision can prove that two balls are equal, so two cases are settled by con
   candidate that does not fail, the factor 1e-9 grows by 1e-12 from that component on.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from enum import Enum, auto
-from fractions import Fraction
 from functools import reduce
 from typing import NamedTuple, TypeVar
 
@@ -130,11 +128,11 @@ def _outcome(excess: arb, threshold: arb, margin: arb) -> _Outcome:
 
 
 class TieRule:
-    """The tie rule of one search with n points. Its factor is 1e-9 + `widenings` * 1e-12."""
+    """The tie rule of one search, whose K is `too_close_bits`. Its factor is 1e-9 + `widenings` * 1e-12."""
 
-    def __init__(self, n: int, alpha: Fraction, widenings: int = 0) -> None:
+    def __init__(self, too_close_bits: int, widenings: int = 0) -> None:
         self.widenings = widenings
-        self._too_close_bits = max(64, 768 - math.ceil(alpha * n.bit_length()))  # K, as the rule defines it
+        self._too_close_bits = too_close_bits
 
     def winner(self, comparison: Comparison, preferred: Sequence[int] = ()) -> int:
         """Return the index of the first candidate that passes. There is one, as the best has no excess.

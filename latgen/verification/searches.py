@@ -3,11 +3,14 @@
 `Search` is the component-by-component construction, Algorithm 3.3 of the paper. For each coordinate it lists
 the candidates, computes the term of every one, and applies the tie rule. `EmbeddedSearch` and `KorobovSearch`
 apply that rule to other quantities. Nothing is estimated, and no candidate is ruled out in advance.
+
+With `decay`, each quantity is first raised to its floor (see `floor`).
 """
 
 import math
 from collections.abc import Callable, Container
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from flint import arb
@@ -15,8 +18,10 @@ from flint import arb
 from latgen.arithmetic.balls import Array
 from latgen.problem import Problem, SearchKeys, levels
 from latgen.verification.candidates import Candidates
+from latgen.verification.floor import Floors, raised
 from latgen.verification.lattice import Lattice, SplitValues
 from latgen.verification.rules import Comparison, Precision, TieRule, compare_ratios, compare_terms
+from latgen.verification.spaces import too_close_bits
 from latgen.verification.terms import Tables, Terms
 
 # So many widenings double the tolerance. Each needs another candidate within 2^-64 of the new threshold.
@@ -43,6 +48,11 @@ class Proof:
     tables: dict[int, Tables] = field(default_factory=dict)
     taken_as_equal: set[int] = field(default_factory=set)
     too_close_to_call: set[int] = field(default_factory=set)
+
+    @cached_property
+    def floors(self) -> Floors:
+        """The floors of the rule, which are the same for all searches."""
+        return Floors(self.problem, self.tables)
 
     def new_terms(self, lattice: Lattice, wanted: Container[int] | None = None) -> Terms:
         """Return the Terms of a new vector on `lattice`, for the `wanted` coordinates or for all."""
@@ -72,7 +82,7 @@ class Search:
         self._keys = keys
         self._is_sharded = is_sharded
         self._candidates = Candidates(self.n, keys, proof.problem.prefix)
-        self._rule = TieRule(self.n, proof.problem.alpha)
+        self._rule = TieRule(too_close_bits(proof.problem, self.n))
 
     def append_next(self, given: int | None = None) -> int:
         """Append the component that the rule gives next, and return it.
@@ -108,7 +118,8 @@ class Search:
 
     def _compare(self, units: Array) -> Comparison:
         """Return the two sides of the tie rule's test for the next component, at the working precision."""
-        return compare_terms(self.terms.step(self.z).terms(units))
+        floor = self._proof.floors.of([len(self.z)])
+        return compare_terms(raised(self.terms.step(self.z).terms(units), floor))
 
     def _choose(self, candidates: list[int], given: int | None) -> int:
         """Return the winner among `candidates`. With `any_tie`, `given` or n - `given` wins if it passes."""
@@ -156,7 +167,7 @@ class Search:
             raise NeedsEveryComponent
         if given_is_right:
             return
-        doubled = TieRule(self.n, self._proof.problem.alpha, _DOUBLING_WIDENINGS)
+        doubled = TieRule(too_close_bits(self._proof.problem, self.n), _DOUBLING_WIDENINGS)
         if doubled.winner(comparison, preferred) != winner:
             raise NeedsEveryComponent
 
@@ -168,7 +179,7 @@ class EmbeddedSearch(Search):
 
         its term / the term of the own search at this coordinate,
 
-    or with `balance = "totals"` the same for the sums of the terms so far. The tie rule is applied to each
+    or with `balance = "totals"` the same for the sums of the terms so far. Both sides of the ratio are raised to their floor. The tie rule is applied to each
     candidate's largest ratio. `own` has the own searches, and `level_terms` this vector's terms at each
     level, both by rising n.
     """
@@ -208,12 +219,17 @@ class EmbeddedSearch(Search):
 
     def _ratios(self, terms: Terms, own: Search, units: Array) -> Array:
         """Return the ratio of each of `units` at one level. It is 0 if the own search's value is 0."""
+        j = len(self.z)
         common, varying = terms.step(self.z).terms(units)
         if self._keys.balance_totals:
             common += terms.total(self.z)
             own_value = own.terms.total(own.z)
+            floor = self._proof.floors.of(range(j + 1))
         else:
-            own_value = own.terms.of(own.z)[len(self.z)]
+            own_value = own.terms.of(own.z)[j]
+            floor = self._proof.floors.of([j])
+        common, varying = raised(SplitValues(common, varying), floor)
+        own_value = own_value.max(floor)
         ratios: Array = varying * 0 if own_value.is_zero() else (varying + common) / own_value
         return ratios
 
@@ -255,4 +271,5 @@ class KorobovSearch(Search):
             criteria.append(self._proof.new_terms(self._lattice).total(self._vector(a)))
             # This loop is nearly all the work, so it stands for all the components in the progress.
             self._proof.show(i / len(units) * self._proof.problem.dimension)
-        return compare_terms(SplitValues(arb(0), np.array(criteria, dtype=object)))
+        floor = self._proof.floors.of(range(self._proof.problem.dimension))
+        return compare_terms(raised(SplitValues(arb(0), np.array(criteria, dtype=object)), floor))

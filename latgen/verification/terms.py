@@ -1,11 +1,13 @@
 """The term T(z) that a component z adds to the criterion.
 
-The criteria are means of the reproducing kernel K (see `kernel`) over the points. With c = 2 zeta(2 alpha),
+The criteria are means of the reproducing kernel K (see `kernel`) over the points. Let c_j be the
+integral of omega_j^2, and c_u the product of the c_j over j in u. Then
 
     e^2 = mean of K - 1                                        for integration,
-    S   = mean of K^2 - sum over u of gamma_u^2 c^|u|          for approximation.
+    S   = mean of K^2 - sum over u of gamma_u^2 c_u            for approximation.
 
 Each is a sum of d terms, and the term of a coordinate depends only on the components up to that one.
+Below, omega and c are those of that coordinate.
 
 Every point k carries a *state* p(k), which has one entry for each node of the recurrence (see `recurrence`).
 It starts as p = (1), and a component z turns it into
@@ -19,7 +21,7 @@ After the last component, end . p is K at that point. For integration the term i
 For approximation it is T_(d,s) of Lemma 3.2 of the paper, which is a sum over the sets w of later
 coordinates. With A_w = g_w . A and B_w = g_w . B, for g_w and G as in `Recurrence.gram_matrices`,
 
-    T(z) = sum over w of c^|w| * mean of [(A_w + omega B_w)^2 - A_w^2 - c B_w^2]
+    T(z) = sum over w of c_w * mean of [(A_w + omega B_w)^2 - A_w^2 - c B_w^2]
          = mean of [(omega(k z / n)^2 - c) V + 2 omega(k z / n) W],     where V = B . G B and W = A . G B.
 
 At each point, a component costs one multiplication for each edge, and for approximation the product G B.
@@ -27,45 +29,66 @@ At each point, a component costs one multiplication for each edge, and for appro
 
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from flint import arb, arb_mat, ctx
 
 from latgen.arithmetic.balls import Array
-from latgen.problem import INTEGRATION, SOBOLEV, Problem, weights_of
+from latgen.problem import INTEGRATION, KOROBOV_SEARCH, Problem, keys_of, levels, weights_of
 from latgen.verification.graphs import graph_of
-from latgen.verification.kernel import integral_of_omega_squared
-from latgen.verification.lattice import Lattice, SplitValues, Summand, omega
+from latgen.verification.kernel import ApproximationKernel, Grid, Kernel
+from latgen.verification.lattice import Lattice, SplitValues, Summand
 from latgen.verification.recurrence import EMPTY_INDEX, Recurrence
+from latgen.verification.spaces import kernels_of
+
+
+def kept_omega_count(problem: Problem) -> int:
+    """Return how many arrays of omega, each for one kernel and one n, are kept for later use."""
+    if keys_of(problem).search == KOROBOV_SEARCH:
+        return problem.dimension + 1  # every candidate passes through all the coordinates
+    # The two vectors of an embedded level are at most one coordinate apart. The floor has a lattice too.
+    return 2 * len(levels(problem)) + 1
+
+
+def _c_of(kernel: Kernel) -> arb:
+    assert isinstance(kernel, ApproximationKernel), "the spec refuses approximation in other spaces"
+    return kernel.c()
 
 
 class Tables:
     """The numbers of a problem that depend on no component, at the precision at which this is made.
 
-    `omega(n)` gives the balls omega(k / n) for k = 0..n/2. `gram_matrices[j]` is the matrix G of coordinate
-    j. Integration needs none, and the list is then empty.
+    `c[j]` is the number c of coordinate j, and `gram_matrices[j]` its matrix G. Integration needs neither,
+    and the lists are then empty.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.is_integration = problem.criterion == INTEGRATION
         self.recurrence = Recurrence(graph_of(weights_of(problem)))
-        self.omega = cache(partial(omega, alpha=problem.alpha, sobolev=problem.space == SOBOLEV))
-        self.c = integral_of_omega_squared(problem.alpha)
+        self._kernels = kernels_of(problem)
+        self._grid = cache(Grid)
+        self._kept_omega = lru_cache(kept_omega_count(problem))(self._new_omega)
+        self.c = [] if self.is_integration else list(map(cache(_c_of), self._kernels))
         self.gram_matrices = [] if self.is_integration else self.recurrence.gram_matrices(self.c)
+
+    def omega(self, j: int, n: int) -> Array:
+        """Return the balls omega_j(k / n) for k = 0..n/2."""
+        return self._kept_omega(self._kernels[j], n)
+
+    def _new_omega(self, kernel: Kernel, n: int) -> Array:
+        return np.array(kernel.omega(self._grid(n)), dtype=object)
 
     @cached_property
     def sum_of_squared_weights(self) -> arb:
-        """The sum of gamma_u^2 c^|u| over the nonempty sets u, for approximation.
+        """The sum of gamma_u^2 c_u over the nonempty sets u, for approximation.
 
-        The sets whose first coordinate is j add c b . G_j b to it, where b is the column of EMPTY in take_j.
+        The sets whose first coordinate is j add c_j b . G_j b to it, where b is the column of EMPTY in take_j.
         """
         total = arb(0)
         for j, gram in enumerate(self.gram_matrices):
             column = [entry for entry in self.recurrence.take(j) if entry.before == EMPTY_INDEX]
-            total += (
-                sum(x.factor * gram[x.after, y.after] * y.factor for x in column for y in column) * self.c
-            )
+            total += self.c[j] * sum(x.factor * gram[x.after, y.after] * y.factor for x in column for y in column)
         return total
 
 
@@ -81,7 +104,7 @@ class Step:
         self._tables = tables
         self._lattice = lattice
         self._recurrence = tables.recurrence
-        self._omega = tables.omega(lattice.n)
+        self._omega = tables.omega(j, lattice.n)
         point_count = len(self._omega)
 
         # A = keep p
@@ -118,7 +141,7 @@ class Step:
 
         The value comes from the definition and not from the terms. The 1 that the empty set adds to K is
         left out, since it would cancel. With L = K - 1, e^2 is the mean of L, and S is the mean of L (L + 2)
-        less the sum of gamma_u^2 c^|u| over the nonempty sets.
+        less the sum of gamma_u^2 c_u over the nonempty sets.
         """
         state = self._state_after(z)
         if len(state) == 1:
@@ -150,7 +173,8 @@ class Step:
         gram_times_taken = np.fromiter(product.entries(), dtype=object).reshape(self._kept.shape)
         v = (self._taken * gram_times_taken[rows]).sum(axis=0)
         twice_w = (self._kept * gram_times_taken).sum(axis=0) * 2
-        return [Summand(self._omega * self._omega - self._tables.c, v), Summand(self._omega, twice_w)]
+        c = self._tables.c[self.j]
+        return [Summand(self._omega * self._omega - c, v), Summand(self._omega, twice_w)]
 
     def _is_independent_of_earlier_components(self) -> bool:
         """Return whether the state enters the term only through the node EMPTY, where it is 1.

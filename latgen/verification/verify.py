@@ -7,18 +7,16 @@ from decimal import Decimal, InvalidOperation
 
 from latgen import limits
 from latgen.errors import InputError, quoted, suggestion
-from latgen.problem import ALIASING, CHEBYSHEV, COSINE, KOROBOV, SOBOLEV, Problem, given_kernels, keys_of
+from latgen.problem import ALIASING, Problem, given_kernels, keys_of
 from latgen.spec.lists import Shard
 from latgen.verification.figures import figure_names, figure_of
 from latgen.verification.processes import process_count, prove_in_processes
 from latgen.verification.searches import NeedsEveryComponent
 from latgen.verification.shards import prove_shard
+from latgen.verification.spaces import VERIFIED_SPACES
 from latgen.verification.verdict import Claim, Verdict
 
 __all__ = ["Verdict", "check_verifiable", "run", "verify"]
-
-# The spaces whose kernel the verifier has.
-VERIFIED_SPACES = (KOROBOV, SOBOLEV, COSINE, CHEBYSHEV)
 
 
 def verify(
