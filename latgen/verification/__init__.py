@@ -23,6 +23,7 @@ Each module opens with the definition that it computes. Read them in this order:
     searches     the plain, embedded and Korobov searches
     figures      the errors and bounds of a vector, and their rounding
     verdict      what is claimed, and what is found
+    upperbounds  what a stated figure should be, also if it is only an upper bound
     shards       the proof itself, of all the components or of some
     verify       the entry point
 

@@ -12,11 +12,13 @@ The figures have the names that they have in JSON and in reports:
     levels[n].own_value          the criterion of that level's own search
     levels[n].ratio              value / own_value
 
-A stated figure is right if it is the true value, rounded to as many digits as were stated.
+A stated figure is right if it is the true value, rounded to as many digits as were stated. `upperbounds` has
+the exception, a figure that is stated only as an upper bound.
 """
 
 import math
 import re
+from collections.abc import Callable
 from decimal import Decimal
 from fractions import Fraction
 from typing import NamedTuple
@@ -70,39 +72,41 @@ def last_coordinate_of(name: str, dimension: int) -> int:
     return int(term[1]) - 1 if term else dimension - 1
 
 
-def figure_values(problem: Problem, search: Search) -> dict[str, arb]:
-    """Return the figures of a search by their names, at the working precision.
+def sums_of_terms(problem: Problem, search: Search) -> dict[str, arb]:
+    """Return the figures of a search that are terms or sums of them, by name and at the working precision.
 
     A search that has not reached the last component has only the terms that it has recorded.
     """
     values = {f"terms[{j + 1}]": term for j, term in search.terms.of(search.z).items()}
     if len(search.z) < problem.dimension:
         return values
-    values |= _error_figures(problem, search.terms.criterion(search.z))
+    values[figure_names(problem)[0]] = search.terms.criterion(search.z)
     if isinstance(search, EmbeddedSearch):
-        values |= _level_figures(search)
+        for terms, own in zip(search.level_terms, search.own, strict=True):
+            values[f"levels[{own.n}].value"] = terms.total(search.z)
+            values[f"levels[{own.n}].own_value"] = own.terms.total(own.z)
     return values
 
 
-def _error_figures(problem: Problem, criterion: arb) -> dict[str, arb]:
-    """Return the figures that follow from the criterion, e^2 or S. If S is 0, then M is given as 0 too."""
-    if problem.criterion == INTEGRATION:
-        return {"integration_error_squared": criterion, "integration_error": criterion.sqrt()}
-    if criterion.is_zero():
-        return {"S": criterion, "M": criterion, "error_bound": criterion}
-    return {"S": criterion, "M": criterion.rsqrt(), "error_bound": (2 * criterion.sqrt()).sqrt()}
+def figure_value(figure: str, sum_named: Callable[[str], arb]) -> arb:
+    """Return any figure, where `sum_named` gives those of `sums_of_terms`. If S is 0, M is given as 0 too."""
+    if figure == "integration_error":
+        return _root(sum_named("integration_error_squared"))
+    if figure == "error_bound":
+        return _root(2 * _root(sum_named("S")))
+    if figure == "M":
+        criterion = sum_named("S")
+        return criterion if criterion.is_zero() else criterion.rsqrt()
+    if figure.endswith(".ratio"):
+        level = figure.removesuffix(".ratio")
+        own_value = sum_named(f"{level}.own_value")
+        return arb(1) if own_value.is_zero() else sum_named(f"{level}.value") / own_value
+    return sum_named(figure)
 
 
-def _level_figures(search: EmbeddedSearch) -> dict[str, arb]:
-    """Return the figures of each level of a finished embedded search."""
-    values = {}
-    for terms, own in zip(search.level_terms, search.own, strict=True):
-        value = terms.total(search.z)
-        own_value = own.terms.total(own.z)
-        values[f"levels[{own.n}].value"] = value
-        values[f"levels[{own.n}].own_value"] = own_value
-        values[f"levels[{own.n}].ratio"] = arb(1) if own_value.is_zero() else value / own_value
-    return values
+def _root(value: arb) -> arb:
+    """Return the square root of a nonnegative number, whose ball may reach below 0."""
+    return value.sqrt() if value > 0 else value.abs_upper().sqrt().union(arb(0))
 
 
 def rounded(value: arb, digits: int, up: bool) -> Rounded:

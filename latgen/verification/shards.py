@@ -15,18 +15,12 @@ from typing import NamedTuple
 
 from latgen.problem import KOROBOV_SEARCH, Problem, keys_of
 from latgen.spec.lists import Shard
-from latgen.verification.figures import (
-    ROUNDED_UP,
-    Rounded,
-    figure_of,
-    figure_values,
-    last_coordinate_of,
-    rounded,
-)
+from latgen.verification.figures import Rounded, last_coordinate_of, sums_of_terms
 from latgen.verification.lattice import Lattice
 from latgen.verification.memory import reserve
 from latgen.verification.rules import Precision
 from latgen.verification.searches import EmbeddedSearch, KorobovSearch, Proof, Search
+from latgen.verification.upperbounds import right_figure
 from latgen.verification.verdict import Claim, Verdict
 
 
@@ -64,7 +58,7 @@ def prove_shard(
         return replace(verdict, first_wrong=wrong.number, expected=wrong.expected)
     if not figures:
         return verdict
-    return _with_figures_checked(verdict, proof, search, figures)
+    return _with_figures_checked(verdict, proof, search, claim._replace(figures=figures))
 
 
 def _new_search(proof: Proof, figures: Mapping[str, Decimal], is_sharded: bool) -> Search:
@@ -99,19 +93,14 @@ def _first_wrong_component(
     return None
 
 
-def _with_figures_checked(
-    verdict: Verdict, proof: Proof, search: Search, stated: Mapping[str, Decimal]
-) -> Verdict:
-    """Return the `verdict` on the components, together with that on the `stated` figures."""
+def _with_figures_checked(verdict: Verdict, proof: Proof, search: Search, claim: Claim) -> Verdict:
+    """Return the `verdict` on the components, together with that on the figures of the claim."""
+    stated = claim.figures
 
     def round_true_values() -> dict[str, Rounded]:
-        values = figure_values(proof.problem, search)
-        results = {}
-        for name, number in stated.items():
-            figure = figure_of(name)
-            digits = len(number.as_tuple().digits)
-            results[name] = rounded(values[figure], digits, up=figure in ROUNDED_UP)
-        return results
+        sums = sums_of_terms(proof.problem, search)
+        floor = proof.floors.of(range(proof.problem.dimension))
+        return {name: right_figure(name, claim, sums, floor) for name in stated}
 
     true_figures = proof.precision.decide("the last digit of a figure", round_true_values)
     wrong = {name: true.value for name, true in true_figures.items() if true.value != stated[name]}

@@ -18,6 +18,8 @@ from latgen.verification.verdict import Claim, Verdict
 
 __all__ = ["Verdict", "check_verifiable", "run", "verify"]
 
+_BELOW = "<"  # before a figure that is only an upper bound
+
 
 def verify(
     problem: Problem,
@@ -35,7 +37,8 @@ def verify(
         z: The d components to check.
         any_tie: Accept any candidate that the tie rule's inequality admits, or n minus it, and not only the
             smallest.
-        figures: Values to check to their last digit, by their JSON names, as in {"S": "9.04136e-06"}.
+        figures: Values to check to their last digit, by their JSON names, as in {"S": "9.04136e-06"}. A
+            text such as "<1.2e-224", or a Figure that prints so, is proved to be an upper bound.
         threads: The most processes among which a long proof is divided. The default is the job's CPUs.
         shard: Check only some components, such as every eighth from the second for "2/8". The vector is
             proved when all its shards are.
@@ -61,7 +64,8 @@ def run(
 ) -> Verdict:
     """Do what `verify` does, and call `show` with the number of components that are done so far."""
     check_verifiable(problem)
-    claim = Claim(_checked_components(problem, z), _checked_figures(problem, figures), any_tie)
+    upper_bounds = frozenset(name for name, value in figures.items() if str(value).startswith(_BELOW))
+    claim = Claim(_checked_components(problem, z), _checked_figures(problem, figures), upper_bounds, any_tie)
     part = Shard() if shard is None else Shard.parse(shard)
     verdict = _prove(problem, claim, part, threads, show)
     if part.total == 1:
@@ -116,7 +120,7 @@ def _checked_number(name: str, value: object) -> Decimal:
     """Return the decimal that `value` prints as, with all its digits, or raise InputError."""
     most_digits = limits.DIGITS + 1  # the value of a Figure has one digit more than is printed
     try:
-        number = Decimal(str(value))
+        number = Decimal(str(value).removeprefix(_BELOW))
     except InvalidOperation:
         number = Decimal("nan")
     if not number.is_finite() or len(number.as_tuple().digits) > most_digits:
