@@ -12,9 +12,31 @@ EXTREME = [["1", "1", "1e-300"], ["1e-100", "1e-200", "1"], ["100", "0.01", "1"]
 ORDERS = ["factorial(l)", "sqrt(factorial(l))", "0.5^l", "0.1^l", "1", "1/factorial(l)"]
 
 # Formulas for rho_j and a_j, which are equal, falling or rising, and the numbers from which lists are drawn.
-RHOS = ["1e-1000", "1e-300", "1e-70", "2^-112", "1e-20", "1e-6", "0.001", "1/16", "0.3", "0.5", "0.9", "0.999"]
+RHOS = [
+    "1e-1000",
+    "1e-300",
+    "1e-70",
+    "2^-112",
+    "1e-20",
+    "1e-6",
+    "0.001",
+    "1/16",
+    "0.3",
+    "0.5",
+    "0.9",
+    "0.999",
+]
 RHOS += ["1-1e-6", "1-1e-12"]
-RHO_FORMULAS = ["(0.2*j^-3.6)^2", "0.5*j^-2", "0.5^j", "0.9^j", "1e-30^j", "exp(-j^2)", "1e-300/j", "(1-1e-12)^j"]
+RHO_FORMULAS = [
+    "(0.2*j^-3.6)^2",
+    "0.5*j^-2",
+    "0.5^j",
+    "0.9^j",
+    "1e-30^j",
+    "exp(-j^2)",
+    "1e-300/j",
+    "(1-1e-12)^j",
+]
 RHO_FORMULAS += ["j/(d+1)", "1-0.5/j^2", "1-1e-12*(d+1-j)", "0.1^(d+1-j)", "1e-300*j", "1/pi"]
 RATES = {
     "exponential": ["0", "1e-300", "1e-30", "1e-6", "0.05", "0.5", "1", "2", "5"],
@@ -186,7 +208,7 @@ def for_coordinates(rng, d, numbers, formulas):
 
 
 def without_its_space(rng, spec):
-    """The keys of a spec that go with any kernel. A listed set takes the place of A_d(M), which needs alpha."""
+    """The keys of a spec that go with any kernel. A listed set takes the place of A_d(M)."""
     kept = {key: value for key, value in spec.items() if key not in ("alpha", "space", "M")}
     if kept["criterion"] == "E":
         kept["criterion"] = "approximation"

@@ -86,7 +86,9 @@ def random_kernel_spec(seed, kind, **options):
         "exponential": [0, 1e-40, 0.01, 0.4, 1, 2.5],
         "gaussian": [0, 1e-40, 0.01, 0.25, 0.45],
     }[kind]
-    values = [choices[i] for i in np.random.default_rng([seed, 1]).integers(len(choices), size=spec["dimension"])]
+    values = [
+        choices[i] for i in np.random.default_rng([seed, 1]).integers(len(choices), size=spec["dimension"])
+    ]
     if kind == "decay":
         return spec | {"decay": values}
     return spec | {"criterion": "integration", "space": "unbounded", "psi": {kind: values}}
@@ -135,7 +137,7 @@ def omega_table(alpha, n, bits=BITS):
 
 @cache
 def analytic_table(rho, n, bits=BITS):
-    """omega(k / n) for every k with the decay rho. The rho^(h - 1) of each class of h modulo n add up first."""
+    """omega(k / n) for every k with the decay rho. Each class of h modulo n is a geometric series."""
     with ctx.workprec(bits):
         rho = exact(rho)
         classes = [rho ** (h - 1) / (1 - rho**n) for h in range(1, n + 1)]

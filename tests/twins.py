@@ -99,7 +99,10 @@ def beam_search(problem, indices):
             step, earlier = terms.step(z), list(terms.of(z).values())
             before, reference = sum(earlier, arb(0)), own.terms.total(own.z).max(floor)
             ratios.append(
-                [reference if reference == 0 else (before + step.term(y)).max(floor) / reference for y in units]
+                [
+                    reference if reference == 0 else (before + step.term(y)).max(floor) / reference
+                    for y in units
+                ]
             )
         return {
             y: max(x.mid() for x in each) for y, each in zip(units, zip(*ratios, strict=True), strict=True)

@@ -113,7 +113,9 @@ class KorobovKernel(ApproximationKernel):
 
 @dataclass(frozen=True)
 class AnalyticKernel(ApproximationKernel):
-    """A coordinate with the `decay` 0 < rho < 1. Summing two geometric series gives
+    """A coordinate with the `decay` 0 < rho < 1.
+
+    Summing two geometric series gives
 
         omega(x) = sum over the integers h != 0 of rho^(|h| - 1) exp(2 pi i h x)
                  = 2 (cos(2 pi x) - rho) / (1 - 2 rho cos(2 pi x) + rho^2)

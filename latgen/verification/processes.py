@@ -40,7 +40,8 @@ _MICROSECONDS_PER_POINT = 3
 _LEAST_WORK = 600_000
 # The memory of a process before it starts on its shard.
 _INTERPRETER_BYTES = 64 * 2**20
-# A proof with `decay` seldom ends at the first precision. This one shows a figure to be below its upper bound.
+# A proof with `decay` seldom ends at the first precision. This one shows a figure to be below its upper
+# bound.
 _USUAL_BITS_WITH_A_FLOOR = 1024
 
 

@@ -78,8 +78,9 @@ class Recurrence:
 
             G_j = sum over the sets w of coordinates after j of c_w g_w g_w^T
 
-        Here c_w is the product of the c[i] over i in w. The vector g_w holds, for each node after coordinate j, the weight of the walks of w that start
-        there. No coordinate follows the last one, so G_(d-1) = end end^T.
+        Here c_w is the product of the c[i] over i in w. The vector g_w holds, for each node after coordinate
+        j, the weight of the walks of w that start there. No coordinate follows the last one, so G_(d-1) = end
+        end^T.
         """
         dimension = len(self._edges)
         end = self.end(dimension)

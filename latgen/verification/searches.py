@@ -179,9 +179,9 @@ class EmbeddedSearch(Search):
 
         its term / the term of the own search at this coordinate,
 
-    or with `balance = "totals"` the same for the sums of the terms so far. Both sides of the ratio are raised to their floor. The tie rule is applied to each
-    candidate's largest ratio. `own` has the own searches, and `level_terms` this vector's terms at each
-    level, both by rising n.
+    or with `balance = "totals"` the same for the sums of the terms so far. Both sides of the ratio are raised
+    to their floor. The tie rule is applied to each candidate's largest ratio. `own` has the own searches, and
+    `level_terms` this vector's terms at each level, both by rising n.
     """
 
     def __init__(self, proof: Proof, lattice: Lattice, keys: SearchKeys, is_sharded: bool = False) -> None:

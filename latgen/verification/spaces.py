@@ -1,4 +1,4 @@
-"""What the space of a spec means for a proof: the kernel of each coordinate, and the constants of the rule."""
+"""What the space of a spec means for a proof: each coordinate's kernel, and the constants of the rule."""
 
 import math
 

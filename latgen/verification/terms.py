@@ -83,12 +83,15 @@ class Tables:
     def sum_of_squared_weights(self) -> arb:
         """The sum of gamma_u^2 c_u over the nonempty sets u, for approximation.
 
-        The sets whose first coordinate is j add c_j b . G_j b to it, where b is the column of EMPTY in take_j.
+        The sets whose first coordinate is j add c_j b . G_j b to it, where b is the column of EMPTY in
+        take_j.
         """
         total = arb(0)
         for j, gram in enumerate(self.gram_matrices):
             column = [entry for entry in self.recurrence.take(j) if entry.before == EMPTY_INDEX]
-            total += self.c[j] * sum(x.factor * gram[x.after, y.after] * y.factor for x in column for y in column)
+            total += self.c[j] * sum(
+                x.factor * gram[x.after, y.after] * y.factor for x in column for y in column
+            )
         return total
 
 

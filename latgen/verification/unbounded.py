@@ -8,14 +8,15 @@ The integrand is even. Let q >= 0 be the quantile with Q(q) = x, and W(y) the in
 
     theta(x) - theta(1/2) = 2 * integral from 0 to q of (Q - x) w dy = 2 * integral from 0 to q of W phi dy,
 
-by parts. Write the last integral as phi(q) P(q). Then P' = y P + W and P(0) = 0, so the Taylor coefficients of
-P follow from those of W:
+by parts. Write the last integral as phi(q) P(q). Then P' = y P + W and P(0) = 0, so the Taylor coefficients
+of P follow from those of W:
 
     (k + 1) P_(k+1) = P_(k-1) + W_k.
 
-Both kinds of psi have w = exp(r y^p) for y >= 0, with r >= 0. So no coefficient is negative, and nothing cancels
-however small r is. All coordinates share q and phi(q), and each evaluates one polynomial at every point.
-At 128 bits its degree is about 150. The values theta(0), where q is infinite, and theta(1/2) have closed forms.
+Both kinds of psi have w = exp(r y^p) for y >= 0, with r >= 0. So no coefficient is negative, and nothing
+cancels however small r is. All coordinates share q and phi(q), and each evaluates one polynomial at every
+point. At 128 bits its degree is about 150. The values theta(0), where q is infinite, and theta(1/2) have
+closed forms.
 """
 
 import math
@@ -103,7 +104,7 @@ class UnboundedKernel(Kernel):
 
 
 def _flat_ends() -> _Ends:
-    """Return the ends for psi = 1, the limit of both kinds: the integrals of Q (1 - Q) and of min(Q, 1 - Q)."""
+    """Return the ends for a = 0, where psi = 1. They are the integrals of Q (1 - Q) and of min(Q, 1 - Q)."""
     return _Ends(peak=arb.pi().rsqrt(), drop=(2 / arb.pi()).sqrt())
 
 

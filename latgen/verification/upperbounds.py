@@ -6,9 +6,9 @@ With `decay`, a sum of terms can be too small for the search to compute. It then
 
 rounded up and marked as an upper bound. Such a figure is right if the true value is at most the stated one.
 
-M, the error bound and a level's ratio are computed from other figures, and are not marked. If a file marks one of
-those others, then they are right if they follow from the bound in its place. That bound is U if the marked number
-is U rounded up, and otherwise the marked number itself.
+M, the error bound and a level's ratio are computed from other figures, and are not marked. If a file marks
+one of those others, then they are right if they follow from the bound in its place. That bound is U if the
+marked number is U rounded up, and otherwise the marked number itself.
 """
 
 from collections.abc import Mapping

@@ -9,8 +9,8 @@ from typing import NamedTuple
 class Claim(NamedTuple):
     """The claim that `z` is the vector of a problem, and that the `figures` are right to their last digit.
 
-    With `any_tie`, a component need only pass the tie rule's test, up to its sign. The figures that are named in
-    `upper_bounds` need only be at least their true values.
+    With `any_tie`, a component need only pass the tie rule's test, up to its sign. The figures that are named
+    in `upper_bounds` need only be at least their true values.
     """
 
     z: Sequence[int]

@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 from flint import arb, ctx
-from reference import Reference, analytic_table, exact, random_kernel_spec, theta_table
+from reference import Reference, analytic_table, random_kernel_spec, theta_table
 
 import latgen
 from latgen.verification import memory, processes, spaces
@@ -37,12 +37,18 @@ def verify(spec, z, **options):
 @pytest.mark.parametrize("rho", ["1e-1000", "1e-9", "0.3", "0.999999999999"])
 def test_the_analytic_kernel_is_its_fourier_series(rho):
     found = omega_of(product(12, 1, decay=rho), 128)
-    assert all(x.overlaps(y) and x.rad() < 1e-22 * found[0] for x, y in zip(found, analytic_table(rho, 12)[:7], strict=True))
+    assert all(
+        x.overlaps(y) and x.rad() < 1e-22 * found[0]
+        for x, y in zip(found, analytic_table(rho, 12)[:7], strict=True)
+    )
 
 
 @pytest.mark.parametrize(
     ("kind", "a"),
-    [*(("exponential", a) for a in (0, 1e-300, 0.4, 2.5)), *(("gaussian", a) for a in (0, 1e-300, 0.25, 0.45))],
+    [
+        *(("exponential", a) for a in (0, 1e-300, 0.4, 2.5)),
+        *(("gaussian", a) for a in (0, 1e-300, 0.25, 0.45)),
+    ],
 )
 def test_theta_is_the_integral_that_defines_it(kind, a):
     expected = theta_table(kind, a, 6)[:4]
@@ -70,7 +76,9 @@ def test_its_terms_are_the_sums_over_all_subsets(balls, kind, seed):
     for s in range(reference.d):
         common, varying = terms.step(z[:s]).terms(np.array(units))
         expected = reference.terms(z[:s], units)
-        assert all((common + x).overlaps(y) and x.rad() < 1e-100 for x, y in zip(varying, expected, strict=True))
+        assert all(
+            (common + x).overlaps(y) and x.rad() < 1e-100 for x, y in zip(varying, expected, strict=True)
+        )
     assert terms.total(z).overlaps(reference.value(z))
     assert terms.criterion(z).overlaps(reference.value(z))
 
@@ -150,13 +158,14 @@ def test_a_term_just_above_the_floor_loses_and_one_just_below_it_wins(balls, cri
     ("keys", "z"),
     [
         ({"extends": {"points": 8, "z": [1, 5, 5]}}, [1, 5, 13]),
+        ({}, [1, 3, 5]),
         ({"prefix": [1, 21]}, [1, 21, 3]),
         ({"distinct": True, "weights": {"type": "order", "order": [1], "max_order": 1}}, [1, 3, 5]),
     ],
     ids=str,
 )
 def test_the_smallest_candidate_that_reaches_the_floor_wins(keys, z):
-    """With so small a rho, any vector without a relation z_1 + z_2 = z_3 or z_i = z_j reaches it."""
+    """With so small a rho, every odd candidate reaches it unless it repeats an earlier component."""
     assert verify(product(128, 3, decay="1e-300", criterion="integration", **keys), z).verified
 
 
@@ -180,7 +189,9 @@ def test_an_upper_bound_below_the_true_value_is_refuted():
     name = "integration_error_squared"
     assert verify(spec, [1], figures={name: "<1.001e-252"}).verified
     assert verify(spec, [1], figures={name: "<9.999e-253"}).wrong_figures.keys() == {name}
-    assert verify(spec, [1], figures={"integration_error": "<9.9e-127"}).wrong_figures.keys() == {"integration_error"}
+    assert verify(spec, [1], figures={"integration_error": "<9.9e-127"}).wrong_figures.keys() == {
+        "integration_error"
+    }
     assert verify(spec, [1], figures={name: "1.2e-224"}).wrong_figures == {name: Decimal("1.0e-252")}
 
 
@@ -190,7 +201,9 @@ def test_what_follows_from_an_upper_bound_is_checked_against_it():
     stated |= {"levels[32].value": "<3e-200", "levels[32].own_value": "<2e-200", "levels[32].ratio": "1.50"}
     assert verify(spec, [1], figures=stated).verified
     for name, wrong in (("M", "1.01e+100"), ("error_bound", "1.41e-50"), ("levels[32].ratio", "1.00")):
-        assert verify(spec, [1], figures=stated | {name: wrong}).wrong_figures == {name: Decimal(stated[name])}
+        assert verify(spec, [1], figures=stated | {name: wrong}).wrong_figures == {
+            name: Decimal(stated[name])
+        }
 
 
 @pytest.mark.slow
