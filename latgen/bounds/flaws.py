@@ -6,12 +6,13 @@ constant. By equation (2.1) of the paper, that adds about the weight of {i, j} t
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
+from functools import lru_cache
 from typing import NamedTuple
 
 from flint import arb
 
 from latgen.arithmetic.balls import precision
+from latgen.kernels.base import Kernel
 from latgen.kernels.choice import kernels_of
 from latgen.phrases import listed
 from latgen.problem import Problem, components, weights_of
@@ -71,20 +72,33 @@ def flaws(z: Sequence[int], n: int, matters: Callable[[int, int], bool] = lambda
     return warnings
 
 
+# In the unbounded space each of these takes milliseconds, and every call of `integrate` asks for them.
+@lru_cache(maxsize=_FIRST_COORDINATES)
+def _lattice_mean(kernel: Kernel, n: int) -> arb:
+    with precision(53):
+        return kernel.lattice_mean(n)
+
+
 def flaws_for(problem: Problem, z: Sequence[int]) -> list[str]:
     """Return a warning for each kind of flaw in `z`, but not for repeats whose weight is negligible."""
+    reduced = components(problem, z)
+    if not any(_repeats(reduced, problem.points)):
+        return flaws(reduced, problem.points)  # which spares the work of weighing repeats
+
     weights = weights_of(problem)
     kernels = kernels_of(problem)
     with precision(53):
         peaks = kernels.peaks()
-        lattice_mean = cache(lambda kernel: kernel.lattice_mean(problem.points))
         first_coordinates = range(min(problem.dimension, _FIRST_COORDINATES))
         # Coordinate j alone has e^2 = gamma_j times the mean of omega_j over the n points.
-        errors_alone = [weights.weight([j]) * peaks[j] * lattice_mean(kernels[j]) for j in first_coordinates]
+        errors_alone = [
+            weights.weight([j]) * peaks[j] * _lattice_mean(kernels[j], problem.points)
+            for j in first_coordinates
+        ]
         harmless = _HARMLESS_FRACTION * max(errors_alone, key=arb.mid)
 
         def matters(i: int, j: int) -> bool:
             # The pair adds its weight times the mean of omega_i omega_j, which is at most the value at 0.
             return bool(weights.joint_weight(i, j) * peaks[i] * peaks[j] > harmless)
 
-        return flaws(components(problem, z), problem.points, matters)
+        return flaws(reduced, problem.points, matters)
