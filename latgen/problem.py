@@ -133,9 +133,9 @@ def given_kernels(problem: Problem) -> "Kernels | None":
     return problem._kernels
 
 
-def with_kernels(problem: Problem, kernels: "Kernels") -> Problem:
-    """Return the problem with these kernels, one for each coordinate, in place of those of its spec."""
-    if len(kernels) != problem.dimension:
+def with_kernels(problem: Problem, kernels: "Kernels | None") -> Problem:
+    """Return the problem with these kernels, one for each coordinate. None stands for those of its spec."""
+    if kernels is not None and len(kernels) != problem.dimension:
         raise InputError(f"dimension is {problem.dimension}, and there are {len(kernels)} kernels")
     return replace(problem, _kernels=kernels)
 

@@ -10,8 +10,9 @@ convention, a ball that agrees with a boundary to 30 more digits is taken to hol
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import MAX_EMAX, MIN_EMIN, ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+from typing import NamedTuple
 
 from flint import arb
 
@@ -57,6 +58,12 @@ class Figure:
         if self.value and not _LEAST_FLOAT < abs(number) < math.inf:
             raise OverflowError(f"{self} is outside the range of a float: use its .value")
         return number
+
+
+class UpperBound(NamedTuple):
+    """Stands for a result that is known only to be below the number in `ball`."""
+
+    ball: arb
 
 
 def scientific(number: Decimal) -> str:
@@ -114,8 +121,14 @@ def _round_interval(low: Decimal, high: Decimal, digits: int, rounding: str) -> 
     return rounded(boundary)
 
 
-def settle(ball: arb, digits: int, rounding: str = NEAREST) -> Figure | None:
-    """Return the figure that every number in a nonnegative `ball` rounds to, or None if they differ."""
+def settle(ball: arb | UpperBound, digits: int, rounding: str = NEAREST) -> Figure | None:
+    """Return the figure that every number in a nonnegative `ball` rounds to, or None if they differ.
+
+    An upper bound is rounded up, and its figure is marked as such.
+    """
+    if isinstance(ball, UpperBound):
+        figure = settle(ball.ball, digits, UP)
+        return figure and replace(figure, is_upper_bound=True)
     if ball.is_zero():
         return Figure(Decimal(0), Decimal(0))
     if not (ball.is_finite() and ball > 0):
@@ -126,6 +139,11 @@ def settle(ball: arb, digits: int, rounding: str = NEAREST) -> Figure | None:
     if shown is None or value is None:
         return None
     return Figure(shown, value)
+
+
+def number_in(result: arb | UpperBound) -> arb:
+    """Return the ball of a result, or of the upper bound that stands for it."""
+    return result.ball if isinstance(result, UpperBound) else result
 
 
 def certify(name: str, enclose: Callable[[], arb], digits: int, rounding: str = NEAREST) -> Figure:

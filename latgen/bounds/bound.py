@@ -18,7 +18,7 @@ from functools import partial
 from flint import arb
 
 from latgen.arithmetic.primes import is_prime
-from latgen.arithmetic.rounding import NEAREST, UP, Figure, check_digits, out_of_reach, settle
+from latgen.arithmetic.rounding import NEAREST, UP, Figure, UpperBound, check_digits, out_of_reach, settle
 from latgen.bounds.apriori import (
     Guarantee,
     approximation_guarantees,
@@ -31,6 +31,7 @@ from latgen.bounds.flaws import flaws_for
 from latgen.bounds.sharp import Sharp, check_sharp_points, sharp_figures
 from latgen.errors import InputError
 from latgen.evaluation.criteria import total_enclosures
+from latgen.evaluation.cutoffs import Cutoffs
 from latgen.evaluation.error import IntegrationError, error_bound, integration_error
 from latgen.evaluation.stream import Watch
 from latgen.evaluation.workers import open_workers
@@ -102,7 +103,7 @@ class Bounds:
     warnings: tuple[str, ...] = ()
 
 
-def _integration_error(problem: Problem, squared: arb, digits: int) -> IntegrationError | None:
+def _integration_error(problem: Problem, squared: arb | UpperBound, digits: int) -> IntegrationError | None:
     """Return e^2 and e, or None if the ball is too wide. Where they are only upper bounds, round them up."""
     rounding = UP if problem.space in FOLDED else NEAREST
     return integration_error(squared, digits, rounding)
@@ -119,14 +120,16 @@ def _criteria(
 ) -> Bounds:
     """Return bounds that hold only e and, if the space has an S, that with M and the error bound."""
     criteria = [INTEGRATION] if problem.space in INTEGRATION_ONLY else [INTEGRATION, APPROXIMATION]
+    cutoffs = {name: Cutoffs(problem, digits, name) for name in criteria}
     for enclosures, bits in total_enclosures(problem, z, criteria, digits, pool, min_bits, watch=watch):
-        integration = _integration_error(problem, enclosures[INTEGRATION], digits)
+        results = {name: cutoffs[name].of_criterion(enclosures[name]) for name in criteria}
+        integration = _integration_error(problem, results[INTEGRATION], digits)
         if integration is None:
             continue
         result = Bounds(problem, z, digits, bits, integration.squared, integration.root)
         if APPROXIMATION not in criteria:
             return result
-        figures = error_bound(enclosures[APPROXIMATION], threshold, digits)
+        figures = error_bound(results[APPROXIMATION], threshold, digits)
         if figures is not None:
             return replace(result, S=figures.S, M=figures.M, error_bound=figures.error_bound)
     raise out_of_reach(f"the errors to {digits} digits")

@@ -11,15 +11,17 @@ from typing import TypeVar
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO
+from latgen.arithmetic.rounding import UpperBound
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.bydimension import partial_criteria, weightless_count
 from latgen.evaluation.criteria import settle_each
+from latgen.evaluation.cutoffs import Cutoffs
 from latgen.evaluation.stream import Stream, Watch
 from latgen.problem import ALIASING, Problem
 from latgen.runtime.pool import Pool
 
 Settled = TypeVar("Settled")
-Enclose = Callable[[Sequence[int], Arithmetic], list[arb]]
+Enclose = Callable[[Sequence[int], Arithmetic], Sequence[arb | UpperBound]]
 
 
 def _encloser_of_E(problem: Problem, pool: Pool) -> Enclose:
@@ -39,7 +41,7 @@ def _encloser_of_E(problem: Problem, pool: Pool) -> Enclose:
 def each_dimension(
     problem: Problem,
     z: Sequence[int],
-    settle: Callable[[arb], Settled | None],
+    settle: Callable[[arb | UpperBound], Settled | None],
     digits: int,
     pool: Pool,
     least_bits: int,
@@ -50,9 +52,11 @@ def each_dimension(
     `settle` turns an enclosure into figures, or returns None if it is too wide for the digits. The precision
     starts at `least_bits` or more, and rises until all are settled.
     """
+    cutoffs = Cutoffs(problem, digits)
 
-    def enclose_criteria(start: Sequence[int], arithmetic: Arithmetic) -> list[arb]:
-        return partial_criteria(Stream(problem, arithmetic, pool, watch=watch), start, problem.criterion)
+    def enclose_criteria(start: Sequence[int], arithmetic: Arithmetic) -> list[arb | UpperBound]:
+        stream = Stream(problem, arithmetic, pool, watch=watch)
+        return [cutoffs.of_criterion(value) for value in partial_criteria(stream, start, problem.criterion)]
 
     enclose = _encloser_of_E(problem, pool) if problem.criterion == ALIASING else enclose_criteria
     return settle_each(problem, z, enclose, settle, digits, least_bits, "the criterion up to component")

@@ -13,6 +13,7 @@ Each criterion is a mean over the lattice points k z / n. The points k and n - k
     What is computed      `criteria` (e^2, S and their terms), `bydimension` (the same for each start of the
                           vector), `candidates` (the terms of possible next components), `aliasing` (E),
                           and `error` (the error bounds that follow from e^2 and S)
+    What is too small     `onepoint` (the values at n = 1) and `cutoffs` (upper bounds in place of figures)
     What a pass adds up   `summand` (the interface) and `sums`
     Values at the points  `omegas` (omega), `chainkernel` and `products` (K), `stream` (the recurrence of the
                           weights), `cosines` and `values` (whole arrays, for E)

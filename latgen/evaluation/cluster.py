@@ -118,9 +118,7 @@ def _summand_from(pickled_recipe: bytes) -> Summand:
     from latgen.spec.parse import parse_spec
 
     recipe: _Recipe = pickle.loads(pickled_recipe)
-    problem = parse_spec(recipe.spec, folder=None)
-    if recipe.given_kernels is not None:
-        problem = with_kernels(problem, recipe.given_kernels)
+    problem = with_kernels(parse_spec(recipe.spec, folder=None), recipe.given_kernels)
     # A pool of one thread starts none, so it can be used after it is closed.
     with open_pool(1) as pool:
         arithmetic = Arithmetic.of(problem, recipe.asked_bits, recipe.run)

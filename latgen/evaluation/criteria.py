@@ -24,10 +24,11 @@ from flint import arb
 from latgen import limits
 from latgen.arithmetic.balls import ZERO, Array, ball, ceil_log2, precision, two_to, widened
 from latgen.arithmetic.limbs import LimbFormat
-from latgen.arithmetic.rounding import Figure, digit_bits, out_of_reach, settle
+from latgen.arithmetic.rounding import Figure, UpperBound, digit_bits, out_of_reach, settle
 from latgen.evaluation.arithmetic import Arithmetic
 from latgen.evaluation.chainkernel import ChainKernel, KernelBounds
 from latgen.evaluation.chains import DOUBLE_BITS, check_orders, decay_bits, forms_of
+from latgen.evaluation.cutoffs import Cutoffs
 from latgen.evaluation.passes import sum_over_points
 from latgen.evaluation.products import has_product_kernel
 from latgen.evaluation.stream import Stream, Watch
@@ -243,10 +244,12 @@ def term_figures(
     problem: Problem, z: Sequence[int], digits: int, pool: Pool, least_bits: int = 0
 ) -> tuple[Figure, ...]:
     """Return the term of each component, rounded to `digits` digits."""
+    cutoffs = Cutoffs(problem, digits)
 
-    def enclose(start: Sequence[int], arithmetic: Arithmetic) -> list[arb]:
+    def enclose(start: Sequence[int], arithmetic: Arithmetic) -> list[arb | UpperBound]:
         stream = Stream(problem, arithmetic, pool)
-        return terms(problem, start, stream, problem.criterion, _needs_exact_forms(arithmetic, digits))
+        found = terms(problem, start, stream, problem.criterion, _needs_exact_forms(arithmetic, digits))
+        return [cutoffs.of_term(j, term) for j, term in enumerate(found)]
 
     figure_of = partial(settle, digits=digits)
     return tuple(settle_each(problem, z, enclose, figure_of, digits, least_bits, "the term of component"))
@@ -255,8 +258,8 @@ def term_figures(
 def settle_each(
     problem: Problem,
     z: Sequence[int],
-    enclose: Callable[[Sequence[int], Arithmetic], Sequence[arb]],
-    figures_of: Callable[[arb], Settled | None],
+    enclose: Callable[[Sequence[int], Arithmetic], Sequence[arb | UpperBound]],
+    figures_of: Callable[[arb | UpperBound], Settled | None],
     digits: int,
     least_bits: int,
     what: str,

@@ -15,7 +15,7 @@ from flint import arb
 
 from latgen import limits
 from latgen.arithmetic.balls import ball, precision
-from latgen.arithmetic.rounding import NEAREST, UP, Figure, settle
+from latgen.arithmetic.rounding import NEAREST, UP, Figure, UpperBound, number_in, settle
 
 
 class ErrorBound(NamedTuple):
@@ -26,12 +26,14 @@ class ErrorBound(NamedTuple):
     error_bound: Figure
 
 
-def error_bound(criterion: arb, threshold: Fraction | None, digits: int) -> ErrorBound | None:
+def error_bound(result: arb | UpperBound, threshold: Fraction | None, digits: int) -> ErrorBound | None:
     """Return the figures from an enclosure of S, or None if that is too wide for the digits.
 
-    M is `threshold`, or the best M if that is None. The bound is rounded up.
+    M is `threshold`, or the best M if that is None. The bound is rounded up. It rises with S, and so still
+    holds if the `result` is an upper bound on S.
     """
-    criterion_figure = settle(criterion, digits)
+    criterion = number_in(result)
+    criterion_figure = settle(result, digits)
     if criterion_figure is None:
         return None
     if criterion.is_zero() and threshold is None:
@@ -58,11 +60,14 @@ class IntegrationError(NamedTuple):
     root: Figure
 
 
-def integration_error(squared: arb, digits: int, rounding: str = NEAREST) -> IntegrationError | None:
+def integration_error(
+    squared: arb | UpperBound, digits: int, rounding: str = NEAREST
+) -> IntegrationError | None:
     """Return e^2 and e from an enclosure of e^2, or None if that is too wide for the digits."""
     with precision(limits.BITS):
+        root = number_in(squared).sqrt()
         squared_figure = settle(squared, digits, rounding)
-        root_figure = settle(squared.sqrt(), digits, rounding)
+        root_figure = settle(UpperBound(root) if isinstance(squared, UpperBound) else root, digits, rounding)
     if squared_figure is None or root_figure is None:
         return None
     return IntegrationError(squared_figure, root_figure)

@@ -4,6 +4,7 @@
 
 `base` is the interface, and says what the search may assume of a kernel. `korobov`, `analytic` and
 `unbounded` have its members. `piecewise` evaluates a kernel by polynomials, which come from `expansion` for
-the Korobov kernel, and from `theta` and `thetapieces` for the unbounded space. `evaluator` evaluates any
-other. `coordinates` holds a kernel for each coordinate, and `choice` says which those are for a problem.
+the Korobov kernel, and from `theta` and `thetapieces` for the unbounded space. `quotient` evaluates the
+analytic kernel, and `evaluator` any other. `coordinates` holds a kernel for each coordinate, and `choice`
+says which those are for a problem.
 """

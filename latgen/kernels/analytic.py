@@ -15,11 +15,14 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 
+import numpy as np
 from flint import arb, ctx
 
-from latgen.arithmetic.balls import ONE, ball, ceil_log2, precision
+from latgen.arithmetic.balls import ONE, Array, ball, ceil_log2, precision
+from latgen.arithmetic.limbs import LimbFormat
 from latgen.arithmetic.reals import Real
 from latgen.kernels.base import Kernel
+from latgen.kernels.evaluator import Evaluator
 
 # A search takes all terms for equal that are so many bits below their value on the lattice of one point. This
 # number defines vectors, so it must never change. search/rules/floor.py applies it.
@@ -67,6 +70,19 @@ class Analytic(Kernel):
         # There the shortest index of a good dual lattice has |h_1| + |h_2| near sqrt(2 n).
         bits_per_degree = -self.rho.log() / math.log(2)
         return Fraction(min(FLOOR_BITS, math.sqrt(2 * n) * bits_per_degree + math.log2(n)))
+
+    def evaluator(self, n: int, limb_format: LimbFormat) -> Evaluator:
+        from latgen.kernels.quotient import Quotient
+
+        return Quotient(self.rho, n, limb_format)
+
+    def in_doubles(self, x: Array) -> Array:
+        # In terms of the sine, nothing cancels in the denominator.
+        with precision(53), self._precise_rho() as rho:
+            gap = float(1 - rho)
+            decay = float(rho)
+        sine_squared = np.sin(np.pi * (x - np.rint(x))) ** 2
+        return np.asarray(gap * (gap - 2 * sine_squared) / (gap**2 + 4 * decay * sine_squared))
 
     def lattice_mean(self, n: int) -> arb:
         # Only the multiples of n among the h survive the mean.

@@ -50,7 +50,8 @@ class Kernel(ABC):
         """Return about how many bits cancel in the mean of omega over the n points k / n.
 
         That is -log2 of `lattice_mean(n)`. It tells the precision to begin with, and no error bound rests on
-        it. But the tie rule takes from it how close a call it tries to decide, so it must never change.
+        it. But unless the terms have a floor, the tie rule takes from it how close a call it tries to decide.
+        It must then never change.
         """
 
     def square_mean(self) -> arb:

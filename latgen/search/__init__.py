@@ -46,6 +46,7 @@ The loop and its parts:
     sampled     the filter of `search = "sampled"`
     terms       the interface through which the loop gets terms, whatever the criterion
     scores      the forms in which terms are handed to a rule
+    floor       with `decay`, the size below which terms count as equal
     precision   how many bits to ask for
     tally       the terms of the components that have been taken
     progress    what a checkpoint stores

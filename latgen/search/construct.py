@@ -7,12 +7,14 @@ narrow the enclosure of the criterion until all its digits are certain.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
+
+from flint import arb
 
 from latgen.arithmetic.balls import precision
 from latgen.arithmetic.rounding import Figure, check_digits, out_of_reach
 from latgen.evaluation.chains import drop_large_forms
+from latgen.evaluation.cutoffs import Cutoffs
 from latgen.evaluation.workers import open_workers
 from latgen.problem import Problem, check_searchable, keys_of, levels
 from latgen.runtime.memorywatch import watching_memory
@@ -196,7 +198,11 @@ def _complete(
 
 def _criterion_figures(setting: Setting, tally: Tally, z: Sequence[int], is_embedded: bool) -> dict[str, Any]:
     """Return the fields of a `Construction` that follow from the criterion of the finished vector `z`."""
-    figures_from = partial(figures_of, setting.problem, digits=setting.digits)
+    cutoffs = Cutoffs(setting.problem, setting.digits)
+
+    def figures_from(enclosure: arb) -> dict[str, Any] | None:
+        return figures_of(setting.problem, cutoffs.of_criterion(enclosure), setting.digits)
+
     # The criterion of an embedded vector must settle a ratio too, so these figures alone do not tell how
     # narrow an enclosure is enough.
     settles = None if is_embedded else figures_from
@@ -213,10 +219,12 @@ def _construct_embedded(setting: Setting, own_progress: Sequence[Progress], with
 
     with embedded_search(setting, own_progress) as (search, own_searches):
         result = _complete(setting, search, with_terms, own_searches)
+        cutoffs = Cutoffs(setting.problem, setting.digits)
         compared = []
         for level, (n, own) in enumerate(zip(setting.moduli, own_searches, strict=True)):
-            enclosures = search.tally.criterion(result.z, level)
-            compared.append(compare_level(n, enclosures, own.criterion(), setting.digits))
+            values = map(cutoffs.of_criterion, search.tally.criterion(result.z, level))
+            own_values = map(cutoffs.of_criterion, own.criterion())
+            compared.append(compare_level(n, values, own_values, setting.digits))
     return replace(result, levels=tuple(compared))
 
 

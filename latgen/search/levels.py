@@ -12,7 +12,7 @@ from functools import partial
 from flint import arb
 
 from latgen.arithmetic.balls import precision
-from latgen.arithmetic.rounding import Figure, out_of_reach, settle
+from latgen.arithmetic.rounding import Figure, UpperBound, number_in, out_of_reach, settle
 from latgen.problem import keys_of
 from latgen.search.loop import Search, Stepper
 from latgen.search.parts import assemble, filters_for
@@ -34,7 +34,8 @@ class Level:
         points: The n of the level.
         value: The criterion of the embedded vector at that n.
         own_value: The criterion of the vector that a search for that n alone gives.
-        ratio: `value` over `own_value`, or 1 if the latter is zero.
+        ratio: `value` over `own_value`, or 1 if the latter is zero. If either is an upper bound, it is the
+            ratio of the numbers that they give.
     """
 
     points: int
@@ -86,28 +87,32 @@ def _search_for_one_vector(
     return assemble(setting, filters_for(setting), make_rule, parent)
 
 
-def compare_level(n: int, enclosures: Iterator[arb], own_enclosures: Iterator[arb], digits: int) -> Level:
+def compare_level(
+    n: int, values: Iterator[arb | UpperBound], own_values: Iterator[arb | UpperBound], digits: int
+) -> Level:
     """Return the figures of the level with n points.
 
     The two iterators yield ever narrower enclosures of the criterion: of the embedded vector, and of the
     level's own. Each further enclosure is costly, so only the one that holds up a figure is narrowed.
     """
-    value = next(enclosures)
-    own_value = next(own_enclosures)
+    value = next(values)
+    own_value = next(own_values)
     while True:
+        number = number_in(value)
+        own_number = number_in(own_value)
         with precision(BALL_BITS):
-            ratio = arb(1) if own_value.is_zero() else value / own_value
+            ratio = arb(1) if own_number.is_zero() else number / own_number
         figure = settle(value, digits)
         own_figure = settle(own_value, digits)
         ratio_figure = settle(ratio, digits)
         if figure and own_figure and ratio_figure:
             return Level(n, figure, own_figure, ratio_figure)
 
-        value_is_wider = value.rel_accuracy_bits() < own_value.rel_accuracy_bits()
+        value_is_wider = number.rel_accuracy_bits() < own_number.rel_accuracy_bits()
         try:
             if not figure or (own_figure and value_is_wider):
-                value = next(enclosures)
+                value = next(values)
             else:
-                own_value = next(own_enclosures)
+                own_value = next(own_values)
         except StopIteration:
             raise out_of_reach(f"the digits of the criterion at n = {n}") from None

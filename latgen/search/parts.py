@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from latgen.arithmetic.balls import precision
-from latgen.problem import ALIASING, KOROBOV_SEARCH, SAMPLED, Problem, SearchKeys, keys_of, levels
+from latgen.problem import ALIASING, KOROBOV_SEARCH, SAMPLED, Problem, SearchKeys, decay_of, keys_of, levels
 from latgen.search.candidates import Distinct, Filter, extending
 from latgen.search.loop import Search
 from latgen.search.precision import Precision
@@ -117,8 +117,16 @@ def assemble(
         )
 
 
+def _tie_rule(terms: Terms, tally: Tally) -> Rule:
+    if decay_of(terms.setting.problem) is None:
+        return TieRule(terms)
+    from latgen.search.rules.flooredtie import FlooredTieRule
+
+    return FlooredTieRule(terms)
+
+
 def plain_search(setting: Setting, filters: Sequence[Filter] | None = None) -> Search:
     """Return the search on one level under the tie rule, by default with the filters of the spec."""
     if filters is None:
         filters = filters_for(setting)
-    return assemble(setting._replace(pruning=PRUNING), filters, lambda terms, tally: TieRule(terms))
+    return assemble(setting._replace(pruning=PRUNING), filters, _tie_rule)

@@ -8,9 +8,12 @@ of doubles with one error bound, and only a few come as balls. `Terms.enclose` r
     Enclosed    a ball for each of a few candidates, on every level
 """
 
+import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
+import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, Array, upper, widened
@@ -60,6 +63,20 @@ class Scores(NamedTuple):
     def term(self, place: int) -> arb:
         """Return an enclosure of the term at one place."""
         return self.offset + self.unit * self.ball(float(self.values[place]))
+
+    def may_be_below(self, bound: arb) -> Array:
+        """Return a mask that includes every place whose term is at most some number in `bound`."""
+        limit = math.nextafter(float(((bound - self.offset) / self.unit).upper()), math.inf)
+        return np.asarray(~(self.values - self._radii() > limit))
+
+    def may_be_above(self, bound: arb) -> Array:
+        """Return a mask that includes every place whose term is at least some number in `bound`."""
+        limit = math.nextafter(float(((bound - self.offset) / self.unit).lower()), -math.inf)
+        return np.asarray(~(self.values + self._radii() < limit))
+
+    def _radii(self) -> Array:
+        """Return the error of each score, widened by the rounding of adding it to the score."""
+        return np.asarray(_SAFETY * (self.error + (self.slack + ROUNDOFF) * np.abs(self.values)))
 
     def ratio(self, reference: arb, plus: arb = ZERO) -> RatioMap:
         """Return the map from a score to (plus + term) / reference, for a positive `reference`."""
@@ -146,11 +163,20 @@ class Enclosed(NamedTuple):
 Found = Scored | Shortlist | Enclosed
 
 
+def least_term(found: Found) -> arb:
+    """Return an enclosure of the least of the terms on the last level."""
+    if isinstance(found, Enclosed):
+        return reduce(arb.min, (by_level[-1] for by_level in found.terms))
+    return found.top.term(int(found.top.values.argmin()))
+
+
 class Pruning(NamedTuple):
     """Which terms a rule can do without, so that they need not be computed.
 
     Let T be the least term. If some term is known to be above `far` * T, the rule needs only the terms up to
     `near` * T. Otherwise it needs the largest term L, and the terms up to T + (`near` - 1) (L - T).
+
+    Where the terms have a floor (floor.py), T is at least that.
     """
 
     near: float

@@ -20,6 +20,7 @@ from latgen.kernels.choice import kernels_of
 from latgen.problem import INTEGRATION, Problem
 from latgen.runtime.pool import Pool
 from latgen.search.candidates import Candidates
+from latgen.search.floor import Floors
 from latgen.search.progress import Progress
 from latgen.search.scores import Enclosed, Found, Pruning
 from latgen.search.value import KnownTerms
@@ -63,6 +64,7 @@ class Terms(ABC):
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
+        self.floors = Floors(setting.problem)
 
     @abstractmethod
     def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Found:
@@ -77,6 +79,10 @@ class Terms(ABC):
         found = self.enclose(z, alone, bits)
         assert isinstance(found, Enclosed)
         return found.terms[0]
+
+    def floor(self, z: Sequence[int], bits: int) -> arb | None:
+        """Return the floor under the terms that `enclose` gives to `bits` bits, if they have one."""
+        return self.floors.of_term(len(z), bits)
 
     def without_search(self, z: Sequence[int], component: int) -> Sequence[arb] | None:
         """Return the term on each level of a component that was given or needed no scores.

@@ -6,7 +6,7 @@ from typing import Any
 from flint import arb
 
 from latgen.arithmetic.balls import ZERO, two_to, widened
-from latgen.arithmetic.rounding import digit_bits, settle
+from latgen.arithmetic.rounding import UpperBound, digit_bits, number_in, settle
 from latgen.evaluation.error import error_bound
 from latgen.problem import ALIASING, APPROXIMATION, Problem
 from latgen.search import tuning
@@ -22,7 +22,7 @@ _WINDOW_BITS_ABOVE = 8
 _BITS_SAVED_BY_DEFAULT = 2
 
 
-def figures_of(problem: Problem, value: arb, digits: int) -> dict[str, Any] | None:
+def figures_of(problem: Problem, value: arb | UpperBound, digits: int) -> dict[str, Any] | None:
     """Return the fields of a `Construction` that follow from an enclosure `value` of the criterion.
 
     Return None if `value` is too wide to settle all their digits.
@@ -33,7 +33,7 @@ def figures_of(problem: Problem, value: arb, digits: int) -> dict[str, Any] | No
     if problem.criterion == ALIASING:
         from latgen.evaluation.aliasing import aliasing_figures
 
-        return aliasing_figures(problem, value, digits)
+        return aliasing_figures(problem, number_in(value), digits)
     figure = settle(value, digits)
     return {"integration_error_squared": figure} if figure else None
 

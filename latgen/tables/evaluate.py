@@ -8,8 +8,9 @@ from collections.abc import Iterator, Sequence
 
 from flint import arb
 
-from latgen.arithmetic.rounding import out_of_reach
+from latgen.arithmetic.rounding import UpperBound, out_of_reach
 from latgen.evaluation.criteria import total_enclosures
+from latgen.evaluation.cutoffs import Cutoffs
 from latgen.evaluation.error import integration_error
 from latgen.formats.tabular import ratio_text
 from latgen.problem import ALIASING, CRITERION_KEYS, INTEGRATION, Problem, levels, with_points
@@ -78,7 +79,7 @@ def _criterion_cells(problem: Problem, z: Sequence[int], digits: int, pool: Pool
     raise out_of_reach(f"the criterion at n = {problem.points} to {digits} digits")
 
 
-def _enclosures(problem: Problem, z: Sequence[int], digits: int, pool: Pool) -> Iterator[arb]:
+def _enclosures(problem: Problem, z: Sequence[int], digits: int, pool: Pool) -> Iterator[arb | UpperBound]:
     """Return ever narrower enclosures of the problem's criterion for the vector `z` modulo n."""
     reduced = [component % problem.points for component in z]
     if problem.criterion == ALIASING:
@@ -86,4 +87,5 @@ def _enclosures(problem: Problem, z: Sequence[int], digits: int, pool: Pool) -> 
 
         return Aliasing(problem).enclosures(reduced, pool)
     attempts = total_enclosures(problem, reduced, [problem.criterion], digits, pool)
-    return (totals[problem.criterion] for totals, _ in attempts)
+    cutoffs = Cutoffs(problem, digits)
+    return (cutoffs.of_criterion(totals[problem.criterion]) for totals, _ in attempts)

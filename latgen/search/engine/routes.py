@@ -29,7 +29,7 @@ from latgen.search.engine.oldscores import OldScores
 from latgen.search.engine.state import State
 from latgen.search.engine.summands import DirectSums, scores_by_fft
 from latgen.search.plan import costs
-from latgen.search.scores import Enclosed, Found, Scored, Scores
+from latgen.search.scores import Enclosed, Found, Scored, Scores, least_term
 from latgen.search.terms import Setting, Terms
 from latgen.search.value import KnownTerms
 
@@ -75,10 +75,15 @@ class Engine(Terms):
         if found is None and candidates.listed is None:
             direct = partial(self.direct, z, bits=bits)
             found = self._old_scores.enclose(candidates, divisor, self._fft_cost(bits), direct)
-        if found is None:
+        if found is None or self._may_reach_floor(found, z, bits):
             found = self._all_terms(z, candidates, bits)
             self._remember(self._old_scores, found, candidates, bits, divisor)
         return found
+
+    def _may_reach_floor(self, found: Found, z: Sequence[int], bits: int) -> bool:
+        """Return whether the best term may be below a floor, so that terms far above it could tie with it."""
+        floor = self.floor(z, bits)
+        return floor is not None and not least_term(found) > floor
 
     def _all_terms(self, z: Sequence[int], candidates: Candidates, bits: int) -> Scored | Enclosed:
         """Return the term of every candidate, by direct sums if they are few and by an FFT otherwise."""

@@ -107,7 +107,10 @@ class _Survivors:
     it to be. A search that resumes values it again, and so learns the same.
     """
 
-    def __init__(self, screen: Screen, pruning: Pruning | None, wide: bool, worst: int) -> None:
+    def __init__(
+        self, screen: Screen, pruning: Pruning | None, floor: arb | None, wide: bool, worst: int
+    ) -> None:
+        self._floor = floor
         self._screen = screen
         self._pruning = pruning or Pruning(math.inf, math.inf)
         self.found = ScreenValues(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
@@ -123,6 +126,8 @@ class _Survivors:
         lows = found.values - 1.01 * found.errors
         highs = found.values + 1.01 * found.errors
         best = screen.offset + screen.unit * float(highs.min())
+        if self._floor is not None:
+            best = best.max(self._floor)
         # Both thresholds have a factor `near` more than the rule asks for, as a margin.
         if not self.wide:
             self.worst = int(found.a[lows.argmax()])
@@ -152,16 +157,19 @@ def _queue(candidates: Array, first: list[int], last_key: int) -> Array:
     return np.concatenate([np.array(first, np.int64), others[np.argsort(_scattered(others))]])
 
 
-def screen_candidates(setting: Setting, screen: Screen, candidates: Array, wide: bool, name: str) -> Enclosed:
+def screen_candidates(
+    setting: Setting, screen: Screen, candidates: Array, wide: bool, floor: arb | None, name: str
+) -> Enclosed:
     """Return the `candidates` that the tie rule may need, each with an enclosure of its criterion.
 
-    `wide` says whether the spread is already known to be wide. The search's notes hold, under `name`, the
-    sort key that the screen has reached and the candidates that it has kept. A resumed search starts there.
+    `wide` says whether the spread is already known to be wide, and the rule raises every criterion to the
+    `floor`, if there is one. The search's notes hold, under `name`, the sort key that the screen has reached
+    and the candidates that it has kept. A resumed search starts there.
     """
     notes = setting.progress.notes.setdefault("korobov", {})
     last_key, first = notes.get(name, [-1, candidates[:_SMALLEST_FIRST].tolist()])
     queue = _queue(candidates, first, last_key)
-    survivors = _Survivors(screen, setting.pruning, wide, worst=int(candidates[0]))
+    survivors = _Survivors(screen, setting.pruning, floor, wide, worst=int(candidates[0]))
 
     task_size = max(1, BLOCK // screen.width)
     largest_round = max(

@@ -88,15 +88,21 @@ class KorobovTerms(Terms):
         is_planar_integration = problem.dimension == 2 and problem.criterion == INTEGRATION
         return is_planar_integration and kernels_of(problem).shared is not None
 
+    def floor(self, z: Sequence[int], bits: int) -> arb | None:
+        return self.floors.of_sum(self.setting.problem.dimension, bits)
+
     def enclose(self, z: Sequence[int], candidates: Candidates, bits: int) -> Enclosed:
         """Enclose the criterion of those candidates a that the tie rule may need."""
         setting = self.setting
         units = np.concatenate(list(candidates.stretches()))
         wide = candidates.wide
+        floor = self.floor(z, bits)
         if self.inverses_tie(z):
             units = _without_larger_inverses(units, setting.problem.points)
         if self._survivors is None:
-            self._survivors = screen_candidates(setting, self._screen(DOUBLE_BITS), units, wide, "doubles")
+            self._survivors = screen_candidates(
+                setting, self._screen(DOUBLE_BITS), units, wide, floor, "doubles"
+            )
             if bits <= DOUBLE_BITS:
                 return self._survivors
 
@@ -104,7 +110,7 @@ class KorobovTerms(Terms):
         wide = wide or self._survivors.wide
         screen_may_decide = not candidates.close and bits <= decay_bits(setting.problem) + _SCREEN_BITS
         if len(units) > _FEW_VECTORS and screen_may_decide:
-            return screen_candidates(setting, self._screen(bits), units, wide, f"{bits} bits")
+            return screen_candidates(setting, self._screen(bits), units, wide, floor, f"{bits} bits")
         enclose = self._encloser(self._arithmetic(bits))
         return Enclosed(units.tolist(), [[enclose(a)] for a in units.tolist()], self._scale, wide)
 

@@ -7,6 +7,7 @@ on how the terms were computed. docs/accuracy.md lists the conventions for ties 
 
     base            what a rule is, and the tolerance 1e-9 that the rules share
     tie             the rule of an ordinary search, at one n
+    flooredtie      the same for terms that have a floor
     symmetry        a proof that two candidates have exactly the same term
     embedded        the rule for a vector that serves several n, its levels
     embeddedscores  that rule, applied to the scores of all candidates in doubles

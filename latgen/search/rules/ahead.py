@@ -20,9 +20,8 @@ from flint import arb
 from latgen.arithmetic.balls import precision
 from latgen.arithmetic.rounding import digit_bits
 from latgen.io.wholewrites import whole_writer
-from latgen.kernels.choice import kernels_of
 from latgen.kernels.coordinates import Kernels
-from latgen.problem import keys_of, with_kernels
+from latgen.problem import given_kernels, keys_of, with_kernels
 from latgen.runtime import lifeline
 from latgen.runtime.pool import open_pool
 from latgen.runtime.resources import sharing_memory_with
@@ -44,7 +43,7 @@ class _Task(NamedTuple):
     """What the child needs to know. It runs the own search at each of the `moduli`."""
 
     spec: dict[str, Any]
-    kernels: Kernels
+    given_kernels: Kernels | None  # in place of those of the spec
     moduli: Sequence[int]
     progress: list[Progress]  # for each of the moduli
     threads: int
@@ -96,7 +95,7 @@ def feeds(setting: Setting, progress: Sequence[Progress]) -> Iterator[Sequence[F
         if wants_child and sys.executable:
             task = _Task(
                 spec=dict(setting.problem.spec),
-                kernels=kernels_of(setting.problem),
+                given_kernels=given_kernels(setting.problem),
                 moduli=setting.moduli[kept:],
                 progress=list(progress[kept:]),
                 threads=child_threads,
@@ -132,7 +131,7 @@ def serve() -> None:
     from latgen.spec.parse import parse_spec
 
     task: _Task = lifeline.receive_task()
-    problem = with_kernels(parse_spec(task.spec, folder=None), task.kernels)
+    problem = with_kernels(parse_spec(task.spec, folder=None), task.given_kernels)
     with_sums = keys_of(problem).balance_totals
     out = whole_writer(sys.stdout.fileno())
     with sharing_memory_with(os.getppid()), open_pool(task.threads) as pool, precision(BALL_BITS):
@@ -152,7 +151,9 @@ def serve() -> None:
             search.release()
         wanted_bits = digit_bits(task.digits) - _FORGONE_BITS
         for search in searches:
-            criterion = next(ball for ball in search.criterion() if ball.rel_accuracy_bits() >= wanted_bits)
+            for criterion in search.criterion():
+                if criterion.rel_accuracy_bits() >= wanted_bits:
+                    break
             out.write(_Record(None, _pack(criterion)).to_bytes())
 
 

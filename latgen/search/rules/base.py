@@ -24,8 +24,9 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import Array, ball, ceil_log2, two_to
+from latgen.kernels.analytic import FLOOR_BITS
 from latgen.kernels.choice import kernels_of
-from latgen.problem import KOROBOV_SEARCH, Problem, keys_of, weights_of
+from latgen.problem import KOROBOV_SEARCH, Problem, decay_of, keys_of, weights_of
 from latgen.search.candidates import Candidates
 from latgen.search.scores import Found
 from latgen.search.terms import Setting
@@ -37,7 +38,7 @@ _UNDECIDED_BITS = 768  # K, if no bits cancel in a term
 _LEAST_UNDECIDED_BITS = 64  # the least K
 
 # A longer list of contenders would cost more to handle than all candidates.
-_MOST_CONTENDERS = 4096
+MOST_CONTENDERS = 4096
 # If errors this many times below the tolerance leave a doubt, a candidate is near the threshold. Its term is
 # then asked for as a ball, since a score in doubles may never tell on which side it lies.
 CLOSE_CALL = 2**10
@@ -81,8 +82,10 @@ def finest_detail(problem: Problem) -> arb:
     """Return 2^-K, the least relative change of a term that the rules try to resolve.
 
     K is 768 less the bits that cancel in a term, and at least 64. For the Korobov kernel those bits are alpha
-    times the number of binary digits of n.
+    times the number of binary digits of n. With `decay` they are the 224 bits down to the floor.
     """
+    if decay_of(problem) is not None:
+        return two_to(FLOOR_BITS - _UNDECIDED_BITS)
     power_of_two_above_n = 2 ** problem.points.bit_length()
     cancelled_bits = math.ceil(kernels_of(problem).cancelled_bits(power_of_two_above_n))
     return two_to(-max(_UNDECIDED_BITS - cancelled_bits, _LEAST_UNDECIDED_BITS))
@@ -167,7 +170,7 @@ def as_candidates(n: int, contenders: Array | Sequence[int], *, wide: bool, clos
     They may come in any order, and with repeats. `wide` and `close` are the marks that `Candidates`
     describes.
     """
-    if len(contenders) > _MOST_CONTENDERS and not close:
+    if len(contenders) > MOST_CONTENDERS and not close:
         return None
     rising = sorted(set(map(int, contenders)))
     return Candidates(n, np.array(rising, np.int64), wide=wide, close=close)

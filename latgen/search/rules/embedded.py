@@ -13,6 +13,9 @@ The key `balance` says what is compared:
 
 Kuo, Mo and Nuyens treat this problem in arXiv:2209.01002.
 
+With `decay`, the numerator and the denominator are each raised to a floor F (search/floor.py). That is the
+same as raising R_l to F, and then X to the largest F / R_l.
+
 B_l and R_l are balls. If the terms are balls too, ball arithmetic encloses X, and base.py shows when that
 settles the choice. embeddedscores.py does the same for scores in doubles. The first attempt at a component
 takes B_l and R_l as the searches have left them. Later attempts make them as accurate as the terms.
@@ -27,6 +30,7 @@ from flint import arb
 from latgen.arithmetic.balls import ZERO, two_to
 from latgen.evaluation.chains import DOUBLE_BITS
 from latgen.search.candidates import Candidates
+from latgen.search.floor import Floors
 from latgen.search.rules.base import (
     CLOSE_CALL,
     Choice,
@@ -49,10 +53,21 @@ _LEAST_REFERENCE_BITS = 8
 
 
 class RatioParts(NamedTuple):
-    """What turns the term T on level l into its ratio, (earlier_sums[l] + T) / references[l]."""
+    """What turns the term T on level l into its ratio, max(earlier_sums[l] + T, floor) / references[l]."""
 
     earlier_sums: Sequence[arb]
     references: Sequence[arb]
+    floor: arb = ZERO
+
+    def raised_to(self, floor: arb | None) -> "RatioParts":
+        """Return the parts for a `floor` under both sides of each ratio, if there is one."""
+        if floor is None:
+            return self
+        return RatioParts(self.earlier_sums, [reference.max(floor) for reference in self.references], floor)
+
+    def least_score(self, lowest_level: int) -> arb:
+        """Return the X of a candidate that is on the floor at all levels from `lowest_level` on."""
+        return ZERO if self.floor.is_zero() else self.floor / least_of(self.references[lowest_level:])
 
 
 class TermRatios:
@@ -64,6 +79,10 @@ class TermRatios:
     def parts(self) -> RatioParts:
         """Return B_l and R_l for the component that is being chosen, as accurately as they are known."""
         return RatioParts([ZERO] * len(self._own), [search.term() for search in self._own])
+
+    def floor(self, floors: Floors, j: int, bits: int) -> arb | None:
+        """Return the floor under both sides of a ratio at coordinate j, if there is one."""
+        return floors.of_term(j, bits)
 
     def refine(self, bits: int, allowed_radii: Sequence[arb]) -> None:
         """Compute again, to `bits` bits, each ball in B_l and R_l that is wider than `allowed_radii[l]`."""
@@ -83,6 +102,9 @@ class TotalRatios(TermRatios):
     def parts(self) -> RatioParts:
         earlier_sums = self._tally.sums(self._z)
         return RatioParts(earlier_sums, [search.earlier_sum() + search.term() for search in self._own])
+
+    def floor(self, floors: Floors, j: int, bits: int) -> arb | None:
+        return floors.of_sum(j + 1, bits)
 
     def refine(self, bits: int, allowed_radii: Sequence[arb]) -> None:
         super().refine(bits, allowed_radii)
@@ -143,7 +165,7 @@ class EmbeddedRule(Rule):
         if self._attempts > 1:
             scale = found.scale if isinstance(found, Enclosed) else found.top.scale
             self._refine_parts(bits, term_error=scale * two_to(-bits))
-        parts = self._ratios.parts()
+        parts = self._parts(bits)
         if not all(reference.rel_accuracy_bits() > _LEAST_REFERENCE_BITS for reference in parts.references):
             return Verdict(choice=None, needed=None, left=self._n)  # no candidate is ruled out
         if isinstance(found, Scored):
@@ -155,16 +177,20 @@ class EmbeddedRule(Rule):
         """Return X for a candidate with these terms. With `bits`, first refine B_l and R_l to that many."""
         if bits is not None:
             self._refine_parts(bits, term_error=ZERO)
-        return self._worst_ratio(terms, self._ratios.parts())
+        return self._worst_ratio(terms, self._parts(bits or DOUBLE_BITS))
+
+    def _parts(self, bits: int) -> RatioParts:
+        j = len(self._terms.setting.progress.z)
+        return self._ratios.parts().raised_to(self._ratios.floor(self._terms.floors, j, bits))
 
     def _worst_ratio(self, terms: Sequence[arb], parts: RatioParts) -> arb:
         levels = range(self._lowest_level, len(terms))
         ratios = ((parts.earlier_sums[level] + terms[level]) / parts.references[level] for level in levels)
-        return reduce(arb.max, ratios)
+        return reduce(arb.max, ratios, parts.least_score(self._lowest_level))
 
     def _refine_parts(self, bits: int, term_error: arb) -> None:
         """Compute again those B_l and R_l that harm a ratio more than `term_error` does on the top level."""
-        references = [reference.mid().max(ZERO) for reference in self._ratios.parts().references]
+        references = [reference.mid().max(ZERO) for reference in self._parts(bits).references]
         relative_error = ZERO
         if references[-1] > 0:
             # However poor the terms are, ask for twice the bits that `judge` requires of a reference.
@@ -178,7 +204,7 @@ class EmbeddedRule(Rule):
         least = least_of(worst_ratios)
         possible, first_is_certain = self._tolerance.passing(worst_ratios, least, least.max(ZERO))
         first = possible[0]
-        needed = bits_needed(found.scale, found.terms[first][-1])
+        needed = bits_needed(found.scale, found.terms[first][-1].max(parts.floor))
         if first_is_certain:
             return Verdict(Choice(found.candidates[first], found.terms[first]), needed)
 
@@ -190,11 +216,13 @@ class EmbeddedRule(Rule):
 
     def _judge_scores(self, found: Scored, parts: RatioParts) -> Verdict:
         """Return the verdict on scores in doubles."""
-        earlier_sums, references = parts
-        bounds = RatioBounds(found, earlier_sums, references, self._lowest_level, self._tolerance.factor)
+        earlier_sums, references, floor = parts
+        lowest = self._lowest_level
+        least_score = parts.least_score(lowest)
+        bounds = RatioBounds(found, earlier_sums, references, least_score, lowest, self._tolerance.factor)
         first = bounds.first_index()
         terms = found.terms(first)
-        size = references[-1] if earlier_sums[-1].is_zero() else terms[-1]
+        size = references[-1] if earlier_sums[-1].is_zero() else terms[-1].max(floor)
         needed = bits_needed(found.top.scale, size)
         if bounds.first_passes(self._terms.inverses_tie(self._terms.setting.progress.z)):
             return Verdict(Choice(int(found.candidates[first]), terms), needed)

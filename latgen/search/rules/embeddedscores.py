@@ -56,9 +56,9 @@ class Contenders(NamedTuple):
 class RatioBounds:
     """Bounds on the ratios of the candidates that are near the best.
 
-    `earlier_sums` and `references` are B_l and R_l of embedded.py. Only the levels from `lowest_level` on
-    count. `tolerance` is the factor 1e-9. Arrays have a column for each near candidate, and matrices have a
-    row for each level that counts.
+    `earlier_sums` and `references` are B_l and R_l of embedded.py, and every X is raised to `least_score`.
+    Only the levels from `lowest_level` on count. `tolerance` is the factor 1e-9. Arrays have a column for
+    each near candidate, and matrices have a row for each level that counts.
     """
 
     def __init__(
@@ -66,6 +66,7 @@ class RatioBounds:
         found: Scored,
         earlier_sums: Sequence[arb],
         references: Sequence[arb],
+        least_score: arb,
         lowest_level: int,
         tolerance: arb,
     ) -> None:
@@ -79,7 +80,7 @@ class RatioBounds:
         self._factor_above = 1 + upper(tolerance) + _ROUNDING_MARGIN
         self._factor_below = 1 + lower(tolerance) - _ROUNDING_MARGIN
 
-        self._indices = _near_the_best(found, self._levels, self._factor_above)
+        self._indices = _near_the_best(found, self._levels, upper(least_score), self._factor_above)
         self._candidates = found.candidates[self._indices]
         top_places = self._indices if found.places is None else found.places[self._indices]
         places = found.orbits.descend(top_places)
@@ -88,8 +89,8 @@ class RatioBounds:
 
         ratios, self._radii = _ratios_and_radii(self._levels, self._places)
         self._ratio_above = ratios + self._radii
-        self._x_above = self._ratio_above.max(axis=0)
-        self._x_below = (ratios - self._radii).max(axis=0)
+        self._x_above = self._ratio_above.max(axis=0, initial=upper(least_score))
+        self._x_below = (ratios - self._radii).max(axis=0, initial=lower(least_score))
         self._best = self._x_above.min()
 
         # The negations keep a candidate whose bound is NaN.
@@ -132,7 +133,7 @@ class RatioBounds:
         return float((self._factor_below - 1) * self._best)
 
 
-def _near_the_best(found: Scored, levels: Sequence[_Level], factor: float) -> Array:
+def _near_the_best(found: Scored, levels: Sequence[_Level], least_score: float, factor: float) -> Array:
     """Return indices into `found.candidates` that include all with X <= factor * min X.
 
     Let x be X as computed in doubles, and a and e the largest absolute and relative error of any level. Then
@@ -140,7 +141,8 @@ def _near_the_best(found: Scored, levels: Sequence[_Level], factor: float) -> Ar
 
         (1 - e) x - a <= factor * ((1 + e) |min x| + a).
 
-    For e <= 1/3, that implies x <= factor * ((1 + 3 e) |min x| + 3 a).
+    For e <= 1/3, that implies x <= factor * ((1 + 3 e) |min x| + 3 a). If X is raised to `least_score`,
+    so may |min x| be.
     """
     orbits = found.orbits
     ratios = np.empty(orbits.size)
@@ -156,7 +158,7 @@ def _near_the_best(found: Scored, levels: Sequence[_Level], factor: float) -> Ar
 
     errors = np.array([(level.absolute_error, level.relative_error) for level in levels])
     absolute, relative = errors.max(axis=0)
-    limit = (abs(x.min()) * (1 + 3 * relative) + 3 * absolute) * factor
+    limit = (max(abs(x.min()), least_score) * (1 + 3 * relative) + 3 * absolute) * factor
     return np.flatnonzero(~(x > limit))
 
 
