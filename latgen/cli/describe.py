@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from latgen.arithmetic.rounding import Figure, certify
 from latgen.cli.console import Rows, duration, warn
+from latgen.formats.tabular import UPPER_BOUND_NOTE
 from latgen.formats.vectors.writing import NOT_BASE_2, kernel_lines, kernel_texts, search_lines, weight_lines
 from latgen.kernels.choice import has_power_law
 from latgen.problem import (
@@ -98,12 +99,9 @@ def _approximation_rows(result: Construction | Bounds) -> Rows:
 
 def _upper_bound_rows(*figures: Figure | None) -> Rows:
     """Return a row that explains the mark of an upper bound, if any of the figures has it."""
-    has_mark = any(figure is not None and figure.is_upper_bound for figure in figures)
-    return (
-        [["note", "a figure with < is an upper bound: the true one is too small for the highest precision"]]
-        if has_mark
-        else []
-    )
+    if any(figure is not None and figure.is_upper_bound for figure in figures):
+        return [["note", UPPER_BOUND_NOTE]]
+    return []
 
 
 # The summary of a search.

@@ -34,6 +34,9 @@ from latgen.phrases import listed
 _OTHER_NAMES = {
     "gamma": ("gamma_j", "weight", "weights"),
     "order": ("Gamma", "Gamma_l", "weight", "weights"),
+    "decay": ("decay_j", "rho", "rho_j"),
+    "exponential": ("exponential_j", "a", "a_j"),
+    "gaussian": ("gaussian_j", "a", "a_j"),
 }
 
 
@@ -160,7 +163,7 @@ def _spod_columns(listing: Listing, degree: int | None) -> list[Column]:
 
 
 def read_sequence(path: StrPath, key: str, length: int | None = None) -> list[Decimal]:
-    """Return the values in a file for `key`, which is `gamma`, `order` or the name of a parameter.
+    """Return the values in a file for `key`: `gamma`, `order`, `decay`, a kind of psi or a parameter.
 
     `length` is how many values the spec needs, if it says so.
     """

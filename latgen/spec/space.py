@@ -73,7 +73,7 @@ def _check_integration_space(name: str, data: Mapping[str, Any], criterion: str)
 
 def _psi_table(data: Mapping[str, Any]) -> dict[str, Any]:
     """Return the key `psi` as a table with a single entry, whose name is the kind of psi."""
-    table = fields.required(data, "psi", None, f"Add {_PSI_FORMS}")
+    table = fields.required(data, "psi", None, f"Add {_PSI_FORMS}, or give --psi")
     if not isinstance(table, Mapping) or len(table) != 1:
         raise InputError(f"psi must name one kind of function, as in {_PSI_FORMS}, and is {quoted(table)}")
     ((kind, rates),) = table.items()
