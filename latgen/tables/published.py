@@ -223,12 +223,9 @@ def _states_kernel_key(cell: str, key: str, problem: Problem) -> bool:
     if cell == kernel_texts(problem.spec)[key]:
         return True
     try:
-        typed = typed_value(key, cell)
+        return bool(typed_value(key, cell) == problem.spec[key])
     except InputError:
         return False
-    if isinstance(typed, list):
-        typed = typed[: len(problem.spec[key])] if isinstance(problem.spec[key], list) else typed
-    return bool(typed == problem.spec[key])
 
 
 def _figure_name(column: str) -> str | None:
