@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from functools import partial
 from itertools import combinations
-from textwrap import shorten
 from typing import TYPE_CHECKING, NamedTuple
 
 from latgen.arithmetic.rounding import Figure, certify
@@ -39,7 +38,7 @@ if TYPE_CHECKING:  # a command loads only the task that it runs
     from latgen.search.plan.estimate import Cost
 
 _SHOWN_COMPONENTS = 8  # as many as fit on a line
-_KERNEL_WIDTH = 60  # the characters that a title has for `decay` or `psi`
+_TITLE_ENTRIES = 3  # of a list in `decay` or `psi`
 
 # The figures that are computed here only inform the reader, and do not follow --digits.
 _DIGITS = 6
@@ -51,8 +50,7 @@ def title(problem: Problem) -> str:
     parts = [f"n = {problem.points}", f"d = {problem.dimension}"]
     if "alpha" in spec:
         parts.append(f"alpha = {spec['alpha']}")
-    for key, text in kernel_texts(spec).items():
-        parts.append(shorten(f"{key} = {text}", _KERNEL_WIDTH, placeholder=" ...", break_on_hyphens=False))
+    parts += [f"{key} = {text}" for key, text in kernel_texts(spec, _TITLE_ENTRIES).items()]
     if problem.space == SOBOLEV:
         parts.append("Sobolev space")
     elif problem.space in (*FOLDED, UNBOUNDED):

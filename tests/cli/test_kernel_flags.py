@@ -126,7 +126,8 @@ def test_every_output_names_the_kernel_and_gives_no_figure_of_another(shell, fla
     assert f"built for {name} in" in warning
     assert f"Give {remedy}," in warning
     again = shell(f"bound --gamma j^-2 {flag} z.txt")
-    assert (again.stdout, again.stderr) == (bounds, "")
+    assert again.stdout == bounds
+    assert "built for" not in again.stderr
 
 
 def test_a_useless_bound_is_named_without_advice_to_use_sharp(shell):

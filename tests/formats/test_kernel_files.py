@@ -14,7 +14,7 @@ from latgen.spec.header import header_spec, spec_lines
 
 STORED = TESTS / "stored/kernels"
 
-# The vector (1, 2) has S near 1e-60. A single coordinate has one of about rho^n, which is out of reach.
+# The vector (1, 2) has an e^2 near rho. A single coordinate has one of about rho^n, which is out of reach.
 TINY = "-n 127 --gamma 1 --decay 1e-30"
 
 
@@ -40,7 +40,6 @@ def test_stored_vectors_reports_and_checkpoints(shell, name):
     assert result[criterion] == report[criterion] == shell.json(f"bound {name}.toml")[criterion]
 
 
-@pytest.mark.slow
 def test_the_stored_files_are_proved(shell):
     verdict = shell.json("verify --each analytic.txt analytic.toml unbounded.txt unbounded.toml table")
     assert verdict["verified"]
@@ -77,7 +76,10 @@ def test_a_header_keeps_lists_of_thousands_of_values():
 
 @pytest.mark.parametrize(
     ("name", "old", "new"),
-    [("analytic", "# decay: [0.04,", "# decay: [0.05,"), ("unbounded", "# psi: exponential", "# psi: gaussian")],
+    [
+        ("analytic", "# decay: [0.04,", "# decay: [0.05,"),
+        ("unbounded", "# psi: exponential", "# psi: gaussian"),
+    ],
 )
 def test_a_false_description_of_the_kernel_is_found(shell, name, old, new):
     shell.write("z.txt", shell.read(f"{name}.txt").replace(old, new))

@@ -195,9 +195,19 @@ def _embedding_text(problem: Problem) -> str:
     return text
 
 
-def kernel_texts(spec: Mapping[str, Any]) -> dict[str, str]:
-    """Return the value of `decay` or `psi` in a resolved spec as text, by its key, or else {}."""
-    return {key: _value_text(spec[key]) for key in KERNEL_KEYS if key in spec}
+def kernel_texts(spec: Mapping[str, Any], most_entries: int | None = None) -> dict[str, str]:
+    """Return the value of `decay` or `psi` in a resolved spec as text, by its key, or else {}.
+
+    With `most_entries`, a list ends in dots after so many, and has no length or checksum.
+    """
+
+    def abridged(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {kind: abridged(rates) for kind, rates in value.items()}
+        is_long = most_entries is not None and isinstance(value, list) and len(value) > most_entries
+        return [*value[:most_entries], "..."] if is_long else value
+
+    return {key: _value_text(abridged(spec[key])) for key in KERNEL_KEYS if key in spec}
 
 
 def kernel_lines(spec: Mapping[str, Any]) -> list[LabelledLine]:
