@@ -23,10 +23,10 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from flint import arb, arb_poly, ctx, fmpq, fmpq_poly
+from flint import arb, arb_poly, ctx, fmpq_poly
 
 from latgen.arithmetic.balls import ONE, ZERO, Array, ball, precision, two_to, vector, widened
-from latgen.kernels.piecewise import BITS_PER_TERM, Piece, Polynomials, pieces
+from latgen.kernels.piecewise import BITS_PER_TERM, Polynomials, by_power, pieces
 from latgen.kernels.theta import Quantiles, Theta
 
 
@@ -58,16 +58,16 @@ def _coefficients(theta: Theta, centres: _Centres, length: int) -> Array:
     """Return `length` >= 2 Taylor coefficients of theta / theta(0) in (x - p) / radius, a row for each p."""
     points = centres.points
     factors = points.density * centres.steps * (2 / theta.at_zero)
-    by_power = [theta.values(points) / theta.at_zero, factors * theta.weight_integral(points.s)]
+    columns = [theta.values(points) / theta.at_zero, factors * theta.weight_integral(points.s)]
 
     factors = factors * theta.weight(points.s)
     polynomial = arb_poly([ONE / 2])  # R_k / k!
     for k in range(2, length):
         factors = factors * centres.steps
-        by_power.append(factors * vector(map(polynomial, points.s)))
+        columns.append(factors * vector(map(polynomial, points.s)))
         multiplier = theta.growth + arb_poly([0, k - 1])
         polynomial = (polynomial.derivative() + multiplier * polynomial) * (ONE / (k + 1))
-    return np.array(by_power).T
+    return np.array(columns).T
 
 
 def theta_polynomials(theta: Theta, n: int, bits: int) -> Polynomials:
@@ -81,20 +81,25 @@ def theta_polynomials(theta: Theta, n: int, bits: int) -> Polynomials:
     return [[ONE], *others, shifted.coeffs()]
 
 
-@lru_cache(maxsize=256)
-def _power_sums(radius: int, count: int, length: int) -> list[fmpq]:
+def _power_sums(radius: int, count: int, length: int) -> Array:
     """Return the sums of t^k for k < length over the first `count` points of a piece, after Faulhaber."""
     if radius == 0:
-        return [fmpq(1), *[fmpq(0)] * (length - 1)]
+        return vector([ONE, *[ZERO] * (length - 1)])
     primitives = (fmpq_poly.bernoulli_poly(k + 1) / (k + 1) for k in range(length))
-    return [(each(count - radius) - each(-radius)) / radius**k for k, each in enumerate(primitives)]
+    return vector(
+        arb((each(count - radius) - each(-radius)) / radius**k) for k, each in enumerate(primitives)
+    )
 
 
-def _sum_over(piece: Piece, polynomial: list[arb], last_m: int) -> arb:
-    """Return the sum of a polynomial in t over the m of a piece, as far as `last_m`."""
-    count = min(2 * piece.radius, last_m + 1 - (piece.centre - piece.radius))
-    power_sums = _power_sums(piece.radius, count, len(polynomial))
-    return sum((coefficient * total for coefficient, total in zip(polynomial, power_sums, strict=True)), ZERO)
+@lru_cache(maxsize=4)
+def _power_sums_by_piece(n: int, length: int, bits: int) -> Array:
+    """Return the sums of t^k over the m <= n / 2 of each piece, with a row for each power k < length."""
+    *whole_pieces, last = pieces(n)
+    with precision(bits):
+        radii = {piece.radius for piece in whole_pieces}
+        by_radius = {radius: _power_sums(radius, 2 * radius, length) for radius in radii}
+        of_last = _power_sums(last.radius, n // 2 + 1 - (last.centre - last.radius), length)
+    return np.array([*(by_radius[piece.radius] for piece in whole_pieces), of_last]).T
 
 
 def theta_lattice_mean(theta: Theta, n: int, bits: int) -> arb:
@@ -102,10 +107,10 @@ def theta_lattice_mean(theta: Theta, n: int, bits: int) -> arb:
 
     It sums the polynomials in closed form, so that the cost grows only like log n.
     """
-    polynomials = theta_polynomials(theta, n, bits)
-    sums = (_sum_over(piece, list(each), n // 2) for piece, each in zip(pieces(n), polynomials, strict=True))
+    coefficients = by_power(theta_polynomials(theta, n, bits))
+    sums = coefficients * _power_sums_by_piece(n, len(coefficients), ctx.prec)
     # Each m stands for its mirror image too, but for 0 and n / 2.
-    total = 2 * sum(sums, ZERO) - 1
+    total = 2 * sums.sum() - 1
     if n % 2 == 0:
         total -= theta.values(Quantiles.of([Fraction(1, 2)]))[0] / theta.at_zero
     return widened(total / n, two_to(-bits))
