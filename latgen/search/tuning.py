@@ -83,6 +83,8 @@ FORESIGHT = 3
 SETTLING = 24
 # An anchor that replaces another, after many different components, gets this many times the bits asked for.
 GROWTH = 1.3
+# Where the kernels differ, an anchor makes way for one with at most this share of its limbs, if that will do.
+SHORTER_LIMBS = 0.7
 
 # Memory (engine/state.py).
 

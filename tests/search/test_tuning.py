@@ -45,6 +45,7 @@ OTHER_VALUES = {
     "FORESIGHT": (1.2, 50),
     "SETTLING": (1, 1000),
     "GROWTH": (1.0, 3.0),
+    "SHORTER_LIMBS": (0.0, 1.0),
     "LEAN_POINTS": (1, 2**40),
     "REBUILD_UNTIL": (0, 1000),
     "KEPT_SCORES": (3, 10**6),

@@ -134,6 +134,15 @@ class PreciseState:
         moves = min(len(to_take), 4 * len(set(to_take)))
         return self.anchor.bits(moves) >= bits
 
+    def pays_to_shorten(self, bits: int, done: int, to_come: int) -> bool:
+        """Return whether a state of `bits` bits would save more on the steps to come than those done cost.
+
+        A step with its table costs about the square of the number of limbs.
+        """
+        limbs = self.anchor.limb_format.limbs
+        fewer = format_for(bits, self._steps, self.fixed.forms.chain.rank).limbs
+        return fewer <= tuning.SHORTER_LIMBS * limbs and (limbs**2 - fewer**2) * to_come > fewer**2 * done
+
     def replaces_doubles(self) -> bool:
         """Return whether it serves for plain doubles too, so that no state in doubles is needed beside it."""
         if self.drift_range.total_weight() < tuning.SETTLED:

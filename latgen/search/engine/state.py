@@ -20,6 +20,7 @@ from latgen.search import tuning
 from latgen.search.engine.doubles import DoubleState
 from latgen.search.engine.fixedpoints import FixedPointState
 from latgen.search.engine.growth import TermGrowth
+from latgen.search.engine.limbbudget import bits_for_digits
 from latgen.search.engine.summands import Summands, plain_means
 from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.omega import omega_tables
@@ -59,6 +60,7 @@ class State:
         self._precise: PreciseState | None = None
         self._double_sums: DoubleSums | None = None
         self._finished = False
+        self._has_outgrown_limbs = False  # once it has, they are never shortened again
         self._pointwise = False
         if forms.exceeds(tuning.SWAMPING):
             self._switch_to_pointwise_bounds()
@@ -76,6 +78,8 @@ class State:
     def summands(self, z: Sequence[int], bits: int, for_fft: bool = False) -> Summands:
         """Return the summands of the term of the component after `z`, to about `bits` bits."""
         if bits > DOUBLE_BITS:
+            if for_fft:
+                self._shorten_limbs(z, bits)
             if self.grid.lean and for_fft:  # an exact FFT needs all the memory there is
                 self._doubles = None
                 self._release_workspace()
@@ -84,6 +88,20 @@ class State:
             self._doubles = None
             return self.precise(z, bits).summands_in_doubles(z)
         return self._double_summands(z)
+
+    def _shorten_limbs(self, z: Sequence[int], bits: int) -> None:
+        """Start the precise state again if far fewer limbs now do, and each coordinate needs a new table.
+
+        The first terms are the smallest. A step can leave out the limbs that it no longer needs, but a table
+        of omega has them all.
+        """
+        tables_to_come = self._kernels.alike_from - len(z)
+        if self._precise is None or self._has_outgrown_limbs or tables_to_come <= 0:
+            return
+        bits += bits_for_digits(self._setting.digits)
+        if self._precise.pays_to_shorten(bits, len(z), tables_to_come):
+            self._precise = None
+            self._precise = self._new_precise(z, bits)
 
     def _precise_summands(self, z: Sequence[int], bits: int) -> Summands:
         precise = self.precise(z, bits)
@@ -132,6 +150,7 @@ class State:
         """Return the precise state after `z`, with `bits` bits."""
         bits = max(bits, _LEAST_PRECISE_BITS)
         if self._precise is None or not self._precise.serves(z, bits, without_drift):
+            self._has_outgrown_limbs = self._precise is not None and len(z) > tuning.FEW_COMPONENTS
             self._precise = self._new_precise(z, bits)
         if self._finished:
             self._precise.need_at_most(bits)
