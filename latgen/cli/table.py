@@ -189,5 +189,6 @@ def _say_results(folder: "Folder", entries: Sequence["Entry"], rival_names: Sequ
             least = ratios[0]
             most = ratios[-1]
             span = least if least == most else f"{least} to {most}"
-            say(f"The criterion is {span} times that of {name}")
+            where = ", where neither is only an upper bound" if "" in cells else ""
+            say(f"The criterion is {span} times that of {name}{where}")
     say(f"Summary: {folder.path / 'summary.md'}")

@@ -16,7 +16,7 @@ from latgen.arithmetic.rounding import Figure, check_digits, out_of_reach
 from latgen.evaluation.chains import drop_large_forms
 from latgen.evaluation.cutoffs import Cutoffs
 from latgen.evaluation.workers import open_workers
-from latgen.problem import Problem, check_searchable, keys_of, levels
+from latgen.problem import Problem, check_searchable, decay_of, keys_of, levels
 from latgen.runtime.memorywatch import watching_memory
 from latgen.search.loop import Stepper
 from latgen.search.parts import new_progress, plain_search
@@ -132,7 +132,8 @@ def run(
     check_digits(digits)
     check_searchable(problem)
     # To do without the extra digit, ask for one digit fewer and then show the extra one.
-    shows_extra_digit = not extra_digit and not with_terms and digits > 1
+    # That is not done with `decay`, whose upper bounds depend on the digits that are asked for.
+    shows_extra_digit = not extra_digit and not with_terms and digits > 1 and decay_of(problem) is None
     asked_digits = digits - 1 if shows_extra_digit else digits
 
     def search(problem: Problem, progress: Sequence[Progress], tick: Callable[[], None]) -> Construction:

@@ -101,6 +101,7 @@ def test_an_upper_bound_says_so_in_every_file_and_is_read_back(shell):
     shown = stated_figures(shell.read("z.txt"), "z.txt")["S"]
     assert shown.startswith("<")
     assert shown in done.stderr
+    assert shell("construct z.txt").stdout == shell.read("z.txt")
     assert "is an upper bound" in done.stderr
 
     result = json.loads(done.stdout)
