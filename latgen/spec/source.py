@@ -33,7 +33,7 @@ def _data_in_header(text: str, name: str) -> dict[str, Any]:
     if not data:
         raise InputError(
             f"{name} is a vector with no spec in its header, as only latgen's lattice format has one. "
-            "Give a spec file first, or the weights with --gamma"
+            "Give a spec file first (to `points` as --spec), or the weights if the command has --gamma"
         )
     return data
 

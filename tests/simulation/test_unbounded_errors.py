@@ -5,10 +5,13 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from scipy.integrate import cumulative_simpson
-from scipy.special import ndtr
+from conftest import ROOT
+from scipy.integrate import cumulative_simpson, quad
+from scipy.optimize import minimize
+from scipy.special import ndtr, zeta
 
 import latgen
+from latgen.problem import psi_of, weights_of
 
 # psi(y)^2 for the rate a.
 PSI_SQUARED = {
@@ -105,3 +108,24 @@ def test_e_squared_is_the_mean_of_the_squared_worst_case_error_over_the_shifts(k
     squared_errors = kernel.mean(axis=(1, 2))
     standard_error = squared_errors.std() / math.sqrt(shifts)
     assert abs(squared_errors.mean() - e**2) < 4 * standard_error < 0.05 * e**2
+
+
+@pytest.mark.parametrize("j", [1, 3])
+def test_the_rates_and_weights_of_the_example_minimise_the_published_bound(j):
+    problem = latgen.load_spec(ROOT / "configs/pde-lognormal.toml", dimension=3)
+    b = 0.5 / j**2
+    power = 1 / (2 - 2 * 0.15)  # lambda
+    eta = (2 * power - 1) / (4 * power)
+    growth = 2 * quad(lambda y: math.exp(b * y - y**2 / 2), 0, 20)[0] / math.sqrt(2 * math.pi)
+
+    def log_squared_bound(rate, gamma):
+        """What coordinate j multiplies into the bound on e^2 and into that on the squared norm."""
+        base = math.sqrt(2 * math.pi) * math.exp(rate**2 / eta) / (math.pi ** (2 - 2 * eta) * (1 - eta) * eta)
+        in_error = gamma**power * 2 * base**power * zeta(power + 0.5)
+        in_norm = (b / math.log(2) / growth) ** 2 / (rate - b) / gamma
+        return math.log1p(in_error) / power + math.log1p(in_norm)
+
+    rate = float(psi_of(problem).rates[j - 1].ball())
+    gamma = float(weights_of(problem).weight([j - 1]))
+    best = minimize(lambda x: log_squared_bound(b + math.exp(x[0]), math.exp(x[1])), [-2, -3], tol=1e-10)
+    assert (rate - b, gamma) == pytest.approx(np.exp(best.x), rel=1e-4)
