@@ -55,7 +55,7 @@ def test_the_tolerance_counts_from_the_floor(excess, winner):
 
 
 def test_a_choice_too_close_to_call_at_the_floor_widens_the_tolerance():
-    # The term 2 rho of y = 2 is r times 2 (3 - rho) / (1 - rho), that on one point, if rho solves a quadratic.
+    # The term 2 rho of y = 2 is r times that on one point, 2 (3 - rho) / (1 - rho), at this rho.
     r = "(2^-224 * (1 + 1e-9))"
     rho = f"6 * {r} / (1 + {r} + sqrt((1 + {r})^2 - 12 * {r}))"
     spec = decay_spec(101, 2, [rho, "2^-700"], criterion="integration")

@@ -97,6 +97,9 @@ class Reference:
     def _kernel_of(self, j: int) -> LimbKernel:
         """Return the kernel of coordinate j, and forget the sums against any other."""
         kernel = self._omegas[j]
+        for earlier in self._omegas.kept():
+            if earlier is not kernel:
+                earlier.release()  # a step may still need its table, but not its spectra
         if kernel is not self._kernel:
             self._kernel = kernel
             self._single_sums = {}

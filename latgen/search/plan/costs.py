@@ -111,6 +111,11 @@ class Lattice(NamedTuple):
         coefficients = intervals * (terms / 2 + _COEFFICIENT_OPERATIONS) * BALL
         return terms * (self.step(1, limbs(bits)) + coefficients)
 
+    def divided_table(self, bits: float) -> Any:
+        """Return the time to tabulate an analytic kernel: two products, and one for every two limbs."""
+        work_limbs = limbs(bits) + 1
+        return (2 + work_limbs / 2) * self.step(1, work_limbs)
+
 
 @lru_cache(maxsize=64)
 def lattice(n: int, threads: int) -> Lattice:

@@ -22,7 +22,7 @@ from latgen.arithmetic.primes import count_units
 from latgen.arithmetic.rounding import digit_bits
 from latgen.evaluation.chains import DOUBLE_BITS, decay_bits, forms_of
 from latgen.kernels.choice import kernels_of
-from latgen.problem import Problem, keys_of
+from latgen.problem import Problem, decay_of, keys_of
 from latgen.search import tuning
 from latgen.weights.base import Chain
 from latgen.weights.forms import Forms
@@ -87,6 +87,9 @@ class Forecast:
         ranks: The rows of the state in doubles.
         is_swamped: Whether the weights are so large that errors will be bounded at each point.
         expanded_kernels: How many of the kernels are no polynomials, and so take long to tabulate.
+        is_analytic: Whether those tables come from long division, and not from expansions.
+        new_kernels: Whether each component's kernel is taken to be new, so that it needs its own spectra.
+            Neither old scores nor contenders can serve it then.
     """
 
     def __init__(self, problem: Problem, n: int, digits: int) -> None:
@@ -117,7 +120,13 @@ class Forecast:
         self.ranks = _ranks(chain)
         drops_orders = chain.orders and not chain.dropped(None).is_zero()
         self._full_rank = problem.dimension + 1 if drops_orders else chain.rank
-        self.expanded_kernels = sum(kernel.polynomial() is None for kernel in kernels_of(problem).distinct)
+
+        kernels = kernels_of(problem)
+        self.expanded_kernels = sum(kernel.polynomial() is None for kernel in kernels.distinct)
+        self.is_analytic = decay_of(problem) is not None
+        self.new_kernels = np.arange(problem.dimension) < kernels.alike_from
+        lacks_divisor = not self.forms.is_linear and kernels.distinct[-1].psi_over_omega() is None
+        self.fft_chances[self.new_kernels | lacks_divisor] = 1
 
     def _most_bits(self, last_choice_bits: float, digits: int) -> float:
         for_repeats = tuning.REPEAT_BITS - least_deciding_weight(self.log_weights[self.repeats].tolist())

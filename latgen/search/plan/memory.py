@@ -59,6 +59,9 @@ _ALIASING_ARRAYS = 14  # besides the rows of the state
 _ALIASING_FFT_ARRAYS = 12  # for the correlation of one group, if it needs no padding
 _ALIASING_TIE_LIMBS = 3  # on a small set candidates often tie, which takes at least so many limbs
 
+# Analytic kernels keep their cosines for a few formats of limbs, which count as so many tables.
+_COSINE_TABLES = 2
+
 # A Korobov search.
 _KOROBOV_TABLE_BYTES = 2**27  # the most that korobov/screens.py keeps of its tables for product weights
 _KOROBOV_POINT_BYTES = 100  # for each point
@@ -163,8 +166,11 @@ def _anchor_bytes(forecast: Forecast) -> float:
     has_large_orders = forecast.is_swamped and forecast.forms.chain.rank > 1
     full_rows = rows + 1 if has_large_orders else (rows + 1) / 2
     kept_forms = forecast.forms.degree if forecast.n <= tuning.LEAN_POINTS else 0
-    # One array for each limb is the table. Rounding up to whole limbs adds half an array to each row.
-    arrays = costs.limbs(forecast.limb_bits) * (1 + kept_forms + full_rows) + rows / 2
+    tables = 2 if forecast.new_kernels.any() else 1  # those of the latest kernels
+    if forecast.is_analytic:
+        tables += _COSINE_TABLES
+    # Rounding up to whole limbs adds half an array to each row.
+    arrays = costs.limbs(forecast.limb_bits) * (tables + kept_forms + full_rows) + rows / 2
     return float(costs.array_bytes(forecast.n) * arrays)
 
 

@@ -150,7 +150,8 @@ def _engine_passes(forecast: Forecast, threads: int, prunes: bool) -> float:
 
     # If any component needs limbs, omega is tabulated on them, and G is carried in balls through all.
     uses_limbs = anchored.any() or forecast.first_bits > DOUBLE_BITS
-    tables = sizes.table(bits if uses_limbs else DOUBLE_BITS) * forecast.expanded_kernels
+    table = sizes.divided_table if forecast.is_analytic else sizes.table
+    tables = table(bits if uses_limbs else DOUBLE_BITS) * forecast.expanded_kernels
     exact_forms: Any = 0
     if uses_limbs and not forecast.forms.is_linear:
         exact_forms = _EXACT_FORM_OPERATIONS * forecast.ranks * rows * costs.BALL
@@ -161,7 +162,7 @@ def _scoring_chances(forecast: Forecast, prunes: bool) -> Array:
     """Return the chance that each component is scored, and not served by contenders at next to no cost."""
     if not prunes or forecast.distinct:  # contenders are then ruled out
         return np.ones(len(forecast.repeats))
-    chances = np.where(forecast.repeats, 0.0, 1.0)
+    chances = np.where(forecast.repeats & ~forecast.new_kernels, 0.0, 1.0)
     if forecast.is_swamped and forecast.forms.chain.rank > 1:
         is_early_repeat = forecast.repeats & (forecast.log_weights > -DOUBLE_BITS)
         chances[is_early_repeat] = _UNFORESEEN_REPEATS
@@ -174,7 +175,8 @@ def _scoring_passes(forecast: Forecast, sizes: costs.Lattice, on_limbs: Array, p
     power = forecast.forms.degree
     densities = min(power, ranks.max())
     pieces = np.where(on_limbs, costs.pieces(forecast.choice_bits), 1)
-    by_fft = sizes.transforms((1 + densities) * pieces)
+    kernel_spectra = np.where(forecast.new_kernels, power, 0)
+    by_fft = sizes.transforms((1 + densities + kernel_spectra) * pieces)
     fft_chances = forecast.fft_chances if prunes else 1.0
     sums = fft_chances * by_fft + (1 - fft_chances) * _SUMS_IN_PLACE_OF_FFT * power * sizes.dot()
 
