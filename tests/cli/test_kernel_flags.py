@@ -3,6 +3,7 @@
 from decimal import Decimal
 
 import pytest
+from clusters import dask_cluster
 from inprocess import QuickShell
 
 import latgen
@@ -135,3 +136,12 @@ def test_a_useless_bound_is_named_without_advice_to_use_sharp(shell):
     for messages in (searched, shell("bound z.txt").stderr):
         assert "no better than the initial error" in messages
         assert "--sharp" not in messages
+
+
+@pytest.mark.slow
+def test_a_cluster_gets_the_kernel_and_its_parameters(shell):
+    shell.write("z.txt", "[1, 12, 7]")
+    with dask_cluster(shell.folder, "a"):
+        for flag in ("--decay c*j^-1.5", "--psi exponential=c*j^-1.5"):
+            command = f"bound {FLAGS} {flag} --set c=0.3 z.txt"
+            assert shell.json(f"{command} --scheduler scheduler.json") == shell.json(command)
