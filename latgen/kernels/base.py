@@ -77,7 +77,10 @@ class Kernel(ABC):
         return np.reshape(values, distances.shape)
 
     def lattice_mean(self, n: int) -> arb:
-        """Return the mean of omega / omega(0) over the n points k / n."""
+        """Return the mean of omega / omega(0) over the n points k / n.
+
+        For n > 6 the ball may be wider than the working precision suggests, which only costs time.
+        """
         with precision(ctx.prec + ceil(self.cancelled_bits(n)) + _GUARD_BITS):
             return sum(self._lattice_values(n), ZERO) / n
 
