@@ -94,6 +94,14 @@ class Kernel(ABC):
         first_half = [self.value(Fraction(k, n)) for k in range(n // 2 + 1)]
         return [first_half[min(k, n - k)] for k in range(n)]
 
+    def is_faint(self, n: int, finest_detail: arb) -> bool:
+        """Return whether omega varies so little over the points k / n, k != 0, that it may hide a difference.
+
+        Terms that agree at the highest precision are then not taken as tied. That precision shows differences
+        down to `finest_detail` times the term at k = 0.
+        """
+        return False
+
     def polynomial(self) -> fmpq_poly | None:
         """Return omega / omega(0) on [0, 1] as a polynomial with rational coefficients, if it is one.
 

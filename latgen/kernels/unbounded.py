@@ -80,6 +80,12 @@ class Unbounded(Kernel):
             sizes = (ZERO.max(right).max(-left) for left, right in pairwise(ends))
             return sum((size * size for size in sizes), ZERO) / _CELLS
 
+    def is_faint(self, n: int, finest_detail: arb) -> bool:
+        # Under a large rate, theta is a spike at 0 on a nearly constant base. Candidates differ by a product
+        # of the variations of two kernels. That gets half of the bits, and the other coordinates the rest.
+        variation = self.value(Fraction(1, n)) - self.value(Fraction(1, 2))
+        return not variation**4 > finest_detail
+
     def polynomials(self, n: int, bits: int) -> Polynomials:
         """Return the coefficients of theta / theta(0) on each of `pieces(n)`, to within 2^-bits."""
         with self._theta(bits) as theta:

@@ -66,3 +66,13 @@ def test_the_error_of_any_vector_is_that_of_the_definition(seed):
     z = np.random.default_rng(seed).integers(spec["points"], size=spec["dimension"]).tolist()
     found = latgen.bound(latgen.parse_spec(spec), z, digits=15)
     assert rounds_to(found.integration_error_squared, Reference(spec).e2(z), 15)
+
+
+@pytest.mark.slow
+def test_candidates_that_a_large_rate_hides_from_the_highest_precision_are_not_taken_as_tied():
+    spec = {"points": 13, "dimension": 2, "criterion": "integration", "space": "unbounded"}
+    spec["weights"] = {"type": "product", "gamma": 1}
+    # z_2 = 1 is always the worst. Its term exceeds the best by about exp(-4 a^2) times that at k = 0.
+    assert latgen.construct(latgen.parse_spec(spec | {"psi": {"exponential": 10}})).z[1] != 1
+    with pytest.raises(latgen.ComputeError, match="cannot certify the choice of component 2"):
+        latgen.construct(latgen.parse_spec(spec | {"psi": {"exponential": 15}}))

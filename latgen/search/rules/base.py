@@ -102,6 +102,12 @@ def has_faint_weight(problem: Problem, count: int) -> bool:
     return any(0 < weight < least_visible for weight in weights_of(problem).given_values(count))
 
 
+def has_faint_kernel(problem: Problem) -> bool:
+    """Return whether even the highest precision may not show how some kernel tells two candidates apart."""
+    least_visible = finest_detail(problem)
+    return any(kernel.is_faint(problem.points, least_visible) for kernel in kernels_of(problem).distinct)
+
+
 class Passing(NamedTuple):
     """Which of some enclosed values pass a rule."""
 

@@ -44,6 +44,7 @@ from latgen.search.rules.base import (
     as_candidates,
     bits_needed,
     bits_reached,
+    has_faint_kernel,
     has_faint_weight,
     least_of,
 )
@@ -164,7 +165,8 @@ class TieRule(Rule):
         """
         if bits < limits.BITS or spread is None or spread > 0:
             return False
-        if has_faint_weight(self._terms.setting.problem, len(self._z)):
+        problem = self._terms.setting.problem
+        if has_faint_weight(problem, len(self._z)) or has_faint_kernel(problem):
             return False
         return self._terms.resolves(self._z)
 
