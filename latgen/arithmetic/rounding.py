@@ -166,5 +166,5 @@ def out_of_reach(what: str) -> ComputeError:
     return ComputeError(
         f"cannot certify {what} within the cap of {limits.BITS} bits. This happens when alpha * log2(n) "
         "nears the cap, or when the weights are extremely large or small: lower alpha or n, or rescale "
-        "the weights"
+        "the weights. An extreme decay or psi can also cause it"
     )

@@ -84,6 +84,10 @@ class Analytic(Kernel):
         sine_squared = np.sin(np.pi * (x - np.rint(x))) ** 2
         return np.asarray(gap * (gap - 2 * sine_squared) / (gap**2 + 4 * decay * sine_squared))
 
+    def is_faint(self, n: int, finest_detail: arb) -> bool:
+        # Two candidates may differ only in frequencies as high as n.
+        return not self.rho.ball() ** n > finest_detail
+
     def lattice_mean(self, n: int) -> arb:
         # Only the multiples of n among the h survive the mean.
         with precision(ctx.prec + n.bit_length()), self._precise_rho() as rho:

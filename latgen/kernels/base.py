@@ -49,9 +49,9 @@ class Kernel(ABC):
     def cancelled_bits(self, n: int) -> Fraction:
         """Return about how many bits cancel in the mean of omega over the n points k / n.
 
-        That is -log2 of `lattice_mean(n)`. It tells the precision to begin with, and no error bound rests on
-        it. But unless the terms have a floor, the tie rule takes from it how close a call it tries to decide.
-        It must then never change.
+        That is usually -log2 of `lattice_mean(n)`. It tells the precision to begin with, and no error bound
+        rests on it. But unless the terms have a floor, the tie rule takes from it how close a call it tries
+        to decide. It must then never change.
         """
 
     def square_mean(self) -> arb:
@@ -95,7 +95,7 @@ class Kernel(ABC):
         return [first_half[min(k, n - k)] for k in range(n)]
 
     def is_faint(self, n: int, finest_detail: arb) -> bool:
-        """Return whether omega varies so little over the points k / n, k != 0, that it may hide a difference.
+        """Return whether omega has detail at the points k / n that is so faint that it may hide a difference.
 
         Terms that agree at the highest precision are then not taken as tied. That precision shows differences
         down to `finest_detail` times the term at k = 0.

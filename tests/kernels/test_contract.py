@@ -13,6 +13,7 @@ from toykernel import Geometric
 
 from latgen.arithmetic.limbs import LimbFormat
 from latgen.arithmetic.reals import Rational
+from latgen.kernels.analytic import Analytic
 from latgen.kernels.coordinates import Kernels
 from latgen.kernels.korobov import Korobov, Sobolev
 from latgen.kernels.unbounded import ExponentialPsi, GaussianPsi
@@ -25,6 +26,7 @@ KERNELS = {
     Korobov(Fraction(10)): lambda h: h**-10.0,
     Sobolev(): lambda h: 1 / (2 * math.pi**2 * h**2),
     Geometric(Fraction(4, 5)): lambda h: 0.8**h,
+    Analytic(Rational(Fraction(7, 10))): lambda h: 0.7 ** (h - 1),
 }
 FREQUENCIES = np.arange(1.0, 200_001)
 TAIL = 1e-5  # the share of omega(0) beyond those frequencies is less
@@ -120,7 +122,8 @@ def test_its_means_over_a_lattice_are_those_of_its_values(kernel, n):
     assert mean.overlaps(sum(values) / n)
     # The search takes the values at the fixed points from the means over up to 6 points.
     assert mean.rel_accuracy_bits() > (ctx.prec - 100 if kernel in KERNELS or n <= 6 else 60)
-    assert -float(mean.log()) / math.log(2) == pytest.approx(float(kernel.cancelled_bits(n)), abs=4)
+    if not isinstance(kernel, Analytic):  # which estimates what cancels in two dimensions
+        assert -float(mean.log()) / math.log(2) == pytest.approx(float(kernel.cancelled_bits(n)), abs=4)
     if kernel in FOR_INTEGRATION:
         return
 

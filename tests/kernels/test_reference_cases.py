@@ -12,7 +12,7 @@ CASES = TESTS / "cases" / "kernels"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 
 
-@pytest.mark.parametrize("name", [name for name in EXPECTED if "analytic" in name])
+@pytest.mark.parametrize("name", EXPECTED)
 def test_construct_and_bound_give_them(name):
     expected = EXPECTED[name]
     value = expected.get("S") or expected["integration_error_squared"]

@@ -14,9 +14,8 @@ import numpy as np
 from flint import arb
 
 from latgen.arithmetic.balls import Array
-from latgen.problem import decay_of
 from latgen.search.candidates import Candidates
-from latgen.search.rules.base import MOST_CONTENDERS, Choice, Verdict, bits_needed, finest_detail
+from latgen.search.rules.base import MOST_CONTENDERS, Choice, Verdict, bits_needed
 from latgen.search.rules.tie import TieRule
 from latgen.search.scores import Enclosed, Found, Scored, Shortlist, least_term
 
@@ -80,11 +79,3 @@ class FlooredTieRule(TieRule):
             return verdict
         winner = verdict.choice.component
         return verdict._replace(choice=Choice(winner, true_terms[winner]))
-
-    def _tie_at_the_cap(self, spread: arb | None, bits: int) -> bool:
-        # Two candidates may differ only in frequencies up to n, whose coefficients are too small to show.
-        if not super()._tie_at_the_cap(spread, bits):
-            return False
-        problem = self._terms.setting.problem
-        least_visible = finest_detail(problem)
-        return all(rho.ball() ** self._n > least_visible for rho in decay_of(problem) or ())
