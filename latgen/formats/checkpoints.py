@@ -231,5 +231,7 @@ def _check_problem(data: dict[str, Any], problem: Problem) -> None:
         raise damaged("fingerprint", data["fingerprint"], "a string")
     if data["fingerprint"] != fingerprint(problem):
         raise UnusableFile("is the checkpoint of another problem")
+    if data["latgen_checkpoint"] == 3 and not has_kernel_key(problem.spec):
+        raise UnusableFile("has checkpoint format 3, which is only for a spec with decay or psi")
     check_equal("points", data["points"], problem.points)
     check_equal("dimension", data["dimension"], problem.dimension)

@@ -177,6 +177,11 @@ def header_spec(text: str, name: str, z: Sequence[int]) -> dict[str, Any] | None
             f"{name}: the spec in its header was changed or damaged, so it may not be this vector's. "
             "Give a spec file"
         )
+    if stamp and int(stamp["format"]) == 2 and not has_kernel_key(data):
+        raise InputError(
+            f"{name} has its spec in format 2, which this latgen reads only with decay or psi. "
+            "Upgrade latgen, or give a spec file"
+        )
     _recover_list(data, "prefix", z, data.get("points"))
     extends = data.get("extends")
     if isinstance(extends, dict):

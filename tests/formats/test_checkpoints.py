@@ -97,6 +97,7 @@ def test_a_foreign_or_damaged_checkpoint_is_left_alone(shell):
         ("", stored[:-20], "damaged"),
         ("", stored.replace("[1, ", "[1, 1"), "damaged"),
         ("", stored.replace('checkpoint": 1', 'checkpoint": 3'), "format 3"),
+        ("", stored.replace('checkpoint": 1', 'checkpoint": 4'), "format 4"),
         ("", SMALL_SPEC, "not a latgen checkpoint"),
     ):
         shell.write("c", content)

@@ -168,6 +168,7 @@ def test_the_commands_read_the_header(shell):
         ("# spec: dimension = 4\n", "", "changed or damaged"),
         ("# spec format", "#", "changed or damaged"),
         ('"j^-2"}', '"j^', "changed or damaged"),
+        ("spec format 1", "spec format 2", "Upgrade latgen"),
         ("spec format 1", "spec format 3", "Upgrade latgen"),
     ],
 )
