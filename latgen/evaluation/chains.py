@@ -44,11 +44,13 @@ RECENT_BYTES = 16 * 2**20
 
 
 def decay_bits(problem: Problem, n: int | None = None) -> float:
-    """Return b such that e^2 and S are about 2^-b in one dimension. They are seldom smaller in more.
+    """Return b such that the first terms are about 2^-b of their scale. Later ones are seldom smaller.
 
     `n` is the number of points, by default that of the problem.
     """
-    return float(kernels_of(problem).cancelled_bits(n or problem.points))
+    kernels = kernels_of(problem)
+    first_two = [kernels[0], kernels[min(1, problem.dimension - 1)]]
+    return float(sum(kernel.cancelled_bits(n or problem.points) for kernel in first_two) / 2)
 
 
 def drop_large_forms() -> None:

@@ -52,6 +52,12 @@ class Kernels:
     def __hash__(self) -> int:
         return self._hash
 
+    def count_different(self, z: Sequence[int], start: int = 0) -> int:
+        """Return how many different pairs of a component and its kernel `z` has from `start` on."""
+        if self.shared is not None:
+            return len(set(z[start:]))
+        return len(set(zip(z[start:], self._numbers[start : len(z)].tolist(), strict=True)))
+
     def peaks(self) -> Array:
         """Return omega_j(0) for each coordinate, as balls."""
         return self._for_each(lambda kernel: kernel.peak())

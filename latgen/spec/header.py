@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 FORMATS = (1, 2)
 
-# The keys that give a kernel in place of `alpha`. Releases up to 0.4.0 lack them, so every kind of file has a
+# The keys that give a kernel in place of `alpha`. Releases before 0.4.0 lack them, so every kind of file has a
 # later format for a spec with one of these.
 KERNEL_KEYS = ("decay", "psi")
 

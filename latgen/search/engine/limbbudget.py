@@ -13,6 +13,7 @@ from latgen import limits
 from latgen.arithmetic.balls import ceil_log2
 from latgen.arithmetic.rounding import digit_bits
 from latgen.evaluation.chains import DOUBLE_BITS
+from latgen.kernels.choice import kernels_of
 from latgen.search import tuning
 from latgen.search.engine.fixedpoints import FixedPointState
 from latgen.search.plan.forecast import least_deciding_weight
@@ -61,7 +62,8 @@ def budget_for(
     elif len(z) < 2 and first_bits(setting.problem) > DOUBLE_BITS and not lean:
         # The search needs limbs from the start, and the same limbs should then give the criterion too.
         least_bits = useful_bits - tuning.SPARE_BITS
-    steps = min(len(z) + 8, 4 * len(set(z)) + 32)  # equal components are taken in together
+    different = kernels_of(setting.problem).count_different(z)
+    steps = min(len(z) + 8, 4 * different + 32)  # equal components are taken in together
     return Budget(min(least_bits, limits.BITS), useful_bits, steps, _cut(rough, z, useful_bits))
 
 

@@ -73,6 +73,7 @@ class PreciseState:
         budget = budget_for(setting, rough, z, bits, finished, grid.lean)
         self._grid = grid
         self._omegas = omegas
+        self._kernels = kernels_of(setting.problem)
         self._finished = finished
         self._useful_bits = budget.useful_bits
         self._steps = budget.steps
@@ -86,7 +87,7 @@ class PreciseState:
         measured = len(set(z)) >= tuning.MEASURED_FROM and rough.forms.exceeds(tuning.MEASURED_PEAK)
 
         self.fixed = rough.restarted(forms)
-        self.anchor = Anchor(grid, kernels_of(setting.problem), omegas, forms, limb_format, measured)
+        self.anchor = Anchor(grid, self._kernels, omegas, forms, limb_format, measured)
         self.need_at_most(budget.useful_bits)
         self._start_from_anchor(None)
 
@@ -131,7 +132,7 @@ class PreciseState:
             coming_bits = bits_for_repeats(self.fixed.forms, len(z), bits)
             if coming_bits > self._capacity + tuning.SPARE_BITS:
                 return False
-        moves = min(len(to_take), 4 * len(set(to_take)))
+        moves = min(len(to_take), 4 * self._kernels.count_different(z[: start + len(to_take)], start))
         return self.anchor.bits(moves) >= bits
 
     def pays_to_shorten(self, bits: int, done: int, to_come: int) -> bool:
@@ -171,7 +172,7 @@ class PreciseState:
             return len(z)
         if self.drift_range.reaches(len(z), bits):
             return start
-        if len(set(z[start:])) <= tuning.FEW_COMPONENTS:
+        if self._kernels.count_different(z, start) <= tuning.FEW_COMPONENTS:
             return len(z)
         # The drift gets the last components, up to half of the weight that it can bear.
         from_the_end = self.drift_range.weights_from(start)[: len(z) - start][::-1]

@@ -161,7 +161,7 @@ class State:
         from latgen.search.engine.precise import PreciseState  # a search in doubles starts without it
 
         # Each new state repeats all steps, so a late one makes room for the next rise.
-        if self._precise and len(set(z)) > tuning.FEW_COMPONENTS and not self._finished:
+        if self._precise and self._kernels.count_different(z) > tuning.FEW_COMPONENTS and not self._finished:
             bits = min(round(bits * tuning.GROWTH), limits.BITS)
         self._precise = None
         if self.grid.lean:

@@ -61,6 +61,9 @@ _ALIASING_TIE_LIMBS = 3  # on a small set candidates often tie, which takes at l
 
 # Analytic kernels keep their cosines for a few formats of limbs, which count as so many tables.
 _COSINE_TABLES = 2
+# Their long division leaves the heap larger by so many blocks of places for each limb.
+_DIVISION_BLOCKS = 16
+_DIVISION_BLOCK_BYTES = 2**17
 
 # A Korobov search.
 _KOROBOV_TABLE_BYTES = 2**27  # the most that korobov/screens.py keeps of its tables for product weights
@@ -166,9 +169,10 @@ def _anchor_bytes(forecast: Forecast) -> float:
     has_large_orders = forecast.is_swamped and forecast.forms.chain.rank > 1
     full_rows = rows + 1 if has_large_orders else (rows + 1) / 2
     kept_forms = forecast.forms.degree if forecast.n <= tuning.LEAN_POINTS else 0
-    tables = 2 if forecast.new_kernels.any() else 1  # those of the latest kernels
+    tables: float = 2 if forecast.new_kernels.any() else 1  # those of the latest kernels
     if forecast.is_analytic:
-        tables += _COSINE_TABLES
+        share_in_block = min(1, _DIVISION_BLOCK_BYTES / costs.array_bytes(forecast.n))
+        tables += _COSINE_TABLES + _DIVISION_BLOCKS * share_in_block
     # Rounding up to whole limbs adds half an array to each row.
     arrays = costs.limbs(forecast.limb_bits) * (tables + kept_forms + full_rows) + rows / 2
     return float(costs.array_bytes(forecast.n) * arrays)
