@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from latgen.simulation.sampling.function import Function
 
 # The number of shifted lattices for a model that has no error estimate of its own, as with the lattice and
-# the kernel method.
+# the kernel method at a finite alpha.
 _DEFAULT_SHIFTS = 5
 _MOST_SHIFTS = 10**4  # the limit of the library, which would find an excess only after the fit
 
@@ -69,7 +69,8 @@ class _OutputFiles(NamedTuple):
 @click.option(
     "--method",
     type=click.Choice(["lattice", "kernel", "least-squares"], case_sensitive=False),
-    help="Default: the paper's lattice algorithm in the Korobov space, and least squares in the others.",
+    help="Default: kernel for a spec with decay. Otherwise the paper's lattice algorithm in the Korobov "
+    "space, and least squares in the others.",
 )
 @click.option(
     "--free-constant", is_flag=True, help="Let the kernel method interpolate the samples less their mean."
@@ -98,7 +99,7 @@ class _OutputFiles(NamedTuple):
     type=click.IntRange(0, _MOST_SHIFTS),
     metavar="R",
     help="Estimate a function's error on R shifted lattices, for R n more calls. Default: 5, and 0 for least "
-    "squares, which has an estimate from the runs at hand.",
+    "squares and with decay, which have an estimate from the runs at hand.",
 )
 @options.as_json
 @options.threads
@@ -136,6 +137,8 @@ def approx(
     from latgen.cli.loading import load_lattice
     from latgen.cli.modelsummary import model_record
     from latgen.cli.problemflags import ProblemFlags
+    from latgen.io.plots import check_plot
+    from latgen.problem import decay_of
     from latgen.simulation.models.fit import fit
     from latgen.simulation.models.quantiles import checked_levels
     from latgen.spec.fields import rational
@@ -143,12 +146,15 @@ def approx(
     inputs = runs.input_files(spec, vector, function, samples, by)
     names = runs.parse_output_names(outputs)
     files = _OutputFiles(model=output, coefficients=coefficients, next_spec=weights_out, plot=plot)
-    _check_can_be_made(files, method)
+    if plot is not None:
+        check_plot(plot)
     levels = None if quantiles is None else checked_levels(quantiles.split(","))
     if replicates and samples is None:
         raise InputError("--replicates is for the rows of --samples. A function is run once at each node")
     check_files(inputs, files.by_flag(), as_json)
     lattice = load_lattice(spec, vector, ProblemFlags.from_options(**problem_options))
+    if method == "kernel" and decay_of(lattice.problem) is None:
+        _refuse_files_of_terms(files)
     M = None if threshold is None else rational("-M", threshold)
     settings = _FitSettings(method, M, threads, skip_failed, free_constant)
 
@@ -170,17 +176,13 @@ def approx(
     _write_plot_and_next_spec(model, files)
 
 
-def _check_can_be_made(files: _OutputFiles, method: str | None) -> None:
-    """Fail if a file needs an index set that the method lacks, or if the plot cannot be drawn."""
+def _refuse_files_of_terms(files: _OutputFiles) -> None:
+    """Fail if a file needs an index set, which the kernel method lacks at a finite alpha."""
     for flag, path in (("--coefficients", files.coefficients), ("--weights-out", files.next_spec)):
-        if method == "kernel" and path is not None:
+        if path is not None:
             raise InputError(
                 f"{flag} needs --method lattice or least-squares: the kernel method has no index set"
             )
-    if files.plot is not None:
-        from latgen.io.plots import check_plot
-
-        check_plot(files.plot)
 
 
 def _fit_to_samples(
@@ -218,13 +220,14 @@ def _fit_to_samples(
 def _save(model: "Model", files: _OutputFiles) -> None:
     """Write the model and its coefficients, as far as they are asked for."""
     from latgen.formats.models import save_model, write_coefficients
+    from latgen.simulation.models.analytic.periodic import FourierInterpolant
     from latgen.simulation.models.periodic.lattice import LatticeModel
     from latgen.simulation.models.series.model import SeriesModel
 
     if files.model is not None:
         save_model(model, files.model)
     if files.coefficients is not None:
-        assert isinstance(model, LatticeModel | SeriesModel)  # `_check_can_be_made` has refused the others
+        assert isinstance(model, LatticeModel | FourierInterpolant | SeriesModel)  # others were refused
         write_coefficients(model, files.coefficients)
 
 

@@ -44,11 +44,11 @@ from latgen.errors import InputError, LatgenError
 from latgen.formats.records import spec_text
 from latgen.io.output import writing
 from latgen.io.text import StrPath, name_of, open_bytes
-from latgen.problem import FOLDED, Problem, decay_of
+from latgen.problem import COSINE, FOLDED, Problem, decay_of
 from latgen.runtime.resources import require_memory
 from latgen.simulation.models.analytic.indices import CostedTerms
 from latgen.simulation.models.analytic.periodic import FourierInterpolant
-from latgen.simulation.models.model import KERNEL, LEAST_SQUARES, METHODS, Model
+from latgen.simulation.models.model import KERNEL, LATTICE, LEAST_SQUARES, METHODS, Model
 from latgen.simulation.models.multiindices import Terms
 from latgen.simulation.models.periodic.kernel import KernelModel
 from latgen.simulation.models.periodic.lattice import LatticeModel, lattice_model
@@ -60,7 +60,7 @@ from latgen.spec.reading import parse_toml
 
 FORMAT = 4
 
-# Far above any degree that a fit gives. The moments of a series take memory of the order of its square.
+# Far above any degree of a fitted Chebyshev series, whose moments take memory of the order of its square.
 _MAX_DEGREE = 2**14
 
 # The values of numpy's `dtype.kind`.
@@ -212,7 +212,8 @@ def _read_model(arrays: Arrays, outputs: Outputs) -> Model:
 
     if method == LEAST_SQUARES or problem.space in FOLDED:
         runs_used = int(_checked(arrays, "runs_used", _INTEGER))
-        return SeriesModel(problem, z, outputs, runs_used, _read_series(arrays, problem, outputs.width))
+        series = _read_series(arrays, problem, outputs.width)
+        return SeriesModel(problem, z, outputs, runs_used, series, method=method)
 
     frequency_count = problem.points // 2 + 1
     spectrum = _checked(arrays, "spectrum", _COMPLEX, (frequency_count, outputs.width))
@@ -259,24 +260,25 @@ def _read_pairs(arrays: Arrays, dimension: int) -> Pairs:
 def _read_series(arrays: Arrays, problem: Problem, column_count: int) -> Series:
     indices = _read_indices(arrays, problem.dimension)
     # In a folded space the entries of an index are the degrees of its basis functions.
-    if problem.space in FOLDED and (indices.entries.min() < 0 or indices.entries.max() > _MAX_DEGREE):
+    highest = max(_MAX_DEGREE, problem.points) if problem.space == COSINE else _MAX_DEGREE
+    if problem.space in FOLDED and (indices.entries.min() < 0 or indices.entries.max() > highest):
         raise ValueError("its index set is damaged")
     coefficients = _checked(arrays, "coefficients", _REAL, (len(indices), column_count))
     taylor_orders = _checked(arrays, "continued", _INTEGER, (problem.dimension,))
     squared_errors = None
-    if str(arrays["method"]) == LEAST_SQUARES:
+    if str(arrays["method"]) != LATTICE:
         squared_errors = _checked(arrays, "squared_errors", _REAL, (column_count,))
     threshold = float(_checked(arrays, "M", _REAL)) if "M" in arrays else None
     return Series(indices, coefficients, taylor_orders, squared_errors, threshold)
 
 
-def write_coefficients(model: LatticeModel | SeriesModel, path: StrPath) -> None:
+def write_coefficients(model: LatticeModel | FourierInterpolant | SeriesModel, path: StrPath) -> None:
     """Write the terms of a model as text, for other programs.
 
     Each line has an index h_1 ... h_d and then its coefficient for each output. A complex coefficient takes
     two numbers, its real and its imaginary part.
     """
-    has_complex_coefficients = model.is_complex or isinstance(model, LatticeModel)
+    has_complex_coefficients = model.is_complex or not isinstance(model, SeriesModel)
     parts = "Re and Im of " if has_complex_coefficients else ""
     with writing(path) as out:
         out.write(f"# h_1 ... h_{model.problem.dimension}, then {parts}each output's coefficient\n".encode())

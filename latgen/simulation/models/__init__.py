@@ -1,7 +1,8 @@
 """Models of a function, fitted to its values at the nodes of a lattice. Start reading at `fit.py`.
 
-There are three kinds of model: `LatticeModel` and `KernelModel` in `periodic`, and `SeriesModel` in `series`.
-The package `sparsefit` fits a `SeriesModel` by least squares.
+There are four kinds of model: `LatticeModel` and `KernelModel` in `periodic`, `SeriesModel` in `series`, and
+`FourierInterpolant` in `analytic`. The package `sparsefit` fits a `SeriesModel` by least squares, and
+`analytic` fits one by interpolation.
 
 Words that all these modules use:
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from latgen.arithmetic.balls import Array
 from latgen.phrases import listed
-from latgen.problem import CHEBYSHEV, FOLDED, inputs_of
+from latgen.problem import CHEBYSHEV, FOLDED, decay_of, inputs_of
 from latgen.simulation.models.model import KERNEL, Model
 from latgen.simulation.models.periodic.jumps import periodicity_warnings
 from latgen.simulation.sampling.design import design_warnings
@@ -48,7 +48,7 @@ def warnings_for(model: Model, runs: Samples) -> Iterator[str]:
         )
     if problem.space != CHEBYSHEV and "inputs" in problem.spec:
         yield from _lost_tail_warnings(model)
-    if model.method == KERNEL:
+    if model.method == KERNEL and problem.space not in FOLDED:
         yield from _shrunken_mean_warnings(model, runs, sample_variances)
     if problem.space not in FOLDED:
         yield from periodicity_warnings(problem, model.z, runs)
@@ -75,10 +75,12 @@ def _in_standard_deviations(errors: Array, variances: Array) -> Array:
 def _estimated_relative_errors(model: Model, runs: Samples, sample_variances: Array) -> Array:
     """Return each output's error in standard deviations.
 
-    It is the larger of the model's own estimate and that of cross-validation, which rests on no prior.
+    It is the larger of the model's own estimate and that of cross-validation, which rests on no prior. But
+    with `decay`, an interpolant that lacks a run is far worse than the model, and only the estimate counts.
     """
     relative_errors = np.zeros(model.outputs)
-    validation = model.cross_validation()
+    is_analytic_interpolant = model.method == KERNEL and decay_of(model.problem) is not None
+    validation = None if is_analytic_interpolant else model.cross_validation()
     if validation is not None:
         squared_errors = np.mean(np.abs(validation.observed - validation.predicted) ** 2, axis=0)
         # Noise that replicates have measured is no error of the model.

@@ -1,10 +1,12 @@
 """Fitting a model by one of the three methods, and estimating its error from further runs.
 
-| Method        | Korobov space      | Chebyshev and cosine spaces |
-|---------------|--------------------|-----------------------------|
-| lattice       | `periodic.lattice` | `series.quadrature`         |
-| kernel        | `periodic.kernel`  | refused                     |
-| least-squares | `sparsefit`        | `sparsefit`                 |
+| Method          | Korobov space       | Chebyshev and cosine spaces |
+|-----------------|---------------------|-----------------------------|
+| lattice         | `periodic.lattice`  | `series.quadrature`         |
+| lattice, decay  | refused             | refused                     |
+| kernel          | `periodic.kernel`   | refused                     |
+| kernel, decay   | `analytic.periodic` | `analytic.folded`           |
+| least-squares   | `sparsefit`         | `sparsefit`                 |
 
 The user's function may take hours. So each method is first prepared, which does the work that needs no runs
 and may refuse the job. Only then is the function called.
@@ -24,7 +26,6 @@ from latgen.problem import FOLDED, INTEGRATION_ONLY, Problem, check_threshold, c
 from latgen.runtime.pool import open_pool
 from latgen.runtime.resources import require_memory
 from latgen.simulation.models import checks
-from latgen.simulation.models.analytic.periodic import fit_periodic, interpolation_indices
 from latgen.simulation.models.model import KERNEL, LATTICE, LEAST_SQUARES, METHODS, Model
 from latgen.simulation.models.periodic.kernel import KernelModel, kernel_eigenvalues
 from latgen.simulation.models.periodic.lattice import lattice_model
@@ -70,8 +71,8 @@ def fit(
         z: The generating vector.
         samples: One row, of any shape, for each node. Give either this or `function`.
         function: A function that maps an (m, d) array of inputs to m such rows.
-        method: "lattice", "kernel" or "least-squares". The default is "lattice" in the Korobov space, and
-            "least-squares" in the others.
+        method: "lattice", "kernel" or "least-squares". With `decay` the default is "kernel". Otherwise it
+            is "lattice" in the Korobov space, and "least-squares" in the others.
         M: The threshold of the lattice method's index set, in place of the spec's.
         threads: The number of threads, by default the job's CPUs.
         skip_failed: Whether to leave out failed runs, which are the rows that hold a NaN or an infinity. If
@@ -83,7 +84,7 @@ def fit(
     vector = components(problem, z)
     threshold = check_threshold(M)
     if method is None:
-        method = default_method(problem)
+        method = _default_method(problem)
     _check_method(problem, method, threshold)
     _check_arguments(method, samples, function, nodes, free_constant)
 
@@ -97,7 +98,7 @@ def fit(
     if method == LATTICE:
         fitter = _prepare_lattice(problem, vector, threshold)
     elif method == KERNEL and decay_of(problem) is not None:
-        fitter = _prepare_analytic(problem, vector, free_constant)
+        fitter = _prepare_analytic(problem, vector, threads, free_constant)
     elif method == KERNEL:
         fitter = _prepare_kernel(problem, vector, threads, free_constant)
     else:
@@ -118,11 +119,10 @@ def fit(
     return model
 
 
-def default_method(problem: Problem) -> str:
-    """Return the method that `fit` takes if it is given none."""
-    if problem.space in FOLDED:
-        return LEAST_SQUARES
-    return LATTICE if decay_of(problem) is None else KERNEL
+def _default_method(problem: Problem) -> str:
+    if decay_of(problem) is not None:
+        return KERNEL
+    return LEAST_SQUARES if problem.space in FOLDED else LATTICE
 
 
 def _check_method(problem: Problem, method: str, threshold: Fraction | None) -> None:
@@ -140,7 +140,7 @@ def _check_method(problem: Problem, method: str, threshold: Fraction | None) -> 
             f"{refused} needs the index set A_d(M) of a finite alpha, and this spec has decay. "
             "Leave it out to interpolate, or give --method least-squares"
         )
-    if method == KERNEL and problem.space in FOLDED:
+    if method == KERNEL and problem.space in FOLDED and decay_of(problem) is None:
         raise InputError(f"the kernel method is for the Korobov space. Use {LEAST_SQUARES} in this one")
     if problem.points > limits.MODEL_POINTS:
         raise InputError(f"points is {problem.points}, and a model takes at most 2^31. Lower -n")
@@ -211,9 +211,27 @@ def _prepare_kernel(problem: Problem, z: tuple[int, ...], threads: int | None, f
     )
 
 
-def _prepare_analytic(problem: Problem, z: tuple[int, ...], free_constant: bool) -> Fitter:
-    indices = interpolation_indices(problem, z)
-    return lambda runs: fit_periodic(problem, z, indices, _spectrum(runs), runs.outputs, free_constant)
+def _prepare_analytic(
+    problem: Problem, z: tuple[int, ...], threads: int | None, free_constant: bool
+) -> Fitter:
+    from latgen.simulation.models.analytic.classes import shared_classes
+    from latgen.simulation.models.analytic.folded import fit_folded, folded_design
+    from latgen.simulation.models.analytic.periodic import fit_periodic
+    from latgen.simulation.models.analytic.roughness import roughness_warnings
+
+    indices = shared_classes(problem, z)
+    design = folded_design(problem, z) if problem.space in FOLDED else None
+
+    def interpolate(runs: Samples) -> Model:
+        model: Model
+        if design is None:
+            model = fit_periodic(problem, z, indices, _spectrum(runs), runs.outputs, free_constant)
+        else:
+            model = fit_folded(problem, z, design, runs, threads)
+        model.warnings += roughness_warnings(problem, z, indices, runs)
+        return model
+
+    return interpolate
 
 
 def _prepare_least_squares(problem: Problem, z: tuple[int, ...], threads: int | None) -> Fitter:

@@ -8,7 +8,8 @@ matched to a power of the squared coefficients that the model found, through thr
   weights are products unless some Gamma_l is large, and then they are POD.
 - The share of factors with a degree above 1 gives alpha.
 
-This is a heuristic. It takes one pass over the model's terms.
+This is a heuristic. It takes one pass over the model's terms. A spec with `decay` gets gamma_j and rho_j from
+`analytic.learn` instead.
 """
 
 import re
@@ -21,11 +22,14 @@ import tomli_w
 
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError
-from latgen.problem import Problem, inputs_of
+from latgen.problem import Problem, decay_of, inputs_of
+from latgen.simulation.models.analytic.learn import fitted_decay
+from latgen.simulation.models.analytic.periodic import FourierInterpolant
 from latgen.simulation.models.model import Model
 from latgen.simulation.models.periodic.lattice import LatticeModel
 from latgen.simulation.models.series.model import SeriesModel
 from latgen.simulation.sampling.design import node_count
+from latgen.simulation.sampling.outputs import constant_columns
 from latgen.spec.parse import parse_spec
 
 # By default the next design has this many times the runs.
@@ -43,6 +47,8 @@ _MAX_ORDER = 4
 _POD_THRESHOLD = 3.0
 _ALPHAS = (2, 3, 4, 5, 6)
 
+_CONSTANT_MODEL = "the model is constant, so its runs say nothing about the weights. Keep the spec"
+
 
 class _VarianceProfile(NamedTuple):
     """How a model's variance is spread over its terms. Each output's variance is scaled to 1."""
@@ -57,16 +63,13 @@ def next_spec(model: Model, runs: int | None = None) -> str:
 
     The design has at most `runs` nodes, by default four times as many as the model's.
     """
-    if not isinstance(model, LatticeModel | SeriesModel):
-        raise InputError("the kernel method has no terms to fit weights to. Use lattice or least-squares")
     problem = model.problem
-    profile = _variance_profile(model)
+    has_decay = decay_of(problem) is not None
     spec: dict[str, Any] = {
         "space": problem.space,
         "runs": _GROWTH * node_count(problem) if runs is None else runs,
         "dimension": problem.dimension,
-        "alpha": _fitted_alpha(profile.nonlinear_share),
-        "weights": _fitted_weights(profile),
+        **(_keys_with_decay(model) if has_decay else _keys_with_alpha(model)),
     }
     parse_spec(spec)  # to refuse a bad number of runs now
     input_tables = _input_tables(problem) if "inputs" in problem.spec else []
@@ -75,7 +78,26 @@ def next_spec(model: Model, runs: int | None = None) -> str:
     text = tomli_w.dumps(spec)
     text += "".join(f"\n[[inputs]]\n{tomli_w.dumps(table)}" for table in input_tables)
     text = re.sub(r"\[\n +(.+),\n +(.+),\n\]", r"[\1, \2]", text)  # put a list of two on one line
-    return f"# alpha and the weights are fitted to {model.runs_used} runs.\n\n{text}"
+    smoothness = "decay" if has_decay else "alpha"
+    return f"# {smoothness} and the weights are fitted to {model.runs_used} runs.\n\n{text}"
+
+
+def _keys_with_decay(model: Model) -> dict[str, Any]:
+    """Return the keys `decay` and `weights`, fitted to the model's values at its nodes."""
+    assert isinstance(model, FourierInterpolant | SeriesModel)
+    columns = model.columns_at_nodes()
+    varies = ~constant_columns(columns, model.layout)
+    if not varies.any():
+        raise InputError(_CONSTANT_MODEL)
+    return fitted_decay(model.problem, model.z, columns[:, varies]).as_keys()
+
+
+def _keys_with_alpha(model: Model) -> dict[str, Any]:
+    """Return the keys `alpha` and `weights`, fitted to the model's terms."""
+    if not isinstance(model, LatticeModel | SeriesModel):
+        raise InputError("the kernel method has no terms to fit weights to. Use lattice or least-squares")
+    profile = _variance_profile(model)
+    return {"alpha": _fitted_alpha(profile.nonlinear_share), "weights": _fitted_weights(profile)}
 
 
 def _variance_profile(model: LatticeModel | SeriesModel) -> _VarianceProfile:
@@ -96,7 +118,7 @@ def _variance_profile(model: LatticeModel | SeriesModel) -> _VarianceProfile:
         by_order += np.bincount(np.minimum(orders, _MAX_ORDER + 1), term_variances, len(by_order))
         nonlinear += term_variances @ (np.abs(indices) > 1).sum(axis=1)
     if not by_input.any():
-        raise InputError("the model is constant, so its runs say nothing about the weights. Keep the spec")
+        raise InputError(_CONSTANT_MODEL)
     return _VarianceProfile(by_input, by_order[1 : 1 + min(_MAX_ORDER, d)], nonlinear / by_input.sum())
 
 

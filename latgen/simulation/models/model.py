@@ -228,7 +228,7 @@ class Model(ABC):
 
     @property
     def estimated_error_by_output(self) -> Any:
-        """For least squares, an estimate of each output's root mean square error. Otherwise None."""
+        """For least squares and with `decay`, an estimate of each output's root mean square error."""
         return None
 
     @property

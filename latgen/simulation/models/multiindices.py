@@ -130,6 +130,10 @@ class Terms:
         coordinates = np.take_along_axis(self.coordinates, slot_order, axis=1) * (entries != 0)
         return Terms(coordinates, entries)
 
+    def magnitudes(self) -> "Terms":
+        """Return (|h_1|, ..., |h_d|) for each index."""
+        return Terms(self.coordinates, np.abs(self.entries))
+
     def unique(self) -> "Terms":
         """Return each multi-index once, in the order of the keys."""
         _, first_rows = np.unique(self.keys, return_index=True)

@@ -8,5 +8,11 @@ The *cost* of h is log r(h). Only costs are held, since r(h) may lie far outside
 *class* of h is its residue h . z mod n. The lattice cannot tell the indices of one class apart.
 
     indices     the cheapest indices, and further ones for the classes that they miss
+    classes     how the indices of a class share its coefficient, and what the samples hold in each class
     periodic    the interpolant in the Korobov space
+    folded      the interpolant in the Chebyshev and cosine spaces
+    leastnorm   the solver for the latter
+    bands       the estimate of an interpolant's error
+    roughness   the warning that a function is not as smooth as its spec says
+    learn       gamma_j and rho_j, fitted to the runs of a first design
 """

@@ -103,55 +103,65 @@ def with_all_signs(magnitudes: CostedTerms) -> CostedTerms:
     return CostedTerms.concatenate(parts)
 
 
-def completed(problem: Problem, z: tuple[int, ...], indices: CostedTerms, is_missed: Array) -> CostedTerms:
-    """Return `indices`, which must hold h = 0, followed by an index in the class m or -m for each missed m.
+def further_indices(
+    problem: Problem, z: tuple[int, ...], indices: CostedTerms, is_wanted: Array
+) -> CostedTerms:
+    """Return packed indices beyond `indices`: one in the class m or -m for each m that is wanted.
 
-    `is_missed` is a mask of m = 0..n/2. If all z_j share a factor with n, the nodes repeat, and only the
+    `is_wanted` is a mask of m = 0..n/2. If all z_j share a factor with n, the nodes repeat, and only the
     multiples of that factor are the class of any index.
     """
     n = problem.points
-    missed = np.flatnonzero(is_missed)
+    wanted = np.flatnonzero(is_wanted)
     steps = step_costs(problem)
+    known_count = len(indices)
     spacing = n  # any step by a multiple of this has been tried
     highest_degrees = indices.terms.highest_degrees(problem.dimension)
     for j in np.argsort(-highest_degrees, kind="stable").tolist():
-        if len(missed) and z[j] % spacing:
+        if len(wanted) and z[j] % spacing:
             spacing = math.gcd(spacing, z[j])
-            further = _moved_along(j, steps[j], indices, missed, z, n)
-            missed = np.setdiff1d(missed, up_to_sign(further.terms.residues(z, n), n))
-            indices = CostedTerms.concatenate([indices, further])
-    return CostedTerms(indices.terms.packed(), indices.costs)
+            moved = _moved_along(j, steps[j], indices, wanted, z, n)
+            wanted = np.setdiff1d(wanted, up_to_sign(moved.terms.residues(z, n), n))
+            indices = CostedTerms.concatenate([indices, moved])
+    return CostedTerms(indices.terms[known_count:].packed(), indices.costs[known_count:])
+
+
+def _entries_at(terms: Terms, j: int) -> Array:
+    """Return h_j for each index."""
+    return np.asarray((terms.entries * (terms.coordinates == j)).sum(axis=1))
+
+
+def _raised(terms: Terms, j: int, moves: Array | int) -> Terms:
+    """Return h + moves e_j for each index."""
+    other_entries = terms.entries * (terms.coordinates != j)
+    return Terms(
+        np.column_stack([terms.coordinates, np.full(len(terms), j, np.int32)]),
+        np.column_stack([other_entries, _entries_at(terms, j) + moves]).astype(np.int32),
+    )
 
 
 def _moved_along(
-    j: int, step_cost: float, indices: CostedTerms, missed: Array, z: tuple[int, ...], n: int
+    j: int, step_cost: float, indices: CostedTerms, wanted: Array, z: tuple[int, ...], n: int
 ) -> CostedTerms:
-    """Return an index h + k e_j, with +-h among `indices`, for each missed class that one can reach."""
-    at_j = (indices.terms.entries * (indices.terms.coordinates == j)).sum(axis=1)
-    # A larger support may have no weight at all. So an index without j counts as dearer than any with it.
-    surcharges = np.where(at_j == 0, np.ptp(indices.costs) + n * step_cost + 1, 0)
-    residues = indices.terms.residues(z, n)
-    outwards = np.concatenate([np.flatnonzero(at_j >= 0), np.flatnonzero(at_j <= 0)])
-    is_negated = np.arange(len(outwards)) >= np.count_nonzero(at_j >= 0)
+    """Return a new index +-h + k e_j, with h among `indices`, for each wanted class that one can reach."""
+    both_signs = CostedTerms.concatenate([indices, indices.negated(np.ones(len(indices), bool))])
+    outwards = both_signs[_entries_at(both_signs.terms, j) >= 0]
+    # The ways start one step past the edge of the set. Comparing magnitudes serves the folded spaces too.
+    next_out = _raised(outwards.terms, j, 1)
+    starts = CostedTerms(next_out, outwards.costs + step_cost)
+    starts = starts[~np.isin(next_out.magnitudes().keys, indices.terms.magnitudes().keys)]
+    # A larger support may have no weight at all. So a start that has only now gained j is the last resort.
+    surcharges = np.where(_entries_at(starts.terms, j) == 1, np.ptp(starts.costs) + n * step_cost + 1, 0)
     costs, sources, moves = _cheapest_ways(
-        np.where(is_negated, -residues[outwards] % n, residues[outwards]),
-        (indices.costs + surcharges)[outwards],
-        z[j],
-        step_cost + TIE_BREAK,
-        n,
+        starts.terms.residues(z, n), starts.costs + surcharges, z[j], step_cost + TIE_BREAK, n
     )
 
-    targets = np.where(costs[missed] <= costs[-missed], missed, -missed % n)
+    targets = np.where(costs[wanted] <= costs[-wanted], wanted, -wanted % n)
     targets = targets[np.isfinite(costs[targets])]
-    rows = outwards[sources[targets]]
-    starts = indices[rows].negated(is_negated[sources[targets]])
-    other_entries = starts.terms.entries * (starts.terms.coordinates != j)
-    moved = Terms(
-        np.column_stack([starts.terms.coordinates, np.full(len(rows), j, np.int32)]),
-        np.column_stack([other_entries, np.abs(at_j[rows]) + moves[targets]]).astype(np.int32),
-    )
+    chosen = starts[sources[targets]]
     # The cost is exact if the support has stayed. In any case the index was not among the cheapest.
-    return CostedTerms(moved, np.maximum(starts.costs + moves[targets] * step_cost, indices.costs.max()))
+    new_costs = np.maximum(chosen.costs + moves[targets] * step_cost, indices.costs.max())
+    return CostedTerms(_raised(chosen.terms, j, moves[targets]), new_costs)
 
 
 def _cheapest_ways(

@@ -20,19 +20,15 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from latgen.arithmetic.balls import Array
-from latgen.arithmetic.groups import up_to_sign
 from latgen.indexsets.threshold import copies_in_class
 from latgen.problem import Problem
 from latgen.runtime.pool import Pool, blocks
-from latgen.runtime.resources import require_memory
-from latgen.simulation.models.analytic.indices import (
-    CostedTerms,
-    cheapest_magnitudes,
-    completed,
-    with_all_signs,
-)
+from latgen.simulation.models.analytic.bands import ROUNDING, Bands
+from latgen.simulation.models.analytic.classes import SharedClasses
+from latgen.simulation.models.analytic.indices import CostedTerms
 from latgen.simulation.models.model import KERNEL
 from latgen.simulation.models.multiindices import (
     PairVariances,
@@ -44,73 +40,11 @@ from latgen.simulation.models.multiindices import (
 from latgen.simulation.models.periodic.base import PeriodicModel
 from latgen.simulation.sampling.outputs import Outputs
 
-_INDICES_PER_POINT = 4
-_BYTES_PER_INDEX = 400
 # An index with a smaller share than this changes no digit of the model.
 _NEGLIGIBLE_SHARE = 2.0**-64
 # A task evaluates this many points, for this many pairs at a time.
 _POINTS_PER_TASK = 256
 _PAIRS_PER_BLOCK = 512
-
-
-class SharedClasses:
-    """One index of each pair h, -h other than 0, with its share of its class. The index 0 is implied.
-
-    Attributes:
-        pairs: The indices, with the sign that puts them in a class m <= n/2, and sorted by that class.
-        classes: The class of each.
-        log_sums: log W_m for m = 0..n/2. It is -inf for a class without an index.
-        shares: The share s_h of each, which is also that of -h.
-        share_of_zero: The share of h = 0.
-    """
-
-    def __init__(self, pairs: CostedTerms, z: tuple[int, ...], n: int) -> None:
-        residues = pairs.terms.residues(z, n)
-        classes = up_to_sign(residues, n)
-        by_class = np.argsort(classes, kind="stable")
-        self.pairs = pairs.negated(2 * residues > n)[by_class]
-        self.classes = classes[by_class]
-
-        # Measuring from the cheapest index of each class keeps the shares accurate, however large the costs.
-        least_costs = np.append(0, np.full(n // 2, np.inf))
-        np.minimum.at(least_costs, self.classes, self.pairs.costs)
-        weights = np.exp(least_costs[self.classes] - self.pairs.costs)
-        weight_of_zero = np.exp(least_costs[0])
-        sums = np.zeros(n // 2 + 1)
-        np.add.at(sums, self.classes, weights * copies_in_class(self.classes, n))
-        sums[0] += weight_of_zero
-        self.shares = weights / sums[self.classes]
-        self.share_of_zero = float(weight_of_zero / sums[0])
-        self.log_sums = np.log(np.maximum(sums, 1)) - least_costs
-
-
-def interpolation_indices(problem: Problem, z: tuple[int, ...]) -> SharedClasses:
-    """Return the cheapest indices, and one more for each class that they miss."""
-    n = problem.points
-    room = _INDICES_PER_POINT * n
-    require_memory(_BYTES_PER_INDEX * room, f"interpolation on {n} points", "Lower n.")
-    sign_counts = 2 ** np.arange(room.bit_length())
-    pairs = with_all_signs(cheapest_magnitudes(problem, room, sign_counts, highest=min(room, 2**30)))
-    with_zero = CostedTerms.concatenate([CostedTerms.constant(), pairs])
-    is_missed = np.ones(n // 2 + 1, bool)
-    is_missed[up_to_sign(with_zero.terms.residues(z, n), n)] = False
-    indices = completed(problem, z, with_zero, is_missed)
-    return SharedClasses(indices[indices.terms.orders > 0], z, n)
-
-
-def fit_periodic(
-    problem: Problem,
-    z: tuple[int, ...],
-    indices: SharedClasses,
-    spectrum: Array,
-    layout: Outputs,
-    free_constant: bool,
-) -> "FourierInterpolant":
-    """Return the interpolant of the samples with this spectrum, on the result of `interpolation_indices`."""
-    is_kept = indices.shares > _NEGLIGIBLE_SHARE
-    if free_constant:
-        is_kept &= indices.classes > 0
-    return FourierInterpolant(problem, z, spectrum, indices.pairs[is_kept], np.zeros(layout.width), layout)
 
 
 class FourierInterpolant(PeriodicModel):
@@ -216,8 +150,21 @@ class FourierInterpolant(PeriodicModel):
     def _pair_variances(self) -> PairVariances:
         return pair_variances(self._terms, self._term_variances)
 
+    @property
+    def estimated_error_by_output(self) -> Any:
+        return np.sqrt(self._squares_as_outputs(self._squared_errors))
+
+    def columns_at_nodes(self) -> Array:
+        """Return the model at the nodes, with shape (nodes, columns)."""
+        return self._inverse_dft(self._spectrum)
+
     def summary(self, threads: int | None = None) -> dict[str, Any]:
-        return {"variance": self.variance.tolist(), "index_count": self.index_count}
+        variance = self.variance.tolist()
+        return {
+            "variance": variance,
+            "index_count": self.index_count,
+            "estimated_error": self.estimated_error,
+        }
 
     def arrays(self) -> dict[str, Array]:
         return {
@@ -239,3 +186,48 @@ class FourierInterpolant(PeriodicModel):
             )
             yield indices, self._as_outputs(coefficients)
             yield -indices, self._as_outputs(coefficients.conj())
+
+
+def fit_periodic(
+    problem: Problem,
+    z: tuple[int, ...],
+    indices: SharedClasses,
+    spectrum: Array,
+    layout: Outputs,
+    free_constant: bool,
+) -> FourierInterpolant:
+    """Return the interpolant of samples with this spectrum. With `free_constant`, h = 0 gets all of Y_0."""
+    squares = spectrum.real**2 + spectrum.imag**2
+    squared_errors = ROUNDING**2 * squares.sum(axis=0) + _aliasing_errors(indices, squares, problem.points)
+    is_kept = indices.shares > _NEGLIGIBLE_SHARE
+    if free_constant:
+        is_kept &= indices.classes > 0
+    else:
+        shares_of_mean = indices.shares[indices.classes == 0]
+        loss_of_mean = (2 * shares_of_mean.sum()) ** 2 + 2 * (shares_of_mean**2).sum()
+        squared_errors += loss_of_mean * squares[0] * squares[1:].any(axis=0)
+    return FourierInterpolant(problem, z, spectrum, indices.pairs[is_kept], squared_errors, layout)
+
+
+def _aliasing_errors(indices: SharedClasses, squares: Array, n: int) -> Array:
+    """Estimate each column's squared error from its |Y_m|^2, apart from what the mean loses to other indices.
+
+    A coefficient 1 at h gives each index g of its class the coefficient s_g. That gives the transfer and
+    the loss of the bands.
+    """
+    if not len(indices.pairs):
+        return np.zeros(squares.shape[1])
+    bands = Bands(indices.pairs.costs, capacity=n // 2)
+    classes = indices.classes
+
+    def by_band_and_class(values: Array) -> Any:
+        return csr_array((values, (bands.of_term, classes)), (bands.count, len(squares)))
+
+    squared_shares = indices.shares**2
+    class_sums = np.bincount(classes, squared_shares * copies_in_class(classes, n), len(squares))
+    class_sums[0] += indices.share_of_zero**2
+    losses = (1 - indices.shares) ** 2 + np.maximum(class_sums[classes] - squared_shares, 0)
+    gains = by_band_and_class(squared_shares * (classes > 0))  # the class 0 shows only the mean
+    transfer = (gains @ by_band_and_class(bands.spread).T).toarray()
+    energies = bands.true_energies(2 * (gains @ squares), transfer)
+    return np.asarray(bands.sums(bands.spread * losses) @ energies)

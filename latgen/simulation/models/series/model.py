@@ -30,6 +30,7 @@ from latgen.simulation.models.multiindices import (
     pair_variances,
     partial_variances,
 )
+from latgen.simulation.models.series.aliasing import Aliasing
 from latgen.simulation.models.series.bases import bases_of
 from latgen.simulation.models.series.moments import ChangeOfBasis, orthonormal_change
 from latgen.simulation.sampling.design import from_probabilities
@@ -47,7 +48,7 @@ class Series:
     terms: Terms
     coefficients: Array  # (terms, columns)
     continued: Array  # (d,): the Taylor order of each input past its limits, as in ChebyshevBasis
-    squared_errors: Array | None = None  # (columns,): an estimate, if least squares gave the series
+    squared_errors: Array | None = None  # (columns,): an estimate, unless the lattice method gave the series
     threshold: float | None = None  # M, if the lattice method gave the series on A_d(M)
 
 
@@ -75,9 +76,10 @@ class SeriesModel(Model):
         runs_used: int,
         series: Series,
         validation: CrossValidation | None = None,
+        method: str | None = None,
     ) -> None:
         super().__init__(problem, z, layout, runs_used)
-        self.method = LATTICE if series.squared_errors is None else LEAST_SQUARES
+        self.method = method or (LATTICE if series.squared_errors is None else LEAST_SQUARES)
         self._series = series
         self._validation = validation
         self._bases = bases_of(problem, series.continued.tolist())
@@ -129,6 +131,12 @@ class SeriesModel(Model):
             for block in shifted_blocks(self.z, self.problem.points, unit_shift)
         ]
         return np.concatenate(values)
+
+    def columns_at_nodes(self) -> Array:
+        """Return the model at the nodes, with shape (nodes, columns). It takes one FFT for each column."""
+        aliasing = Aliasing(self.problem, self.z)
+        rows = aliasing.matrix(self._series.terms.packed()).T @ self._series.coefficients
+        return np.asarray(aliasing.to_runs(rows) / aliasing.scales[:, None])
 
     @cached_property
     def _to_orthonormal(self) -> ChangeOfBasis:

@@ -27,7 +27,7 @@ _BYTES_PER_SIGN_CHOICE = 40
 
 def fit_by_quadrature(problem: Problem, z: tuple[int, ...], runs: Samples, pairs: Pairs) -> SeriesModel:
     """Return the series whose terms are the constant and (|h_1|, ..., |h_d|) for each h in `pairs`."""
-    magnitudes = Terms(pairs.terms.coordinates, np.abs(pairs.terms.entries)).unique()
+    magnitudes = pairs.terms.magnitudes().unique()
     terms = Terms.concatenate([Terms.constant(np.int64), magnitudes]).packed()
     aliasing = Aliasing(problem, z)
     matrix_bytes = _BYTES_PER_SIGN_CHOICE * np.exp2(terms.orders).sum()

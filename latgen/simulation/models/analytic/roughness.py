@@ -1,0 +1,142 @@
+"""Finding, from the samples alone, that a function is much rougher than its spec says.
+
+Both tests measure a *pace*: the e-folds by which squared coefficients fall, over the e-folds by which 1 /
+r(h) does. An analytic function with the right spec has a pace near 1, or down to 1/2 if its variables
+interact strongly. A function with kinks has coefficients that fall like a power, so its pace tends to 0.
+
+- The overall pace ranks the classes by their sums of 1 / r. It follows the energy beyond each rank, down to
+  where that meets the level of the last classes, which may be rounding or noise.
+- The pace along an axis reads the coefficient of k e_j from its class, for degrees far beyond those that the
+  spec expects. It counts only the classes that stand out from what their other indices would explain.
+
+The cost is one FFT for each column that is tested.
+"""
+
+import numpy as np
+from scipy.ndimage import percentile_filter
+
+from latgen.arithmetic.balls import Array
+from latgen.arithmetic.groups import up_to_sign
+from latgen.phrases import listed
+from latgen.problem import COSINE, Problem, inputs_of
+from latgen.simulation.models.analytic.classes import SharedClasses, class_energies
+from latgen.simulation.models.analytic.indices import step_costs
+from latgen.simulation.sampling.samples import Samples
+
+_SLOW_OVERALL_PACE = 1 / 3
+_SLOW_AXIS_PACE = 0.4
+# Either way, the squared coefficients must end up at least this many e-folds above the spec.
+_LEAST_EXCESS = 5.0
+# A smaller energy, beside the mean square of the samples, may be rounding.
+_ROUNDING_ENERGY = 1e-26
+# The overall pace ends where the energy that is left is this many times what the last classes extend to.
+_ABOVE_PLATEAU = 2.0
+# A class stands out if it has this many times the upper quartile of the energies of classes like it.
+_STANDS_OUT = 20.0
+# The ranges of degrees that are tested along an axis, and the share of a range that must stand out.
+_DEGREE_RANGES = (range(3, 9), range(5, 13), range(9, 21), range(17, 37), range(33, 65))
+_LEAST_STANDING_OUT = 0.4
+# These bound the cost of the test.
+_MOST_COLUMNS = 16
+_MOST_AXES = 32
+_MOST_RANKS = 2**10
+
+_LARGER_DECAY = "give a larger decay, or let --weights-out fit one"
+
+
+def roughness_warnings(
+    problem: Problem, z: tuple[int, ...], indices: SharedClasses, runs: Samples
+) -> tuple[str, ...]:
+    """Return a warning if the coefficients of an output fall much more slowly than 1 / r(h)."""
+    tested = np.unique(np.linspace(0, runs.outputs.width - 1, _MOST_COLUMNS).astype(int))
+    tested = tested[runs.columns[:, tested].any(axis=0)]
+    if not len(tested) or not len(indices.pairs):
+        return ()
+    columns = runs.columns[:, tested]
+    energies = class_energies(columns / np.abs(columns).max(axis=0), problem.points)
+    energies = np.maximum(energies / energies.sum(axis=0), _ROUNDING_ENERGY / len(energies))
+
+    slow_axes = _slow_axes(problem, z, indices, energies)
+    is_slow = _is_slow_overall(indices, energies) | slow_axes.any(axis=0)
+    if not is_slow.any():
+        return ()
+    names = runs.outputs.names
+    outputs = listed([names[i] for i in np.unique(tested[is_slow] // runs.outputs.columns_per_output)])
+    inputs = inputs_of(problem)
+    directions = [inputs[j].name for j in np.flatnonzero(slow_axes.any(axis=1))]
+    where = f", above all in {listed(directions)}" if directions else ""
+    # The tent transform gives nearly every smooth function kinks, at the ends of the inputs.
+    if_analytic = 'set space = "chebyshev"' if problem.space == COSINE else _LARGER_DECAY
+    return (
+        f"the coefficients of {outputs} fall much more slowly than the spec's decay and weights say{where}. "
+        "If the function has kinks or jumps, give a finite alpha in place of decay. "
+        f"If it is analytic, {if_analytic}",
+    )
+
+
+def _is_slow_overall(indices: SharedClasses, energies: Array) -> Array:
+    """Return for each column whether its overall pace is slow."""
+    ranking = 1 + np.argsort(-indices.log_sums[1:], kind="stable")
+    ranking = ranking[np.isfinite(indices.log_sums[ranking])]
+    if not len(ranking):
+        return np.zeros(energies.shape[1], bool)
+    last_first = ranking[::-1]
+    energy_left = np.cumsum(energies[last_first], axis=0)[::-1]
+    log_expected_left = np.logaddexp.accumulate(indices.log_sums[last_first])[::-1]
+    plateau = len(ranking) * energies[ranking[3 * len(ranking) // 4 :]].mean(axis=0)
+    last = np.maximum((energy_left > _ABOVE_PLATEAU * plateau).sum(axis=0) - 1, 0)
+
+    fall = np.log(energy_left[0] / np.take_along_axis(energy_left, last[None], axis=0)[0])
+    expected_fall = log_expected_left[0] - log_expected_left[last]
+    return np.asarray((fall < _SLOW_OVERALL_PACE * expected_fall) & (fall < expected_fall - _LEAST_EXCESS))
+
+
+class _Background:
+    """The upper quartile of the energies of the classes whose cheapest index has about a given cost."""
+
+    def __init__(self, least_costs: Array, energies: Array) -> None:
+        stride = 1 + len(least_costs) // _MOST_RANKS
+        ranking = np.argsort(least_costs, kind="stable")[::stride]
+        self._costs = least_costs[ranking]
+        self._levels = percentile_filter(energies[ranking], 75, size=(max(5, len(ranking) // 16), 1))
+
+    def at(self, costs: Array) -> Array:
+        """Return the level for each of these costs and each column."""
+        ranks = np.minimum(np.searchsorted(self._costs, costs), len(self._costs) - 1)
+        return np.asarray(self._levels[ranks])
+
+
+def _least_costs(indices: SharedClasses, is_counted: Array | slice) -> Array:
+    """Return the least cost in each class among the pairs that are counted, but -inf for that of the mean."""
+    least = np.full(len(indices.log_sums), np.inf)
+    np.minimum.at(least, indices.classes[is_counted], indices.pairs.costs[is_counted])
+    least[0] = -np.inf
+    return least
+
+
+def _slow_axes(problem: Problem, z: tuple[int, ...], indices: SharedClasses, energies: Array) -> Array:
+    """Return a mask of shape (d, columns) of the axes with a slow pace. Only the strongest are tested."""
+    n = problem.points
+    terms = indices.pairs.terms
+    steps = step_costs(problem)
+    background = _Background(_least_costs(indices, slice(None)), energies)
+    degrees = np.arange(min(_DEGREE_RANGES[-1].stop, n // 2 + 1))
+    strengths = energies[up_to_sign(np.array(z), n)].max(axis=1)
+
+    is_slow = np.zeros((problem.dimension, energies.shape[1]), bool)
+    for j in np.argsort(-strengths, kind="stable")[:_MOST_AXES].tolist():
+        classes = up_to_sign(degrees * z[j] % n, n)
+        is_off_axis = (terms.orders > 1) | (terms.coordinates[:, 0] != j)
+        on_axis = energies[classes]
+        stands_out = on_axis > _STANDS_OUT * background.at(_least_costs(indices, is_off_axis)[classes])
+        # If z_j is not a unit, its multiples soon come back to the same classes.
+        stands_out[len(np.unique(classes)) :] = False
+        stands_out &= on_axis > _ROUNDING_ENERGY
+        for tested in (np.array(each) for each in _DEGREE_RANGES if each.stop <= len(degrees)):
+            falls = np.log(on_axis[1:3].max(axis=0) / on_axis[tested])
+            expected_falls = steps[j] * (tested[:, None] - 1)
+            are_slow = falls < np.minimum(_SLOW_AXIS_PACE * expected_falls, expected_falls - _LEAST_EXCESS)
+            counted = stands_out[tested].sum(axis=0)
+            mostly_slow = 2 * (are_slow & stands_out[tested]).sum(axis=0) > counted
+            is_slow[j] |= mostly_slow & (counted >= _LEAST_STANDING_OUT * len(tested))
+    return is_slow
