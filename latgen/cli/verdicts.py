@@ -32,8 +32,7 @@ def verdict_rows(outcome: Outcome) -> Rows:
     if verdict.first_wrong is None:
         rows.append(["components", _describe_right_components(outcome)])
         if not verdict.wrong_figures:
-            checked = first_few(verdict.checked_figures, _MOST_IN_A_ROW)
-            rows.append(["figures", f"right to the last digit: {checked}" if checked else "none to check"])
+            rows += _right_figure_rows(outcome)
     rows += _faults(outcome)
     rows += _caveat_rows(outcome)
     rows += [["convention", text] for text in _conventions_used(verdict)]
@@ -79,6 +78,23 @@ def _describe_right_components(outcome: Outcome) -> str:
             f"the first {prefix_length} are the prefix, and the other {d - prefix_length} {follow_the_rule}"
         )
     return f"all {d} {follow_the_rule}"
+
+
+def _right_figure_rows(outcome: Outcome) -> Rows:
+    """Return which figures were proved, for a proof that found none of them wrong."""
+    stated = outcome.claims.statements.figures
+    checked = outcome.verdict.checked_figures
+    if not checked:
+        return [["figures", "none to check"]]
+    names_by_finding = {
+        "right to the last digit": [name for name in checked if not stated[name].startswith("<")],
+        "true as upper bounds": [name for name in checked if stated[name].startswith("<")],
+    }
+    return [
+        ["figures", f"{finding}: {first_few(names, _MOST_IN_A_ROW)}"]
+        for finding, names in names_by_finding.items()
+        if names
+    ]
 
 
 def _faults(outcome: Outcome) -> list[_Fault]:

@@ -20,8 +20,8 @@ from latgen.problem import Problem, SearchKeys, levels
 from latgen.verification.candidates import Candidates
 from latgen.verification.floor import Floors, raised
 from latgen.verification.lattice import Lattice, SplitValues
-from latgen.verification.rules import Comparison, Precision, TieRule, compare_ratios, compare_terms
-from latgen.verification.spaces import too_close_bits
+from latgen.verification.rules import FIRST_BITS, Comparison, Precision, TieRule, compare_ratios, compare_terms
+from latgen.verification.spaces import has_floor, too_close_bits
 from latgen.verification.terms import Tables, Terms
 
 # So many widenings double the tolerance. Each needs another candidate within 2^-64 of the new threshold.
@@ -83,6 +83,7 @@ class Search:
         self._is_sharded = is_sharded
         self._candidates = Candidates(self.n, keys, proof.problem.prefix)
         self._rule = TieRule(too_close_bits(proof.problem, self.n))
+        self._next_try_with_fewer_bits = 0  # a component, from 1
 
     def append_next(self, given: int | None = None) -> int:
         """Append the component that the rule gives next, and return it.
@@ -127,6 +128,7 @@ class Search:
             return candidates[0]
         proof = self._proof
         s = len(self.z) + 1
+        self._try_fewer_bits_if_due(s)
         bits_before = proof.precision.bits
         widenings_before = self._rule.widenings
         preferred = []
@@ -149,6 +151,15 @@ class Search:
         if self._rule.widenings > widenings_before:
             proof.too_close_to_call.add(s)
         return candidates[winner]
+
+    def _try_fewer_bits_if_due(self, s: int) -> None:
+        """With `decay`, go back to the first precision each time that the component number s has doubled.
+
+        The first few terms are then by far the smallest, and need more bits than the many later ones.
+        """
+        if has_floor(self._proof.problem) and s >= self._next_try_with_fewer_bits:
+            self._proof.precision.bits = FIRST_BITS
+            self._next_try_with_fewer_bits = 2 * s
 
     def _require_independence(
         self, comparison: Comparison, preferred: list[int], winner: int, given_is_right: bool

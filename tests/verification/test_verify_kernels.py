@@ -1,11 +1,13 @@
 """The verifier with `decay` and in the unbounded space: its kernels, the floor, and upper bounds."""
 
 import math
+import re
 from decimal import Decimal
 
 import numpy as np
 import pytest
 from flint import arb, ctx
+from inprocess import QuickShell
 from reference import Reference, analytic_table, random_kernel_spec, theta_table
 
 import latgen
@@ -204,6 +206,20 @@ def test_what_follows_from_an_upper_bound_is_checked_against_it():
         assert verify(spec, [1], figures=stated | {name: wrong}).wrong_figures == {
             name: Decimal(stated[name])
         }
+
+
+def test_the_upper_bounds_of_headers_and_reports_are_proved(tmp_path):
+    shell = QuickShell(tmp_path)
+    shell("construct -n 64 -d 1 --decay 1e-4 --gamma 0.5 --embedded-from 32 -o z.txt --report z.toml")
+    assert "true as upper bounds: S\n" in shell("verify z.txt").stdout
+    assert "levels[64].ratio" in shell.json("verify z.toml")["checked_figures"]
+
+    bound = re.search("# S: (<.*)", shell.read("z.txt"))[1]
+    for wrong in ("<1.00000e-300", bound.removeprefix("<")):
+        shell.write("wrong.txt", shell.read("z.txt").replace(bound, wrong))
+        assert "S" in shell.json("verify wrong.txt", status=1)["wrong_figures"]
+    shell.write("wrong.toml", shell.read("z.toml").replace('"terms[1]",', ""))
+    assert list(shell.json("verify wrong.toml", status=1)["wrong_figures"]) == ["terms[1]"]
 
 
 @pytest.mark.slow
