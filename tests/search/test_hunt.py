@@ -28,3 +28,15 @@ def test_a_drawn_spec_is_verified_unless_it_must_be_refused(seed):
         assert found.startswith(f"refused: {REFUSED[seed]}")
     else:
         assert found in ("verified", "checked beyond the verifier")
+
+
+def is_small(spec):
+    """Small enough to be quick with a kernel for each coordinate, and certain to be accepted."""
+    return "reconstruct" not in spec and spec["points"] * spec["dimension"] <= 400 and spec["dimension"] <= 6
+
+
+@pytest.mark.mostly_slow(quick=2)
+@pytest.mark.parametrize("seed", [seed for seed in range(44) if is_small(draw(seed))])
+@pytest.mark.parametrize("kind", ["decay", "unbounded"])
+def test_a_drawn_spec_with_a_kernel_for_each_coordinate_is_verified(kind, seed):
+    assert hunt(seed, kind) in ("verified", "checked beyond the verifier")
