@@ -20,7 +20,14 @@ from latgen.problem import Problem, SearchKeys, levels
 from latgen.verification.candidates import Candidates
 from latgen.verification.floor import Floors, raised
 from latgen.verification.lattice import Lattice, SplitValues
-from latgen.verification.rules import FIRST_BITS, Comparison, Precision, TieRule, compare_ratios, compare_terms
+from latgen.verification.rules import (
+    FIRST_BITS,
+    Comparison,
+    Precision,
+    TieRule,
+    compare_ratios,
+    compare_terms,
+)
 from latgen.verification.spaces import has_floor, too_close_bits
 from latgen.verification.terms import Tables, Terms
 

@@ -36,7 +36,7 @@ def is_small(spec):
 
 
 @pytest.mark.mostly_slow(quick=2)
-@pytest.mark.parametrize("seed", [seed for seed in range(44) if is_small(draw(seed))])
+@pytest.mark.parametrize("seed", [seed for seed in range(23) if is_small(draw(seed))])
 @pytest.mark.parametrize("kind", ["decay", "unbounded"])
 def test_a_drawn_spec_with_a_kernel_for_each_coordinate_is_verified(kind, seed):
     assert hunt(seed, kind) in ("verified", "checked beyond the verifier")

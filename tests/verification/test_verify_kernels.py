@@ -176,6 +176,13 @@ def test_the_margin_that_is_too_close_to_call(spec, bits):
     assert spaces.too_close_bits(latgen.parse_spec(spec), 128) == bits
 
 
+@pytest.mark.slow
+def test_with_decay_a_choice_is_too_close_to_call_where_the_search_says():
+    made = latgen.construct(latgen.parse_spec(product(37, 670, "0.55^j", decay=0.3, criterion="integration")))
+    verdict = latgen.verify(made.problem, made.z)
+    assert (verdict.verified, verdict.too_close_to_call[:1]) == (True, (made.undecided_from,))
+
+
 # On 64 points in one dimension, e^2 = 2 gamma rho^63 / (1 - rho^64), which is about 1e-1260.
 TINY = product(64, 1, 0.5, decay="1e-20", criterion="integration")
 
