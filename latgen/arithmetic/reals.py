@@ -16,11 +16,6 @@ class Real(ABC):
     def ball(self) -> arb:
         """Return the number with the relative accuracy of the working precision. Zero is exact."""
 
-    @property
-    def exact(self) -> Fraction | None:
-        """The number as a fraction, if it is known to be one."""
-        return None
-
     def log(self) -> float:
         """Return the natural logarithm, which is a double even if the number is far too small for one."""
         with balls.precision(128):
@@ -35,7 +30,3 @@ class Rational(Real):
 
     def ball(self) -> arb:
         return balls.ball(self.fraction)
-
-    @property
-    def exact(self) -> Fraction:
-        return self.fraction

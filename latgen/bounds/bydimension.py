@@ -56,7 +56,8 @@ def each_dimension(
 
     def enclose_criteria(start: Sequence[int], arithmetic: Arithmetic) -> list[arb | UpperBound]:
         stream = Stream(problem, arithmetic, pool, watch=watch)
-        return [cutoffs.of_criterion(value) for value in partial_criteria(stream, start, problem.criterion)]
+        values = partial_criteria(stream, start, problem.criterion)
+        return [cutoffs.of_start(count, value) for count, value in enumerate(values, 1)]
 
     enclose = _encloser_of_E(problem, pool) if problem.criterion == ALIASING else enclose_criteria
     return settle_each(problem, z, enclose, settle, digits, least_bits, "the criterion up to component")

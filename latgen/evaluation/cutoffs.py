@@ -16,7 +16,7 @@ from latgen import limits
 from latgen.arithmetic.balls import precision, two_to
 from latgen.arithmetic.rounding import UpperBound, digit_bits
 from latgen.evaluation.onepoint import ROUGH_BITS, OnePoint
-from latgen.problem import Problem, decay_of
+from latgen.problem import INTEGRATION, Problem, decay_of
 
 # So many bits of the cap are left for rounding errors, and for what cancels under small weights.
 _RESERVED_BITS = 128
@@ -30,12 +30,22 @@ class Cutoffs:
         self._applies = decay_of(problem) is not None
         self._dimension = problem.dimension
         self._one_point = OnePoint(problem, criterion)
+        self._linear = OnePoint(problem, INTEGRATION)
+        self._is_linear = (criterion or problem.criterion) == INTEGRATION
         self._digit_bits = digit_bits(digits)
         self._factor = two_to(self._digit_bits + _RESERVED_BITS - limits.BITS)
 
     def of_criterion(self, enclosure: arb) -> arb | UpperBound:
-        """Return what to report for an enclosure of the criterion, or of that of a start of the vector."""
+        """Return what to report for an enclosure of the criterion."""
         return self._reported(enclosure, partial(self._one_point.total, self._dimension))
+
+    def of_start(self, count: int, enclosure: arb) -> arb | UpperBound:
+        """Return what to report for the criterion of the first `count` coordinates, with their own weights.
+
+        Its cutoff is counted from the summand at k = 0, which is K(0) of those coordinates, or its square.
+        """
+        power = 1 if self._is_linear else 2
+        return self._reported(enclosure, lambda bits: (1 + self._linear.total(count, bits)) ** power)
 
     def of_term(self, j: int, enclosure: arb) -> arb | UpperBound:
         """Return what to report for an enclosure of the term of coordinate j, counted from 0."""

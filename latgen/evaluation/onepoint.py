@@ -51,7 +51,10 @@ class _Values:
 
 
 class OnePoint:
-    """Encloses the terms of a criterion, by default the problem's, to a relative accuracy of `bits` bits."""
+    """Encloses the terms of a criterion, by default the problem's, to a relative accuracy of `bits` bits.
+
+    They always have `ROUGH_BITS` bits at least.
+    """
 
     def __init__(self, problem: Problem, criterion: str | None = None) -> None:
         self._problem = problem

@@ -25,7 +25,7 @@ from latgen.kernels.base import Kernel
 from latgen.kernels.evaluator import Evaluator
 
 # A search takes all terms for equal that are so many bits below their value on the lattice of one point. This
-# number defines vectors, so it must never change. search/rules/floor.py applies it.
+# number defines vectors, so it must never change. search/floor.py applies it.
 FLOOR_BITS = 224
 
 _GUARD_BITS = 16

@@ -9,6 +9,7 @@ the point k = 0, and it makes every term of a criterion a sum of nonnegative num
 
 Except in `peak`, omega is always divided by omega(0), and so lies in [-1, 1]. The factor omega(0) goes into
 the weights. With c for the mean of omega^2, the criterion S also needs psi = omega^2 - c, whose mean is 0.
+That is the paper's psi, and has nothing to do with the key `psi` of the unbounded space.
 """
 
 from abc import ABC, abstractmethod
@@ -47,7 +48,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def cancelled_bits(self, n: int) -> Fraction:
-        """Return about how many bits cancel in the mean of omega over the n points k / n.
+        """Return about how many bits cancel in the first terms of a search on n points.
 
         That is usually -log2 of `lattice_mean(n)`. It tells the precision to begin with, and no error bound
         rests on it. But unless the terms have a floor, the tie rule takes from it how close a call it tries

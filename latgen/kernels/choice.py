@@ -41,9 +41,9 @@ def _analytic_kernels(decay: Sequence[Real]) -> Kernels:
 
 @lru_cache(maxsize=4)
 def _unbounded_kernels(psi: Psi) -> Kernels:
-    from latgen.kernels.unbounded import ExponentialPsi, GaussianPsi
+    from latgen.kernels.unbounded import ExponentialKernel, GaussianKernel
 
-    kernel_for = GaussianPsi if psi.kind == GAUSSIAN else ExponentialPsi
+    kernel_for = GaussianKernel if psi.kind == GAUSSIAN else ExponentialKernel
     return Kernels.of(kernel_for(rate) for rate in psi.rates)
 
 

@@ -67,7 +67,7 @@ class Kernels:
         return self._for_each(lambda kernel: kernel.square_mean())
 
     def cancelled_bits(self, n: int) -> Fraction:
-        """Return the most bits that cancel in the mean of any of the kernels over n points."""
+        """Return the largest `cancelled_bits` of any of the kernels."""
         if n not in self._cancelled_bits:
             self._cancelled_bits[n] = max(kernel.cancelled_bits(n) for kernel in self.distinct)
         return self._cancelled_bits[n]

@@ -63,9 +63,9 @@ class Theta(ABC):
 class FlatTheta(Theta):
     """w = 1, for which theta(x) = 1 / sqrt(pi) - 2 phi(s).
 
-    The balls also hold theta for w = exp(b s), with a `b` in [0, 1]. That raises W by at most b s^2 exp(s),
-    and so raises theta(0) - theta(x) by between 0 and 4 sqrt(e) b < 7 b. The same holds for the mean of that
-    over x, which is theta(0). So theta moves by less than 7 b at every x.
+    The balls of `at_zero` and `values` also hold theta for w = exp(b s), with a `b` in [0, 1]. That raises W
+    by at most b s^2 exp(s), and so raises theta(0) - theta(x) by between 0 and 4 sqrt(e) b < 7 b. The same
+    holds for the mean of that over x, which is theta(0). So theta moves by less than 7 b at every x.
     """
 
     def __init__(self, b: arb = ZERO) -> None:

@@ -103,7 +103,7 @@ class Unbounded(Kernel):
 
 
 @dataclass(frozen=True)
-class ExponentialPsi(Unbounded):
+class ExponentialKernel(Unbounded):
     """The kernel for psi(y)^2 = exp(-2 a |y|), where a >= 0 is the `rate`."""
 
     def _is_flat_to(self, bits: int) -> bool:
@@ -122,7 +122,7 @@ class ExponentialPsi(Unbounded):
 
 
 @dataclass(frozen=True)
-class GaussianPsi(Unbounded):
+class GaussianKernel(Unbounded):
     """The kernel for psi(y)^2 = exp(-a y^2), where 0 <= a < 1/2 is the `rate`."""
 
     def _closed_forms(self, bits: int) -> Theta:

@@ -2,7 +2,8 @@
 
 The best term of an early component can be thousands of bits below its summands, and nobody needs so small an
 error. So the rules see max(T, F) in place of a term T. The *floor* F is 2^-224 times the term on the lattice
-of one point, which is the same for all candidates and for every n.
+of one point, which is the same for all candidates and for every n. (The floors of engine/oldscores.py
+are something else: lower bounds on the terms of single candidates.)
 """
 
 from flint import arb
@@ -16,7 +17,11 @@ _FACTOR = two_to(-FLOOR_BITS)
 
 
 class Floors:
-    """Encloses floors as narrowly as terms of `bits` bits. Without `decay` there are none."""
+    """Encloses floors as narrowly as terms of `bits` bits. Without `decay` there are none.
+
+    Those bits are counted from the summands, and a floor lies 224 bits below them. So its relative accuracy
+    needs as many bits fewer, and often none at all.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._one_point = None if decay_of(problem) is None else OnePoint(problem)

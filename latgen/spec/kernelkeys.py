@@ -21,7 +21,7 @@ _CHECK_BITS = 256
 
 
 class _Range(NamedTuple):
-    """The values that a key may have: those for which `holds` is certain. `rule` says so in words."""
+    """The values that a key may have: those whose ball passes the test `holds`. `rule` says so in words."""
 
     holds: Callable[[arb], bool]
     rule: str

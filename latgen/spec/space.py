@@ -58,7 +58,11 @@ def parse_space(data: Mapping[str, Any], criterion: str, alpha_override: Any) ->
         return _analytic_space(name, data)
     if has_defaults(data, name):
         data = {"alpha": DEFAULT_ALPHA, **data}
-    alpha = _checked_alpha(fields.required(data, "alpha", None, "Add alpha = 2, or give --alpha"))
+    alpha = _checked_alpha(
+        fields.required(
+            data, "alpha", None, "Add alpha = 2, or give --alpha. An analytic function takes decay instead"
+        )
+    )
     return Space(name, alpha, {"alpha": fields.exact_text(alpha)})
 
 

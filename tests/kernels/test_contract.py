@@ -16,7 +16,7 @@ from latgen.arithmetic.reals import Rational
 from latgen.kernels.analytic import Analytic
 from latgen.kernels.coordinates import Kernels
 from latgen.kernels.korobov import Korobov, Sobolev
-from latgen.kernels.unbounded import ExponentialPsi, GaussianPsi
+from latgen.kernels.unbounded import ExponentialKernel, GaussianKernel
 
 # Each kernel with its coefficient at the frequencies h > 0, as doubles.
 KERNELS = {
@@ -46,9 +46,9 @@ def nichols_kuo(weight):
 
 # These serve for integration only. Their coefficients fall too slowly for their series to be summed.
 FOR_INTEGRATION = {
-    ExponentialPsi(Rational(Fraction(0))): nichols_kuo(lambda y: 1),
-    ExponentialPsi(Rational(Fraction(3, 10))): nichols_kuo(lambda y: math.exp(0.6 * y)),
-    GaussianPsi(Rational(Fraction(3, 10))): nichols_kuo(lambda y: math.exp(0.3 * y * y)),
+    ExponentialKernel(Rational(Fraction(0))): nichols_kuo(lambda y: 1),
+    ExponentialKernel(Rational(Fraction(3, 10))): nichols_kuo(lambda y: math.exp(0.6 * y)),
+    GaussianKernel(Rational(Fraction(3, 10))): nichols_kuo(lambda y: math.exp(0.3 * y * y)),
 }
 ALL_KERNELS = [*KERNELS, *FOR_INTEGRATION]
 

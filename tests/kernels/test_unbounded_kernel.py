@@ -12,15 +12,15 @@ from latgen.arithmetic.balls import ball, precision, two_to
 from latgen.arithmetic.limbs import LimbFormat
 from latgen.arithmetic.reals import Rational
 from latgen.errors import InputError
-from latgen.kernels.unbounded import ExponentialPsi, GaussianPsi
+from latgen.kernels.unbounded import ExponentialKernel, GaussianKernel
 
 
 def exponential(rate):
-    return ExponentialPsi(Rational(Fraction(rate)))
+    return ExponentialKernel(Rational(Fraction(rate)))
 
 
 def gaussian(rate):
-    return GaussianPsi(Rational(Fraction(rate)))
+    return GaussianKernel(Rational(Fraction(rate)))
 
 
 ORDINARY = [*map(exponential, ["0", "1e-40", "0.3", "5"]), *map(gaussian, ["0", "1e-40", "0.25", "0.4999"])]
@@ -36,12 +36,12 @@ def name(kernel):
 
 def log_weight(kernel, a, y):
     """The logarithm of 1 / psi(y)^2 for y >= 0."""
-    return 2 * a * y if isinstance(kernel, ExponentialPsi) else a * y * y
+    return 2 * a * y if isinstance(kernel, ExponentialKernel) else a * y * y
 
 
 @pytest.mark.parametrize("kernel", ORDINARY, ids=name)
 def test_the_peak_is_the_defining_integral(kernel):
-    a = float(kernel.rate.exact)
+    a = float(kernel.rate.fraction)
 
     def integrand(y):
         return special.ndtr(y) * math.exp(special.log_ndtr(-y) + log_weight(kernel, a, y))
@@ -55,7 +55,7 @@ def test_the_peak_is_the_defining_integral(kernel):
 @pytest.mark.parametrize("x", [Fraction(1, 2), Fraction(2, 7), Fraction(1, 2**20)], ids=str)
 def test_values_are_the_defining_integral(kernel, x):
     with precision(100):
-        a = ball(kernel.rate.exact)
+        a = ball(kernel.rate.fraction)
         kink = (2 * ball(x)).erfcinv() * arb(2).sqrt()
 
         def part(least, start, end):

@@ -87,6 +87,16 @@ def test_every_search_obeys_the_floor(keys):
     assert latgen.verify(problem, result.z, threads=1).verified
 
 
+def test_later_coordinates_hide_nothing_of_earlier_ones():
+    def by_dimension(d):
+        problem = latgen.parse_spec(decay_spec(101, d, 0.5, criterion="integration"))
+        return latgen.bound(problem, [1, 30] * 200, by_dimension=True).by_dimension
+
+    assert by_dimension(400)[:2] == by_dimension(2)
+    # At n = 5 the two candidates for z_3 tie exactly.
+    assert construct(decay_spec(5, 4, [0.5, 0.5, 0.5, 1e-40], criterion="integration")).z[:3] == (1, 2, 1)
+
+
 def test_shorter_limbs_change_nothing(monkeypatch):
     spec = decay_spec(1009, 24, "j^-7 / 24", "j^-7 / 24")
     shortened = construct(spec)
@@ -105,7 +115,8 @@ def test_a_figure_beyond_the_cap_is_an_upper_bound(n, digits):
     assert str(constructed).startswith("<") == constructed.is_upper_bound
 
     bounds = latgen.bound(problem, [1], digits=digits, by_dimension=True, min_bits=800)
-    assert bounds.integration_error_squared == bounds.by_dimension[0] == constructed
+    assert bounds.integration_error_squared == constructed
+    assert reports(bounds.by_dimension[0], truth, arb(5), digits)
     assert bounds.integration_error.is_upper_bound == constructed.is_upper_bound
     if bounds.S.is_upper_bound:
         assert float(bounds.error_bound) == pytest.approx(2**0.5 * float(bounds.S) ** 0.25, rel=1e-5)

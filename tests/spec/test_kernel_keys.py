@@ -57,7 +57,7 @@ def test_values_come_from_formulas_parameters_and_files(tmp_path):
 
     (tmp_path / "a.txt").write_text("0.1\n0\n0.3\n")
     problem = latgen.parse_spec(BASE | UNBOUNDED | {"psi": {"gaussian": {"file": "a.txt"}}}, folder=tmp_path)
-    assert [rate.exact for rate in psi_of(problem).rates] == [Fraction(1, 10), 0, Fraction(3, 10)]
+    assert [rate.fraction for rate in psi_of(problem).rates] == [Fraction(1, 10), 0, Fraction(3, 10)]
 
 
 @pytest.mark.parametrize(

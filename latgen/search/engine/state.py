@@ -150,7 +150,7 @@ class State:
         """Return the precise state after `z`, with `bits` bits."""
         bits = max(bits, _LEAST_PRECISE_BITS)
         if self._precise is None or not self._precise.serves(z, bits, without_drift):
-            self._has_outgrown_limbs = self._precise is not None and len(z) > tuning.FEW_COMPONENTS
+            self._has_outgrown_limbs |= self._precise is not None and len(z) > tuning.FEW_COMPONENTS
             self._precise = self._new_precise(z, bits)
         if self._finished:
             self._precise.need_at_most(bits)

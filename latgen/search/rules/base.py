@@ -102,10 +102,15 @@ def has_faint_weight(problem: Problem, count: int) -> bool:
     return any(0 < weight < least_visible for weight in weights_of(problem).given_values(count))
 
 
-def has_faint_kernel(problem: Problem) -> bool:
-    """Return whether even the highest precision may not show how some kernel tells two candidates apart."""
+def has_faint_kernel(problem: Problem, count: int) -> bool:
+    """Return whether one of the first `count` kernels has detail that the highest precision may not show."""
+    if keys_of(problem).search == KOROBOV_SEARCH:
+        count = problem.dimension
     least_visible = finest_detail(problem)
-    return any(kernel.is_faint(problem.points, least_visible) for kernel in kernels_of(problem).distinct)
+    kernels = kernels_of(problem)
+    return any(
+        kernel.is_faint(problem.points, least_visible) for kernel in {kernels[j] for j in range(count)}
+    )
 
 
 class Passing(NamedTuple):

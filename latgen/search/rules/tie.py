@@ -166,7 +166,7 @@ class TieRule(Rule):
         if bits < limits.BITS or spread is None or spread > 0:
             return False
         problem = self._terms.setting.problem
-        if has_faint_weight(problem, len(self._z)) or has_faint_kernel(problem):
+        if has_faint_weight(problem, len(self._z)) or has_faint_kernel(problem, len(self._z) + 1):
             return False
         return self._terms.resolves(self._z)
 
