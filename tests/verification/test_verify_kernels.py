@@ -15,6 +15,7 @@ from latgen.verification import memory, processes, spaces
 from latgen.verification.kernel import Grid
 from latgen.verification.lattice import Lattice
 from latgen.verification.terms import Terms
+from latgen.verification.unbounded import UnboundedKernel
 
 KINDS = ["decay", "exponential", "gaussian"]
 
@@ -62,9 +63,14 @@ def test_theta_is_the_integral_that_defines_it(kind, a):
 
 
 @pytest.mark.parametrize(("kind", "a"), [("exponential", 6), ("gaussian", 0.4999), ("gaussian", 0)])
-def test_the_tail_of_the_series_is_covered_at_the_largest_quantiles(kind, a):
+def test_the_tail_of_the_series_is_covered_at_the_largest_quantiles(monkeypatch, kind, a):
+    """The series is cut off as for 10 bits, so that no rounding error can hide its tail."""
     spec = unbounded(1001, 1, kind, a)
-    assert all(x.contains(y) for x, y in zip(omega_of(spec, 40), omega_of(spec, 200), strict=True))
+    whole = omega_of(spec, 200)
+    with ctx.workprec(10):
+        early = spaces.kernels_of(latgen.parse_spec(spec))[0]._truncation(1001)
+    monkeypatch.setattr(UnboundedKernel, "_truncation", lambda self, n: early)
+    assert all(x.contains(y) for x, y in zip(omega_of(spec, 200)[1:], whole[1:], strict=True))
 
 
 @pytest.mark.mostly_slow(quick=5)
@@ -108,12 +114,12 @@ def first_within_tolerance(scores):
     return min(z for z, score in scores.items() if score.mid() <= (least * (1 + arb("1e-9"))).mid())
 
 
-def scores_by_definition(keys, with_floor):
-    """What the rule minimises over the second component of FLOORED."""
-    is_total = keys.get("balance") == "totals" or keys.get("search") == "korobov"
-    candidates, ratios = Reference(FLOORED).candidates(), []
-    for n in (64, 128) if "embedded_from" in keys else (128,):
-        level = Reference(FLOORED | {"points": n})
+def scores_by_definition(spec, with_floor=True):
+    """What the rule minimises over the second component of a spec with 128 points in two dimensions."""
+    is_total = spec.get("balance") == "totals" or spec.get("search") == "korobov"
+    candidates, ratios = Reference(spec).candidates(), []
+    for n in (n for n in (16, 32, 64, 128) if n >= spec.get("embedded_from", 128)):
+        level = Reference(spec | {"points": n})
         level.has_floor = with_floor
         first = level.terms([], [1])[0] if is_total else 0
         floor = level.floor(1) + level.floor(0) if is_total else level.floor(1)
@@ -129,13 +135,23 @@ def scores_by_definition(keys, with_floor):
 )
 def test_a_vector_that_ignores_the_floor_is_refuted(keys):
     with ctx.workprec(1200):
-        right = first_within_tolerance(scores_by_definition(keys, with_floor=True))
-        best = first_within_tolerance(scores_by_definition(keys, with_floor=False))
+        right = first_within_tolerance(scores_by_definition(FLOORED | keys))
+        best = first_within_tolerance(scores_by_definition(FLOORED | keys, with_floor=False))
     assert right != best
     assert verify(FLOORED | keys, [1, right]).verified
     verdict = verify(FLOORED | keys, [1, best])
     assert (verdict.first_wrong, verdict.expected) == (2, right)
     assert verify(FLOORED | keys, [1, best], any_tie=True).verified
+
+
+@pytest.mark.parametrize(("balance", "gamma"), [("terms", [0.5, 0.5]), ("totals", [0.5, 1e-30])])
+@pytest.mark.parametrize("decay", [[1e-9, 1e-12], [1e-14, 1e-17]], ids=str)
+def test_the_floor_holds_on_both_sides_of_a_ratio_and_under_a_whole_total(balance, gamma, decay):
+    """Only the higher levels reach the floor. Under a total it is that of the first term, which is larger."""
+    spec = product(128, 2, gamma, decay=decay, criterion="integration", embedded_from=16, balance=balance)
+    with ctx.workprec(1200):
+        right = first_within_tolerance(scores_by_definition(spec))
+    assert verify(spec, [1, right]).verified
 
 
 @pytest.mark.parametrize("criterion", ["approximation", "integration"])
