@@ -14,7 +14,6 @@ from latgen.arithmetic.rounding import Figure, certify
 from latgen.cli.console import Rows, duration, warn
 from latgen.formats.tabular import UPPER_BOUND_NOTE
 from latgen.formats.vectors.writing import NOT_BASE_2, kernel_lines, kernel_texts, search_lines, weight_lines
-from latgen.kernels.choice import has_power_law
 from latgen.problem import (
     CHEBYSHEV,
     FOLDED,
@@ -74,7 +73,7 @@ def warn_if_bound_is_useless(problem: Problem, bound: Figure | None, initial: Fi
 
     initial = initial or initial_error(problem, _DIGITS)
     if initial and bound.value >= initial.value:
-        has_sharp = has_power_law(problem) and problem.space not in FOLDED
+        has_sharp = problem.alpha is not None and problem.space not in FOLDED
         hint = ": `latgen bound --sharp` encloses it" if has_sharp else ""
         warn(
             f"the error bound {bound} is no better than the initial error {initial}. More points, smaller or "
@@ -299,7 +298,7 @@ def _sharp_rows(sharp: Sharp) -> Rows:
 
 
 def _any_vector_rows(result: Bounds) -> Rows:
-    if result.initial_error is None and not has_power_law(result.problem):
+    if result.initial_error is None and result.problem.alpha is None:
         return []
     rows: Rows = [
         ["For any vector"],
@@ -312,7 +311,7 @@ def _any_vector_rows(result: Bounds) -> Rows:
 
 def _guarantee_rows(result: Bounds) -> Rows:
     """Return the a-priori bounds for the spec's criterion, or the reason why there are none."""
-    if not has_power_law(result.problem):
+    if result.problem.alpha is None:
         return [["latgen has no a-priori bound for this kernel."]]
     if result.problem.criterion == INTEGRATION:
         return _integration_guarantee_rows(result)

@@ -97,9 +97,9 @@ class UnboundedKernel(Kernel):
         truncations = []
         for stretch in _STRETCHES:
             radius = stretch * largest_quantile
-            bound = 2 * radius * (self._r() * radius**self.p + radius * radius / 2).exp()
-            length = math.ceil(float((bound.log() + ctx.prec * arb(2).log()) / arb(stretch).log()))
-            truncations.append(_Truncation(length, bound / arb(stretch) ** length))
+            log_bound = (2 * radius).log() + self._r() * radius**self.p + radius * radius / 2
+            length = math.ceil(float((log_bound + ctx.prec * arb(2).log()) / arb(stretch).log()))
+            truncations.append(_Truncation(length, log_bound.exp() / arb(stretch) ** length))
         return min(truncations, key=lambda truncation: truncation.length)
 
 
