@@ -18,15 +18,15 @@ So the limbs are lengthened by the bits of the least D, which is small only near
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ZERO, Array, precision, two_to
+from latgen.arithmetic.balls import ZERO, Array, ball, precision, two_to
 from latgen.arithmetic.limbs import LimbFormat, Limbs, join, split, to_grid
 from latgen.arithmetic.reals import Real
-from latgen.kernels.evaluator import Evaluator
+from latgen.kernels.evaluator import Evaluator, Tabulated
 from latgen.kernels.piecewise import Piecewise, Polynomials
 from latgen.runtime.caches import sized_cache
 from latgen.runtime.pool import blocks
@@ -42,6 +42,8 @@ _STEP_COUNT_BITS = 5
 
 # The cosines are kept in a table up to this size. Beyond it they are computed anew, at five times the cost.
 _TABLE_BYTES = 64 * 2**20
+# Up to so many of them cost less as balls, one by one, than the calls of Horner's rule.
+_FEW_COSINES = 2048
 
 
 def _cosine_polynomial(n: int, bits: int) -> Polynomials:
@@ -57,27 +59,26 @@ def _cosine_polynomial(n: int, bits: int) -> Polynomials:
             coefficients += [ZERO, term]
 
 
-class _Cosines:
-    """Gives cos(2 pi m / n) for arrays of 0 <= m <= n / 2, within the `epsilon` of the limbs."""
+class _Cosines(NamedTuple):
+    """`at(m)` gives cos(2 pi m / n) for an array of 0 <= m <= n / 2, within the `epsilon` of the limbs."""
 
-    def __init__(self, n: int, limb_format: LimbFormat) -> None:
-        self._compute = Piecewise(_cosine_polynomial, n, limb_format)
-        self._table: Array | None = None
-        self.nbytes = self._compute.nbytes
-        count = n // 2 + 1
-        if 8 * count * limb_format.limbs <= _TABLE_BYTES:
-            self._table = np.empty((limb_format.limbs, count))
-            for block in blocks(count, limb_format.limbs):
-                self._table[:, block] = self._compute(np.arange(block.start, block.stop))
-            self.nbytes += self._table.nbytes
-
-    def __call__(self, m: Array) -> Limbs:
-        if self._table is None:
-            return self._compute(m)
-        return np.asarray(self._table.take(m.astype(np.int64, copy=False), axis=1))
+    at: Callable[[Array], Limbs]
+    nbytes: int
 
 
-_cosines = sized_cache(8, _TABLE_BYTES // 4, lambda cosines: cosines.nbytes)(_Cosines)
+@sized_cache(8, _TABLE_BYTES // 4, lambda cosines: cosines.nbytes)
+def _cosines(n: int, limb_format: LimbFormat) -> _Cosines:
+    count = n // 2 + 1
+    table_bytes = 8 * count * limb_format.limbs
+    if count <= _FEW_COSINES:
+        return _Cosines(Tabulated(lambda x: ball(2 * x).cos_pi(), n, limb_format), table_bytes)
+    by_horner = Piecewise(_cosine_polynomial, n, limb_format)
+    if table_bytes > _TABLE_BYTES:
+        return _Cosines(by_horner, by_horner.nbytes)
+    table = np.empty((limb_format.limbs, count))
+    for block in blocks(count, limb_format.limbs):
+        table[:, block] = by_horner(np.arange(block.start, block.stop))
+    return _Cosines(lambda m: table.take(m.astype(np.int64, copy=False), axis=1), table_bytes)
 
 
 def _affine(slope: arb, intercept: arb, limb_format: LimbFormat) -> Callable[[Limbs], Limbs]:
@@ -97,7 +98,7 @@ class Quotient(Evaluator):
         work_bits = bits + _STEP_COUNT_BITS + _bits_of_least_denominator(rho, n)
         self._work_format = work_format = LimbFormat.reaching(work_bits, _TERMS_FOR_NARROW_LIMBS, least=2)
         self._exact_limbs = math.ceil((bits - _QUOTIENT_BITS) / work_format.width)
-        self._cosines = _cosines(n, work_format)
+        self._cosines = _cosines(n, work_format).at
         with precision(work_format.ball_bits):
             decay = rho.ball()
             scale = (1 + decay) ** -2

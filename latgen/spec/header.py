@@ -27,8 +27,8 @@ if TYPE_CHECKING:
 
 FORMATS = (1, 2)
 
-# The keys that give a kernel in place of `alpha`. Releases before 0.4.0 lack them, so every kind of file has a
-# later format for a spec with one of these.
+# The keys that give a kernel in place of `alpha`. Releases before 0.4.0 lack them, so every kind of file has
+# a later format for a spec with one of these.
 KERNEL_KEYS = ("decay", "psi")
 
 # A list of more values than this gives way to a placeholder, so that the header stays a header.

@@ -46,7 +46,8 @@ _PSI_RANGES = {
     GAUSSIAN: _Range(
         lambda rate: _is_clearly_below(rate, Fraction(1, 2)),
         f"a_j must be at least 0, and below 1/2 {_NEAR_END}. From 1/2 on, 1 / psi^2 grows so fast against "
-        "the tails of the normal distribution that the kernel theta is infinite, and so is the worst-case error",
+        "the tails of the normal distribution that the kernel theta is infinite, and so is the worst-case "
+        "error",
     ),
 }
 

@@ -21,7 +21,7 @@ from latgen.spec.reading import plain_data
 from latgen.spec.scope import Scope, names_written
 from latgen.spec.searchkeys import LARGEST_COMPONENT, SEARCH_KEYS, SEARCH_ONLY, SMALLEST, parse_search_keys
 from latgen.spec.source import read_spec
-from latgen.spec.space import SPACE_KEYS, parse_space
+from latgen.spec.space import SPACE_KEYS, Space, parse_space
 from latgen.spec.weights import parse_weights
 
 if TYPE_CHECKING:
@@ -113,6 +113,18 @@ def _size(
         dimension = min(spec_dimension or len(vector.z), len(vector.z))
     d = _checked_dimension(fields.required(data, "dimension", dimension, "Add dimension = 100, or give -d"))
     return _Size(n, is_smallest, d, full_dimension=max(d, spec_dimension or limits.DIMENSION))
+
+
+def _first_entries(size: _Size, space: Space, criterion: str) -> dict[str, Any]:
+    """Return the entries that every resolved spec begins with."""
+    points = SMALLEST if size.is_smallest else size.n
+    return {
+        "points": points,
+        "dimension": size.d,
+        **space.resolved,
+        "criterion": criterion,
+        "space": space.name,
+    }
 
 
 def _prefix_from_vector(table: Mapping[str, Any], size: _Size) -> list[Any]:
@@ -231,10 +243,7 @@ def parse_spec(
     if vector is not None:
         vector.reduced(size.n, size.d)  # refuses a vector that does not fit
 
-    resolved: dict[str, Any] = {"points": SMALLEST if size.is_smallest else size.n, "dimension": size.d}
-    resolved |= space.resolved
-    resolved |= {"criterion": criterion, "space": space.name}
-    resolved |= _prefix_and_levels(data, size)
+    resolved = _first_entries(size, space, criterion) | _prefix_and_levels(data, size)
     search = parse_search_keys(data, resolved)
     resolved |= search.resolved
     parameters = _parameters(data, parameters or {})

@@ -15,7 +15,7 @@ DECAYS = [Fraction(1, 10**400), Fraction(1, 10**9), Fraction(9, 10), 1 - Fractio
 
 
 @pytest.mark.parametrize("decay", DECAYS, ids=["1e-400", "1e-9", "0.9", "1-1e-29"])
-@pytest.mark.parametrize(("n", "limbs"), [(2, 3), (101, 1), (101, 12), (2**30 + 3, 2), (2**44, 40)])
+@pytest.mark.parametrize(("n", "limbs"), [(2, 3), (101, 1), (4099, 12), (2**30 + 3, 2), (2**44, 40)])
 def test_long_division_is_within_epsilon_of_the_poisson_kernel(decay, n, limbs):
     limb_format = LimbFormat.of(limbs, 30)
     m = np.array([0, 1, n // 7, n // 4, n // 2])
