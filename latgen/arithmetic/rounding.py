@@ -34,6 +34,11 @@ _GUARD_BITS = 32
 # A little above the least normal double. Below that, a float has fewer digits.
 _LEAST_FLOAT = 1e-307
 
+_USUAL_CAUSE = (
+    "This happens when alpha * log2(n) nears the cap, or when the weights are extremely large or small: "
+    "lower alpha or n, or rescale the weights"
+)
+
 
 @dataclass(frozen=True)
 class Figure:
@@ -161,10 +166,6 @@ def certify(name: str, enclose: Callable[[], arb], digits: int, rounding: str = 
     raise out_of_reach(f"{name} to {digits} digits")
 
 
-def out_of_reach(what: str) -> ComputeError:
+def out_of_reach(what: str, cause: str = _USUAL_CAUSE) -> ComputeError:
     """Return the error to raise for a result that the highest precision does not settle."""
-    return ComputeError(
-        f"cannot certify {what} within the cap of {limits.BITS} bits. This happens when alpha * log2(n) "
-        "nears the cap, or when the weights are extremely large or small: lower alpha or n, or rescale "
-        "the weights. An extreme decay or psi can also cause it"
-    )
+    return ComputeError(f"cannot certify {what} within the cap of {limits.BITS} bits. {cause}")

@@ -16,13 +16,13 @@ from latgen.arithmetic.rounding import Figure, check_digits, out_of_reach
 from latgen.evaluation.chains import drop_large_forms
 from latgen.evaluation.cutoffs import Cutoffs
 from latgen.evaluation.workers import open_workers
-from latgen.problem import Problem, check_searchable, decay_of, keys_of, levels
+from latgen.problem import CRITERION_KEYS, Problem, check_searchable, decay_of, keys_of, levels
 from latgen.runtime.memorywatch import watching_memory
 from latgen.search.loop import Stepper
 from latgen.search.parts import new_progress, plain_search
 from latgen.search.plan.estimate import estimate, require_room
 from latgen.search.progress import Progress
-from latgen.search.remarks import warnings_for
+from latgen.search.remarks import floor_warnings, warnings_for
 from latgen.search.tally import Tally
 from latgen.search.terms import BALL_BITS, Setting
 from latgen.search.value import figures_of
@@ -185,13 +185,14 @@ def _complete(
     z = tuple(progress.z)
     search_bits = max([progress.most_bits, *(own.progress.most_bits for own in own_searches)])
     figures = _criterion_figures(setting, search.tally, z, is_embedded=bool(own_searches))
+    criterion = figures.get(CRITERION_KEYS[problem.criterion])
     return Construction(
         problem,
         z,
         setting.digits,
         search_bits,
         undecided_from=min(progress.undecided, default=None),
-        warnings=warnings_for(problem, z),
+        warnings=warnings_for(problem, z) + floor_warnings(problem, criterion),
         terms=search.terms.figures(z) if with_terms else None,
         **figures,
     )

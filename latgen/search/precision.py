@@ -9,13 +9,23 @@ from collections.abc import Callable, Iterator
 
 from latgen import limits
 from latgen.arithmetic.rounding import out_of_reach
+from latgen.errors import ComputeError
 from latgen.evaluation.chains import DOUBLE_BITS, decay_bits
-from latgen.problem import Problem
+from latgen.problem import Problem, decay_of, psi_of
 from latgen.search import tuning
 from latgen.search.candidates import Candidates
 from latgen.search.rules.base import Choice, Verdict
 from latgen.search.scores import Found
 from latgen.search.terms import Setting
+
+_CAUSE_WITH_PSI = (
+    "This happens when an exponential psi has an a_j above about 10, or when the weights are extremely large "
+    "or small: lower the a_j, or rescale the weights"
+)
+_CAUSE_WITH_DECAY = (
+    "This happens when decay is extremely near 0 or 1, or when the weights are extremely large or small: "
+    "take a more moderate decay, or rescale the weights"
+)
 
 
 def first_bits(problem: Problem) -> int:
@@ -54,6 +64,7 @@ class Precision:
     """Raises the precision until a component is chosen, and notes where the next one should start."""
 
     def __init__(self, setting: Setting) -> None:
+        self._problem = setting.problem
         self._progress = setting.progress
         self._least_bits = setting.least_bits
         self._first_bits = first_bits(setting.problem)
@@ -80,6 +91,15 @@ class Precision:
             if len(self._progress.undecided) == widenings:
                 return choice
 
+    def _out_of_reach(self) -> ComputeError:
+        """Return the error for a choice that is still open at the cap."""
+        choice = f"the choice of component {len(self._progress.z) + 1}"
+        if psi_of(self._problem) is not None:
+            return out_of_reach(choice, _CAUSE_WITH_PSI)
+        if decay_of(self._problem) is not None:
+            return out_of_reach(choice, _CAUSE_WITH_DECAY)
+        return out_of_reach(choice)
+
     def _narrow_down(
         self,
         enclose: Callable[[Candidates, int], Found],
@@ -95,7 +115,7 @@ class Precision:
         rises = _rises()
         while verdict.choice is None:
             if bits >= limits.BITS:
-                raise out_of_reach(f"the choice of component {len(self._progress.z) + 1}")
+                raise self._out_of_reach()
             bits = _bits_for_retry(bits, verdict, next(rises))
             candidates = verdict.contenders or candidates
             verdict = judge(candidates, enclose(candidates, bits), bits)

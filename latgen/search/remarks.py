@@ -3,8 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from flint import arb
+
+from latgen.arithmetic.balls import precision
 from latgen.arithmetic.primes import count_units
+from latgen.arithmetic.rounding import Figure
 from latgen.problem import Problem, keys_of
+from latgen.search.floor import Floors
 from latgen.search.parts import given_components
 
 
@@ -32,6 +37,20 @@ def warnings_for(problem: Problem, z: Sequence[int]) -> tuple[str, ...]:
     elif more > 1:
         finding += f", and {more} later components are repeats too"
     return (f"{finding}. {_remedy(problem, len(z))}",)
+
+
+def floor_warnings(problem: Problem, criterion: Figure | None) -> tuple[str, ...]:
+    """Return a warning if the floor of the rule, and not the number of points, has set the criterion."""
+    if criterion is None or not criterion.value or len(given_components(problem)) >= problem.dimension:
+        return ()
+    with precision(53):
+        floor = Floors(problem).of_sum(problem.dimension, bits=0)
+        if floor is None or arb(str(criterion.value)) > floor:
+            return ()
+    return (
+        "the criterion is below the floor of the search, 2^-224 of its value on one point. The search "
+        "tells no smaller terms apart, so more points will not lower it, and it shows no rate of convergence",
+    )
 
 
 def _repeats(z: Sequence[int], n: int, given: int) -> list[_Repeat]:

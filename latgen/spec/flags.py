@@ -13,6 +13,7 @@ from latgen.spec.fields import choice, integer, spec_value
 from latgen.spec.formula import tree_of
 from latgen.spec.lists import split_at_outer_commas
 from latgen.spec.reading import plain_data
+from latgen.spec.space import without_displaced_smoothness
 
 # Product and order weights are POD weights with only one of the two factors.
 _ONLY_FACTOR = {"product": "gamma", "order": "order", "order-dependent": "order"}
@@ -65,16 +66,12 @@ class SpecFlags(NamedTuple):
         """Return a copy of `data` with --space, --decay and --psi, less the keys that the flags displace."""
         if self.decay is not None and alpha is not None:
             raise InputError("--decay and --alpha each give the smoothness. Give only one of them")
-        changed = dict(data)
-        has_both = "alpha" in data and "decay" in data  # no flag mends that, and `parse_spec` refuses it
-        if self.decay is not None and not has_both:
-            changed.pop("alpha", None)
-        if alpha is not None and not has_both:
-            changed.pop("decay", None)
-
+        changed = without_displaced_smoothness(data, alpha, self.decay)
         space = self.space
         if space is None and self.psi is not None:
             space = UNBOUNDED  # no other space has a psi
+        if space is None and self.decay is not None and "psi" in data:
+            raise InputError("--decay is not for the unbounded space. Give --space korobov too")
         if space is not None:
             changed = _in_space(changed, space)
         if self.decay is not None:
@@ -121,6 +118,8 @@ def names_a_file(text: str) -> bool:
 def typed_value(flag: str, text: str) -> Any:
     """Return the value of a flag such as --gamma: a number, a formula, a list of them, or `{file = ...}`."""
     text = text.strip()
+    if not text.startswith("[") and re.search(r"\.[0-9]+\s*,", text) and "(" not in text:
+        raise InputError(f"--{flag} {quoted(text)}: put a list in brackets, as in '[1, 0.5, 0.25]'")
     if not text.startswith("["):
         return {"file": text} if names_a_file(text) else spec_value(text)
     entries = [spec_value(part) for part in split_at_outer_commas(text[1:-1], "(", ")")]
@@ -137,7 +136,8 @@ def per_coordinate_value(key: str, text: str) -> Any:
 
 def _psi_value(text: str) -> dict[str, Any]:
     """Return the key `psi` for a text such as `exponential=0.1+j^-2`."""
-    name, _, rates = text.partition("=")
+    as_in_a_spec = re.fullmatch(r"\s*\{(.*)\}\s*", text)
+    name, _, rates = (as_in_a_spec[1].replace('"', "") if as_in_a_spec else text).partition("=")
     if not rates.strip():
         raise InputError(
             f"--psi {quoted(text)}: write {EXPONENTIAL}=A or {GAUSSIAN}=A, where A gives the a_j, "

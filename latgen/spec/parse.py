@@ -5,7 +5,7 @@ keys of the search, the parameters, the values of `decay` or `psi`, the weights 
 its entries to the resolved spec. The order of those entries shows in reports and in the headers of vectors.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -21,7 +21,7 @@ from latgen.spec.reading import plain_data
 from latgen.spec.scope import Scope, names_written
 from latgen.spec.searchkeys import LARGEST_COMPONENT, SEARCH_KEYS, SEARCH_ONLY, SMALLEST, parse_search_keys
 from latgen.spec.source import read_spec
-from latgen.spec.space import SPACE_KEYS, Space, parse_space
+from latgen.spec.space import SPACE_KEYS, Space, parse_space, without_displaced_smoothness
 from latgen.spec.weights import parse_weights
 
 if TYPE_CHECKING:
@@ -53,6 +53,16 @@ class _Size(NamedTuple):
     is_smallest: bool  # whether the search is to find the number of points. n is then only a lower bound
     d: int
     full_dimension: int  # up to which a prefix and listed subsets may reach, before they are cut to d
+
+
+def _checked_data(spec: Mapping[str, Any], folder: StrPath | None, alpha: Any, decay: Any) -> dict[str, Any]:
+    """Return a spec as plain data with known keys, and with the override of `decay` in place."""
+    data = without_displaced_smoothness(plain_data(spec, folder), alpha, decay)
+    if decay is not None:
+        data["decay"] = plain_data(str(decay) if isinstance(decay, Fraction) else decay, folder, "decay")
+    data.pop("result", None)  # a report is a spec with this table added
+    fields.check_keys(data, _KEYS, "the spec")
+    return data
 
 
 def _criterion(data: Mapping[str, Any]) -> str:
@@ -219,6 +229,7 @@ def parse_spec(
     points: Number | None = None,
     dimension: Number | None = None,
     alpha: Number | None = None,
+    decay: Number | Sequence[Number] | None = None,
     parameters: Mapping[str, Any] | None = None,
     vector: "Vector | None" = None,
     folder: StrPath | None = ".",
@@ -229,9 +240,7 @@ def parse_spec(
     the smaller of the two, and the keys that only steer the search are left out. Files that the spec names
     are looked for in `folder`; None forbids them.
     """
-    data = plain_data(spec, folder)
-    data.pop("result", None)  # a report is a spec with this table added
-    fields.check_keys(data, _KEYS, "the spec")
+    data = _checked_data(spec, folder, alpha, decay)
     criterion = _criterion(data)
     space = parse_space(data, criterion, alpha)
     if "runs" in data:
@@ -251,7 +260,7 @@ def parse_spec(
         resolved["parameters"] = parameters
 
     scope = Scope.of(resolved)
-    decay = parse_decay(resolved["decay"], scope, size.d) if "decay" in resolved else None
+    rhos = parse_decay(resolved["decay"], scope, size.d) if "decay" in resolved else None
     psi = parse_psi(resolved["psi"], scope, size.d) if "psi" in resolved else None
     weights = parse_weights(_weight_tables(data, space.name), scope, size.d, size.full_dimension)
     resolved["weights"] = weights.resolved
@@ -271,7 +280,7 @@ def parse_spec(
         _weights=weights.family,
         _keys=search.keys,
         _inputs=tuple(each.input for each in inputs),
-        _decay=decay,
+        _decay=rhos,
         _psi=psi,
     )
 
@@ -282,6 +291,7 @@ def load_spec(
     points: Number | None = None,
     dimension: Number | None = None,
     alpha: Number | None = None,
+    decay: Number | Sequence[Number] | None = None,
     parameters: Mapping[str, Any] | None = None,
     vector: "Vector | None" = None,
 ) -> Problem:
@@ -292,7 +302,13 @@ def load_spec(
     data = read_spec(path)
     try:
         return parse_spec(
-            data, points=points, dimension=dimension, alpha=alpha, parameters=parameters, vector=vector
+            data,
+            points=points,
+            dimension=dimension,
+            alpha=alpha,
+            decay=decay,
+            parameters=parameters,
+            vector=vector,
         )
     except InputError as error:
         raise InputError(f"{name_of(path)}: {error}") from None

@@ -66,6 +66,18 @@ def parse_space(data: Mapping[str, Any], criterion: str, alpha_override: Any) ->
     return Space(name, alpha, {"alpha": fields.exact_text(alpha)})
 
 
+def without_displaced_smoothness(data: Mapping[str, Any], alpha: Any, decay: Any) -> dict[str, Any]:
+    """Return a copy of `data` without `alpha` if `decay` is overridden, and the other way round."""
+    changed = dict(data)
+    if "alpha" in data and "decay" in data:
+        return changed  # no override mends that, and `parse_space` refuses it
+    if decay is not None:
+        changed.pop("alpha", None)
+    if alpha is not None:
+        changed.pop("decay", None)
+    return changed
+
+
 def _check_integration_space(name: str, data: Mapping[str, Any], criterion: str) -> None:
     """Refuse what has no meaning in the Sobolev space or the unbounded one."""
     if criterion != INTEGRATION:

@@ -64,7 +64,10 @@ def test_a_choice_too_close_to_call_at_the_floor_widens_the_tolerance():
 
 
 def test_candidates_that_are_all_on_the_floor_tie():
-    assert construct(decay_spec(101, 3, 1e-80, distinct=True, criterion="integration")).z == (1, 2, 4)
+    result = construct(decay_spec(101, 3, 1e-80, distinct=True, criterion="integration"))
+    assert result.z == (1, 2, 4)
+    assert ["below the floor" in warning for warning in result.warnings] == [True]
+    assert not construct(decay_spec(101, 3, 1e-8)).warnings
 
 
 @pytest.mark.parametrize(

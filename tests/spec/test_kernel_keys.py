@@ -47,6 +47,16 @@ def test_what_is_refused(keys, message):
         latgen.parse_spec(BASE | keys)
 
 
+def test_an_override_of_one_smoothness_replaces_the_other():
+    assert (
+        latgen.parse_spec(BASE | {"decay": 0.5}, alpha=4).spec == latgen.parse_spec(BASE | {"alpha": 4}).spec
+    )
+    listed = {"decay": [0.5, 0.25, "1/8"]}
+    assert latgen.parse_spec(BASE | {"alpha": 4}, **listed).spec == latgen.parse_spec(BASE | listed).spec
+    with pytest.raises(latgen.InputError, match="decay and alpha each say"):
+        latgen.parse_spec(BASE, alpha=4, decay=0.5)
+
+
 def test_values_come_from_formulas_parameters_and_files(tmp_path):
     spec = BASE | {"decay": "c * j^-1.5", "parameters": {"c": 0.5}}
     problem = latgen.parse_spec(spec, parameters={"c": 0.25})
