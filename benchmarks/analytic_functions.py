@@ -7,7 +7,7 @@ and changing or removing one is not.
 
 Variable j enters each function through a wave of the known size b_j, and the recipe is
 gamma_j = rho_j = (b_j / 2)^2. The control has the same gamma_j and a finite alpha. It is given the least
-error over `ALPHAS` and `METHODS`, each alpha with a vector of its own. Errors are measured on shifted lattices.
+error over `ALPHAS` and `METHODS`, each alpha with its own vector. Errors are measured on shifted lattices.
 """
 
 from collections.abc import Callable

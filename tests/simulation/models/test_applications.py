@@ -1,6 +1,7 @@
 """The worked examples, against known solutions and published errors."""
 
 import csv
+import json
 import os
 import runpy
 import shutil
@@ -81,3 +82,10 @@ def test_one_make_gives_the_published_errors_at_the_smallest_size(shell):
     assert make("THETAS=3.6", "CURVES=integration")[1]["3.6", "integration"] == pytest.approx(
         1.784e-05, rel=0.5
     )
+    # The control is the best of its trials, and lies between the analytic and the published curves.
+    errors = make("THETAS=3.6", "CURVES=control analytic", "ALPHAS=8")[1]
+    trials = [json.loads(path.read_text()) for path in folder.glob("runs/3.6_control-*.json")]
+    assert {(trial["alpha"], trial["method"]) for trial in trials} == {(8, "kernel"), (8, "lattice")}
+    least = min(trial["estimated_error"] for trial in trials) * 31 / 32
+    assert errors["3.6", "control"] == pytest.approx(least, rel=1e-3)
+    assert errors["3.6", "analytic"] < errors["3.6", "control"] < min(published["3.6"])
