@@ -41,7 +41,7 @@ _RHO_SCATTER = 0.5
 # The standard deviations of the level and the slope of the line, and of the constant for rho.
 _TREND_SCATTER = 4.0
 _OFFSET_SCATTER = 1.5
-# The fit starts from lines with this gamma_1 and each of these slopes, and keeps the likelier result.
+# The likelihood has many maxima, so the fit has several starts. All have this gamma_1, or this largest gamma_j.
 _FIRST_GAMMA = 0.1
 _FIRST_SLOPES = (0.0, -4.0)
 # Beside the mean square of the samples, a smaller energy in all classes may be rounding.
@@ -49,14 +49,13 @@ _ROUNDING_ENERGY = 1e-28
 # The optimiser's trial steps may go anywhere. Logarithms are held within this, so that nothing overflows.
 _LOG_RANGE = 150.0
 
-# A first design shows only the first few degrees, after which many functions fall faster. The fitted values
-# are multiplied by this, which costs little where they were right.
-_SHRINKAGE = 0.6
-# What the runs did not see may still be there. So no value is below the first number, and the largest gamma_j
-# is not below the second.
+# Values that are too large cost less than values that are too small, so the fitted ones are multiplied by this.
+_MARGIN = 1.4
+# A function may lack its even degrees, which looks like a very small rho_j. So rho_j / gamma_j is at least this.
+_LEAST_RHO_TO_GAMMA = 0.2
+# What the runs did not see may still be there, so no value is below this.
 _LEAST_VALUE = 1e-24
-_LEAST_LEADING_GAMMA = 1e-3
-_LARGEST_GAMMA = 1.0
+_LEADING_GAMMA_RANGE = (1e-3, 1.0)
 _LARGEST_RHO = 0.9
 
 
@@ -104,12 +103,13 @@ class _Parameters(NamedTuple):
 
     def decay(self, factor: float = 1.0) -> Decay:
         """Return gamma_j and rho_j times `factor`, within their ranges."""
-        log_gamma = self.log_gamma + math.log(factor)
-        # A common factor of the gamma_j says only how much the coordinates interact.
-        log_gamma += max(0.0, math.log(_LEAST_LEADING_GAMMA) - log_gamma.max())
-        log_rho = self.log_rho + math.log(factor)
+        # A common factor of the gamma_j says only how much the coordinates interact. So it may change, to
+        # bring the largest into its range.
+        leading = self.log_gamma.max() + math.log(factor)
+        log_gamma = self.log_gamma - self.log_gamma.max() + np.clip(leading, *np.log(_LEADING_GAMMA_RANGE))
+        log_rho = np.maximum(self.log_rho + math.log(factor), log_gamma + math.log(_LEAST_RHO_TO_GAMMA))
         return Decay(
-            gamma=np.exp(np.clip(log_gamma, math.log(_LEAST_VALUE), math.log(_LARGEST_GAMMA))),
+            gamma=np.maximum(np.exp(log_gamma), _LEAST_VALUE),
             rho=np.exp(np.clip(log_rho, math.log(_LEAST_VALUE), math.log(_LARGEST_RHO))),
         )
 
@@ -191,23 +191,33 @@ def fitted_decay(problem: Problem, z: tuple[int, ...], columns: Array) -> Decay:
     rounding = _ROUNDING_ENERGY * energies.sum(axis=0) / len(energies)
     # Each column counts alike, whatever its unit.
     pooled = ((energies + rounding) / energies[1:].sum(axis=0)).mean(axis=1)
-    fits = [_fit(n, z, pooled, slope) for slope in _FIRST_SLOPES]
+    fits = [_fit(n, z, pooled, start) for start in _starts(n, z, pooled)]
     _, best = min(fits, key=lambda fit: fit[0])
-    return best.decay(_SHRINKAGE)
+    return best.decay(_MARGIN)
 
 
-def _fit(n: int, z: tuple[int, ...], energies: Array, first_slope: float) -> tuple[float, _Parameters]:
-    """Return minus the log posterior and the parameters, at a maximum near a line with this slope."""
+def _starts(n: int, z: tuple[int, ...], energies: Array) -> list[_Parameters]:
+    """Return starts on straight lines, and one at which each gamma_j follows the energy of the class z_j."""
     zeros = np.zeros(len(z))
-    parameters = _Parameters(
+    flat = _Parameters(
         scale=0.0,
         floor=math.log(np.median(energies)),
         level=math.log(_FIRST_GAMMA),
-        slope=first_slope,
+        slope=0.0,
         offset=0.0,
         gamma_deviations=zeros,
         rho_deviations=zeros,
     )
+    log_energies = np.log(energies[up_to_sign(np.array(z), n)])
+    centre = float(np.median(log_energies))
+    as_observed = flat._replace(
+        level=flat.level + centre - log_energies.max(), gamma_deviations=log_energies - centre
+    )
+    return [*(flat._replace(slope=slope) for slope in _FIRST_SLOPES), as_observed]
+
+
+def _fit(n: int, z: tuple[int, ...], energies: Array, parameters: _Parameters) -> tuple[float, _Parameters]:
+    """Return minus the log posterior and the parameters, at a maximum near the given ones."""
     options = {"maxiter": _MOST_ITERATIONS}
     for _ in range(_ROUNDS):
         posterior = _Posterior(n, z, energies, parameters.decay())

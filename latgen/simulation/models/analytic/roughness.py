@@ -12,6 +12,8 @@ interact strongly. A function with kinks has coefficients that fall like a power
 The cost is one FFT for each column that is tested.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.ndimage import percentile_filter
 
@@ -23,11 +25,11 @@ from latgen.simulation.models.analytic.classes import SharedClasses, class_energ
 from latgen.simulation.models.analytic.indices import step_costs
 from latgen.simulation.sampling.samples import Samples
 
-_SLOW_OVERALL_PACE = 1 / 3
-_SLOW_AXIS_PACE = 0.4
+_SLOW_OVERALL_PACE = 0.38
+_SLOW_AXIS_PACE = 0.5
 # Either way, the squared coefficients must end up at least this many e-folds above the spec.
 _LEAST_EXCESS = 5.0
-# A smaller energy, beside the mean square of the samples, may be rounding.
+# A smaller energy, beside the mean square of the samples, may be rounding. All such are given one low value.
 _ROUNDING_ENERGY = 1e-26
 # The overall pace ends where the energy that is left is this many times what the last classes extend to.
 _ABOVE_PLATEAU = 2.0
@@ -36,12 +38,22 @@ _STANDS_OUT = 20.0
 # The ranges of degrees that are tested along an axis, and the share of a range that must stand out.
 _DEGREE_RANGES = (range(3, 9), range(5, 13), range(9, 21), range(17, 37), range(33, 65))
 _LEAST_STANDING_OUT = 0.4
+# An axis with less than this share of the variance is not tested, as aliasing would swamp it.
+_WEAK_AXIS = 1e-3
 # These bound the cost of the test.
 _MOST_COLUMNS = 16
-_MOST_AXES = 32
+_MOST_AXES = 8
 _MOST_RANKS = 2**10
 
 _LARGER_DECAY = "give a larger decay, or let --weights-out fit one"
+
+
+class _Axis(NamedTuple):
+    """The indices k e_j for k = 0, 1, ..."""
+
+    j: int
+    classes: Array
+    is_own: Array  # whether no strong axis has a lower degree in the class
 
 
 def roughness_warnings(
@@ -54,7 +66,9 @@ def roughness_warnings(
         return ()
     columns = runs.columns[:, tested]
     energies = class_energies(columns / np.abs(columns).max(axis=0), problem.points)
-    energies = np.maximum(energies / energies.sum(axis=0), _ROUNDING_ENERGY / len(energies))
+    rounding = _ROUNDING_ENERGY * energies.sum(axis=0)
+    energies = np.where(energies > rounding, energies, rounding / len(energies))
+    energies /= energies[1:].sum(axis=0)
 
     slow_axes = _slow_axes(problem, z, indices, energies)
     is_slow = _is_slow_overall(indices, energies) | slow_axes.any(axis=0)
@@ -114,29 +128,43 @@ def _least_costs(indices: SharedClasses, is_counted: Array | slice) -> Array:
     return least
 
 
+def _strong_axes(z: tuple[int, ...], n: int, energies: Array) -> list[_Axis]:
+    """Return the axes that hold the most energy at the degrees 1 and 2 of some column."""
+    components = np.array(z)
+    strengths = np.maximum(energies[up_to_sign(components, n)], energies[up_to_sign(2 * components % n, n)])
+    strengths = strengths.max(axis=1)
+    strongest = np.argsort(-strengths, kind="stable")[:_MOST_AXES]
+    strongest = strongest[strengths[strongest] > _WEAK_AXIS]
+
+    # A class that lies on several axes, or twice on one, is put down to the lowest degree.
+    degrees = np.arange(min(_DEGREE_RANGES[-1].stop, n // 2 + 1))
+    classes = up_to_sign(components[strongest, None] * degrees % n, n)
+    lowest_degrees = np.full(len(energies), n)
+    np.minimum.at(lowest_degrees, classes, np.broadcast_to(degrees, classes.shape))
+    return [
+        _Axis(j, on_axis, lowest_degrees[on_axis] == degrees)
+        for j, on_axis in zip(strongest.tolist(), classes, strict=True)
+    ]
+
+
 def _slow_axes(problem: Problem, z: tuple[int, ...], indices: SharedClasses, energies: Array) -> Array:
-    """Return a mask of shape (d, columns) of the axes with a slow pace. Only the strongest are tested."""
-    n = problem.points
+    """Return a mask of shape (d, columns) of the axes with a slow pace."""
     terms = indices.pairs.terms
     steps = step_costs(problem)
     background = _Background(_least_costs(indices, slice(None)), energies)
-    degrees = np.arange(min(_DEGREE_RANGES[-1].stop, n // 2 + 1))
-    strengths = energies[up_to_sign(np.array(z), n)].max(axis=1)
-
     is_slow = np.zeros((problem.dimension, energies.shape[1]), bool)
-    for j in np.argsort(-strengths, kind="stable")[:_MOST_AXES].tolist():
-        classes = up_to_sign(degrees * z[j] % n, n)
-        is_off_axis = (terms.orders > 1) | (terms.coordinates[:, 0] != j)
+    for j, classes, is_own in _strong_axes(z, problem.points, energies):
         on_axis = energies[classes]
-        stands_out = on_axis > _STANDS_OUT * background.at(_least_costs(indices, is_off_axis)[classes])
-        # If z_j is not a unit, its multiples soon come back to the same classes.
-        stands_out[len(np.unique(classes)) :] = False
-        stands_out &= on_axis > _ROUNDING_ENERGY
-        for tested in (np.array(each) for each in _DEGREE_RANGES if each.stop <= len(degrees)):
-            falls = np.log(on_axis[1:3].max(axis=0) / on_axis[tested])
-            expected_falls = steps[j] * (tested[:, None] - 1)
+        first_energy = (on_axis * is_own[:, None])[1:3].max(axis=0)
+        is_off_axis = (terms.orders > 1) | (terms.coordinates[:, 0] != j)
+        explained = _STANDS_OUT * background.at(_least_costs(indices, is_off_axis)[classes])
+        stands_out = (on_axis > explained) & is_own[:, None]
+        stands_out &= first_energy > _WEAK_AXIS
+        for degrees in (np.array(each) for each in _DEGREE_RANGES if each.stop <= len(classes)):
+            falls = np.log(np.maximum(first_energy, _WEAK_AXIS) / on_axis[degrees])
+            expected_falls = steps[j] * (degrees[:, None] - 1)
             are_slow = falls < np.minimum(_SLOW_AXIS_PACE * expected_falls, expected_falls - _LEAST_EXCESS)
-            counted = stands_out[tested].sum(axis=0)
-            mostly_slow = 2 * (are_slow & stands_out[tested]).sum(axis=0) > counted
-            is_slow[j] |= mostly_slow & (counted >= _LEAST_STANDING_OUT * len(tested))
+            counted = stands_out[degrees].sum(axis=0)
+            mostly_slow = 2 * (are_slow & stands_out[degrees]).sum(axis=0) > counted
+            is_slow[j] |= mostly_slow & (counted >= _LEAST_STANDING_OUT * len(degrees))
     return is_slow
