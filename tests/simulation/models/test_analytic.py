@@ -36,7 +36,9 @@ FAMILIES = {
 
 
 def problem_of(n, d, decay, weights, space="korobov"):
-    return latgen.parse_spec({"points": n, "dimension": d, "decay": decay, "weights": weights, "space": space})
+    return latgen.parse_spec(
+        {"points": n, "dimension": d, "decay": decay, "weights": weights, "space": space}
+    )
 
 
 def fitted(problem, f, **options):
@@ -232,7 +234,12 @@ def test_what_needs_a_finite_alpha_is_refused_by_name():
     for options, name in (({"method": "lattice"}, "the lattice method needs"), ({"M": 10}, "M needs")):
         with pytest.raises(latgen.InputError, match=name):
             latgen.fit(problem, [1, 3], samples=np.arange(11), **options)
-    spec = {"space": "unbounded", "criterion": "integration", "psi": {"exponential": 1}, "weights": product(1)}
+    spec = {
+        "space": "unbounded",
+        "criterion": "integration",
+        "psi": {"exponential": 1},
+        "weights": product(1),
+    }
     with pytest.raises(latgen.InputError, match='"unbounded" is for integration only'):
         latgen.fit(latgen.parse_spec(spec | {"points": 11, "dimension": 2}), [1, 3], samples=np.arange(11))
 
@@ -246,6 +253,8 @@ def test_the_command_writes_a_model_its_terms_and_the_next_spec(tmp_path, space)
     shell("approx z.txt z.txt --function f.py:f -o m.npz --coefficients c.txt --weights-out next.toml")
     model = latgen.load_model(shell.folder / "m.npz")
     assert np.load(shell.folder / "m.npz")["format"] == 4 and model.method == "kernel"
-    assert true_error(model, lambda x: np.exp(np.cos(2 * np.pi * x) @ [0.1, 0.05])) < 3 * model.estimated_error
+    assert (
+        true_error(model, lambda x: np.exp(np.cos(2 * np.pi * x) @ [0.1, 0.05])) < 3 * model.estimated_error
+    )
     assert len(np.loadtxt(shell.folder / "c.txt")) == model.index_count
     assert latgen.load_spec(shell.folder / "next.toml").alpha is None

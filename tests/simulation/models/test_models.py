@@ -319,7 +319,8 @@ def test_the_next_spec_finds_the_inputs_that_matter():
 
 
 @pytest.mark.parametrize(
-    ("version", "name"), [(2, "series"), (2, "listed"), (2, "kernel"), (3, "series"), (3, "kernel"), (4, "series"), (4, "kernel")]
+    ("version", "name"),
+    [(2, "series"), (2, "listed"), (2, "kernel"), (3, "series"), (3, "kernel"), (4, "series"), (4, "kernel")],
 )
 def test_model_files_of_later_formats_keep_opening(version, name):
     folder = TESTS / f"stored/format{version}"

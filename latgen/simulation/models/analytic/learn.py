@@ -41,7 +41,8 @@ _RHO_SCATTER = 0.5
 # The standard deviations of the level and the slope of the line, and of the constant for rho.
 _TREND_SCATTER = 4.0
 _OFFSET_SCATTER = 1.5
-# The likelihood has many maxima, so the fit has several starts. All have this gamma_1, or this largest gamma_j.
+# The likelihood has many maxima, so the fit has several starts. All have this gamma_1, or this largest
+# gamma_j.
 _FIRST_GAMMA = 0.1
 _FIRST_SLOPES = (0.0, -4.0)
 # Beside the mean square of the samples, a smaller energy in all classes may be rounding.
@@ -49,9 +50,11 @@ _ROUNDING_ENERGY = 1e-28
 # The optimiser's trial steps may go anywhere. Logarithms are held within this, so that nothing overflows.
 _LOG_RANGE = 150.0
 
-# Values that are too large cost less than values that are too small, so the fitted ones are multiplied by this.
+# Values that are too large cost less than values that are too small, so the fitted ones are multiplied by
+# this.
 _MARGIN = 1.4
-# A function may lack its even degrees, which looks like a very small rho_j. So rho_j / gamma_j is at least this.
+# A function may lack its even degrees, which looks like a very small rho_j. So rho_j / gamma_j is at least
+# this.
 _LEAST_RHO_TO_GAMMA = 0.2
 # What the runs did not see may still be there, so no value is below this.
 _LEAST_VALUE = 1e-24
