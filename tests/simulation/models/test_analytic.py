@@ -128,6 +128,7 @@ def test_missed_classes_get_no_support_of_weight_zero():
     assert max(np.count_nonzero(indices, axis=1).max() for indices, _ in model.terms()) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("space", ["korobov", "chebyshev"])
 def test_errors_reach_rounding_quietly_with_exact_statistics(space):
     f = of_modes(np.exp, 2, space)

@@ -34,6 +34,7 @@ _TERMS_PER_NODE = 4
 _ROOM_BY_ORDER = np.maximum(1, 2.0 ** (np.arange(9) - 5))
 # The moments of a Chebyshev series take a dense triangular matrix of this size for an input.
 _HIGHEST_CHEBYSHEV_DEGREE = 2**12
+_CHEAP_CHEBYSHEV_DEGREE = 2**9  # up to which that takes no time
 _MOST_COMPLETIONS = 12
 _BYTES_PER_TERM = 2000
 _BYTES_PER_COEFFICIENT = 40
@@ -60,12 +61,19 @@ class _Probes(NamedTuple):
     fitted: Array
 
 
+def _highest_degree(problem: Problem) -> int:
+    if problem.space != CHEBYSHEV:
+        return min(problem.points, 2**30)
+    # A degree above n/2 takes the values of a lower one at all nodes, and serves only the error estimate.
+    return min(max(_CHEAP_CHEBYSHEV_DEGREE, 5 * problem.points // 8), _HIGHEST_CHEBYSHEV_DEGREE)
+
+
 def folded_design(problem: Problem, z: tuple[int, ...]) -> Design:
     """Return the cheapest terms, and as many more as it takes to match any values at the nodes."""
     aliasing = Aliasing(problem, z)
     room = _TERMS_PER_NODE * aliasing.size
     require_memory(_BYTES_PER_TERM * room, f"interpolation on {aliasing.size} runs", "Use fewer runs.")
-    highest = _HIGHEST_CHEBYSHEV_DEGREE if problem.space == CHEBYSHEV else min(problem.points, 2**30)
+    highest = _highest_degree(problem)
     cheapest = cheapest_magnitudes(problem, room, _ROOM_BY_ORDER, highest)
     indices = CostedTerms.concatenate([CostedTerms.constant(), cheapest])
     matrix = aliasing.matrix(indices.terms)
