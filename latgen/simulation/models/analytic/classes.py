@@ -28,8 +28,9 @@ class SharedClasses:
     Attributes:
         pairs: The indices, with the sign that puts them in a class m <= n/2, and sorted by that class.
         classes: The class of each.
-        log_sums: The log of the sum of 1 / r over each class m = 0..n/2. It is -inf for a class without an
-        index. shares: The share s_h of each, which is also that of -h. share_of_zero: The share of h = 0.
+        log_sums: The log of the sum of 1 / r over each class m = 0..n/2. It is -inf for an empty class.
+        shares: The share s_h of each, which is also that of -h.
+        share_of_zero: The share of h = 0.
     """
 
     def __init__(self, pairs: CostedTerms, z: tuple[int, ...], n: int) -> None:

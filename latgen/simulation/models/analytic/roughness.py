@@ -26,6 +26,9 @@ from latgen.simulation.models.analytic.indices import step_costs
 from latgen.simulation.sampling.samples import Samples
 
 _SLOW_OVERALL_PACE = 0.38
+# A pace below the first number is slow too, if it drops below the second on the way to the last classes.
+_DOUBTFUL_PACE = 0.5
+_SLOW_PACE_TO_THE_END = 0.45
 _SLOW_AXIS_PACE = 0.5
 # Either way, the squared coefficients must end up at least this many e-folds above the spec.
 _LEAST_EXCESS = 5.0
@@ -97,12 +100,20 @@ def _is_slow_overall(indices: SharedClasses, energies: Array) -> Array:
     last_first = ranking[::-1]
     energy_left = np.cumsum(energies[last_first], axis=0)[::-1]
     log_expected_left = np.logaddexp.accumulate(indices.log_sums[last_first])[::-1]
-    plateau = len(ranking) * energies[ranking[3 * len(ranking) // 4 :]].mean(axis=0)
-    last = np.maximum((energy_left > _ABOVE_PLATEAU * plateau).sum(axis=0) - 1, 0)
+    last_quarter = 3 * len(ranking) // 4
+    plateau = len(ranking) * energies[ranking[last_quarter:]].mean(axis=0)
+    above_plateau = np.maximum((energy_left > _ABOVE_PLATEAU * plateau).sum(axis=0) - 1, 0)
 
-    fall = np.log(energy_left[0] / np.take_along_axis(energy_left, last[None], axis=0)[0])
-    expected_fall = log_expected_left[0] - log_expected_left[last]
-    return np.asarray((fall < _SLOW_OVERALL_PACE * expected_fall) & (fall < expected_fall - _LEAST_EXCESS))
+    def is_slower_than(pace: float, ranks: Array | int) -> Array:
+        """Return for each column whether it has a lower pace up to its rank."""
+        fall = np.log(energy_left[0] / energy_left[ranks, np.arange(energies.shape[1])])
+        expected_fall = log_expected_left[0] - log_expected_left[ranks]
+        return np.asarray((fall < pace * expected_fall) & (fall < expected_fall - _LEAST_EXCESS))
+
+    slows_down = is_slower_than(_DOUBTFUL_PACE, above_plateau) & is_slower_than(
+        _SLOW_PACE_TO_THE_END, last_quarter
+    )
+    return np.asarray(is_slower_than(_SLOW_OVERALL_PACE, above_plateau) | slows_down)
 
 
 class _Background:
