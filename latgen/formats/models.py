@@ -27,7 +27,8 @@ Versions:
     2   Adds `output_shape`, `is_complex`, `output_names`, `runs_used`, `warnings`, and the series. A lattice
         model on a listed index set has `unpaired` and `has_zero` in place of `M`.
     3   Adds `noise_variance` for each column, and `free_constant` for a kernel model that has one.
-    4   Any model of a spec with `decay`. In the folded spaces the kernel method then gives a series.
+    4   Any model of a spec with `decay`, or with inputs that have a `count`. With `decay`, the kernel
+        method gives a series in the folded spaces.
 
 A model is written in the lowest format that holds it, so that as many releases as possible can open it.
 """
@@ -55,6 +56,7 @@ from latgen.simulation.models.periodic.lattice import LatticeModel, lattice_mode
 from latgen.simulation.models.periodic.pairs import Pairs
 from latgen.simulation.models.series.model import Series, SeriesModel
 from latgen.simulation.sampling.outputs import Outputs
+from latgen.spec.header import needs_new_formats
 from latgen.spec.parse import parse_spec
 from latgen.spec.reading import parse_toml
 
@@ -111,7 +113,7 @@ def _arrays_of(model: Model) -> dict[str, Array]:
 
 def _lowest_format(model: Model, method_arrays: Arrays) -> int:
     """Return the lowest format that holds a model whose method gives these arrays."""
-    if decay_of(model.problem) is not None:
+    if needs_new_formats(model.problem.spec):
         return 4
     if model.noise is not None or "free_constant" in method_arrays:
         return 3

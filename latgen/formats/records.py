@@ -21,7 +21,7 @@ from typing import TYPE_CHECKING, Any
 
 from latgen.arithmetic.rounding import Figure, scientific
 from latgen.problem import Problem
-from latgen.spec.header import KERNEL_KEYS, has_kernel_key
+from latgen.spec.header import KERNEL_KEYS, needs_new_formats
 from latgen.version import __version__
 
 if TYPE_CHECKING:  # a command loads only the task that it runs
@@ -143,7 +143,7 @@ def spec_text(problem: Problem) -> str:
 
 def to_report(problem: Problem, command: str, record: Record) -> str:
     """Return the report of a command. It also serves as a spec, as the spec reader skips `[result]`."""
-    version = 2 if has_kernel_key(problem.spec) else 1
+    version = 2 if needs_new_formats(problem.spec) else 1
     result = {"format": version, "latgen": __version__, "command": command}
     result |= _plain_data(_with_upper_bounds(record))
     return spec_text(problem) + "\n" + _toml_text({"result": result})

@@ -6,9 +6,10 @@ checksum of the data. A long list gives way to a placeholder with its length and
 Versions:
 
     1   A list of more than 1000 values is left out.
-    2   The spec has one of `KERNEL_KEYS`. A list is left out only if it has more than 10^5 values.
+    2   The spec has something that releases before 0.4.0 lack: see `needs_new_formats`. A list is left out
+        only if it has more than 10^5 values.
 
-A spec without those keys is written as format 1. Nothing here knows the other keys of a spec, but for
+Any other spec is written as format 1. Nothing here knows the other keys of a spec, but for
 `weights`, whose tables are shortened one by one, and for `prefix` and `extends`, whose lists can be recovered
 from the components of the vector.
 """
@@ -49,6 +50,15 @@ _REPLACEMENT_CHARACTER = 0xFFFD
 def has_kernel_key(spec: Mapping[str, Any]) -> bool:
     """Return whether a spec gives its kernel by `decay` or by `psi`."""
     return any(key in spec for key in KERNEL_KEYS)
+
+
+def needs_new_formats(spec: Mapping[str, Any]) -> bool:
+    """Return whether releases before 0.4.0 cannot read a spec, as it has a kernel key or a `count`."""
+    tables = spec.get("inputs")
+    has_count = isinstance(tables, list) and any(
+        isinstance(each, dict) and "count" in each for each in tables
+    )
+    return has_kernel_key(spec) or has_count
 
 
 def _toml_string(text: str) -> str:
@@ -128,7 +138,7 @@ def _wrapped(assignment: str) -> list[str]:
 
 def spec_lines(spec: Mapping[str, Any]) -> list[str]:
     """Return the comment lines that hold a resolved spec, without their `# `."""
-    version = 2 if has_kernel_key(spec) else 1
+    version = 2 if needs_new_formats(spec) else 1
     short = _shortened(spec, LISTED_VALUES_IN_FORMAT_2 if version == 2 else LISTED_VALUES)
     lines = [f"spec format {version}, sha256 {_checksum(short)}: `latgen construct` and `bound` read it here"]
     for key, value in short.items():
@@ -177,9 +187,14 @@ def header_spec(text: str, name: str, z: Sequence[int]) -> dict[str, Any] | None
             f"{name}: the spec in its header was changed or damaged, so it may not be this vector's. "
             "Give a spec file"
         )
-    if stamp and int(stamp["format"]) == 2 and not has_kernel_key(data):
+    if (
+        stamp
+        and int(stamp["format"]) == 2
+        and not needs_new_formats(data)
+        and not is_omitted(data.get("inputs"))
+    ):
         raise InputError(
-            f"{name} has its spec in format 2, which this latgen reads only with decay or psi. "
+            f"{name} has its spec in format 2, which this latgen reads only with decay, psi or count. "
             "Upgrade latgen, or give a spec file"
         )
     _recover_list(data, "prefix", z, data.get("points"))

@@ -3,10 +3,12 @@
 A table gives a name, a distribution and perhaps `limits`, the range of a design's nodes. The four classical
 distributions (uniform, normal, and their logarithmic forms) have closed formulas. Any other, and any that is
 truncated, goes through `laws`, which is loaded only then because it imports scipy.stats.
+
+A table with a `count` stands for so many inputs. They share one distribution, which is read once, and the
+resolved spec keeps them in one table.
 """
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -20,6 +22,7 @@ from latgen.simulation.inputs.base import LARGEST_VALUE, LOGNORMAL, LOGUNIFORM, 
 from latgen.spec.defaults import default_reach
 from latgen.spec.fields import check_keys, point_count
 from latgen.spec.header import own_header
+from latgen.spec.inputnames import check_distinct, input_names, written_out
 from latgen.spec.inputnumbers import check_range, numbers
 
 if TYPE_CHECKING:
@@ -34,8 +37,6 @@ _CLASSICAL_FORMS = {
 }
 _FORMS = _CLASSICAL_FORMS | {"triangular": "[low, mode, high]", "scipy": '{name = "gamma", a = 3}'}
 
-# A name must survive as the heading of a column in any table of results.
-_NAME = re.compile(r"""[^\W\d][^\s,;"'#]*( [^\s,;"'#]+)*""")
 # Phi(-1), rounded up: the probability in a normal tail beyond one standard deviation.
 _TAIL_BEYOND_ONE_SD = 0.158656
 # The quantiles of a normal input stay within so many standard deviations.
@@ -47,22 +48,23 @@ class LimitDefaults(NamedTuple):
 
     reach: float  # how many standard deviations from its mean the nodes of a normal input go
     by_quantile: bool  # whether the nodes follow the distribution
-    earlier_tables: Sequence[Any]  # the inputs of a design whose nodes must stay where they are
+    # The inputs of designs whose nodes must stay where they are, with one table for each.
+    earlier_tables: Sequence[dict[str, Any]]
 
 
-class ParsedInput(NamedTuple):
-    """An input, and its table in the resolved spec."""
+class ParsedInputs(NamedTuple):
+    """Some inputs, and their tables in the resolved spec."""
 
-    input: Input
-    resolved: dict[str, Any]
+    inputs: list[Input]
+    resolved: list[dict[str, Any]]
 
 
-def _tables_of_inputs(design: dict[str, Any], key: str) -> list[Any]:
-    """Return the `inputs` of an earlier design, which a message calls `key`."""
+def _tables_of_inputs(design: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    """Return a table for each of the `inputs` of an earlier design, which a message calls `key`."""
     tables = design.get("inputs", [])
     if not isinstance(tables, list):
         raise InputError(f"{key} must be a list with a table for each input, not {quoted(tables)}")
-    return tables
+    return written_out([table for table in tables if isinstance(table, dict)], key)
 
 
 def limit_defaults(n: int, d: int, space: str, extends: Any, vector: "Vector | None") -> LimitDefaults:
@@ -84,15 +86,6 @@ def limit_defaults(n: int, d: int, space: str, extends: Any, vector: "Vector | N
         if "extends" in header and header.get("space") == space:
             earlier_tables = [*_tables_of_inputs(header, "inputs in the vector's header"), *earlier_tables]
     return LimitDefaults(reach, space != CHEBYSHEV, earlier_tables)
-
-
-def _checked_name(name: Any, where: str) -> str:
-    if not isinstance(name, str) or not _NAME.fullmatch(name) or not name.isprintable():
-        raise InputError(
-            f"{where}.name = {quoted(name)} cannot head a column. Start with a letter, and leave out "
-            "commas, semicolons, quotes and #"
-        )
-    return name
 
 
 def _distribution_key(table: dict[str, Any], where: str, name: str) -> str:
@@ -127,13 +120,6 @@ def _with_infinities_as_words(value: Any) -> Any:
     return str(float(value)) if isinstance(value, Decimal) and value.is_infinite() else value
 
 
-def _is_same_input(table: Any, resolved: dict[str, Any]) -> bool:
-    """Return whether a table of an earlier design equals `resolved` but for its limits."""
-    if not isinstance(table, dict):
-        return False
-    return {key: value for key, value in table.items() if key != "limits"} == resolved
-
-
 def _checked_limits(value: Any, key: str, each: Input) -> tuple[float, float]:
     """Return the limits that a table states for an input."""
     low, high = numbers(key, value, "[low, high]")
@@ -150,50 +136,94 @@ def _checked_limits(value: Any, key: str, each: Input) -> tuple[float, float]:
     return low, high
 
 
-def _parse_input(table: Any, number: int, defaults: LimitDefaults) -> ParsedInput:
-    """Return input `number`, from 1, of a spec."""
-    where = f"inputs[{number}]"
-    check_keys(table, ("name", *_FORMS, "truncate", "limits"), where)
-    name = _checked_name(table.get("name", f"x{number}"), where)
-    kind = _distribution_key(table, where, name)
-    key = f"{where}.{kind}"
-    resolved = {"name": name, kind: _with_infinities_as_words(table[kind])}
-    if "truncate" in table:
-        resolved["truncate"] = _with_infinities_as_words(table["truncate"])
-
-    each = _classical_input(table[kind], key, name, kind) if kind in _CLASSICAL_FORMS else None
+def _with_default_limits(
+    table: dict[str, Any], where: str, name: str, kind: str, defaults: LimitDefaults
+) -> Input:
+    """Return an input with the distribution of a table, and with the limits that it has by default."""
+    each = _classical_input(table[kind], f"{where}.{kind}", name, kind) if kind in _CLASSICAL_FORMS else None
     if each is None or "truncate" in table:
         from latgen.spec.laws import default_limits, law_input
 
         each = law_input(table, where, name, kind, classical=each)
-        low, high = default_limits(each, defaults.reach, defaults.by_quantile)
-    elif each.bounded:
-        if "limits" in table:
-            raise InputError(f"{where}.limits is for inputs with tails. Narrow {kind} instead")
-        return ParsedInput(each, resolved)
-    else:
-        low, high = each.from_standard(defaults.reach * np.array([-1.0, 1.0])).tolist()
+        return replace(each, limits=default_limits(each, defaults.reach, defaults.by_quantile))
+    if each.bounded:
+        return each
+    low, high = each.from_standard(defaults.reach * np.array([-1.0, 1.0])).tolist()
+    return replace(each, limits=(low, high))
+
+
+def _earlier_limits(tables: Sequence[dict[str, Any]], distribution: dict[str, Any]) -> Any:
+    """Return the limits in the first of the `tables` that has any and has this distribution, or None."""
+    for table in tables:
+        others = {key: value for key, value in table.items() if key not in ("name", "limits")}
+        if others == distribution and "limits" in table:
+            return table["limits"]
+    return None
+
+
+def _final_limits(stated: Sequence[Any], each: Input, where: str) -> list[tuple[float, float]]:
+    """Return the limits for each entry of `stated`, in which None stands for the default limits of `each`."""
+    limits: list[tuple[float, float]] = []
+    for number, value in enumerate(stated):
+        if number and value == stated[number - 1]:
+            limits.append(limits[-1])
+        elif value is None:
+            check_range(f"{where}.{each.distribution}", *each.limits, each.logarithmic)
+            limits.append(each.limits)
+        else:
+            limits.append(_checked_limits(value, f"{where}.limits", each))
+    return limits
+
+
+def _resolved_limits(each: Input) -> dict[str, Any]:
+    """Return the entry `limits` of an input's resolved table, or nothing if its distribution fixes them."""
+    return {} if each.bounded else {"limits": [Decimal(repr(limit)) for limit in each.limits]}
+
+
+def _parse_table(
+    table: dict[str, Any],
+    where: str,
+    names: list[str],
+    defaults: LimitDefaults,
+    earlier_by_name: dict[str, list[dict[str, Any]]],
+) -> ParsedInputs:
+    """Return the inputs of one table, which have these `names`."""
+    check_keys(table, ("name", "count", *_FORMS, "truncate", "limits"), where)
+    kind = _distribution_key(table, where, names[0])
+    distribution = {key: _with_infinities_as_words(table[key]) for key in (kind, "truncate") if key in table}
+    first = _with_default_limits(table, where, names[0], kind, defaults)
 
     # The table's own limits come first, then those of the same input in an earlier design, then the default.
-    same_input = [earlier for earlier in defaults.earlier_tables if _is_same_input(earlier, resolved)]
-    stated = [source["limits"] for source in (table, *same_input) if "limits" in source]
-    if stated:
-        low, high = _checked_limits(stated[0], f"{where}.limits", each)
+    if "limits" not in table:
+        stated = [_earlier_limits(earlier_by_name.get(name, ()), distribution) for name in names]
+    elif first.bounded:
+        raise InputError(f"{where}.limits is for inputs with tails. Narrow {kind} instead")
     else:
-        check_range(key, low, high, each.logarithmic)
-    resolved["limits"] = [Decimal(repr(low)), Decimal(repr(high))]
-    return ParsedInput(replace(each, limits=(low, high)), resolved)
+        stated = [table["limits"]] * len(names)
+    limits = [first.limits] * len(names) if first.bounded else _final_limits(stated, first, where)
+    inputs = [replace(first, name=name, limits=ends) for name, ends in zip(names, limits, strict=True)]
+
+    if "count" in table and len(set(limits)) == 1:
+        stem = {"name": table["name"]} if "name" in table else {}
+        return ParsedInputs(
+            inputs, [stem | {"count": len(names)} | distribution | _resolved_limits(inputs[0])]
+        )
+    return ParsedInputs(
+        inputs, [{"name": each.name} | distribution | _resolved_limits(each) for each in inputs]
+    )
 
 
-def parse_inputs(tables: list[Any], defaults: LimitDefaults) -> list[ParsedInput]:
-    """Return the inputs that the `[[inputs]]` tables describe. Their names must differ, and none may be k."""
-    parsed = [_parse_input(table, number, defaults) for number, table in enumerate(tables, 1)]
-    owners = {"k": "the run number"}
-    for number, each in enumerate(parsed, 1):
-        name = each.input.name
-        if name in owners:
-            raise InputError(
-                f"inputs[{number}].name = {quoted(name)} is the name of {owners[name]}. Rename it"
-            )
-        owners[name] = f"inputs[{number}]"
+def parse_inputs(tables: list[Any], defaults: LimitDefaults) -> ParsedInputs:
+    """Return the inputs that the `[[inputs]]` tables describe."""
+    names_by_table = input_names(tables)
+    check_distinct(tables, names_by_table)
+    earlier_by_name: dict[str, list[dict[str, Any]]] = {}
+    for table in defaults.earlier_tables:
+        earlier_by_name.setdefault(table["name"], []).append(table)
+
+    parsed = ParsedInputs([], [])
+    for number, (table, names) in enumerate(zip(tables, names_by_table, strict=True), 1):
+        inputs, resolved = _parse_table(table, f"inputs[{number}]", names, defaults, earlier_by_name)
+        parsed.inputs.extend(inputs)
+        parsed.resolved.extend(resolved)
     return parsed

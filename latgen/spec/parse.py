@@ -16,6 +16,7 @@ from latgen.io.text import StrPath, name_of
 from latgen.problem import ALIASING, APPROXIMATION, INTEGRATION, Problem
 from latgen.spec import fields
 from latgen.spec.defaults import default_weights, has_defaults, points_for_runs
+from latgen.spec.inputnames import input_counts
 from latgen.spec.kernelkeys import parse_decay, parse_psi
 from latgen.spec.reading import plain_data
 from latgen.spec.scope import Scope, names_written
@@ -26,7 +27,7 @@ from latgen.spec.weights import parse_weights
 
 if TYPE_CHECKING:
     from latgen.formats.vectors.reading.vector import Vector
-    from latgen.spec.inputs import ParsedInput
+    from latgen.spec.inputs import ParsedInputs
 
 _KEYS = (
     "points",
@@ -83,10 +84,10 @@ def _checked_dimension(value: Any) -> int:
 
 
 def _input_count(inputs: Any, dimensions: list[Number | None], vector: "Vector | None") -> int:
-    """Return the number of `[[inputs]]`. Each of the `dimensions` that is not None must equal it."""
-    if not isinstance(inputs, list) or not 1 <= len(inputs) <= limits.DIMENSION:
+    """Return the number of inputs. Each of the `dimensions` that is not None must equal it."""
+    if not isinstance(inputs, list) or not inputs:
         raise InputError("inputs: write one [[inputs]] table, in double brackets, for each input")
-    count = len(inputs)
+    count = sum(input_counts(inputs))
     for given in dimensions:
         if given is not None and _checked_dimension(given) != count:
             raise InputError(f"dimension is {given}, and there are {count} inputs. Leave the dimension out")
@@ -214,10 +215,10 @@ def _weight_tables(data: Mapping[str, Any], space: str) -> Any:
 
 def _inputs(
     data: Mapping[str, Any], size: _Size, space: str, extends: Any, vector: "Vector | None"
-) -> list["ParsedInput"]:
+) -> "ParsedInputs | None":
     """Return the spec's inputs, if it has any. Only then is their module loaded."""
     if "inputs" not in data:
-        return []
+        return None
     from latgen.spec.inputs import limit_defaults, parse_inputs
 
     return parse_inputs(data["inputs"], limit_defaults(size.n, size.d, space, extends, vector))
@@ -264,9 +265,9 @@ def parse_spec(
     psi = parse_psi(resolved["psi"], scope, size.d) if "psi" in resolved else None
     weights = parse_weights(_weight_tables(data, space.name), scope, size.d, size.full_dimension)
     resolved["weights"] = weights.resolved
-    inputs = _inputs(data, size, space.name, extends, vector)
-    if inputs:
-        resolved["inputs"] = [each.resolved for each in inputs]
+    parsed = _inputs(data, size, space.name, extends, vector)
+    if parsed is not None:
+        resolved["inputs"] = parsed.resolved
 
     return Problem(
         points=size.n,
@@ -279,7 +280,7 @@ def parse_spec(
         spec=resolved,
         _weights=weights.family,
         _keys=search.keys,
-        _inputs=tuple(each.input for each in inputs),
+        _inputs=() if parsed is None else tuple(parsed.inputs),
         _decay=rhos,
         _psi=psi,
     )

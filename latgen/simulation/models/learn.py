@@ -22,7 +22,7 @@ import tomli_w
 
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError
-from latgen.problem import Problem, decay_of, inputs_of
+from latgen.problem import Problem, decay_of
 from latgen.simulation.models.analytic.learn import fitted_decay
 from latgen.simulation.models.analytic.periodic import FourierInterpolant
 from latgen.simulation.models.model import Model
@@ -178,7 +178,5 @@ def _input_tables(problem: Problem) -> list[Mapping[str, Any]]:
     tables = list(problem.spec["inputs"])
     without_limits = [{key: value for key, value in table.items() if key != "limits"} for table in tables]
     defaults = parse_spec({"points": problem.points, "space": problem.space, "inputs": without_limits})
-    for j, (actual, default) in enumerate(zip(inputs_of(problem), inputs_of(defaults), strict=True)):
-        if actual == default:
-            tables[j] = without_limits[j]
-    return tables
+    versions = zip(tables, defaults.spec["inputs"], without_limits, strict=True)
+    return [short if actual == default else actual for actual, default, short in versions]
