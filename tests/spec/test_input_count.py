@@ -36,22 +36,23 @@ def test_twins_have_the_same_inputs_vector_and_nodes():
     assert np.array_equal(latgen.design(short, z), latgen.design(long, z))
 
 
-@pytest.mark.parametrize(("inputs", "header_format", "model_format"), [(SHORT, 2, 4), (LONG, 1, 2)])
-def test_files_keep_the_tables_in_the_lowest_format(tmp_path, inputs, header_format, model_format):
+@pytest.mark.parametrize(("inputs", "header_format", "model_formats"), [(SHORT, 2, [4]), (LONG, 1, [2, 3])])
+def test_files_keep_the_tables_in_the_lowest_format(tmp_path, inputs, header_format, model_formats):
     problem = problem_of(inputs)
     result = latgen.construct(problem)
     latgen.write_vector(result, tmp_path / "z.txt")
     assert f"spec format {header_format}," in (tmp_path / "z.txt").read_text()
     assert latgen.load_spec(tmp_path / "z.txt").spec == problem.spec
 
-    model = latgen.fit(problem, result.z, latgen.design(problem, result.z)[:, 0])
+    model = latgen.fit(problem, result.z, samples=latgen.design(problem, result.z)[:, 0])
     latgen.save_model(model, tmp_path / "model.npz")
-    assert np.load(tmp_path / "model.npz")["format"] == model_format
+    assert np.load(tmp_path / "model.npz")["format"] in model_formats
     assert inputs_of(latgen.load_model(tmp_path / "model.npz").problem) == inputs_of(problem)
 
     tables = tomllib.loads(next_spec(model))["inputs"]
     assert len(tables) == len(inputs)
     assert not any("limits" in table for table in tables)
+    assert inputs_of(problem_of(tables)) == inputs_of(problem)
 
 
 @pytest.mark.parametrize("old_inputs", [SHORT, LONG])

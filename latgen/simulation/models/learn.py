@@ -76,7 +76,8 @@ def next_spec(model: Model, runs: int | None = None) -> str:
     if input_tables:
         del spec["dimension"]
     text = tomli_w.dumps(spec)
-    text += "".join(f"\n[[inputs]]\n{tomli_w.dumps(table)}" for table in input_tables)
+    for table in input_tables:  # under its key, so that a table within it is written as [inputs.scipy]
+        text += "\n" + tomli_w.dumps({"inputs": table}).replace("[inputs]", "[[inputs]]", 1)
     text = re.sub(r"\[\n +(.+),\n +(.+),\n\]", r"[\1, \2]", text)  # put a list of two on one line
     smoothness = "decay" if has_decay else "alpha"
     return f"# {smoothness} and the weights are fitted to {model.runs_used} runs.\n\n{text}"
