@@ -6,7 +6,8 @@ its threshold rises whenever the sets found so far fill the room.
 
 If very many sets may yet grow heavy, as with many weights above 1, only the most promising of them stay open.
 The result may then lack some of the heaviest. Each coordinate costs a few operations for each open set and
-each entry of its link.
+each entry of its link. weights/base.py defines a chain, its links and its states, and `supports` the
+outlooks.
 """
 
 from typing import NamedTuple
@@ -50,7 +51,7 @@ class WeightedSets(NamedTuple):
 
 
 def heaviest_sets(weights: Weights, room: int, room_by_size: Array) -> WeightedSets:
-    """Return the heaviest sets of positive weight, up to the first that no longer fits into `room`.
+    """Return the heaviest sets of positive weight, up to and with the first that overflows `room`.
 
     A set of size p takes room_by_size[p]. Sets that are too large to have such an entry are passed over.
     """

@@ -217,7 +217,7 @@ def _prepare_analytic(
     from latgen.simulation.models.analytic.classes import shared_classes
     from latgen.simulation.models.analytic.folded import fit_folded, folded_design
     from latgen.simulation.models.analytic.periodic import fit_periodic
-    from latgen.simulation.models.analytic.roughness import roughness_warnings
+    from latgen.simulation.models.analytic.roughness import cosine_warnings, roughness_warnings
 
     indices = shared_classes(problem, z)
     design = folded_design(problem, z) if problem.space in FOLDED else None
@@ -228,7 +228,7 @@ def _prepare_analytic(
             model = fit_periodic(problem, z, indices, _spectrum(runs), runs.outputs, free_constant)
         else:
             model = fit_folded(problem, z, design, runs, threads)
-        model.warnings += roughness_warnings(problem, z, indices, runs)
+        model.warnings += cosine_warnings(problem) or roughness_warnings(problem, z, indices, runs)
         return model
 
     return interpolate

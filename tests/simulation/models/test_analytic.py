@@ -188,6 +188,22 @@ def test_a_kink_along_an_axis_is_found_with_a_plain_guess_and_noise_is_not():
     assert "of y2 fall" in warning and "above all in x2." in warning
 
 
+def test_one_kinked_output_among_many_is_found():
+    def field(s):
+        values = np.exp(np.outer(s, np.linspace(0.5, 1.5, 100)))
+        values[:, 41] = np.abs(s - 0.1)
+        return values
+
+    (warning,) = fitted(known_sizes(509, 3), of_modes(field, 3)).warnings
+    assert warning.startswith("the coefficients of y42 fall")
+
+
+def test_the_cosine_space_warns_of_an_unbounded_input():
+    spec = {"points": 61, "space": "cosine", "decay": 0.25, "inputs": [{"name": "load", "normal": [0, 1]}]}
+    model = fitted(latgen.parse_spec(spec), lambda x: np.exp(x[:, 0] / 2))
+    assert any("a function of load is seldom analytic" in warning for warning in model.warnings)
+
+
 def test_a_free_constant_and_a_constant_output_keep_their_mean():
     problem = problem_of(31, 3, 0.5, product(1))
     f = of_modes(lambda s: np.column_stack([100 + s, np.full(len(s), 7.0)]), 3)

@@ -12,7 +12,7 @@ error.
 The cheap bands pass almost unchanged. The dear ones are mostly hidden behind cheaper terms, and the equation
 alone cannot tell them apart. Their energies are taken to follow a power of 1 / r(h), whose exponent is fitted
 for each column. A rough function thus gets a flat tail, however steep the spec is. Two steps of the
-Richardson-Lucy iteration then adjust each band.
+Richardson-Lucy iteration, weighted by the number of terms that each band shows, then adjust the bands.
 
 Leave-one-out residuals would be simpler, but they are ruled by the least eigenvalue of the kernel matrix. In
 a few dimensions they are wrong by orders of magnitude, in either direction.
@@ -29,8 +29,8 @@ from latgen.arithmetic.balls import Array
 _EDGES = np.array([0, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 3 / 8, 1 / 2, 5 / 8, 3 / 4, 7 / 8, 1, 1.25, 1.5, 2, 3])
 # The bands that reach past this multiple are the tail, which follows a power of 1 / r(h).
 _TAIL_START = 0.3
-# The powers that are tried, by the e-folds that a term's energy falls from the start of the tail to the rank
-# 1.
+# The powers that are tried. Each is given by the e-folds that a term's energy falls, from the start of the
+# tail to the last term that the runs could determine.
 _TAIL_DROPS = np.append(0, np.geomspace(0.1, 60, 40))
 # Within a band the energy is spread like 1 / r(h), but over no more than this many e-folds.
 _STEEPEST_BAND = 12.0

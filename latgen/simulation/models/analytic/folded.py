@@ -1,7 +1,7 @@
 """Kernel interpolation for analytic functions in the Chebyshev and cosine spaces.
 
-The model is the series whose coefficients have the least sum of r(h) c_h^2 among all that take the sampled
-values. It has a few times as many terms as there are nodes, and its constant is free.
+The model is the series whose coefficients have nearly the least sum of r(h) c_h^2 among all that take the
+sampled values. It has a few times as many terms as there are nodes, and its constant is free.
 
 In these spaces a term of order p lies in up to 2^(p-1) classes (`series.aliasing`), so the classes cannot be
 solved one by one as in the Korobov space. `leastnorm` solves them together. To estimate the error, it also
@@ -128,6 +128,7 @@ def fit_folded(
     series = Series(indices.terms[is_kept].packed(), kept_coefficients, taylor_orders, squared_errors)
 
     observed = runs.columns + runs.offset
+    # Generalised cross-validation: a run's misfit over the mean share of itself that a misfit keeps.
     left_out = aliasing.to_runs(solution.misfit[:, :width]) / aliasing.scales[:, None] / solution.freedom
     predicted = observed - left_out * magnitudes
     validation = CrossValidation(
@@ -199,7 +200,7 @@ def _continuation(
 
 
 def _miss_warnings(miss: float) -> tuple[str, ...]:
-    """Return a warning if the model misses the runs, by this share of an output's largest value."""
+    """Return a warning if `miss`, the error at the runs over an output's largest value, is notable."""
     if miss <= _NOTABLE_MISS:
         return ()
     return (

@@ -5,8 +5,9 @@ Their magnitudes are then built up one binary digit at a time. A digit only adds
 be cut back to the cheapest after each. That takes about one sort of the list for each slot and digit.
 
 A class that is missed takes an index of another class, moved outwards along one coordinate j. Each step adds
-z_j to the residue and -log rho_j to the cost. The cheapest way to every class is found by doubling the number
-of steps, in O(n log n).
+z_j to the residue and -log rho_j to the cost. The coordinates are tried in turn, and the first that reaches a
+class serves it. Its cheapest way there is found by doubling the number of steps, in O(n log n). Such an index
+may have only an estimate of its cost, which suffices as it is alone in its class.
 """
 
 import math

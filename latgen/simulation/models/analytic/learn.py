@@ -50,8 +50,7 @@ _ROUNDING_ENERGY = 1e-28
 # The optimiser's trial steps may go anywhere. Logarithms are held within this, so that nothing overflows.
 _LOG_RANGE = 150.0
 
-# Values that are too large cost less than values that are too small, so the fitted ones are multiplied by
-# this.
+# Values that are too large do less harm than values that are too small, so the fitted ones get this factor.
 _MARGIN = 1.4
 # A function may lack its even degrees, which looks like a very small rho_j. So rho_j / gamma_j is at least
 # this.

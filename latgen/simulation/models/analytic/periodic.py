@@ -3,13 +3,14 @@
 With Y_m the DFT of the samples divided by n, the function of least norm that takes the sampled values has
 the coefficients
 
-    c_h = s_h Y_m,    where m = h . z mod n,    s_h = (1 / r(h)) / W_m,    W_m = sum of 1 / r over the class
-    m.
+    c_h = s_h Y_m,    s_h = (1 / r(h)) / W_m,
+
+where m = h . z mod n is the class of h, and W_m is the sum of 1 / r over that class.
 
 The W_m are the eigenvalues of the kernel matrix, divided by n. They fall far below the rounding of an FFT of
 the kernel's values, but as sums of positive numbers they are accurate. The sums are taken over a few times n
 of the cheapest indices, with at least one in each class. The *shares* s_h of a class add up to 1, so the
-model interpolates whatever is left out.
+model interpolates, no matter which indices are left out.
 
 A fit takes one FFT for each column. A value takes a sine and a cosine for each pair h, -h, and n operations
 for each column.

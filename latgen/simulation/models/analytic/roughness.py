@@ -1,15 +1,15 @@
 """Finding, from the samples alone, that a function is much rougher than its spec says.
 
-Both tests measure a *pace*: the e-folds by which squared coefficients fall, over the e-folds by which 1 /
-r(h) does. An analytic function with the right spec has a pace near 1, or down to 1/2 if its variables
-interact strongly. A function with kinks has coefficients that fall like a power, so its pace tends to 0.
+Both tests measure a *pace*, which is the fall of the log of the squared coefficients over the rise of the
+cost. An analytic function with the right spec has a pace near 1, or down to 1/2 if its variables interact
+strongly. A function with kinks has coefficients that fall like a power, so its pace tends to 0.
 
 - The overall pace ranks the classes by their sums of 1 / r. It follows the energy beyond each rank, down to
   where that meets the level of the last classes, which may be rounding or noise.
 - The pace along an axis reads the coefficient of k e_j from its class, for degrees far beyond those that the
   spec expects. It counts only the classes that stand out from what their other indices would explain.
 
-The cost is one FFT for each column that is tested.
+That takes one FFT for each column. Of many columns, only the 16 that seem the roughest are tested.
 """
 
 from typing import NamedTuple
@@ -21,6 +21,7 @@ from latgen.arithmetic.balls import Array
 from latgen.arithmetic.groups import up_to_sign
 from latgen.phrases import listed
 from latgen.problem import COSINE, Problem, inputs_of
+from latgen.runtime.pool import blocks
 from latgen.simulation.models.analytic.classes import SharedClasses, class_energies
 from latgen.simulation.models.analytic.indices import step_costs
 from latgen.simulation.sampling.samples import Samples
@@ -63,12 +64,10 @@ def roughness_warnings(
     problem: Problem, z: tuple[int, ...], indices: SharedClasses, runs: Samples
 ) -> tuple[str, ...]:
     """Return a warning if the coefficients of an output fall much more slowly than 1 / r(h)."""
-    tested = np.unique(np.linspace(0, runs.outputs.width - 1, _MOST_COLUMNS).astype(int))
-    tested = tested[runs.columns[:, tested].any(axis=0)]
-    if not len(tested) or not len(indices.pairs):
+    if not runs.columns.any() or not len(indices.pairs):
         return ()
-    columns = runs.columns[:, tested]
-    energies = class_energies(columns / np.abs(columns).max(axis=0), problem.points)
+    tested = _roughest_columns(indices, runs.columns, problem.points)
+    energies = _scaled_energies(runs.columns[:, tested], problem.points)
     rounding = _ROUNDING_ENERGY * energies.sum(axis=0)
     energies = np.where(energies > rounding, energies, rounding / len(energies))
     energies /= energies[1:].sum(axis=0)
@@ -89,6 +88,40 @@ def roughness_warnings(
         "If the function has kinks or jumps, give a finite alpha in place of decay. "
         f"If it is analytic, {if_analytic}",
     )
+
+
+def cosine_warnings(problem: Problem) -> tuple[str, ...]:
+    """Return a warning if the space is the cosine one and an input is unbounded.
+
+    A function of such an input is mostly singular at the ends of its probability, and the estimate cannot see that.
+    """
+    unbounded = [each.name for each in inputs_of(problem) if not np.isfinite(each.support).all()]
+    if problem.space != COSINE or not unbounded:
+        return ()
+    return (
+        f"in the cosine space a function of {listed(unbounded)} is seldom analytic, as the tails are long. "
+        'The variance and the estimated error may be too low. Set space = "chebyshev"',
+    )
+
+
+def _scaled_energies(columns: Array, n: int) -> Array:
+    """Return the energy of each class, for columns that are scaled to a largest value of 1."""
+    return class_energies(columns / np.abs(columns).max(axis=0), n)
+
+
+def _roughest_columns(indices: SharedClasses, columns: Array, n: int) -> Array:
+    """Return the few varying columns that have the largest share of their energy in the dearer classes."""
+    varying = np.flatnonzero(columns.any(axis=0))
+    if len(varying) <= _MOST_COLUMNS:
+        return varying
+    is_dear = indices.log_sums < np.median(indices.log_sums)
+    shares = []
+    for block in blocks(len(varying), n):
+        energies = _scaled_energies(columns[:, varying[block]], n)
+        dear_energies = energies[is_dear].sum(axis=0)
+        is_rounding = dear_energies < _ROUNDING_ENERGY * energies.sum(axis=0)
+        shares.append(np.where(is_rounding, 0, dear_energies) / (energies[1:].sum(axis=0) + _ROUNDING_ENERGY))
+    return np.sort(varying[np.argsort(-np.concatenate(shares), kind="stable")[:_MOST_COLUMNS]])
 
 
 def _is_slow_overall(indices: SharedClasses, energies: Array) -> Array:
