@@ -8,6 +8,9 @@ and changing or removing one is not.
 Variable j enters each function through a wave of the known size b_j, and the recipe is
 gamma_j = rho_j = (b_j / 2)^2. The control has the same gamma_j and a finite alpha. It is given the least
 error over `ALPHAS` and `METHODS`, each alpha with its own vector. Errors are measured on shifted lattices.
+
+The last column was added after the first run. It fits the control's samples by least squares, which learns
+the sizes of the coefficients from them and so depends little on the kernel.
 """
 
 from collections.abc import Callable
@@ -89,13 +92,15 @@ def error(case: Case, n: int, alpha: int | None, methods: tuple[str | None, ...]
 
 def row(case: Case) -> list[object]:
     cells = [case.name, case.smoothness, case.dimension]
+    best_alphas = {}
     for n in SIZES:
         with_decay = error(case, n, None, (None,))
-        control, alpha = min((error(case, n, alpha, METHODS), alpha) for alpha in ALPHAS)
-        cells += [f"{with_decay:.1e}", f"{control / with_decay:.2g} ({alpha})"]
-    return cells
+        control, best_alphas[n] = min((error(case, n, alpha, METHODS), alpha) for alpha in ALPHAS)
+        cells += [f"{with_decay:.1e}", f"{control / with_decay:.2g} ({best_alphas[n]})"]
+    fewest = SIZES[0]
+    return [*cells, f"{error(case, fewest, best_alphas[fewest], ('least-squares',)):.1e}"]
 
 
 if __name__ == "__main__":
     columns = [column for n in SIZES for column in (f"Error at {n}", "Gain (alpha)")]
-    print_table(["Function", "Smoothness", "d", *columns], map(row, CASES))
+    print_table(["Function", "Smoothness", "d", *columns, f"Least squares at {SIZES[0]}"], map(row, CASES))

@@ -19,8 +19,8 @@ CURVES = {
     "spod": ("published SPOD weights", "C0o-"),
     "serendipitous": ("published serendipitous weights", "C1s-"),
     "integration": ("SPOD, vector for integration", "C2^--"),
-    "control": (r"control: same weights, best $\alpha$", "C7v--"),
-    "analytic": ("analytic kernel", "C3D-"),
+    "control": (r"control: small weights, best $\alpha$", "C7v--"),
+    "analytic": ("small weights, analytic kernel", "C3D-"),
 }
 
 
