@@ -99,8 +99,8 @@ def cosine_warnings(problem: Problem) -> tuple[str, ...]:
     if problem.space != COSINE or not unbounded:
         return ()
     return (
-        f"in the cosine space a function of {listed(unbounded)} is seldom analytic, as the tails are long. "
-        'The variance and the estimated error may be too low. Set space = "chebyshev"',
+        f"in the cosine space a function of {listed(unbounded)} is seldom analytic, as the tails are "
+        'long. The variance and the estimated error may be too low. Set space = "chebyshev"',
     )
 
 
