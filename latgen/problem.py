@@ -92,6 +92,7 @@ class Problem:
     _kernels: "Kernels | None" = field(default=None, repr=False)  # None for those that the spec gives
     _decay: Sequence[Real] | None = field(default=None, repr=False)
     _psi: Psi | None = field(default=None, repr=False)
+    _vector_spec: str = field(default="", repr=False)
 
 
 def weights_of(problem: Problem) -> Weights:
@@ -107,6 +108,11 @@ def keys_of(problem: Problem) -> SearchKeys:
 def decay_of(problem: Problem) -> Sequence[Real] | None:
     """Return rho_j for each coordinate, if the spec has the key `decay`."""
     return problem._decay
+
+
+def vector_spec_of(problem: Problem) -> str:
+    """Return the text of the spec in the file of the vector that the problem was fitted to, or ""."""
+    return problem._vector_spec
 
 
 def psi_of(problem: Problem) -> Psi | None:

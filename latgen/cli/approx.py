@@ -64,6 +64,7 @@ class _OutputFiles(NamedTuple):
 @runs.samples
 @runs.outputs
 @runs.by
+@runs.sheet
 @click.option("--replicates", is_flag=True, help="Rows for the same node are repeated runs of a noisy model.")
 @click.option("--skip-failed", is_flag=True, help="Leave out failed runs, and fit the rest by least squares.")
 @click.option(
@@ -111,6 +112,7 @@ def approx(
     samples: str | None,
     outputs: str | None,
     by: str | None,
+    sheet: str | None,
     replicates: bool,
     free_constant: bool,
     quantiles: str | None,
@@ -143,7 +145,7 @@ def approx(
     from latgen.simulation.models.quantiles import checked_levels
     from latgen.spec.fields import rational
 
-    inputs = runs.input_files(spec, vector, function, samples, by)
+    inputs = runs.input_files(spec, vector, function, samples, by, sheet)
     names = runs.parse_output_names(outputs)
     files = _OutputFiles(model=output, coefficients=coefficients, next_spec=weights_out, plot=plot)
     if plot is not None:
@@ -163,7 +165,7 @@ def approx(
         output_names = runs.names_if_count_fits(names)
         model = fit(lattice.problem, lattice.z, function=f, output_names=output_names, **settings._asdict())
     else:
-        model = _fit_to_samples(lattice, settings, samples, names, by, replicates, quiet)
+        model = _fit_to_samples(lattice, settings, samples, names, by, sheet, replicates, quiet)
     _save(model, files)
 
     record = model_record(model, threads)
@@ -191,12 +193,13 @@ def _fit_to_samples(
     path: str,
     names: list[str] | None,
     by: str | None,
+    sheet: str | None,
     replicates: bool,
     quiet: bool,
 ) -> "Model":
     """Read the results of the runs from the file `path`, and fit a model to them.
 
-    `names`, `by` and `replicates` are the values of --outputs, --by and --replicates.
+    `names`, `by`, `sheet` and `replicates` are the values of --outputs, --by, --sheet and --replicates.
     """
     from latgen.simulation.models.fit import fit
     from latgen.simulation.runs.read import read_results
@@ -204,7 +207,14 @@ def _fit_to_samples(
     problem = lattice.problem
     z = lattice.z
     results = read_results(
-        path, problem, z, outputs=names, skip_failed=settings.skip_failed, by=by, replicates=replicates
+        path,
+        problem,
+        z,
+        outputs=names,
+        skip_failed=settings.skip_failed,
+        by=by,
+        sheet=sheet,
+        replicates=replicates,
     )
     runs.say_how_read(results, path, quiet)
     return fit(

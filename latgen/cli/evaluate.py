@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from latgen.cli import options
+from latgen.cli import options, runs
 from latgen.cli.console import warn
 from latgen.cli.filechecks import check_files, warn_of_misleading_array_suffix
 
@@ -19,12 +19,15 @@ if TYPE_CHECKING:
     required=True,
     type=options.FILE,
     metavar="FILE",
-    help="Points in the inputs' units, a row each: text, CSV or .npy. Headings are matched to the inputs.",
+    help="Points in the inputs' units, a row each: text, CSV, .xlsx or .npy. Headings name the inputs.",
 )
+@runs.sheet
 @click.option("--header", is_flag=True, help="Begin text or CSV with the names of the outputs.")
 @options.array_output
 @options.threads
-def evaluate(model: str, at: str, header: bool, output: str | None, threads: int | None) -> None:
+def evaluate(
+    model: str, at: str, sheet: str | None, header: bool, output: str | None, threads: int | None
+) -> None:
     """Print the values of MODEL, one row for each point. In text a complex value takes two columns.
 
     \b
@@ -40,7 +43,7 @@ def evaluate(model: str, at: str, header: bool, output: str | None, threads: int
     check_files({"the model": model, "--at": at}, {"-o": output})
     warn_of_misleading_array_suffix(output)
     fitted = load_model(model)
-    points = read_points(at, fitted.problem)
+    points = read_points(at, fitted.problem, sheet)
     shape, blocks = values_at(fitted, points.values, name_of(at), threads)
     if points.warning:
         warn(points.warning)

@@ -39,6 +39,7 @@ class _Shifting(NamedTuple):
 @runs.samples
 @runs.outputs
 @runs.by
+@runs.sheet
 @click.option(
     "--shifts", type=int, metavar="R", help="Random shifts (default 16, or as many as --samples holds)."
 )
@@ -69,6 +70,7 @@ def integrate(
     relative_tolerance: float | None,
     periodise: int,
     by: str | None,
+    sheet: str | None,
     as_json: bool,
     quiet: bool,
     **problem_options: Any,
@@ -92,7 +94,7 @@ def integrate(
 
     paths = SpecAndVector.from_arguments(files)
     flags = ProblemFlags.from_options(**problem_options)
-    check_files(runs.input_files(paths.spec, paths.vector, function, samples, by), outputs={})
+    check_files(runs.input_files(paths.spec, paths.vector, function, samples, by, sheet), outputs={})
     lattice = load_lattice(paths.spec_source(flags), paths.vector, flags)
     problem = lattice.problem
     z = lattice.z
@@ -103,7 +105,9 @@ def integrate(
         estimate.integrate, tolerance=tolerance, relative_tolerance=relative_tolerance, **shifting._asdict()
     )
     if samples is not None:
-        results = read_shifted_results(samples, problem, z, outputs=names, by=by, **shifting._asdict())
+        results = read_shifted_results(
+            samples, problem, z, outputs=names, by=by, sheet=sheet, **shifting._asdict()
+        )
         runs.say_how_read(results, samples, quiet)
         result = estimate_mean(problem, z, samples=results.samples, output_names=results.output_names)
     else:

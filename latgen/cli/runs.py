@@ -36,6 +36,9 @@ by = click.option(
     metavar="COLUMN",
     help="--samples has a row for each run and each value of COLUMN, such as a time.",
 )
+sheet = click.option(
+    "--sheet", metavar="NAME", help="The sheet to read of a workbook. Default: the first that has numbers."
+)
 periodise = click.option(
     "--periodise",
     type=click.IntRange(0),
@@ -52,7 +55,12 @@ tent = click.option(
 
 
 def input_files(
-    spec: str | None, vector: str, function: str | None, samples: str | None, by: str | None
+    spec: str | None,
+    vector: str,
+    function: str | None,
+    samples: str | None,
+    by: str | None,
+    sheet: str | None,
 ) -> dict[str, str | None]:
     """Check that the runs have exactly one source, and return the command's inputs for `check_files`.
 
@@ -62,6 +70,8 @@ def input_files(
         raise InputError("give either --function FILE.py:NAME or --samples FILE")
     if by is not None and samples is None:
         raise InputError("--by names a column of --samples. A function returns its outputs side by side")
+    if sheet is not None and samples is None:
+        raise InputError("--sheet names a sheet of the workbook in --samples. Leave it out with --function")
     return {"the spec": spec, "the vector": vector, "--samples": samples}
 
 

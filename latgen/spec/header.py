@@ -109,6 +109,11 @@ def placeholder(length: int, checksum: str) -> dict[str, Any]:
     return {"omitted": length, "sha256": checksum}
 
 
+def placeholder_of(values: Sequence[Any]) -> dict[str, Any]:
+    """Return the placeholder that a header has for this list, if it leaves it out."""
+    return placeholder(len(values), _checksum(values))
+
+
 def is_omitted(value: Any) -> bool:
     """Return whether `value` is the placeholder of a long list."""
     return isinstance(value, dict) and set(value) == {"omitted", "sha256"}
@@ -122,7 +127,7 @@ def _shortened(value: Any, most_values: int, is_weights: bool = False) -> Any:
         return value
     if is_weights:
         return [_shortened(table, most_values) for table in value]
-    return placeholder(len(value), _checksum(value))
+    return placeholder_of(value)
 
 
 def _wrapped(assignment: str) -> list[str]:

@@ -224,6 +224,15 @@ def _inputs(
     return parse_inputs(data["inputs"], limit_defaults(size.n, size.d, space, extends, vector))
 
 
+def _spec_text(vector: "Vector | None") -> str:
+    """Return the text of the spec in a vector's file. Its reader is loaded only if there is a vector."""
+    if vector is None:
+        return ""
+    from latgen.formats.vectors.reading.vector import spec_text_of
+
+    return spec_text_of(vector)
+
+
 def parse_spec(
     spec: Mapping[str, Any],
     *,
@@ -283,6 +292,7 @@ def parse_spec(
         _inputs=() if parsed is None else tuple(parsed.inputs),
         _decay=rhos,
         _psi=psi,
+        _vector_spec=_spec_text(vector),
     )
 
 

@@ -1,6 +1,6 @@
 """Interpreting a table: which columns are the outputs, which rows have failed, and which run each row is."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,8 @@ from latgen.arithmetic.balls import Array
 from latgen.errors import InputError, quoted
 from latgen.simulation.runs import vocabulary
 from latgen.simulation.runs.columns.classify import Columns, classify
+from latgen.simulation.runs.columns.formulas import refuse_uncomputed
+from latgen.simulation.runs.columns.names import find_column
 from latgen.simulation.runs.expected import ExpectedRuns
 from latgen.simulation.runs.match.inputs import match_inputs
 from latgen.simulation.runs.match.matcher import Match
@@ -57,6 +59,8 @@ class Reading:
 
 def interpret(table: Table, runs: ExpectedRuns, chosen_outputs: Sequence[str | int] | None) -> Reading:
     """Return how a table is to be understood. `chosen_outputs` are the user's headings or column numbers."""
+    if isinstance(chosen_outputs, str):
+        chosen_outputs = [chosen_outputs]
     if table.is_field:
         if chosen_outputs is not None:
             raise InputError(f"--outputs chooses columns, and {table.name} has {table.numbers.ndim} axes")
@@ -66,9 +70,8 @@ def interpret(table: Table, runs: ExpectedRuns, chosen_outputs: Sequence[str | i
         values = table.numbers
     else:
         table = _without_numeric_headings(table, runs.count)
-        columns = classify(
-            table, runs, [chosen_outputs] if isinstance(chosen_outputs, str) else chosen_outputs
-        )
+        refuse_uncomputed(table, _needed_columns(table, chosen_outputs))
+        columns = classify(table, runs, chosen_outputs)
         _refuse_formatted_numbers(table, columns.chosen or [*columns.undecided, *columns.empty])
         match = match_inputs(table, columns, runs)
         outputs = _output_columns(table, columns, match)
@@ -92,6 +95,15 @@ def _without_numeric_headings(table: Table, run_count: int) -> Table:
     if has_run_numbers or (table.numbers[0] != np.arange(table.width)).any():
         return table
     return replace(table, numbers=table.numbers[1:], lines=table.lines[1:])
+
+
+def _needed_columns(table: Table, chosen_outputs: Sequence[str | int] | None) -> Collection[int]:
+    """Return the columns that may hold a result, or are headed as a run number or a status."""
+    if chosen_outputs is None or not table.is_sheet:
+        return range(table.width)
+    chosen = {find_column(table, output, "--outputs") for output in chosen_outputs}
+    roles = {column: vocabulary.role(table.heading(column)) for column in range(table.width)}
+    return chosen | {column for column, role in roles.items() if role not in (None, vocabulary.Role.LABEL)}
 
 
 def _refuse_formatted_numbers(table: Table, possible_outputs: list[int]) -> None:

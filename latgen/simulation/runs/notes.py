@@ -13,6 +13,7 @@ from latgen.arithmetic.balls import Array
 from latgen.errors import quoted
 from latgen.phrases import listed
 from latgen.simulation.runs import vocabulary
+from latgen.simulation.runs.columns.formulas import uncomputed_rows
 from latgen.simulation.runs.columns.numbering import holds_run_numbers
 from latgen.simulation.runs.expected import Coordinate
 from latgen.simulation.runs.interpret import Reading
@@ -56,6 +57,10 @@ def warnings_on(reading: Reading) -> tuple[str, ...]:
     """Return the warnings about what may have been misread, each beginning with the name of the table."""
     warnings = [*reading.table.warnings]
     warnings += [status.warning for status in reading.columns.statuses.values() if status.warning]
+    uncomputed = uncomputed_rows(reading.table)
+    if uncomputed:
+        names = reading.table.column_names(uncomputed)
+        warnings.append(f"the formulas in {names} were never computed, and are left out")
     warnings += _fill_value_warnings(reading)
     if not reading.columns.chosen:  # a user who has named the outputs has settled these doubts
         warnings += _doubtful_output_warnings(reading)

@@ -18,6 +18,7 @@ from latgen.io.text import StrPath
 from latgen.phrases import listed
 from latgen.problem import Problem, inputs_of
 from latgen.simulation.runs import vocabulary
+from latgen.simulation.runs.columns.formulas import refuse_uncomputed
 from latgen.simulation.runs.columns.names import inputs_by_heading
 from latgen.simulation.runs.table.files import read_table
 from latgen.simulation.runs.table.record import Table
@@ -32,11 +33,11 @@ class Points:
     warning: str | None = None
 
 
-def read_points(path: StrPath, problem: Problem) -> Points:
+def read_points(path: StrPath, problem: Problem, sheet: str | None = None) -> Points:
     """Return the points in a file. It is for the caller to check that there is a column for each input."""
     input_names = [each.name for each in inputs_of(problem)]
     has_own_names = "inputs" in problem.spec
-    table = read_table(path, input_names, len(input_names))
+    table = read_table(path, input_names, len(input_names), sheet=sheet)
     if table.is_field:
         raise InputError(f"{table.name} must have one or two axes, not the shape {table.numbers.shape}")
 
@@ -47,6 +48,7 @@ def read_points(path: StrPath, problem: Problem) -> Points:
     if len(named) == len(input_names):
         return Points(_finite_values(table, sorted(named, key=lambda column: named[column])))
 
+    refuse_uncomputed(table, range(table.width))
     columns = _columns_in_order(table, named, input_names)
     values = _finite_values(table, columns)
     if values.shape[1] == 1 and not table.keeps_axis:
@@ -100,6 +102,7 @@ def _holds_row_numbers(table: Table, column: int) -> bool:
 
 def _finite_values(table: Table, columns: list[int]) -> Array:
     """Return the numbers in some columns. Refuse a short row, and a cell that is no finite real number."""
+    refuse_uncomputed(table, columns)
     if table.short_rows:
         raise InputError(
             f"{table.name}, {table.row_name(table.short_rows[0])}: too few numbers. The file may be cut short"

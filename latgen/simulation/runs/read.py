@@ -1,7 +1,7 @@
 """Reading the results of runs from a file, and putting them in the order of the points."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from latgen.io.text import StrPath
 from latgen.problem import Problem, inputs_of
 from latgen.simulation.runs import gather, vocabulary
 from latgen.simulation.runs.columns.coded import decode_words
+from latgen.simulation.runs.columns.formulas import refuse_uncomputed
 from latgen.simulation.runs.columns.names import find_column
 from latgen.simulation.runs.columns.numbering import is_row_index
+from latgen.simulation.runs.edits import remarks_on_edits
 from latgen.simulation.runs.expected import ExpectedRuns, design_runs, shifted_runs
 from latgen.simulation.runs.interpret import Reading, interpret
 from latgen.simulation.runs.notes import notes_on, warnings_on
@@ -59,11 +61,13 @@ def read_results(
     skip_failed: bool = False,
     by: str | int | None = None,
     replicates: bool = False,
+    sheet: str | None = None,
 ) -> Results:
     """Read the results of the runs of `design`, for `fit`.
 
     Rows are matched to runs by their inputs, or else by their run numbers, or else by their order. A file
-    that could well be read in two ways raises an InputError.
+    that could well be read in two ways raises an InputError. If the problem was loaded with `vector=`, there
+    is a warning where its inputs differ from those that the vector was constructed for.
 
     Args:
         path: A text, CSV, .xlsx or .npy file, which may be compressed by gzip.
@@ -75,9 +79,10 @@ def read_results(
         by: A column such as a time, if the file has a row for each run and each of its values. Each value
             then gives outputs of its own.
         replicates: Whether several runs at one node may have different results, which are then all kept.
+        sheet: The sheet of a workbook. By default it is the first that has numbers.
     """
     runs = design_runs(problem, z)
-    file = _ResultsFile(path, problem, by, skip_failed=skip_failed, replicates=replicates)
+    file = _ResultsFile(path, problem, by, sheet, skip_failed=skip_failed, replicates=replicates)
     return file.results(runs, outputs)
 
 
@@ -92,13 +97,14 @@ def read_shifted_results(
     tent: bool | None = None,
     periodise: int = 0,
     by: str | int | None = None,
+    sheet: str | None = None,
 ) -> Results:
     """Read the results of the runs of `shifted_points`, for `integrate`. No run may be lacking.
 
     `shifts`, `seed`, `tent` and `periodise` must be those that the points were made with, though `shifts` is
     by default inferred from the file. The other arguments are as for `read_results`.
     """
-    file = _ResultsFile(path, problem, by)
+    file = _ResultsFile(path, problem, by, sheet)
     shift_counts = _likely_shift_counts(file.table_of_runs, problem) if shifts is None else [shifts]
     errors = []
     for shift_count in shift_counts:
@@ -121,19 +127,23 @@ class _ResultsFile:
         path: StrPath,
         problem: Problem,
         by: str | int | None,
+        sheet: str | None,
         *,
         skip_failed: bool = False,
         replicates: bool = False,
     ) -> None:
+        self._problem = problem
         self._skip_failed = skip_failed
         self._replicates = replicates
-        table = decode_words(read_table(path, [each.name for each in inputs_of(problem)]))
+        table = decode_words(read_table(path, [each.name for each in inputs_of(problem)], sheet=sheet))
         self._name = table.name
         self._parts: list[Part] = []
         if by is not None:
             if table.is_field:
                 raise InputError(f"--by names a column, and {table.name} has {table.numbers.ndim} axes")
-            self._parts = split_long_table(table, find_column(table, by, "--by"))
+            by_column = find_column(table, by, "--by")
+            refuse_uncomputed(table, [by_column])
+            self._parts = split_long_table(table, by_column)
         # A table that should have one row for each run: the whole table, or the last part of a long one.
         self.table_of_runs = self._parts[-1].table if self._parts else table
 
@@ -141,12 +151,15 @@ class _ResultsFile:
         """Return the results of these runs, or raise an InputError if the file does not hold them."""
         reading = interpret(self.table_of_runs, runs, outputs)
         results = self._gather(reading)
-        if not self._parts:
-            return results
-        # The last part decides which columns are the outputs, so that all parts have the same.
-        column_numbers = [column + 1 for column in reading.outputs]
-        earlier = [self._gather(interpret(part.table, runs, column_numbers)) for part in self._parts[:-1]]
-        return self._side_by_side([*earlier, results], column_numbers)
+        if self._parts:
+            # The last part decides which columns are the outputs, so that all parts have the same.
+            numbers = [column + 1 for column in reading.outputs]
+            earlier = [self._gather(interpret(part.table, runs, numbers)) for part in self._parts[:-1]]
+            results = self._side_by_side([*earlier, results], numbers)
+        remarks = remarks_on_edits(self._problem, reading)
+        return replace(
+            results, notes=results.notes + remarks.notes, warnings=remarks.warnings + results.warnings
+        )
 
     def _gather(self, reading: Reading) -> Results:
         """Return the results of a table that has been interpreted."""

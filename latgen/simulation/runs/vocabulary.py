@@ -10,6 +10,8 @@ from collections.abc import Sequence
 from enum import Enum, auto
 
 from latgen.io.text import with_ascii_signs
+from latgen.simulation.runs import negation
+from latgen.simulation.runs.negation import Sense
 
 # Only the start of a cell is matched, so that a long message cannot make a pattern slow.
 _LONGEST_STATUS = 200
@@ -24,7 +26,6 @@ _MISSING = re.compile(
 )
 
 _FAILURE = re.compile(
-    r"(?<!no )(?<!without )(?<!\b0 )"  # not in "no errors" or "0 errors"
     r"(?<![a-z])"  # not at the end of a longer word, such as "room"
     r"(?:fail(?:s|ed|ure)?|err(?:ors?|ored)?|diverge[dsn]\w*"
     r"|crash(?:ed)?|abort(?:ed)?|killed|cancell?ed|time[d _-]*out|oom|out[ _]of[ _]memory|segfault"
@@ -50,7 +51,6 @@ _SUCCESS = re.compile(
     rf"(?:[ _,:(-]++(?:{_SUCCESS_WORD}|{_HARMLESS_ADDITION})\)?)*[.!]?",
     re.IGNORECASE,
 )
-_TRAILING_COMMENT = re.compile(r"\s+#.*")
 
 _FORMATTED_NUMBER = re.compile(
     r"\([0-9][0-9.,]*\)|[0-9][0-9.,]*-"  # negative, as (0.5) or 0.5-
@@ -75,6 +75,7 @@ class Role(Enum):
     EXIT_CODE = auto()  # 0 for success
     WORKED = auto()  # true for success
     FAILED = auto()  # false for success
+    UNCLEAR = auto()  # true or false for success, by a negation that is not understood
     LABEL = auto()  # a host, a seed or the like, which is left out even if it is a number
 
 
@@ -85,8 +86,9 @@ _HEADINGS = {
     Role.WORKED: re.compile(
         r"(?:is|has|)"
         r"(?:ok|converged|success|successful|succeeded|valid|done|completed?|finished|passed|solved)"
+        r"(?:ornot|)"
     ),
-    Role.FAILED: re.compile(r"(?:is|has|)(?:fail|failed|failure|diverged|crashed|aborted|timedout)"),
+    Role.FAILED: re.compile(r"(?:is|has|)(?:fail|failed|failure|diverged|crashed|aborted|timedout|nok)"),
     Role.LABEL: re.compile(
         r"interface"  # Dakota's column of this name may hold a number
         r"|date|timestamp|host|hostname|pid|(?:rng|random|)seed|rep(?:licate|lication|etition|eat|)(?:id|no|)"
@@ -101,7 +103,11 @@ _HEADINGS = {
 # Alone these words head an exit code, but at the end of a longer heading they may name a quantity.
 _EXIT_CODES_ONLY_ALONE = ("exit", "info", "rc")
 _WORD_OF_HEADING = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
-_NEGATED = re.compile(r"(?:un|in|non|not|no)(.+)")
+_ROLE_BY_SENSE = {Sense.WORKED: Role.WORKED, Sense.FAILED: Role.FAILED, Sense.UNCLEAR: Role.UNCLEAR}
+# These name both outcomes, and so do not say which of them a 1 is.
+_BOTH_OUTCOMES = re.compile(
+    r"(?:pass|success|ok)(?:ed|)(?:or|)fail(?:ed|ure|)|fail(?:ed|ure|)(?:or|)(?:pass|ok)"
+)
 
 
 def is_missing(cell: str) -> bool:
@@ -134,7 +140,15 @@ def says_failed(cell: str) -> bool:
     >>> says_failed("no errors"), says_failed("see error.log")  # a denial, and the name of a file
     (False, False)
     """
-    return bool(_FAILURE.search(cell[:_LONGEST_STATUS]))
+    sense = negation.sense_of_cell(cell[:_LONGEST_STATUS])
+    if sense in (None, Sense.UNCLEAR):
+        return bool(_FAILURE.search(cell[:_LONGEST_STATUS]))
+    return sense is Sense.FAILED
+
+
+def is_unclear(cell: str) -> bool:
+    """Return whether a cell has a negation that leaves open if its run failed, as `no fatal error` does."""
+    return negation.sense_of_cell(cell[:_LONGEST_STATUS]) is Sense.UNCLEAR
 
 
 def is_failure_mark(cell: str) -> bool:
@@ -158,7 +172,8 @@ def says_worked(cell: str) -> bool:
     >>> says_worked("converged to a saddle point"), says_worked("completed (max iterations reached)")
     (False, False)
     """
-    return bool(_SUCCESS.fullmatch(_TRAILING_COMMENT.sub("", cell[:_LONGEST_STATUS])))
+    cell = cell[:_LONGEST_STATUS]
+    return bool(_SUCCESS.fullmatch(cell)) or negation.sense_of_cell(cell) is Sense.WORKED
 
 
 def is_unit(cell: str) -> bool:
@@ -203,25 +218,32 @@ def role(heading: str) -> Role | None:
     key = loose(heading)
     if not key and heading not in ("", "#"):
         return None
-    for candidate, pattern in _HEADINGS.items():
-        if pattern.fullmatch(key):
-            return candidate
-    return _role_by_last_words(heading)
+    plain_role = next((each for each, pattern in _HEADINGS.items() if pattern.fullmatch(key)), None)
+    if plain_role in (None, Role.WORKED, Role.FAILED):
+        sense = Sense.UNCLEAR if _BOTH_OUTCOMES.fullmatch(key) else negation.sense_of_heading(heading)
+        if sense is not None:
+            return _ROLE_BY_SENSE[sense]
+    if plain_role is not None:
+        return plain_role
+    last_role = _role_by_last_words(heading)
+    return Role.UNCLEAR if last_role and negation.has_negation(heading) else last_role
+
+
+def names_a_code(heading: str) -> bool:
+    """Return whether a heading ends in the words for a status or an exit code, whatever goes before."""
+    return _role_by_last_words(heading) in (Role.STATUS, Role.EXIT_CODE)
 
 
 def _role_by_last_words(heading: str) -> Role | None:
     """Return the kind of status that the last two words of a heading name, or else the last one.
 
-    >>> [_role_by_last_words(each).name for each in ("MeshOK", "has_not_converged", "job_exit_code")]
+    >>> [_role_by_last_words(each).name for each in ("MeshOK", "mesh_failed", "job_exit_code")]
     ['WORKED', 'FAILED', 'EXIT_CODE']
     >>> print(_role_by_last_words("pressure_at_exit"))
     None
     """
     words = [word.lower() for word in _WORD_OF_HEADING.findall(heading)]
     for ending in ("".join(words[-2:]), "".join(words[-1:])):
-        negated = _NEGATED.fullmatch(ending)
-        if negated and _HEADINGS[Role.WORKED].fullmatch(negated[1]):
-            return Role.FAILED
         if ending in _EXIT_CODES_ONLY_ALONE:
             return None
         for candidate in (Role.EXIT_CODE, Role.WORKED, Role.FAILED):

@@ -55,9 +55,10 @@ class Vector:
 
     z: tuple[int, ...]
     points: int | None = None
-    # What else the file says. This is not public, and latgen reads it through the three functions below.
+    # What else the file says. This is not public, and latgen reads it through the functions below.
     _built_for: BuiltFor | None = field(default=None, compare=False, repr=False)
     _header: str = field(default="", compare=False, repr=False)
+    _report: str = field(default="", compare=False, repr=False)
     _unread: tuple[str, ...] = field(default=(), compare=False, repr=False)
 
     def reduced(self, n: int, d: int) -> tuple[int, ...]:
@@ -79,6 +80,11 @@ def built_for_of(vector: Vector) -> BuiltFor | None:
 def spec_lines_of(vector: Vector) -> str:
     """Return the lines of the vector's file that begin with `# spec`, or "" if it has none."""
     return vector._header
+
+
+def spec_text_of(vector: Vector) -> str:
+    """Return the text that holds the vector's spec: the lines of its header, its whole report, or ""."""
+    return vector._header or vector._report
 
 
 def unread_parts(vector: Vector) -> tuple[str, ...]:
@@ -105,13 +111,14 @@ def _range_in_result(data: dict[str, Any]) -> BuiltFor | None:
 def _from_result(text: str, name: str) -> Vector:
     """Return the vector in a report or a JSON result."""
     try:
-        data = json.loads(text) if text.lstrip().startswith("{") else tomllib.loads(text)
+        is_json = text.lstrip().startswith("{")
+        data = json.loads(text) if is_json else tomllib.loads(text)
         z = data.get("result", data)["z"]
         n = data["points"]
         if all(type(value) is int and value >= 0 for value in (n, *z)):  # `isinstance` would accept True
             searched_range = _range_in_result(data)
             found = after_header([len(z), n, *z], name)
-            return Vector(found.z, found.points, _built_for=searched_range)
+            return Vector(found.z, found.points, _built_for=searched_range, _report="" if is_json else text)
     except InputError:
         raise
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError):

@@ -2,7 +2,8 @@
 
 The files act in this order:
 
-1. `coded` turns True and False into numbers, and finds the numbers in labels such as Run_10.
+1. `coded` turns True and False into numbers, and finds the numbers in labels such as Run_10. `formulas`
+   finds the formulas of a workbook that were never computed.
 2. `classify` gives each column its kind. It asks `names` which columns the user has chosen and which bear the
    name of an input, then `status` whether a column tells of failures, and then `numbering` whether it holds
    run numbers.

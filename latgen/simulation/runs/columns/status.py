@@ -13,7 +13,7 @@ import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError, quoted
-from latgen.simulation.runs import vocabulary
+from latgen.simulation.runs import negation, vocabulary
 from latgen.simulation.runs.table.record import Table
 from latgen.simulation.runs.vocabulary import Role
 
@@ -21,6 +21,9 @@ _YES = {"true", "yes", "y", "t", ".true.", "1"}
 _NO = {"false", "no", "n", "f", ".false.", "0"}
 _CODE_OF_SUCCESS = {Role.EXIT_CODE: 0, Role.FAILED: 0, Role.WORKED: 1}
 _NUMBER_IN_TEXT = re.compile(r"[0-9][0-9.eE+-]*")
+_TRAILING_COMMENT = re.compile(r"\s+#.*")
+_TICK = re.compile("[\u2713\u2714\u2705\u2611\u221a]")
+_HARMLESS_NEGATION = re.compile(r"\b(?:no|without)[ _](?:warning|issue|problem)s?\b", re.IGNORECASE)
 _SHOWN_VALUES = 4
 
 
@@ -46,13 +49,24 @@ def read_status(table: Table, column: int) -> Status | None:
     """
     heading = table.heading(column)
     role = vocabulary.role(heading)
-    if role is None and column in table.boolean_columns and vocabulary.says_failed(heading.replace("_", " ")):
+    is_boolean = column in table.boolean_columns
+    if role in (None, Role.STATUS) and is_boolean and vocabulary.says_failed(heading.replace("_", " ")):
         role = Role.FAILED  # True and False under a heading such as has_error
     if column in table.text_columns:
         return _status_in_words(table, column, role)
-    if role in (Role.STATUS, Role.EXIT_CODE, Role.WORKED, Role.FAILED):
+    if role is Role.WORKED and not is_boolean and negation.may_count_failures(heading):
+        role = Role.UNCLEAR
+    if role in (Role.STATUS, Role.EXIT_CODE, Role.WORKED, Role.FAILED, Role.UNCLEAR):
         return _status_in_numbers(table, column, role)
     return None
+
+
+def _unclear_heading_error(table: Table, column: int) -> InputError:
+    return InputError(
+        f"{table.name}: cannot tell from the heading {table.column_name(column)} which of its values means "
+        "that a run failed. Head the column converged if 1, true or yes is success, and failed if it is "
+        "failure. If it is a result, name it in --outputs"
+    )
 
 
 def _unclear_status_error(table: Table, column: int, values: list[str]) -> InputError:
@@ -79,7 +93,9 @@ def _status_in_numbers(table: Table, column: int, role: Role) -> Status | None:
     codes, frequencies = np.unique(values[np.isfinite(values)], return_counts=True)
     if not len(codes) or (codes != np.rint(codes)).any():
         return None
-    if role in (Role.WORKED, Role.FAILED) and not set(codes) <= {0, 1}:
+    if role is Role.UNCLEAR and (set(codes) <= {0, 1} or vocabulary.names_a_code(table.heading(column))):
+        raise _unclear_heading_error(table, column)
+    if role in (Role.WORKED, Role.FAILED, Role.UNCLEAR) and not set(codes) <= {0, 1}:
         return None
 
     is_boolean = column in table.boolean_columns
@@ -114,21 +130,48 @@ def _status_in_words(table: Table, column: int, role: Role | None) -> Status | N
     distinct = list(dict.fromkeys(cells))
     filled = [cell for cell in distinct if not vocabulary.is_missing(cell)]
     failures = set(filter(vocabulary.says_failed, filled))
-    successes = set(filter(vocabulary.says_worked, filled))
+    successes = {cell for cell in filled if vocabulary.says_worked(_without_comment(table, cell))}
+    answers = {cell.lower() for cell in filled if cell not in failures}
+    is_yes_or_no = bool(answers) and answers <= _YES | _NO
+    _refuse_unclear_words(table, column, role, filled)
     warning = None
 
-    is_yes_or_no = {cell.lower() for cell in filled} <= _YES | _NO
     if role is Role.FAILED and is_yes_or_no:
-        failures = {cell for cell in filled if cell.lower() in _YES}
+        failures |= {cell for cell in filled if cell.lower() in _YES}
     elif role is Role.WORKED and is_yes_or_no:
         failures = {cell for cell in distinct if cell.lower() not in _YES}
-    elif successes and (role in (Role.STATUS, Role.WORKED) or _are_most(successes, cells)):
+    elif successes and (role in (Role.STATUS, Role.WORKED, Role.UNCLEAR) or _are_most(successes, cells)):
         failures = set(distinct) - successes
     elif role in (Role.STATUS, Role.EXIT_CODE, Role.WORKED):
         warning = _check_presumed_success(table, column, [cell for cell in distinct if cell not in failures])
     elif not failures:
         return None
     return Status(np.array([cell in failures for cell in cells]), warning=warning)
+
+
+def _without_comment(table: Table, cell: str) -> str:
+    return cell if table.is_sheet else _TRAILING_COMMENT.sub("", cell)
+
+
+def _refuse_unclear_words(table: Table, column: int, role: Role | None, words: Sequence[str]) -> None:
+    """Refuse words whose meaning rests on a negation that is not understood, in them or in their heading.
+
+    A tick under a heading such as `not_converged` is unclear too, as it may mean yes or mean success.
+    """
+    has_ticks = any(map(_TICK.search, words))
+    has_answers = any(word.lower() in _YES | _NO for word in words)
+    if (role is Role.UNCLEAR and has_answers) or (role in (Role.FAILED, Role.UNCLEAR) and has_ticks):
+        raise _unclear_heading_error(table, column)
+    for word in filter(vocabulary.is_unclear, words):
+        if role not in (None, Role.LABEL, Role.RUN_NUMBER) or vocabulary.says_failed(word):
+            raise _unclear_negation_error(table, column, word)
+
+
+def _unclear_negation_error(table: Table, column: int, cell: str) -> InputError:
+    return InputError(
+        f"{table.name}: cannot tell whether {quoted(cell)} in {table.column_name(column)} means that a run "
+        "failed, as its negation is not understood. Write ok and failed"
+    )
 
 
 def _are_most(words: set[str], cells: Sequence[str]) -> bool:
@@ -147,6 +190,9 @@ def _check_presumed_success(table: Table, column: int, unknown: Sequence[str]) -
         raise _unclear_status_error(table, column, examples)
     if not examples or vocabulary.is_missing(examples[0]):
         return None
+    denies_failure = negation.sense_of_cell(examples[0]) is negation.Sense.NO_FAILURE
+    if not denies_failure and negation.has_negation(_HARMLESS_NEGATION.sub("", examples[0])):
+        raise _unclear_negation_error(table, column, examples[0])
     return (
         f"{quoted(examples[0])} in {table.column_name(column)} is not plainly a success, and was taken as one"
     )

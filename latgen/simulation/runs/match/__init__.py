@@ -8,5 +8,6 @@ The files act in this order:
    `locate` find the run that has the inputs of each row. `rounding` gives both of them the tolerance for
    numbers that were printed with few digits.
 3. `placement` settles the run of each row. Without inputs it falls back on run numbers, which `smoothness`
-   checks against the results themselves, and then on the order of the file.
+   checks against the results themselves, and then on the order of the file. `repeats` refuses a table that
+   has several rows for each run, where neither would notice.
 """

@@ -14,6 +14,7 @@ from latgen.simulation.runs.columns.classify import Columns
 from latgen.simulation.runs.columns.numbering import find_numbering
 from latgen.simulation.runs.expected import NO_RUN, ExpectedRuns
 from latgen.simulation.runs.match.matcher import Match
+from latgen.simulation.runs.match.repeats import refuse_long_table
 from latgen.simulation.runs.match.smoothness import file_order_is_better
 from latgen.simulation.runs.table.record import Table
 
@@ -43,7 +44,7 @@ def place_rows(
     if len(lost_rows):
         raise InputError(
             f"{table.name}, {table.row_name(lost_rows[0])}: this row has results, but its run number or an "
-            "input is no number. Complete it, or if it is no run, remove it or begin it with #"
+            f"input is no number. Complete it, or if it is no run, {table.how_to_drop_a_row}"
         )
     return placement
 
@@ -54,7 +55,9 @@ def _place_without_inputs(
     """Return the point of each row by the run numbers, or if there are none, by the order of the file."""
     numbering = find_numbering(table, columns.run_numbers, runs.points_listed_in(len(table)))
     if numbering is None:
-        return Placement(_in_file_order(table, runs), None)
+        k = _in_file_order(table, runs)
+        refuse_long_table(table, columns, runs)
+        return Placement(k, None)
     name = table.column_name(numbering.column)
     is_latgens_own = table.heading(numbering.column) == "k"
     if not is_latgens_own and file_order_is_better(values, numbering.k, failed, runs):
@@ -62,6 +65,9 @@ def _place_without_inputs(
             f"{table.name}: the index in {name} seems stale, as the results fit the points far better in the "
             "order of the file. Remove that column, or if it does number the runs, head it k"
         )
+    may_only_count_rows = not is_latgens_own and len(np.unique(numbering.k)) == len(table)
+    if may_only_count_rows:
+        refuse_long_table(table, columns, runs)
     _refuse_numbers_of_smaller_design(table, numbering.k, runs)
     return Placement(numbering.k, f"by {name}, counted from {numbering.start}")
 
@@ -135,5 +141,5 @@ def _advice_on_row_count(table: Table, is_filled: Array, run_count: int) -> str:
     rows_of_text = np.flatnonzero(is_filled & ~np.isfinite(table.numbers).any(axis=1))
     if row_count > run_count and len(rows_of_text):
         row_name = table.row_name(rows_of_text[0]).capitalize()
-        return f"{row_name} holds no number: if it is no run, begin it with #"
+        return f"{row_name} holds no number: if it is no run, {table.how_to_drop_a_row}"
     return f"{usual_advice}. The first was found in {table.row_name(0)}"

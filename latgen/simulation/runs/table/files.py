@@ -8,11 +8,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from latgen import limits
-from latgen.errors import InputError
+from latgen.errors import InputError, quoted
 from latgen.io.text import StrPath, decode, name_of, open_bytes
 from latgen.simulation.runs.table.npy import read_npy
 from latgen.simulation.runs.table.record import Table
-from latgen.simulation.runs.table.sheet import read_sheet
+from latgen.simulation.runs.table.sheet import read_sheet, sheet_name
 from latgen.simulation.runs.table.text import parse_table
 
 LONGEST_LINE = 2**26
@@ -24,24 +24,37 @@ _GZIP = b"\x1f\x8b"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-def read_table(path: StrPath, input_names: Sequence[str] = (), expected_width: int | None = None) -> Table:
+def read_table(
+    path: StrPath,
+    input_names: Sequence[str] = (),
+    expected_width: int | None = None,
+    *,
+    sheet: str | None = None,
+) -> Table:
     """Return the table in a text, .npy or .xlsx file, which may be compressed by gzip.
 
     The path `-` is standard input. `input_names` help to find the line of headings. `expected_width` is the
-    likely number of columns, which only serves to tell whether `1,5` is one number or two.
+    likely number of columns, which only serves to tell whether `1,5` is one number or two. `sheet` is the
+    title of the sheet to read, if the file is a workbook.
     """
     name = name_of(path)
 
+    def read_workbook(data: bytes) -> Table:
+        title, text, warnings = read_sheet(data, name, sheet)
+        table = parse_table(iter([text]), sheet_name(name, title), input_names, expected_width)
+        notes = (f"sheet: {quoted(title)}", *table.notes)
+        return replace(table, is_sheet=True, notes=notes, warnings=(*warnings, *table.warnings))
+
     def read_uncompressed(stream: io.BufferedReader, path_to_map: StrPath | None) -> Table:
         start = stream.peek(len(_NPY))
-        if start.startswith(_NPY):
-            return read_npy(path_to_map, stream, name)
         if start.startswith(_OLD_EXCEL):
             raise InputError(f"{name} is in Excel's old format, or has a password. Save it as .xlsx or CSV")
         if start.startswith(_ZIP):
-            sheet = read_sheet(stream.read(), name)
-            table = parse_table(iter([sheet.text]), name, input_names, expected_width)
-            return replace(table, warnings=(*sheet.warnings, *table.warnings))
+            return read_workbook(stream.read())
+        if sheet is not None:
+            raise InputError(f"--sheet is for an .xlsx workbook, and {name} is none. Leave it out")
+        if start.startswith(_NPY):
+            return read_npy(path_to_map, stream, name)
         chunks = decode(stream, name, limits.TABLE_BYTES, LONGEST_LINE)
         return parse_table(chunks, name, input_names, expected_width)
 

@@ -37,6 +37,7 @@ class Table:
         boolean_columns: The columns of True and False, which `numbers` holds as 1 and 0.
         label_numbers: For each column of labels such as Run_10, the numbers in them.
         by_column: The column by whose value these rows were chosen from a long table.
+        is_sheet: Whether the table is a sheet of a workbook, in which no sign begins a comment.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Table:
     boolean_columns: tuple[int, ...] = ()
     label_numbers: Mapping[int, Array] = field(default_factory=dict)
     by_column: int | None = None
+    is_sheet: bool = False
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -66,6 +68,11 @@ class Table:
     def is_field(self) -> bool:
         """Whether each row is an array of two or more axes, so that the table has no columns to speak of."""
         return self.numbers.ndim > 2
+
+    @property
+    def how_to_drop_a_row(self) -> str:
+        """The advice for a row that is no run."""
+        return "remove it" if self.is_sheet else "remove it or begin it with #"
 
     def heading(self, column: int) -> str:
         """Return the heading of a column, which is empty if it has none."""

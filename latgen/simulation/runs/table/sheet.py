@@ -1,57 +1,179 @@
-"""Turning an Excel workbook into text, so that one parser finds the titles and headings of every table."""
+"""Turning a sheet of an Excel workbook into text, so that one parser finds the titles and headings of all.
+
+A cell with a formula also stores the value that was last computed for it, and that value is read. But the
+libraries that write workbooks compute nothing. openpyxl stores no value. XlsxWriter stores 0 unless it is
+given one, and marks the workbook as still to be calculated. Such cells become the word `UNCOMPUTED`.
+
+LibreOffice keeps those zeros unless it is told to recalculate, and drops the mark when it saves. They can
+then not be told from true zeros, so they are read, with a warning if no formula has another value.
+"""
 
 import io
+import re
 import warnings
-from collections.abc import Sequence
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from latgen.errors import InputError, quoted
 from latgen.io.text import with_ascii_signs
 from latgen.phrases import listed
 
+# This has the form of a spreadsheet's error, so it counts as a missing value.
+UNCOMPUTED = "#UNCOMPUTED"
+HOW_TO_COMPUTE = (
+    "Open the workbook in Excel or LibreOffice, recalculate all (Ctrl+Shift+F9) and save it, or write "
+    "numbers in place of the formulas"
+)
+
+_FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[\s>/]")
+_AWAITS_CALCULATION = re.compile(rb"""\b(?:fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false))""")
+# Outside quotes these would separate cells or begin a comment.
+_NEEDS_QUOTES = re.compile(r'[;"#%!]|//')
+
 
 class Sheet(NamedTuple):
     """A sheet as text, with a line for each row and semicolons between the cells."""
 
+    title: str
     text: str
     warnings: list[str]
 
 
-def read_sheet(data: bytes, name: str) -> Sheet:
-    """Return the first visible sheet that has numbers, with a warning if there are more such sheets."""
-    texts = _texts_by_title(data, name)
-    if not texts:
+def read_sheet(data: bytes, name: str, title: str | None) -> Sheet:
+    """Return the sheet with this `title`, or by default the first visible one that has numbers.
+
+    The default comes with a warning if other visible sheets have numbers or formulas.
+    """
+    with _opening(name):
+        workbook = _Workbook(data)
+    titles = workbook.visible_titles if title is None else [_find_title(workbook.titles, title, name)]
+    with _opening(name):
+        rows_by_title = {each: workbook.rows(each) for each in titles}
+    with_numbers = [each for each in titles if _has_numbers(rows_by_title[each])]
+    with_formulas = [each for each in titles if any(UNCOMPUTED in row for row in rows_by_title[each])]
+    if not with_numbers and with_formulas:
         raise InputError(
-            f"{name} holds no numbers. If its cells are formulas, open it and save it with their values"
+            f"{sheet_name(name, with_formulas[0])} holds no numbers, but formulas that were never computed. "
+            f"{HOW_TO_COMPUTE}"
         )
-    first, *others = texts
-    if not others:
-        return Sheet(texts[first], [])
-    unread = listed([quoted(title) for title in others])
-    return Sheet(texts[first], [f"only the sheet {quoted(first)} was read, and not {unread}"])
+    if not with_numbers:
+        raise InputError(
+            f"{name} holds no numbers in {listed(list(map(quoted, titles)))}. Store them as numbers and not "
+            "as text, or name another sheet with --sheet"
+        )
+
+    first = with_numbers[0]
+    unread = [quoted(each) for each in titles if each != first and each in with_numbers + with_formulas]
+    doubts = [f"only this sheet was read, and not {listed(unread)}. Choose with --sheet"] if unread else []
+    if first in workbook.titles_with_doubtful_zeros:
+        doubts.append(
+            "all its formulas have the value 0. LibreOffice does not recalculate a workbook that a script "
+            "has written: if these zeros are wrong, press Ctrl+Shift+F9 there and save"
+        )
+    return Sheet(first, _rows_as_text(rows_by_title[first]), doubts)
 
 
-def _texts_by_title(data: bytes, name: str) -> dict[str, str]:
-    """Return the text of each visible sheet that has numbers."""
-    import openpyxl
+def sheet_name(name: str, title: str) -> str:
+    """Return how messages refer to a sheet of the workbook `name`."""
+    return f"{name} (sheet {quoted(title)})"
 
-    texts = {}
+
+@contextmanager
+def _opening(name: str) -> Iterator[None]:
+    """Run a block that reads the workbook `name`, and turn its failure into an InputError."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
-            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            for sheet in book.worksheets:
-                if sheet.sheet_state != "visible":
-                    continue
-                sheet.reset_dimensions()  # some programs write wrong ones, which would cut the table short
-                rows = list(sheet.iter_rows(values_only=True))
-                if any(isinstance(value, int | float) for row in rows for value in row):
-                    texts[sheet.title] = _rows_as_text(rows)
+            yield
     except Exception as error:  # a damaged archive fails in many ways
         raise InputError(
             f"{name} is an archive, but no whole .xlsx workbook: {error}. Save it as CSV or .npy"
         ) from None
-    return texts
+
+
+def _find_title(titles: Sequence[str], wanted: str, name: str) -> str:
+    """Return the title that the user means. As in Excel, the case of its letters does not count."""
+    for title in titles:
+        if title.casefold() == str(wanted).casefold():
+            return title
+    raise InputError(
+        f"{name} has no sheet {quoted(wanted)}. Its sheets are {listed(list(map(quoted, titles)))}"
+    )
+
+
+class _Workbook:
+    """The stored values of a workbook. openpyxl gives either those or the formulas, so it may load twice."""
+
+    def __init__(self, data: bytes) -> None:
+        import openpyxl
+
+        self._values = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+        self.titles = [sheet.title for sheet in self._values.worksheets]
+        self.visible_titles = [title for title in self.titles if self._values[title].sheet_state == "visible"]
+
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        parts = [part for part in archive.namelist() if part.endswith(".xml")]
+        # The mark is looked for in the XML, because openpyxl reports it also where it is absent.
+        self._awaits_calculation = any(
+            _AWAITS_CALCULATION.search(archive.read(part)) for part in parts if part.endswith("workbook.xml")
+        )
+        self._is_from_libreoffice = any(
+            b"LibreOffice" in archive.read(part) for part in parts if part.endswith("app.xml")
+        )
+        self.titles_with_doubtful_zeros: set[str] = set()  # which `rows` fills
+        has_formulas = any(_FORMULA_TAG.search(archive.read(part)) for part in parts)
+        self._formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
+
+    def rows(self, title: str) -> list[list[Any]]:
+        """Return the values in a sheet, with UNCOMPUTED for each formula that has none of its own.
+
+        In a workbook that awaits calculation, a 0 is believed only if another formula in its column has
+        another value, which shows that the writer supplied them.
+        """
+        cells = _cells(self._values[title])
+        rows = [[cell.value for cell in row] for row in cells]
+        if self._formulas is None:
+            return rows
+        places = list(_places_of_formulas(_cells(self._formulas[title])))
+        computed_columns = {column for row, column in places if not _is_placeholder(rows[row][column])}
+        if self._is_from_libreoffice and places and not computed_columns:
+            self.titles_with_doubtful_zeros.add(title)
+        for row, column in places:
+            # A formula whose value is the empty text has the type of a text.
+            lacks_value = rows[row][column] is None and cells[row][column].data_type == "n"
+            if lacks_value or (self._awaits_calculation and column not in computed_columns):
+                rows[row][column] = UNCOMPUTED
+        return rows
+
+
+def _cells(sheet: Any) -> list[Sequence[Any]]:
+    sheet.reset_dimensions()  # some programs write wrong ones, which would cut the table short
+    return list(sheet.iter_rows())
+
+
+def _places_of_formulas(cells: Sequence[Sequence[Any]]) -> Iterator[tuple[int, int]]:
+    """Yield the row and the column, from 0, of each cell that a formula fills."""
+    from openpyxl.utils import range_boundaries
+
+    for row, cells_of_row in enumerate(cells):
+        for column, cell in enumerate(cells_of_row):
+            if cell.data_type != "f":
+                continue
+            # An array formula stands only in the first cell of its range.
+            left, top, right, bottom = range_boundaries(getattr(cell.value, "ref", None) or cell.coordinate)
+            for filled_row in range(row, min(row + bottom - top + 1, len(cells))):
+                width = min(column + right - left + 1, len(cells[filled_row]))
+                yield from ((filled_row, filled_column) for filled_column in range(column, width))
+
+
+def _is_placeholder(value: Any) -> bool:
+    return value is None or (value == 0 and not isinstance(value, bool))
+
+
+def _has_numbers(rows: Sequence[Sequence[Any]]) -> bool:
+    return any(isinstance(value, int | float) for row in rows for value in row)
 
 
 def _rows_as_text(rows: Sequence[Sequence[Any]]) -> str:
@@ -72,6 +194,6 @@ def _cell_as_text(value: Any) -> str:
     if isinstance(value, int):
         return str(value)
     text = " ".join(with_ascii_signs(str(value)).split())
-    if ";" in text or '"' in text:
+    if _NEEDS_QUOTES.search(text):
         return '"' + text.replace('"', '""') + '"'
     return text
