@@ -29,18 +29,20 @@ _WORDS = {
     "G": r"converg(?:ence|ent|ing|ed|es|e)|succe(?:ssful(?:ly)?|ss|eded|eds?)|okay|ok|valid|done"
     r"|complet(?:ion|ed|e)|finish(?:ed)?|pass(?:ed)?|solved?",
     "B": r"fail(?:ures?|ing|ed|s)?|err(?:ored|ors?)?|diverg(?:ence|ent|ing|ed|es|e)|crash(?:ed|es)?"
-    r"|abort(?:ed)?|killed|cancell?ed|timed?outs?|exceptions?|nok",
-    "N": r"never|without|cannot|(?:is|was|were|are|has|have|had|did|does|do|could|would|ca|wo)nt"
+    r"|abort(?:ed)?|killed|cancell?ed|timed?outs?|exceptions?|segfaults?|oom|nok",
+    "N": r"never|without|cannot"
+    r"|(?:is|was|were|are|has|have|had|did|does|do|could|would|should|must|ca|wo|ai)nt"
     r"|not|non|no|un|in(?=valid|complet)",
     "S": r"free|less",
     ",": ",",
     "D": r"neither|nor|none|nothing|zero|false|anti|dis|mis|almost|nearly|hardly|barely|except|lacks?|missing"
-    r"|absent|absence|avoid(?:ed|s)?|inverted|negated|opposite|unless|sans|pas|nicht|keine?|ohne",
+    r"|absent|absence|avoid(?:ed|s)?|inverted|negated|opposite|unless|sans|pas|nicht|keine?|ohne"
+    r"|nie|niet|ill|badly|poorly|partly|partially",
     "": r"is|was|were|are|has|have|had|did|does|do|could|can|been|be|yet|ever|fully|properly|any|an|a|the"
     r"|with|run|job|solver|solution|simulation|sim|flag|status",
 }
 _LETTERS = [(letter, re.compile(pattern)) for letter, pattern in _WORDS.items()]
-_GOOD_OR_BAD = re.compile(f"{_WORDS['G']}|{_WORDS['B']}|time", re.IGNORECASE)
+_GOOD_OR_BAD = re.compile(f"{_WORDS['G']}|{_WORDS['B']}|time|memory", re.IGNORECASE)
 _LONGEST_WORD = 40
 _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 
@@ -48,11 +50,12 @@ _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _REWRITINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in [
-        (r"n['\u2019` ]t\b", "nt"),
+        (r"\b[a-z]+n['\u2019` ]t\b", "not"),
         (r"\b[a-z]+\.(?:log|txt|out|err)\b", "file"),
         # What only looks like a negation: the list of a column's values, a number, and fixed terms.
         (r"\b(?:yes|true) ?(?:/|or)? ?(?:no|false)\b|\bor not\b|\b0 ?[=:] ?(?:no|false)\b", ""),
-        (r"\bno(?:\.(?= ?[a-z])| of\b)|\bnon ?(?:linear|zero)\b", " term "),
+        (r"\bno(?:\. | of\b)|\bnon ?(?:linear|zero)\b", " term "),
+        (r"\b(?:by zero|no such|not (?:found|defined|implemented)(?= [a-z]))", " term "),
         # Other ways to negate.
         (r"\bfail(?:ed|ure|s)? ?to ?(?=converg|complet|finish|solve)|\bunable to\b", "not "),
         (
@@ -61,6 +64,8 @@ _REWRITINGS = [
         ),
         (r"\bin (?=valid|complet)", "not "),
         (r"\b(timed?) out", r"\1out"),
+        (r"\bout of memory", "oom"),
+        (r"\b(errors?|failures?):? ?0(?![.0-9])", r"\1 zero"),
         (r"[!<>]=|<>|\u2260|= ?0(?![.0-9])|\b0 ?=", " zero "),
         (r"[;:=()\[\]]|[.!](?: |$)|\bbut\b", ","),
     ]
@@ -69,19 +74,28 @@ _REWRITINGS = [
 _NEGATED = re.compile(r"(?P<before>N*)(?P<word>[GB])(?P<after>(?<=B)S)?")
 # After `_resolved`, g and b stand for a good and a bad phrase with a negation that is understood.
 _PLAIN_HEADING = re.compile(r"X*[gb],*")
-_STRAY_NEGATION = re.compile(r"[ND].*[GBgb]|[GBgb][ND]$|GS")
-_NUMBER_OF_FAILURES = re.compile(r"\bno ?(?:failed|fails|failures|errors|crashes|timeouts|exceptions)\b")
+_STRAY_NEGATION = re.compile(r"[ND].*[GBgb]|[GBgb][ND]$|BN|GS")
+_NUMBER_OF_FAILURES = re.compile(
+    r"no\.[a-z]|no ?(?:failed|fails|failures|errors|crashes|timeouts|exceptions)\b"
+)
 
 
 def _spaced(text: str) -> str:
-    """Return a text in lower case, with a space between its words."""
-    return re.sub(r"[\s_\u2010-\u2015-]+", " ", _CAMEL_HUMP.sub(" ", text)).lower()
+    """Return a text in lower case, with a space between its words. Known words may stay joined."""
+
+    def split_at_humps(match: re.Match[str]) -> str:
+        is_known = _letters_of_word(match[0].lower()) is not None
+        return match[0] if is_known else _CAMEL_HUMP.sub(" ", match[0])
+
+    return re.sub(r"[\s_\u2010-\u2015-]+", " ", re.sub("[A-Za-z]+", split_at_humps, text)).lower()
 
 
 def _letters_of_word(word: str) -> str | None:
     """Return the letters of a word that consists of known words alone, and otherwise None."""
     if not word:
         return ""
+    if len(word) > _LONGEST_WORD:
+        return None
     for letter, pattern in _LETTERS:
         match = pattern.match(word)
         rest = _letters_of_word(word[match.end() :]) if match else None
@@ -99,11 +113,17 @@ def _letters(text: str) -> str:
     text = _spaced(text)
     for pattern, replacement in _REWRITINGS:
         text = pattern.sub(replacement, text)
-    letters = []
-    for word in re.findall(r"[a-z]+|,", text):
-        known = _letters_of_word(word) if len(word) <= _LONGEST_WORD else None
-        letters.append("X" if known is None else known)
-    return "".join(letters)
+    return "".join(map(_letters_of_any_word, re.findall(r"[a-z]+|,", text)))
+
+
+def _letters_of_any_word(word: str) -> str:
+    """Return the letters of a word, in which an unknown one may be joined to a negation: `meshnotok`."""
+    known = _letters_of_word(word)
+    if known is not None:
+        return known
+    negated = re.search("not|never", word)
+    ending = _letters_of_word(word[negated.start() :]) if negated else None
+    return f"X{ending}" if ending and ending[-1] in "GB" else "X"
 
 
 def _resolved(letters: str) -> str:

@@ -57,10 +57,8 @@ def warnings_on(reading: Reading) -> tuple[str, ...]:
     """Return the warnings about what may have been misread, each beginning with the name of the table."""
     warnings = [*reading.table.warnings]
     warnings += [status.warning for status in reading.columns.statuses.values() if status.warning]
-    uncomputed = uncomputed_rows(reading.table)
-    if uncomputed:
-        names = reading.table.column_names(uncomputed)
-        warnings.append(f"the formulas in {names} were never computed, and are left out")
+    warnings += _reversed_status_warnings(reading)
+    warnings += _uncomputed_formula_warnings(reading)
     warnings += _fill_value_warnings(reading)
     if not reading.columns.chosen:  # a user who has named the outputs has settled these doubts
         warnings += _doubtful_output_warnings(reading)
@@ -135,6 +133,22 @@ def _use_of_repeats(failed: Array, replicates: bool) -> str:
     if not replicates:
         return "each used once"
     return f"as replicates, less {failed.sum()} that failed" if failed.any() else "as replicates"
+
+
+def _reversed_status_warnings(reading: Reading) -> Iterator[str]:
+    """Warn of a status by which most runs have failed, as it may hold a negation that is not known."""
+    for column, status in reading.columns.statuses.items():
+        if status.failed.mean() > 0.5:
+            yield (
+                f"{reading.table.column_name(column)} marks most rows as failed. If it means the opposite, "
+                "write ok and failed in it"
+            )
+
+
+def _uncomputed_formula_warnings(reading: Reading) -> Iterator[str]:
+    columns = uncomputed_rows(reading.table)
+    if columns:
+        yield f"the formulas in {reading.table.column_names(columns)} were never computed, and are left out"
 
 
 def _fill_value_warnings(reading: Reading) -> Iterator[str]:

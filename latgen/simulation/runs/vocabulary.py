@@ -29,7 +29,7 @@ _FAILURE = re.compile(
     r"(?<![a-z])"  # not at the end of a longer word, such as "room"
     r"(?:fail(?:s|ed|ure)?|err(?:ors?|ored)?|diverge[dsn]\w*"
     r"|crash(?:ed)?|abort(?:ed)?|killed|cancell?ed|time[d _-]*out|oom|out[ _]of[ _]memory|segfault"
-    r"|exception|invalid|incomplete|unsuccessful|(?:un|non|not?)[ _-]?converg\w*|not[ _-]?ok)"
+    r"|exception|invalid|incomplete|unsuccessful|(?:un|non|not?)[ _-]?converg\w*|not[ _-]?ok|nok)"
     r"(?![a-z]|[_.]\w)"  # not at the start of a longer word or a name, such as "error.log"
     r"|[\u2717\u2718\u274c\u274e\u2716\u2612]",  # crosses
     re.IGNORECASE,
@@ -104,6 +104,7 @@ _HEADINGS = {
 _EXIT_CODES_ONLY_ALONE = ("exit", "info", "rc")
 _WORD_OF_HEADING = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 _ROLE_BY_SENSE = {Sense.WORKED: Role.WORKED, Sense.FAILED: Role.FAILED, Sense.UNCLEAR: Role.UNCLEAR}
+_ZERO_IS_SUCCESS = re.compile(r"[(\[ ]0 ?[=:] ?(?:ok|success|pass|converged|no error)", re.IGNORECASE)
 # These name both outcomes, and so do not say which of them a 1 is.
 _BOTH_OUTCOMES = re.compile(
     r"(?:pass|success|ok)(?:ed|)(?:or|)fail(?:ed|ure|)|fail(?:ed|ure|)(?:or|)(?:pass|ok)"
@@ -218,6 +219,8 @@ def role(heading: str) -> Role | None:
     key = loose(heading)
     if not key and heading not in ("", "#"):
         return None
+    if _ZERO_IS_SUCCESS.search(heading):
+        return Role.EXIT_CODE
     plain_role = next((each for each, pattern in _HEADINGS.items() if pattern.fullmatch(key)), None)
     if plain_role in (None, Role.WORKED, Role.FAILED):
         sense = Sense.UNCLEAR if _BOTH_OUTCOMES.fullmatch(key) else negation.sense_of_heading(heading)

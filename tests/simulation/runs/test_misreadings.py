@@ -40,76 +40,24 @@ def read_status(write):
     return run
 
 
-TRUE_IS_SUCCESS = [
-    "not_failed",
-    "did_not_fail",
-    "didNotFail",
-    "DIDNOTFAIL",
-    "didn't_fail",
-    "hasnt_crashed",
-    "never_failed",
-    "non-failed",
-    "unfailed",
-    "NoError",
-    "no_failure",
-    "without_errors",
-    "error_free",
-    "errorless",
-    "free_of_errors",
-    "not_diverged",
-    "not_unconverged",
-    "not_not_converged",
-    "solver_did_not_fail",
-    "mesh_not_failed",
-    "not_failed_flag",
-    "!failed",
-    "did_not_fail_to_converge",
-    "not_timed_out",
-    "not_invalid",
-    "nonlinear_converged",
-    "non_linear_converged",
-    "converged_(yes/no)",
-    "converged_or_not",
-]
-TRUE_IS_FAILURE = [
-    "never_converged",
-    "NeverConverged",
-    "notconverged",
-    "isn't_ok",
-    "isNotOK",
-    "unconverged",
-    "non_convergent",
-    "did_not_converge",
-    "failed_to_converge",
-    "no_convergence",
-    "unsuccessful",
-    "invalid",
-    "incomplete",
-    "not_error_free",
-    "not_yet_converged",
-    "not_converged_status",
-    "~ok",
-    "nok",
-    "not_unfailed",
-    "cannot_converge",
-    "convergence_failed",
-]
-UNCLEAR = [
-    "failed_not",
-    "converged_no",
-    "no_slip_converged",
-    "not_failed_or_crashed",
-    "neither_failed_nor_crashed",
-    "almost_converged",
-    "failed_(not)",
-    "converged_(0=yes)",
-    "failed==0",
-    "pass/fail",
-    "zero_exit_code",
-    "not_status",
-    "nicht_failed",
-    "not_all_failed",
-]
+TRUE_IS_SUCCESS = """
+    not_failed did_not_fail didNotFail DIDNOTFAIL didn't_fail hasnt_crashed never_failed non-failed
+    unfailed NoError no_failure without_errors error_free errorless free_of_errors not_diverged
+    not_unconverged not_not_converged solver_did_not_fail mesh_not_failed not_failed_flag !failed
+    did_not_fail_to_converge not_timed_out not_invalid nonlinear_converged non_linear_converged
+    converged_(yes/no) converged_or_not
+"""
+TRUE_IS_FAILURE = """
+    never_converged NeverConverged notconverged isn't_ok isNotOK unconverged non_convergent
+    did_not_converge failed_to_converge no_convergence unsuccessful invalid incomplete not_error_free
+    not_yet_converged not_converged_status ~ok nok not_unfailed cannot_converge convergence_failed NOTok
+    meshnotok
+"""
+UNCLEAR = """
+    failed_not converged_no no_slip_converged not_failed_or_crashed neither_failed_nor_crashed
+    almost_converged failed_(not) converged_(0=yes) failed==0 pass/fail zero_exit_code not_status
+    nicht_failed not_all_failed
+"""
 
 
 @pytest.mark.parametrize("heading", (TRUE_IS_SUCCESS + TRUE_IS_FAILURE).split())
@@ -139,6 +87,9 @@ def test_a_heading_that_is_not_understood_is_refused(read_status, heading):
         ("remark", "fine mesh", "didn't converge"),
         ("remark", "not a good mesh", "NeverConverged"),
         ("remark", "notFailed", "failed to converge"),
+        ("status", "no segfault", "division by zero error"),
+        ("failed (0=ok)", "0", "1"),
+        ("No.Failure", "True", "False"),
         ("not_failed", "ok", "failed"),
         ("no_errors", "True", "False"),
         ("error_status", "False", "True"),
@@ -155,6 +106,8 @@ def test_negations_in_cells(read_status, heading, good, bad):
     [
         ("status", "no fatal error", "stalled"),
         ("status", "failed: no", "failed: yes"),
+        ("status", "failure not detected", "stalled"),
+        ("status", "errors: 0", "stalled"),
         ("status", "not good", "crashed"),
         ("remark", "no error or crash", "fine mesh"),
         ("not_converged", "\u2717", "\u2713"),
@@ -164,6 +117,10 @@ def test_negations_in_cells(read_status, heading, good, bad):
 def test_cells_that_are_not_understood_are_refused(read_status, heading, good, bad):
     with pytest.raises(latgen.InputError, match="cannot tell"):
         read_status(heading, good, bad)
+
+
+def test_a_negation_that_is_not_known_gives_a_warning(read_status):
+    assert "marks most rows as failed" in read_status("ikke_failed", 1, 0).warnings[0]
 
 
 def test_a_quantity_with_a_negation_in_its_name_is_an_output(read_status):
