@@ -28,9 +28,10 @@ KOROBOV = "korobov"
 SOBOLEV = "sobolev"
 CHEBYSHEV = "chebyshev"
 COSINE = "cosine"
+HERMITE = "hermite"
 UNBOUNDED = "unbounded"
 # In these the points k and n - k give one node. Their search is that of the Korobov space.
-FOLDED = (CHEBYSHEV, COSINE)
+FOLDED = (CHEBYSHEV, COSINE, HERMITE)
 # These have no criterion but e^2, which is then the mean over random shifts.
 INTEGRATION_ONLY = (SOBOLEV, UNBOUNDED)
 

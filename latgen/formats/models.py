@@ -45,7 +45,7 @@ from latgen.errors import InputError, LatgenError
 from latgen.formats.records import spec_text
 from latgen.io.output import writing
 from latgen.io.text import StrPath, name_of, open_bytes
-from latgen.problem import COSINE, FOLDED, Problem, decay_of
+from latgen.problem import COSINE, FOLDED, HERMITE, Problem, decay_of
 from latgen.runtime.resources import require_memory
 from latgen.simulation.models.analytic.indices import CostedTerms
 from latgen.simulation.models.analytic.periodic import FourierInterpolant

@@ -7,7 +7,7 @@ from typing import Any
 from latgen import limits
 from latgen.arithmetic.primes import factors, is_prime
 from latgen.errors import InputError
-from latgen.problem import CHEBYSHEV, FOLDED
+from latgen.problem import CHEBYSHEV, FOLDED, HERMITE
 from latgen.spec import fields
 
 DEFAULT_ALPHA = 2
@@ -15,6 +15,7 @@ DEFAULT_ALPHA = 2
 # In standard deviations. A default reach is also a multiple of a quarter.
 _LEAST_REACH = 2
 _MOST_CHEBYSHEV_REACH = 4.5
+_HERMITE_REACH = 5.0
 
 
 def has_defaults(data: Mapping[str, Any], space: str) -> bool:
@@ -34,8 +35,11 @@ def default_reach(n: int, dimension: int, space: str) -> float:
     resolve a high degree, which is about log(runs) / log(d + 1). The reach is 1.25 plus half that degree.
 
     In the other spaces the nodes follow the distribution, and the limits move only those that would be
-    infinite. The reach is then at least that of the quantile 1 / (2 n).
+    infinite. The reach is then at least that of the quantile 1 / (2 n). In the Hermite space it does not
+    depend on n, so that the nodes of a lattice are among those of any larger one that holds it.
     """
+    if space == HERMITE:
+        return _HERMITE_REACH
     if space == CHEBYSHEV:
         quarters = round(5 + 2 * math.log(n / 2) / math.log(dimension + 1))
         return min(max(quarters / 4, _LEAST_REACH), _MOST_CHEBYSHEV_REACH)

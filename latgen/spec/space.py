@@ -11,6 +11,7 @@ from latgen.problem import (
     EXPONENTIAL,
     FOLDED,
     GAUSSIAN,
+    HERMITE,
     INTEGRATION,
     KOROBOV,
     SOBOLEV,
@@ -97,6 +98,11 @@ def _psi_table(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _analytic_space(name: str, data: Mapping[str, Any]) -> Space:
+    if name == HERMITE:
+        raise InputError(
+            f'space = "{HERMITE}" has no decay, as its fit learns from the runs how the coefficients fall. '
+            f'Remove decay, or use space = "{CHEBYSHEV}"'
+        )
     if "alpha" in data:
         raise InputError(
             "decay and alpha each say how the Fourier coefficients fall: geometrically, or like a power. "

@@ -7,6 +7,7 @@ from latgen.problem import (
     COSINE,
     EXPONENTIAL,
     GAUSSIAN,
+    HERMITE,
     KOROBOV,
     SOBOLEV,
     UNBOUNDED,
@@ -18,7 +19,7 @@ from latgen.verification.kernel import AnalyticKernel, Kernel, KorobovKernel, So
 from latgen.verification.unbounded import ExponentialKernel, GaussianKernel
 
 # The spaces whose kernels the verifier has.
-VERIFIED_SPACES = (KOROBOV, SOBOLEV, COSINE, CHEBYSHEV, UNBOUNDED)
+VERIFIED_SPACES = (KOROBOV, SOBOLEV, COSINE, CHEBYSHEV, HERMITE, UNBOUNDED)
 
 # With `decay`, the rule raises each value to at least 2^-FLOOR_BITS times that on the lattice of one point.
 FLOOR_BITS = 224

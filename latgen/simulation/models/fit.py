@@ -8,6 +8,8 @@
 | kernel, decay   | `analytic.periodic` | `analytic.folded`           |
 | least-squares   | `sparsefit`         | `sparsefit`                 |
 
+The Hermite space has only least squares.
+
 The user's function may take hours. So each method is first prepared, which does the work that needs no runs
 and may refuse the job. Only then is the function called.
 """
@@ -22,7 +24,7 @@ from numpy.typing import ArrayLike
 from latgen import limits
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError, quoted
-from latgen.problem import FOLDED, INTEGRATION_ONLY, Problem, check_threshold, components, decay_of, keys_of
+from latgen.problem import FOLDED, HERMITE, INTEGRATION_ONLY, Problem, check_threshold, components, decay_of, keys_of
 from latgen.runtime.pool import open_pool
 from latgen.runtime.resources import require_memory
 from latgen.simulation.models import checks
@@ -133,6 +135,12 @@ def _check_method(problem: Problem, method: str, threshold: Fraction | None) -> 
         raise InputError(
             f'space = "{problem.space}" is for integration only. '
             'Approximate with space = "korobov" or "chebyshev"'
+        )
+    if problem.space == HERMITE and (method != LEAST_SQUARES or threshold is not None):
+        refused = "M" if method == LEAST_SQUARES else f"the {method} method"
+        raise InputError(
+            f'{refused} needs a basis of waves on the lattice, which space = "{HERMITE}" does not have. '
+            "Leave it out to fit by least squares"
         )
     if decay_of(problem) is not None and (method == LATTICE or threshold is not None):
         refused = "the lattice method" if threshold is None else "M"

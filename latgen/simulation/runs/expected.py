@@ -12,7 +12,7 @@ from latgen.errors import InputError
 from latgen.problem import FOLDED, Problem, components, inputs_of
 from latgen.simulation.inputs.base import unit_input
 from latgen.simulation.sampling.design import coordinate as node_coordinate
-from latgen.simulation.sampling.design import has_unit_inputs, node_count
+from latgen.simulation.sampling.design import has_offset_nodes, has_unit_inputs, node_count, offset_probabilities
 from latgen.simulation.sampling.rows import shift
 from latgen.simulation.sampling.shifted import ShiftedLattices
 
@@ -100,8 +100,11 @@ def design_runs(problem: Problem, z: Sequence[int]) -> ExpectedRuns:
 
     def values(coordinate: Coordinate, k: Array) -> Array:
         j = coordinate.j
+        residues = k * vector[j] % n
+        if coordinate.in_unit_cube and has_offset_nodes(inputs[j], problem.space):
+            return offset_probabilities(j, residues, n)
         distribution = unit_input(j) if coordinate.in_unit_cube else inputs[j]
-        return node_coordinate(distribution, problem.space, k * vector[j] % n, n)
+        return node_coordinate(distribution, j, problem.space, residues, n)
 
     return ExpectedRuns(
         count=node_count(problem),

@@ -4,12 +4,18 @@ Coordinate j of lattice point k is t = k z_j / n mod 1. The space decides how t 
 
 - Chebyshev: the standard variable runs between the input's limits as -cos(2 pi t) does between -1 and 1.
 - Cosine: the input is its quantile at 1 - |2 t - 1|.
+- Hermite: a uniform or log-uniform input is as in the Chebyshev space. Any other is its quantile at
+  1 - |2 t - 1| + Delta_j mod 1, for a fixed offset Delta_j.
 - Korobov and Sobolev: the input is its quantile at t.
 
-The first two maps are the same at t and 1 - t. In those *folded* spaces the points k and n - k give one node.
+The first three maps are the same at t and 1 - t. In those *folded* spaces the points k and n - k give one
+node. Without the offsets of the Hermite space, every input would be at minus infinity for k = 0. That one run
+would outweigh all others in a fit, and the others would on average lie too near the centre.
+
 The unbounded space has no nodes, as its points must be shifted away from t = 0.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -19,11 +25,13 @@ from latgen.arithmetic.groups import up_to_sign
 from latgen.arithmetic.primes import count_units
 from latgen.errors import InputError
 from latgen.phrases import listed
-from latgen.problem import CHEBYSHEV, FOLDED, UNBOUNDED, Problem, components, inputs_of
+from latgen.problem import CHEBYSHEV, FOLDED, HERMITE, UNBOUNDED, Problem, components, inputs_of
 from latgen.simulation.inputs.base import Input, standard_normal_input
 from latgen.simulation.sampling.rows import require_table_memory, residue_rows
 
 _SHOWN_GROUPS = 12  # of inputs that move together, in a warning
+# The golden ratio less 1, times 2^32. With the offsets that it gives, node 0 is like a random draw.
+_GOLDEN_NUMERATOR = 2654435769
 
 
 def node_count(problem: Problem) -> int:
@@ -39,9 +47,39 @@ def node_count(problem: Problem) -> int:
     return problem.points // 2 + 1 if problem.space in FOLDED else problem.points
 
 
-def coordinate(each: Input, space: str, residues: Array, n: int) -> Array:
-    """Return the values of one input at the lattice coordinates t = residues / n, within its limits."""
-    if space == CHEBYSHEV:
+def has_offset_nodes(each: Input, space: str) -> bool:
+    """Return whether an input has the Hermite space's own nodes, and with them an orthonormal basis."""
+    return space == HERMITE and not each.bounded
+
+
+def _offset(j: int) -> float:
+    """Return the Delta of input j, counted from 0."""
+    return (j + 1) ** 2 * _GOLDEN_NUMERATOR % 2**32 / 2**32
+
+
+def offset_probabilities(j: int, residues: Array, n: int) -> Array:
+    """Return the probabilities at which the Hermite space takes the quantiles of input j, counted from 0."""
+    tent = 2 * up_to_sign(residues, n) / n
+    # The ends 0 and 1 of the tent are one point modulo 1. The second is mirrored, so that no run repeats.
+    return np.where(tent == 1, 1 - _offset(j), (tent + _offset(j)) % 1)
+
+
+def extreme_residues(j: int, component: int, n: int) -> Array:
+    """Return a few residues k z_j mod n, among which input j is least and largest in every space.
+
+    The residues are the multiples of gcd(z_j, n). The map to the input is monotonic but at t = 0, at t = 1/2,
+    and where the offset of the Hermite space carries the probability past 1.
+    """
+    step = math.gcd(component, n)
+    breaks = np.array([0, n // 2, int((1 - _offset(j)) * n / 2)]) // step
+    return np.ravel(np.add.outer(breaks, [-1, 0, 1]) * step % n)
+
+
+def coordinate(each: Input, j: int, space: str, residues: Array, n: int) -> Array:
+    """Return the values of input j, from 0, at the coordinates t = residues / n, within its limits."""
+    if has_offset_nodes(each, space):
+        values = each.quantile(offset_probabilities(j, residues, n))
+    elif space in (CHEBYSHEV, HERMITE):
         low, high = each.ends
         # cos(2 pi t), written as sin(pi / 2 - 2 pi t) so that the values 0, 1 and -1 come out exactly.
         cosine = np.sin(np.pi * ((n - 4 * up_to_sign(residues, n)) / (2 * n)))
@@ -63,10 +101,10 @@ def node_blocks(
     stop = node_count(problem) if stop is None else min(stop, node_count(problem))
     for residues in residue_rows(vector, n, range(start, stop)):
         if "inputs" in problem.spec:
-            pairs = zip(inputs, residues.T, strict=True)
-            yield np.column_stack([coordinate(each, problem.space, column, n) for each, column in pairs])
+            columns = [coordinate(each, j, problem.space, residues[:, j], n) for j, each in enumerate(inputs)]
+            yield np.column_stack(columns)
         else:  # all inputs are alike, so one call maps the whole block
-            yield coordinate(inputs[0], problem.space, residues, n)
+            yield coordinate(inputs[0], 0, problem.space, residues, n)
 
 
 def _confounding_warning(problem: Problem, groups: list[list[str]]) -> str:

@@ -25,7 +25,7 @@ from scipy.sparse import csr_array
 
 from latgen.arithmetic.balls import Array
 from latgen.arithmetic.groups import up_to_sign
-from latgen.problem import CHEBYSHEV, FOLDED, Problem
+from latgen.problem import CHEBYSHEV, FOLDED, HERMITE, Problem
 from latgen.simulation.models.multiindices import Terms, sign_choices
 from latgen.simulation.sampling.design import node_count
 
@@ -108,7 +108,7 @@ class Aliasing:
         rows = up_to_sign(frequencies, n)
         # Each of the p factors brings sqrt(2), and the identity for their product brings 2^(1-p).
         amplitudes = 2 ** (1 - order / 2) / self._root_counts[rows]
-        if self._space == CHEBYSHEV:
+        if self._space in (CHEBYSHEV, HERMITE):
             # The nodes are -cos a, and T_k(-cos a) = (-1)^k cos ka.
             amplitudes *= 1 - 2 * (entries.sum(axis=1, keepdims=True) % 2)
         if self.folded:

@@ -1,6 +1,6 @@
 """The functions of one input whose products make a series.
 
-Each space has its own basis, chosen so that on the lattice every function is a cosine or a sine. With u the
+Three spaces have bases in which every function is a cosine or a sine on the lattice. With u the
 input's distribution function, and y its standard variable scaled to [-1, 1] between its limits:
 
     Korobov      sqrt(2) cos(2 pi k u) for k > 0, and sqrt(2) sin(2 pi |k| u) for k < 0
@@ -9,21 +9,30 @@ input's distribution function, and y its standard variable scaled to [-1, 1] bet
 
 The first two are orthonormal under the input's distribution. The third is orthonormal under the arcsine
 distribution of the nodes, so moments need a change of basis.
+
+The Hermite space has the Chebyshev basis for a uniform or log-uniform input. Any other input has polynomials
+that are orthonormal under its distribution. Those are no waves on the lattice (see `tabulated`).
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from latgen.arithmetic.balls import Array
-from latgen.problem import CHEBYSHEV, COSINE, Problem, inputs_of
+from latgen.problem import CHEBYSHEV, COSINE, HERMITE, Problem, inputs_of
 from latgen.simulation.inputs.base import Input
+from latgen.simulation.inputs.laws import SCORE, Law, LawInput
+from latgen.simulation.models.series.polynomials import Recurrence
+from latgen.simulation.sampling.design import has_offset_nodes
 
 # Distances past a limit are capped at this, so that their powers do not overflow. So far out, every Taylor
 # order but the lowest has too large an error anyway.
 _FARTHEST = 1e8
+# The highest degree of an `OrthonormalBasis`.
+ORTHONORMAL_DEGREE = 40
 
 
 class Basis(ABC):
@@ -103,6 +112,31 @@ class ChebyshevBasis(Basis):
         return np.asarray(triangle)
 
 
+class OrthonormalBasis(Basis):
+    """The polynomials in the standard variable that are orthonormal under the input's distribution.
+
+    If an input has a power tail, not all of those exist. It gets Hermite polynomials in its normal score.
+    """
+
+    @cached_property
+    def _law_of_score(self) -> Law | None:
+        """The input's distribution, if the polynomials are in its normal score."""
+        variable = self.input
+        if isinstance(variable, LawInput) and (variable.scale == SCORE or variable.law.has_power_tail()):
+            return variable.law
+        return None
+
+    @cached_property
+    def _recurrence(self) -> Recurrence:
+        if self._law_of_score or not isinstance(self.input, LawInput):
+            return Recurrence.hermite(ORTHONORMAL_DEGREE)
+        return Recurrence.of_rule(*self.input.quadrature(ORTHONORMAL_DEGREE), ORTHONORMAL_DEGREE)
+
+    def values(self, x: Array, entries: Array) -> Array:
+        variable = self._law_of_score.scores(x) if self._law_of_score else self.input.standard(x)
+        return np.asarray(self._recurrence.table(variable, int(entries.max()))[entries])
+
+
 def taylor_coefficients(degrees: Array, order: int) -> Array:
     """Return the coefficients of s^0..s^order in T_k(1 + s), with a row for each k in `degrees`.
 
@@ -131,9 +165,10 @@ def tail_moments(variable: Input, order: int) -> tuple[Array, Array]:
 def bases_of(problem: Problem, taylor_orders: Sequence[int]) -> list[Basis]:
     """Return the basis of each input. Only the Chebyshev space uses `taylor_orders`, one for each input."""
     inputs = inputs_of(problem)
-    if problem.space == CHEBYSHEV:
+    if problem.space in (CHEBYSHEV, HERMITE):
         return [
-            ChebyshevBasis(variable, order) for variable, order in zip(inputs, taylor_orders, strict=True)
+            OrthonormalBasis(each) if has_offset_nodes(each, problem.space) else ChebyshevBasis(each, order)
+            for each, order in zip(inputs, taylor_orders, strict=True)
         ]
     if problem.space == COSINE:
         return [CosineBasis(variable) for variable in inputs]

@@ -66,7 +66,7 @@ class _Moments(NamedTuple):
 
 
 class SeriesModel(Model):
-    """A series in Chebyshev polynomials, in cosines, or in cosines and sines, according to the space."""
+    """A series in polynomials, in cosines, or in cosines and sines, according to the space."""
 
     def __init__(
         self,

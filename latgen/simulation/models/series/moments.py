@@ -39,9 +39,10 @@ def orthonormal_change(terms: Terms, bases: Sequence[Basis]) -> ChangeOfBasis:
     from scipy.sparse import block_diag, csc_array
 
     degrees = terms.highest_degrees(len(bases))
-    triangles = [bases[j].to_orthonormal(degree) for j, degree in enumerate(degrees.tolist()) if degree]
-    if all(triangle is None for triangle in triangles):
+    changes = {j: bases[j].to_orthonormal(degree) for j, degree in enumerate(degrees.tolist()) if degree}
+    if all(change is None for change in changes.values()):
         return ChangeOfBasis(terms, ())
+    triangles = [np.eye(degrees[j] + 1) if change is None else change for j, change in changes.items()]
 
     # One block diagonal matrix holds every R. Its column input_starts[j] + k expands the phi_k of input j,
     # and its column 0 leaves padding as it is.

@@ -1,0 +1,198 @@
+"""The solves of `posterior` for a dense design matrix, as the Hermite space has.
+
+Let B = V^(1/2) X^T, with a column for each used run. The column and the result of the corner are scaled down,
+so that all runs have the same noise. The posterior mean is then V^(1/2) w, where w solves the ridge problem
+
+    minimise |y - B^T w|^2 + noise |w|^2.
+
+So w = B (B^T B + noise I)^-1 y = (B B^T + noise I)^-1 B y, and the smaller of the two matrices is factored.
+With r runs and t terms, the first form takes O(r^2 t) for each solve. The second takes O(t^3), and O(r t^2)
+once for each set of terms, so its cost is linear in the runs.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from latgen.arithmetic.balls import Array
+from latgen.runtime.pool import blocks
+from latgen.simulation.models.series.aliasing import Aliasing
+from latgen.simulation.models.sparsefit.posterior import Posterior, Solver
+
+# The rows have a total variance of 1, and the noise is at least that of rounding.
+_LEAST_NOISE = 1e-22
+# The corner's extra noise is what its squared residual has beyond this many times its ordinary variance.
+_OUTLIER_VARIANCES = 4
+# A freedom that is computed as 1 less a leverage has no digits below this.
+_LEAST_FREEDOM = 1e-12
+
+
+class _Ridge(ABC):
+    """A factored ridge problem. `gram` holds the lower triangle of B^T B or of B B^T.
+
+    Attributes:
+        noise: That which was asked for, or a higher one if rounding defeated the factorisation.
+        half_log_determinant: That of B^T B + noise I.
+    """
+
+    def __init__(self, gram: Array, noise: float, runs: int) -> None:
+        diagonal = np.diag(gram).copy()
+        while True:
+            np.fill_diagonal(gram, diagonal + noise)
+            factor, failed = lapack.dpotrf(gram, lower=True)
+            if not failed:
+                break
+            noise *= 10
+        self.noise = noise
+        self.half_log_determinant = float(np.log(np.diag(factor)).sum() + (runs - len(gram)) * np.log(noise) / 2)
+        self._inverse_factor: Array = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        self._inverse_diagonal = np.einsum("ij,ij->j", self._inverse_factor, self._inverse_factor)
+
+    def _solved(self, right_side: Array) -> Array:
+        return np.asarray(self._inverse_factor.T @ (self._inverse_factor @ right_side))
+
+    def _inverse_form(self, columns: Array) -> Array:
+        """Return x^T (gram + noise I)^-1 x for each of the columns x."""
+        whitened = blas.dtrmm(1.0, self._inverse_factor, columns, lower=True)
+        return np.asarray(np.einsum("ij,ij->j", whitened, whitened))
+
+    @abstractmethod
+    def fit(self, results: Array) -> tuple[Array, Array]:
+        """Return w and the residuals y - B^T w, for results y of shape (runs, columns)."""
+
+    @abstractmethod
+    def determined(self) -> Array:
+        """Return the share of each term's prior variance that the runs remove."""
+
+    @abstractmethod
+    def freedom(self, runs: slice) -> Array:
+        """Return 1 less the leverage of these runs, which is a residual over that of leaving the run out."""
+
+    @abstractmethod
+    def total_freedom(self) -> float:
+        """Return the sum of `freedom` over all runs."""
+
+
+class _RidgeByRuns(_Ridge):
+    """The first form, for a matrix B with no more runs than terms."""
+
+    def __init__(self, matrix: Array, noise: float) -> None:
+        super().__init__(blas.dsyrk(1.0, matrix.T, lower=True), noise, matrix.shape[1])
+        self._matrix = matrix
+
+    def fit(self, results: Array) -> tuple[Array, Array]:
+        dual = self._solved(results)
+        return self._matrix @ dual, self.noise * dual
+
+    def determined(self) -> Array:
+        return self._inverse_form(self._matrix.T)
+
+    def freedom(self, runs: slice) -> Array:
+        return np.asarray(self.noise * self._inverse_diagonal[runs])
+
+    def total_freedom(self) -> float:
+        return float(self.noise * self._inverse_diagonal.sum())
+
+
+class _RidgeByTerms(_Ridge):
+    """The second form, for B = diag(deviations) matrix diag(run_scales). `gram` is B B^T."""
+
+    def __init__(self, gram: Array, matrix: Array, deviations: Array, run_scales: Array, noise: float) -> None:
+        super().__init__(gram, noise, len(run_scales))
+        self._matrix = matrix
+        self._deviations = deviations[:, None]
+        self._run_scales = run_scales[:, None]
+
+    def fit(self, results: Array) -> tuple[Array, Array]:
+        solution = self._solved(self._deviations * (self._matrix @ (self._run_scales * results)))
+        return solution, results - self._run_scales * (self._matrix.T @ (self._deviations * solution))
+
+    def determined(self) -> Array:
+        return np.asarray(1 - self.noise * self._inverse_diagonal)
+
+    def freedom(self, runs: slice) -> Array:
+        columns = self._deviations * self._matrix[:, runs] * self._run_scales[runs].T
+        return np.asarray(np.maximum(1 - self._inverse_form(columns), _LEAST_FREEDOM))
+
+    def total_freedom(self) -> float:
+        return float(len(self._run_scales) - self.determined().sum())
+
+
+class RidgeSolver(Solver):
+    """Exact solves for a `TabulatedDesign`, whose rows are the scaled runs."""
+
+    # Set by `solve`.
+    _ridge: _Ridge
+    _deviations: Array  # the square roots of the prior variances
+    _residuals: Array  # of the ridge problem
+
+    def __init__(self, aliasing: Aliasing, values: Array, used: Array) -> None:
+        super().__init__(aliasing, values, used)
+        self._run_scales = np.ones(used.sum())
+        # The latest matrix, its columns for the used runs, and X^T X of those if there are more runs than terms.
+        self._matrix: Any = None
+        self._used_matrix: Any = None
+        self._gram: Any = None
+
+    def solve(self, matrix: Any, variances: Array, start: Array) -> Posterior:
+        self._set_matrix(matrix)
+        self._deviations = np.sqrt(variances)
+        noise = max(self.noise, _LEAST_NOISE)
+        self._run_scales[0] = np.sqrt(noise / (noise + self._corner_noise))
+        self._ridge = ridge = self._factorise(noise)
+        solution, self._residuals = ridge.fit(self._results(self._rows))
+
+        squared_residuals = float((self._residuals**2).sum()) / self.columns
+        misfit = squared_residuals / ridge.noise + float((solution**2).sum()) / self.columns
+        self.log_likelihood = float(np.log(self._run_scales[0])) - ridge.half_log_determinant - misfit / 2
+        # The likelihood is stationary in the noise where that is the squared residual for each freedom.
+        self.noise = squared_residuals / ridge.total_freedom()
+        self.residual_ratio = self.noise / ridge.noise
+        if self._used[0]:
+            self._update_corner_noise()
+        return Posterior(self._deviations[:, None] * solution, np.clip(ridge.determined(), 0, 1))
+
+    def _set_matrix(self, matrix: Array) -> None:
+        if matrix is self._matrix:
+            return
+        self._matrix = matrix
+        self._used_matrix = matrix if self._used.all() else np.compress(self._used, matrix, axis=1)
+        terms, runs = self._used_matrix.shape
+        self._gram = blas.dsyrk(1.0, self._used_matrix.T, trans=True, lower=True) if terms < runs else None
+
+    def _factorise(self, noise: float) -> _Ridge:
+        matrix = self._used_matrix
+        deviations = self._deviations
+        if self._gram is None:
+            scaled = matrix * deviations[:, None]
+            scaled[:, 0] *= self._run_scales[0]
+            return _RidgeByRuns(scaled, noise)
+        gram = blas.dsyr(self._run_scales[0] ** 2 - 1, matrix[:, 0], a=self._gram, lower=True)
+        gram *= deviations
+        gram *= deviations[:, None]
+        return _RidgeByTerms(gram, matrix, deviations, self._run_scales, noise)
+
+    def _results(self, rows: Array) -> Array:
+        """Return the y of the ridge problem."""
+        return np.asarray(rows[self._used] * self._run_scales[:, None])
+
+    def _update_corner_noise(self) -> None:
+        """Raise the noise of run 0 until its leave-one-out residual is no outlier."""
+        freedom = float(self._ridge.freedom(slice(1))[0])
+        weight = self._run_scales[0] ** 2
+        squared_residual = np.mean(self._residuals[0] ** 2) / freedom**2 / weight
+        ordinary_variance = self._ridge.noise * (1 + (1 / freedom - 1) / weight)
+        self._corner_noise = max(0, squared_residual - _OUTLIER_VARIANCES * ordinary_variance)
+
+    def refit(self, rows: Array) -> Array:
+        solution, _ = self._ridge.fit(self._results(rows))
+        return np.asarray(self._deviations[:, None] * solution)
+
+    def leave_one_out_residuals(self) -> Array:
+        """Return each residual over its freedom, in the units of the runs. This is exact."""
+        terms, runs = self._used_matrix.shape
+        freedom = np.concatenate([self._ridge.freedom(block) for block in blocks(runs, terms)])
+        divisors = freedom * self._run_scales * self._aliasing.scales[self._used]
+        return np.asarray(self._residuals / divisors[:, None])
