@@ -165,6 +165,15 @@ def check_searchable(problem: Problem) -> None:
         )
 
 
+def check_has_bounds(problem: Problem) -> None:
+    """Refuse to bound or tabulate worst-case errors in the Hermite space."""
+    if problem.space == HERMITE:
+        raise InputError(
+            f'no worst-case bound holds in space = "{HERMITE}", whose basis functions are no waves on the '
+            f'lattice. Its vectors are those of space = "{COSINE}", which has bounds'
+        )
+
+
 def components(problem: Problem, z: Sequence[int]) -> tuple[int, ...]:
     """Return the first d components of `z`, modulo n."""
     if problem._keys.smallest:

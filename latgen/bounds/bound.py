@@ -43,6 +43,7 @@ from latgen.problem import (
     INTEGRATION,
     INTEGRATION_ONLY,
     Problem,
+    check_has_bounds,
     check_threshold,
     components,
     decay_of,
@@ -137,6 +138,7 @@ def _criteria(
 
 def _check_request(problem: Problem, sharp: bool, threshold: Fraction | None) -> None:
     """Refuse options that do not apply to the problem, before any work is done."""
+    check_has_bounds(problem)
     if problem.space in INTEGRATION_ONLY and (sharp or threshold):
         raise InputError(
             f'-M and --sharp are about approximation, and space = "{problem.space}" is for integration only'

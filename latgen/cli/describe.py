@@ -86,7 +86,9 @@ def _criterion_label(name: str, problem: Problem) -> str:
 
 
 def _approximation_rows(result: Construction | Bounds) -> Rows:
-    """Return the criterion S, and the bound on the L2 error that follows from it."""
+    """Return the criterion S, and the bound on the L2 error that follows from it, if there is one."""
+    if result.error_bound is None:
+        return [[_criterion_label("S", result.problem), result.S]]
     at_threshold = f" at M = {result.M}" if result.M else ""
     return [
         [_criterion_label("S", result.problem), result.S],

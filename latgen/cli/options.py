@@ -63,7 +63,9 @@ spec_flags = _group(
     click.option("--order", metavar="G", help="The weights Gamma_l, such as 'factorial(l)'."),
     click.option("--criterion", metavar="C", help="approximation (the default), integration or E."),
     click.option(
-        "--space", metavar="S", help="korobov (the default), sobolev, cosine, chebyshev, hermite or unbounded."
+        "--space",
+        metavar="S",
+        help="korobov (the default), sobolev, cosine, chebyshev, hermite or unbounded.",
     ),
     click.option(
         "--psi", metavar="KIND=A", help="For the unbounded space: 'exponential=0.1+j^-2' or gaussian=0.25."

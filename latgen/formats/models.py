@@ -27,8 +27,8 @@ Versions:
     2   Adds `output_shape`, `is_complex`, `output_names`, `runs_used`, `warnings`, and the series. A lattice
         model on a listed index set has `unpaired` and `has_zero` in place of `M`.
     3   Adds `noise_variance` for each column, and `free_constant` for a kernel model that has one.
-    4   Any model of a spec with `decay`, or with inputs that have a `count`. With `decay`, the kernel
-        method gives a series in the folded spaces.
+    4   Any model of a spec with `decay`, with inputs that have a `count`, or in the Hermite space. With
+        `decay`, the kernel method gives a series in the folded spaces.
 
 A model is written in the lowest format that holds it, so that as many releases as possible can open it.
 """
@@ -45,7 +45,7 @@ from latgen.errors import InputError, LatgenError
 from latgen.formats.records import spec_text
 from latgen.io.output import writing
 from latgen.io.text import StrPath, name_of, open_bytes
-from latgen.problem import COSINE, FOLDED, HERMITE, Problem, decay_of
+from latgen.problem import COSINE, FOLDED, Problem, decay_of
 from latgen.runtime.resources import require_memory
 from latgen.simulation.models.analytic.indices import CostedTerms
 from latgen.simulation.models.analytic.periodic import FourierInterpolant

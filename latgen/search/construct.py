@@ -43,7 +43,7 @@ class Construction:
         search_bits: The bits of the longest arithmetic that the search used.
         S: The criterion for approximation.
         M: The threshold of the index set A_d(M). For approximation, it is the one with the least error bound.
-        error_bound: The bound on the worst-case L2 error that follows from S.
+        error_bound: The bound on the worst-case L2 error that follows from S. The Hermite space has none.
         integration_error_squared: The criterion e^2 for integration.
         terms: The term of each component, if they were asked for.
         levels: The figures of each level of an embedded vector.

@@ -8,7 +8,7 @@ from flint import arb
 from latgen.arithmetic.balls import ZERO, two_to, widened
 from latgen.arithmetic.rounding import UpperBound, digit_bits, number_in, settle
 from latgen.evaluation.error import error_bound
-from latgen.problem import ALIASING, APPROXIMATION, Problem
+from latgen.problem import ALIASING, APPROXIMATION, HERMITE, Problem
 from latgen.search import tuning
 
 # Takes an enclosure of the criterion, and returns something true if that is narrow enough for all figures.
@@ -27,6 +27,9 @@ def figures_of(problem: Problem, value: arb | UpperBound, digits: int) -> dict[s
 
     Return None if `value` is too wide to settle all their digits.
     """
+    if problem.criterion == APPROXIMATION and problem.space == HERMITE:  # where S bounds no error
+        figure = settle(value, digits)
+        return {"S": figure} if figure else None
     if problem.criterion == APPROXIMATION:
         bound = error_bound(value, None, digits)
         return bound._asdict() if bound else None

@@ -22,6 +22,7 @@ from hashlib import sha256
 from typing import TYPE_CHECKING, Any
 
 from latgen.errors import InputError
+from latgen.problem import HERMITE
 
 if TYPE_CHECKING:
     from latgen.formats.vectors.reading.vector import Vector
@@ -53,12 +54,12 @@ def has_kernel_key(spec: Mapping[str, Any]) -> bool:
 
 
 def needs_new_formats(spec: Mapping[str, Any]) -> bool:
-    """Return whether releases before 0.4.0 cannot read a spec, as it has a kernel key or a `count`."""
+    """Return whether releases before 0.4.0 cannot read a spec, for its kernel, its space or a `count`."""
     tables = spec.get("inputs")
     has_count = isinstance(tables, list) and any(
         isinstance(each, dict) and "count" in each for each in tables
     )
-    return has_kernel_key(spec) or has_count
+    return has_kernel_key(spec) or has_count or spec.get("space") == HERMITE
 
 
 def _toml_string(text: str) -> str:

@@ -55,6 +55,8 @@ def parse_space(data: Mapping[str, Any], criterion: str, alpha_override: Any) ->
     if name == UNBOUNDED:
         _check_integration_space(name, data, criterion)
         return Space(name, None, {"psi": _psi_table(data)})
+    if name == HERMITE:
+        _check_hermite_space(data)
     if "decay" in data:
         return _analytic_space(name, data)
     if has_defaults(data, name):
@@ -88,6 +90,16 @@ def _check_integration_space(name: str, data: Mapping[str, Any], criterion: str)
             raise InputError(f'space = "{name}" has no {key}. Remove {key}, or use space = "korobov"')
 
 
+def _check_hermite_space(data: Mapping[str, Any]) -> None:
+    """Refuse the keys that are about Fourier coefficients, which a model in the Hermite space lacks."""
+    for key in ("decay", "M", "indices", "reconstruct"):
+        if data.get(key, False) is not False:
+            raise InputError(
+                f'space = "{HERMITE}" has no {key}, as its fit learns from the runs which terms matter. '
+                f'Remove {key}, or use space = "{CHEBYSHEV}"'
+            )
+
+
 def _psi_table(data: Mapping[str, Any]) -> dict[str, Any]:
     """Return the key `psi` as a table with a single entry, whose name is the kind of psi."""
     table = fields.required(data, "psi", None, f"Add {_PSI_FORMS}, or give --psi")
@@ -98,11 +110,6 @@ def _psi_table(data: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _analytic_space(name: str, data: Mapping[str, Any]) -> Space:
-    if name == HERMITE:
-        raise InputError(
-            f'space = "{HERMITE}" has no decay, as its fit learns from the runs how the coefficients fall. '
-            f'Remove decay, or use space = "{CHEBYSHEV}"'
-        )
     if "alpha" in data:
         raise InputError(
             "decay and alpha each say how the Fourier coefficients fall: geometrically, or like a power. "

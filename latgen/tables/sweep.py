@@ -13,7 +13,7 @@ from latgen.errors import InputError, LatgenError
 from latgen.formats.checkpoints import fingerprint
 from latgen.formats.records import spec_text
 from latgen.formats.vectors.writing import caption_of, kernel_texts, weights_text
-from latgen.problem import FOLDED, Problem, check_searchable
+from latgen.problem import FOLDED, Problem, check_has_bounds, check_searchable
 from latgen.search.plan.estimate import estimate
 from latgen.spec import fields
 from latgen.spec.flags import per_coordinate_value
@@ -153,6 +153,7 @@ def _make_case(data: Mapping[str, Any], values: _Combination) -> Case:
             data, points=values.n, dimension=values.d, alpha=values.alpha, parameters=parameters
         )
         check_searchable(problem)
+        check_has_bounds(problem)
         _check_parameter_names(values.parameters, problem, swept_keys)
         labels |= _resolved_labels(problem)
         memory = estimate(problem).memory

@@ -144,6 +144,8 @@ def description_lines(problem: Problem, version: str) -> list[str]:
 
 def _figure_lines(result: Construction) -> list[str]:
     """Return the lines of a header that give the criterion and the error bound."""
+    if result.S and result.error_bound is None:
+        return [f"S: {result.S}"]
     if result.S:
         at_threshold = f", at M = {result.M}" if result.M else ""
         return [f"S: {result.S}", f"worst-case L2 error: at most {result.error_bound}{at_threshold}"]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from latgen.arithmetic.balls import Array
 from latgen.phrases import listed
-from latgen.problem import CHEBYSHEV, FOLDED, decay_of, inputs_of
+from latgen.problem import CHEBYSHEV, FOLDED, HERMITE, decay_of, inputs_of
 from latgen.simulation.models.model import KERNEL, Model
 from latgen.simulation.models.periodic.jumps import periodicity_warnings
 from latgen.simulation.sampling.design import design_warnings
@@ -46,7 +46,7 @@ def warnings_for(model: Model, runs: Samples) -> Iterator[str]:
             f"the variance of {listed(heavy_tailed)} is infinite or nearly so, and the statistics may rest "
             "on values far beyond the runs. Give it a truncate"
         )
-    if problem.space != CHEBYSHEV and "inputs" in problem.spec:
+    if problem.space not in (CHEBYSHEV, HERMITE) and "inputs" in problem.spec:
         yield from _lost_tail_warnings(model)
     if model.method == KERNEL and problem.space not in FOLDED:
         yield from _shrunken_mean_warnings(model, runs, sample_variances)

@@ -24,7 +24,16 @@ from numpy.typing import ArrayLike
 from latgen import limits
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError, quoted
-from latgen.problem import FOLDED, HERMITE, INTEGRATION_ONLY, Problem, check_threshold, components, decay_of, keys_of
+from latgen.problem import (
+    FOLDED,
+    HERMITE,
+    INTEGRATION_ONLY,
+    Problem,
+    check_threshold,
+    components,
+    decay_of,
+    keys_of,
+)
 from latgen.runtime.pool import open_pool
 from latgen.runtime.resources import require_memory
 from latgen.simulation.models import checks

@@ -159,7 +159,7 @@ class _Comparison:
         n = self._problem.points
         residues = np.append(np.linspace(0, n - 1, _COMPARED_VALUES).astype(int), n // 2)
         with np.errstate(all="ignore"):  # the input may not suit another space
-            return coordinate(each, space or self._problem.space, residues, n)
+            return coordinate(each, 0, space or self._problem.space, residues, n)
 
     def _parsed(self, tables: Any, n: int) -> Problem:
         """Return the problem of some tables of inputs, in the present space and with n points."""

@@ -12,7 +12,12 @@ from latgen.errors import InputError
 from latgen.problem import FOLDED, Problem, components, inputs_of
 from latgen.simulation.inputs.base import unit_input
 from latgen.simulation.sampling.design import coordinate as node_coordinate
-from latgen.simulation.sampling.design import has_offset_nodes, has_unit_inputs, node_count, offset_probabilities
+from latgen.simulation.sampling.design import (
+    has_offset_nodes,
+    has_unit_inputs,
+    node_count,
+    offset_probabilities,
+)
 from latgen.simulation.sampling.rows import shift
 from latgen.simulation.sampling.shifted import ShiftedLattices
 

@@ -60,6 +60,10 @@ class Aliasing:
         self._mirrored = slice((n - 1) // 2, 0, -1)
         self.scales = (self._root_counts if self.folded else np.ones(n)) / np.sqrt(n)
 
+    def affordable(self, count: int) -> int:
+        """Return how many of `count` terms a fit can take at a bearable cost, which here is all of them."""
+        return count
+
     def to_rows(self, scaled_runs: Array) -> Array:
         """Return the rows of scaled runs. Both have the shape (size, columns)."""
         values = scaled_runs / self.scales[:, None]

@@ -32,7 +32,7 @@ from latgen.simulation.sampling.design import has_offset_nodes
 # order but the lowest has too large an error anyway.
 _FARTHEST = 1e8
 # The highest degree of an `OrthonormalBasis`.
-ORTHONORMAL_DEGREE = 40
+ORTHONORMAL_DEGREE = 128
 
 
 class Basis(ABC):

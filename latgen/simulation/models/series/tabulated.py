@@ -22,11 +22,25 @@ from latgen.simulation.sampling.design import design, has_offset_nodes
 
 # The divisor for a term that is 0 at all nodes.
 _TINY = 1e-300
+# Besides a few for each input, a fit takes at most this many terms. A solve with them takes about a second.
+_MOST_TERMS = 2800
+# A fit holds at most so many arrays of the size of the design matrix, and so many bytes besides.
+_MATRIX_COPIES = 4
+_OTHER_BYTES = 2**27
 
 
 def is_tabulated(problem: Problem) -> bool:
     """Return whether the design matrix is dense. With only bounded inputs it is that of Chebyshev nodes."""
     return any(has_offset_nodes(each, problem.space) for each in inputs_of(problem))
+
+
+def _most_terms(dimension: int) -> int:
+    return _MOST_TERMS + 4 * dimension
+
+
+def matrix_memory(runs: int, dimension: int) -> int:
+    """Return the bytes that a fit with a dense design matrix takes."""
+    return _OTHER_BYTES + _MATRIX_COPIES * 8 * runs * _most_terms(dimension)
 
 
 def design_of(problem: Problem, z: Sequence[int]) -> Aliasing:
@@ -44,6 +58,9 @@ class TabulatedDesign(Aliasing):
         self._bases = bases_of(problem, [0] * problem.dimension)
         self._is_bounded = np.array([each.bounded for each in inputs_of(problem)])
         self._known_factors: dict[int, Array] = {}  # by the `pair_codes` of input and degree
+
+    def affordable(self, count: int) -> int:
+        return min(count, _most_terms(len(self._bases)))
 
     def to_rows(self, scaled_runs: Array) -> Array:
         return scaled_runs
@@ -95,8 +112,13 @@ class TabulatedDesign(Aliasing):
             estimates[block] = products / (squares.sum(axis=1) + _TINY)
         return is_evident, estimates
 
-    def misfit(self, terms: Terms, columns: Array, used: Array) -> Array:
-        """Return the median residual in each column of the `used` runs, after a plain fit of these terms."""
-        matrix = self.matrix(terms)[:, used].T
+    def misfit(self, columns: Array, used: Array) -> Array:
+        """Return the median residual in each column of the `used` runs, after a fit of few terms.
+
+        They are a polynomial of degree 2 in each input alone, or of degree 1 if the runs are too few.
+        """
+        degrees = (1, 2) if len(columns) > 4 * len(self._bases) else (1,)
+        codes = [0, *(j * 2**32 + degree for j in range(len(self._bases)) for degree in degrees)]
+        matrix = np.array([self._factor(code)[used] for code in codes]).T
         coefficients = np.linalg.lstsq(matrix, columns, rcond=None)[0]
         return np.asarray(np.median(np.abs(columns - matrix @ coefficients), axis=0))

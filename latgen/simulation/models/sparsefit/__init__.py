@@ -10,5 +10,6 @@ From the top down:
     prior           the variances of the coefficients, and how they are learned
     effects         the features of a term on which its variance depends
     posterior       the regularised least-squares solve
+    ridge           the same solve for the dense design matrix of the Hermite space
     conjugate       conjugate gradients
 """

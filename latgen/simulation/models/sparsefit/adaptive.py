@@ -22,10 +22,12 @@ import numpy as np
 from latgen.arithmetic.balls import Array
 from latgen.simulation.models.multiindices import Terms
 from latgen.simulation.models.series.aliasing import Aliasing
+from latgen.simulation.models.series.tabulated import TabulatedDesign
 from latgen.simulation.models.sparsefit.candidates import first_terms, next_terms
 from latgen.simulation.models.sparsefit.posterior import DenseSolver, IterativeSolver, Solver
 from latgen.simulation.models.sparsefit.prior import Prior, Proposal
 from latgen.simulation.models.sparsefit.products import products_from_main_effects, products_from_residual
+from latgen.simulation.models.sparsefit.ridge import RidgeSolver
 
 # Up to this many runs the solves are exact. One then takes a tenth of a second.
 DENSE_RUNS = 1100
@@ -82,14 +84,20 @@ def fit_adaptively(aliasing: Aliasing, dimension: int, values: Array, used: Arra
     runs = aliasing.size
     if runs > DENSE_RUNS:
         schedule = _growing_schedule(runs, dimension, _ITERATIVE_FULL_ROUNDS)
-        return _run_rounds(aliasing, IterativeSolver(aliasing, values, used), dimension, schedule)
+        return _run_rounds(aliasing, _solver_class(aliasing)(aliasing, values, used), dimension, schedule)
     growing = _growing_schedule(runs, dimension, _DENSE_FULL_ROUNDS)
     full_start = [full_term_count(runs, dimension)] * _FULL_START_ROUNDS
     fits = [
-        _run_rounds(aliasing, DenseSolver(aliasing, values, used), dimension, schedule)
+        _run_rounds(aliasing, _solver_class(aliasing)(aliasing, values, used), dimension, schedule)
         for schedule in (growing, full_start)
     ]
     return max(fits, key=lambda fit: fit.log_probability)
+
+
+def _solver_class(aliasing: Aliasing) -> type[Solver]:
+    if isinstance(aliasing, TabulatedDesign):
+        return RidgeSolver
+    return DenseSolver if aliasing.size <= DENSE_RUNS else IterativeSolver
 
 
 def _growing_schedule(runs: int, dimension: int, full_rounds: int) -> list[int | None]:
@@ -124,7 +132,7 @@ def _run_rounds(
             if round_number < len(schedule) - _SETTLING_ROUNDS:
                 residual = solver.residual(matrix, coefficients)
                 proposals.append(products_from_residual(aliasing, residual, terms, coefficients, dimension))
-            likeliest = next_terms(terms, prior, determined, dimension, has_sines, count)
+            likeliest = next_terms(terms, prior, determined, dimension, has_sines, aliasing.affordable(count))
             proposed = [proposal.terms for proposal in proposals]
             new_terms = Terms.concatenate([likeliest, *proposed]).unique().packed()
             coefficients = _carry_over(coefficients, terms, new_terms)
@@ -168,7 +176,7 @@ def _draw_errors(solver: Solver, matrix: Any, variances: Array) -> Array:
     runs were fitted. The error of that fit has the covariance of the posterior.
     """
     generator = np.random.Generator(np.random.PCG64(0))
-    draws = _DENSE_DRAWS if isinstance(solver, DenseSolver) else _ITERATIVE_DRAWS
+    draws = _ITERATIVE_DRAWS if isinstance(solver, IterativeSolver) else _DENSE_DRAWS
     term_count, row_count = matrix.shape
     true_coefficients = np.sqrt(variances)[:, None] * generator.choice([-1.0, 1.0], (term_count, draws))
     noise = np.sqrt(solver.noise) * generator.choice([-1.0, 1.0], (row_count, draws))

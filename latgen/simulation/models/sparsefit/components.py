@@ -18,6 +18,7 @@ import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.simulation.models.series.aliasing import Aliasing
+from latgen.simulation.models.series.tabulated import TabulatedDesign
 
 # A class of up to this many columns is fitted column by column, unless there are more than the second
 # number in all classes together.
@@ -65,6 +66,8 @@ def roughness_classes(aliasing: Aliasing, standardised: Array, used: Array) -> I
 
 def _roughness(aliasing: Aliasing, standardised: Array, used: Array) -> Array:
     """Return the median size of each column's Fourier coefficients. A smooth function has few large ones."""
+    if isinstance(aliasing, TabulatedDesign):  # it has no such coefficients
+        return np.asarray(np.maximum(aliasing.misfit(standardised, used), _LEAST_ROUGHNESS))
     values = np.zeros((aliasing.size, standardised.shape[1]))
     values[used] = standardised
     if not used.all():

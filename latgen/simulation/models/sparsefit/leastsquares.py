@@ -35,6 +35,7 @@ from latgen.simulation.models.series.aliasing import Aliasing
 from latgen.simulation.models.series.bases import bases_of
 from latgen.simulation.models.series.model import Series, SeriesModel
 from latgen.simulation.models.series.moments import orthonormal_change
+from latgen.simulation.models.series.tabulated import design_of, is_tabulated, matrix_memory
 from latgen.simulation.models.series.tails import node_weights, tail_errors
 from latgen.simulation.models.sparsefit.adaptive import AdaptiveFit, fit_adaptively, full_term_count
 from latgen.simulation.models.sparsefit.components import groups_of_class, roughness_classes
@@ -51,6 +52,8 @@ _ROUNDING = 2.0**-52
 # A run that is left out of the solve has still shaped the prior, so its squared residual is too small by
 # about this factor.
 _CROSS_VALIDATION_OPTIMISM = 1.5
+# The overconfidence in the Hermite space, where no term can hide behind an alias.
+_TABULATED_OVERCONFIDENCE = 2.5
 
 
 class _Standardised(NamedTuple):
@@ -80,7 +83,11 @@ def require_memory_for_fit(problem: Problem) -> None:
     """Refuse a fit that would not fit in memory."""
     runs = node_count(problem)
     needed = _BYTES_PER_TERM * full_term_count(runs, problem.dimension)
-    require_memory(needed, f"least squares on {runs} runs", "Use fewer runs, or --method lattice.")
+    remedy = "Use fewer runs, or --method lattice."
+    if is_tabulated(problem):
+        needed = matrix_memory(runs, problem.dimension)
+        remedy = 'Use fewer runs, or space = "cosine".'
+    require_memory(needed, f"least squares on {runs} runs", remedy)
 
 
 def fit_least_squares(
@@ -92,7 +99,7 @@ def fit_least_squares(
     deviations = standardised.standard_deviations
     # The pool itself is not used. While it is open BLAS keeps to one thread, so the fit repeats exactly.
     with open_pool(threads):
-        groups = _fit_groups(Aliasing(problem, z), problem.dimension, standardised.values, runs.succeeded)
+        groups = _fit_groups(design_of(problem, z), problem.dimension, standardised.values, runs.succeeded)
         terms, standardised_coefficients = _merge_series(groups, len(deviations))
         taylor_orders, standardised_errors = _series_errors(problem, groups, len(deviations))
 
@@ -183,12 +190,14 @@ def _merge_series(groups: list[_FittedGroup], width: int) -> tuple[Terms, Array]
     return terms[ranking].packed(), coefficients[ranking]
 
 
-def _overconfidence(dimension: int) -> float:
+def _overconfidence(problem: Problem) -> float:
     """Return the factor by which the posterior understates the squared error, as fitted to the benchmark.
 
     The prior is learned from the same runs, and more inputs give it more effects to learn.
     """
-    return 4 * (1 + min(dimension, 150) / 75)
+    if is_tabulated(problem):
+        return _TABULATED_OVERCONFIDENCE
+    return 4 * (1 + min(problem.dimension, 150) / 75)
 
 
 def _series_errors(problem: Problem, groups: list[_FittedGroup], width: int) -> tuple[Array, Array]:
@@ -196,7 +205,7 @@ def _series_errors(problem: Problem, groups: list[_FittedGroup], width: int) -> 
 
     There is an error for each of the `width` standardised columns. It leaves out the unexplained variance.
     """
-    overconfidence = _overconfidence(problem.dimension)
+    overconfidence = _overconfidence(problem)
     truncation_errors = []
     error_by_order = np.zeros((problem.dimension, 1))  # it widens to (d, orders) with the first group
     for group in groups:

@@ -18,6 +18,7 @@ import numpy as np
 from latgen.arithmetic.balls import Array
 from latgen.simulation.models.multiindices import Terms
 from latgen.simulation.models.series.aliasing import Aliasing
+from latgen.simulation.models.series.tabulated import TabulatedDesign
 from latgen.simulation.models.sparsefit.candidates import MAX_ORDER, degree_neighbours
 from latgen.simulation.models.sparsefit.prior import Proposal
 
@@ -76,7 +77,10 @@ def products_from_residual(
     if not len(pool):
         return Proposal(pool, np.zeros(0))
     largest_column = residual[:, (residual**2).sum(axis=0).argmax()]
-    is_evident, estimates = _match_rows(aliasing.matrix(pool), largest_column)
+    if isinstance(aliasing, TabulatedDesign):
+        is_evident, estimates = aliasing.match(pool, largest_column)
+    else:
+        is_evident, estimates = _match_rows(aliasing.matrix(pool), largest_column)
     return Proposal(pool[is_evident], 2 * np.log(np.abs(estimates[is_evident])))
 
 

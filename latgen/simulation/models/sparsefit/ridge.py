@@ -46,7 +46,9 @@ class _Ridge(ABC):
                 break
             noise *= 10
         self.noise = noise
-        self.half_log_determinant = float(np.log(np.diag(factor)).sum() + (runs - len(gram)) * np.log(noise) / 2)
+        self.half_log_determinant = float(
+            np.log(np.diag(factor)).sum() + (runs - len(gram)) * np.log(noise) / 2
+        )
         self._inverse_factor: Array = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
         self._inverse_diagonal = np.einsum("ij,ij->j", self._inverse_factor, self._inverse_factor)
 
@@ -99,7 +101,9 @@ class _RidgeByRuns(_Ridge):
 class _RidgeByTerms(_Ridge):
     """The second form, for B = diag(deviations) matrix diag(run_scales). `gram` is B B^T."""
 
-    def __init__(self, gram: Array, matrix: Array, deviations: Array, run_scales: Array, noise: float) -> None:
+    def __init__(
+        self, gram: Array, matrix: Array, deviations: Array, run_scales: Array, noise: float
+    ) -> None:
         super().__init__(gram, noise, len(run_scales))
         self._matrix = matrix
         self._deviations = deviations[:, None]
@@ -131,7 +135,8 @@ class RidgeSolver(Solver):
     def __init__(self, aliasing: Aliasing, values: Array, used: Array) -> None:
         super().__init__(aliasing, values, used)
         self._run_scales = np.ones(used.sum())
-        # The latest matrix, its columns for the used runs, and X^T X of those if there are more runs than terms.
+        # The latest matrix, its columns for the used runs, and X^T X of those if there are more runs than
+        # terms.
         self._matrix: Any = None
         self._used_matrix: Any = None
         self._gram: Any = None
