@@ -12,7 +12,7 @@ from pathlib import Path
 from measure import measure, print_table
 
 CONFIGS = Path(__file__).resolve().parents[1] / "configs"
-SIZES = (4001, 16001, 64007)
+SIZES = (4001, 64007)
 THETAS = (3.6, 2.4)
 YARDSTICK = ["--alpha", "6", "--set", "theta=3.6", "--set", "q=3.3"]
 

@@ -93,7 +93,7 @@ def roughness_warnings(
 def cosine_warnings(problem: Problem) -> tuple[str, ...]:
     """Return a warning if the space is the cosine one and an input is unbounded.
 
-    A function of such an input is mostly singular at the ends of its probability, and the estimate cannot see that.
+    A function of such an input is mostly singular where its probability ends, which the estimate cannot see.
     """
     unbounded = [each.name for each in inputs_of(problem) if not np.isfinite(each.support).all()]
     if problem.space != COSINE or not unbounded:
