@@ -224,6 +224,7 @@ def test_no_sign_begins_a_comment_in_a_workbook(tmp_path, text):
     assert np.delete(found.samples, FAILED) == pytest.approx(np.delete(FORCE, FAILED))
 
 
+@pytest.mark.slow
 def test_choosing_a_sheet(tmp_path):
     shell = QuickShell(tmp_path)
     shutil.copytree(BEAM, tmp_path, dirs_exist_ok=True)
@@ -340,6 +341,7 @@ def test_a_header_that_leaves_out_its_inputs(tmp_path, warnings_for):
     assert "checksum" in warnings_for(vector, spec | {"inputs": inputs[::-1]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vector_file", ["z.txt", "report.toml"])
 def test_the_commands_warn_of_an_edit_after_the_runs(tmp_path, write, vector_file):
     shell = QuickShell(tmp_path)
