@@ -23,10 +23,10 @@ from latgen.arithmetic.balls import Array
 from latgen.errors import InputError, quoted
 from latgen.phrases import listed
 from latgen.problem import (
-    APPROXIMATION,
     FOLDED,
     INTEGRATION,
     INTEGRATION_ONLY,
+    SOBOLEV,
     UNBOUNDED,
     Problem,
     inputs_of,
@@ -123,7 +123,9 @@ class _Comparison:
         if is_omitted(tables):
             return self._changes_of_omitted_inputs(tables)
         versions = self._versions_of(tables)
-        if not versions or self._is_another_study(versions[0]):
+        if not versions:
+            return ["the inputs have changed"]
+        if self._is_another_study(versions[0]):
             return None
         return list(self._changes_from(versions))
 
@@ -163,9 +165,12 @@ class _Comparison:
 
     def _parsed(self, tables: Any, n: int) -> Problem:
         """Return the problem of some tables of inputs, in the present space and with n points."""
-        space = self._problem.space
-        criterion = INTEGRATION if space in INTEGRATION_ONLY else APPROXIMATION
-        spec = {"points": n, "space": space, "criterion": criterion, "inputs": tables}
+        spec = {"points": n, "space": self._problem.space, "inputs": tables}
+        if self._problem.space in INTEGRATION_ONLY:
+            spec |= {
+                "space": SOBOLEV,
+                "criterion": INTEGRATION,
+            }  # which has the same inputs, and needs no psi
         return parse_spec(spec, folder=None)
 
     def _versions_of(self, tables: Any) -> list[tuple[Input, ...]]:
@@ -230,7 +235,7 @@ class _Comparison:
             if omitted in (placeholder_of(tables), placeholder_of(written_out(tables))):
                 return []
         return [
-            "its inputs have changed, if only in a name or a spelling (the header has just their checksum)"
+            "the inputs have changed, if only in a name or a spelling (the header has just their checksum)"
         ]
 
     def _spellings_at_original_size(self) -> Iterator[Any]:

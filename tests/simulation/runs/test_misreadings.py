@@ -331,6 +331,14 @@ def test_harmless_differences_are_quiet(vector, warnings_for, edit):
     assert not warnings_for(vector, STUDY | edit, points=16)
 
 
+def test_an_edit_in_the_unbounded_space(tmp_path, warnings_for):
+    spec = {"points": 16, "space": "unbounded", "criterion": "integration", "psi": {"gaussian": 0.1}}
+    vector = constructed(tmp_path, spec | {"inputs": [A]})
+    assert not warnings_for(vector, spec | {"inputs": [A | {"name": "u"}]}, integral=True)
+    edited = spec | {"inputs": [A | {"normal": [0, 2]}]}
+    assert "of 'a' changed" in warnings_for(vector, edited, integral=True)
+
+
 def test_a_header_that_leaves_out_its_inputs(tmp_path, warnings_for):
     inputs = [{"name": f"y{j}", "normal": [0, 1]} for j in range(1, 211)]
     spec = {"points": 64, "space": "cosine", "inputs": inputs}
