@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # type checkers and editors cannot follow `__getattr__`
     from latgen.problem import Problem
     from latgen.search.construct import Construction, construct
     from latgen.simulation.integration.estimate import Integral, integrate
+    from latgen.simulation.models.checking import Check, check_model
     from latgen.simulation.models.fit import estimate_error, fit
     from latgen.simulation.models.learn import next_spec
     from latgen.simulation.models.model import Model
@@ -28,8 +29,10 @@ if TYPE_CHECKING:  # type checkers and editors cannot follow `__getattr__`
     from latgen.simulation.models.periodic.lattice import LatticeModel
     from latgen.simulation.models.plot import plot_model
     from latgen.simulation.models.series.model import SeriesModel
+    from latgen.simulation.runs.checkruns import read_check_runs
     from latgen.simulation.runs.read import Results, read_results, read_shifted_results
     from latgen.simulation.sampling.design import design
+    from latgen.simulation.sampling.points import check_points
     from latgen.simulation.sampling.rows import lattice_points
     from latgen.simulation.sampling.shifted import shifted_points
     from latgen.spec.parse import load_spec, parse_spec
@@ -37,6 +40,7 @@ if TYPE_CHECKING:  # type checkers and editors cannot follow `__getattr__`
 
 __all__ = [
     "Bounds",
+    "Check",
     "ComputeError",
     "Construction",
     "Figure",
@@ -53,6 +57,8 @@ __all__ = [
     "Verdict",
     "__version__",
     "bound",
+    "check_model",
+    "check_points",
     "construct",
     "design",
     "estimate_error",
@@ -64,6 +70,7 @@ __all__ = [
     "next_spec",
     "parse_spec",
     "plot_model",
+    "read_check_runs",
     "read_results",
     "read_shifted_results",
     "read_vector",
@@ -83,6 +90,7 @@ _NAMES_BY_MODULE = {
     "problem": ("Problem",),
     "search.construct": ("Construction", "construct"),
     "simulation.integration.estimate": ("Integral", "integrate"),
+    "simulation.models.checking": ("Check", "check_model"),
     "simulation.models.fit": ("estimate_error", "fit"),
     "simulation.models.learn": ("next_spec",),
     "simulation.models.model": ("Model",),
@@ -90,8 +98,10 @@ _NAMES_BY_MODULE = {
     "simulation.models.periodic.lattice": ("LatticeModel",),
     "simulation.models.plot": ("plot_model",),
     "simulation.models.series.model": ("SeriesModel",),
+    "simulation.runs.checkruns": ("read_check_runs",),
     "simulation.runs.read": ("Results", "read_results", "read_shifted_results"),
     "simulation.sampling.design": ("design",),
+    "simulation.sampling.points": ("check_points",),
     "simulation.sampling.rows": ("lattice_points",),
     "simulation.sampling.shifted": ("shifted_points",),
     "spec.parse": ("load_spec", "parse_spec"),

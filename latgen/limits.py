@@ -41,5 +41,6 @@ TABLE_BYTES = 16 * 2**30  # a text file of samples or points
 SHARP_INDICES = 2 * 10**7  # indices in a set A_d(M) that is listed one by one
 TABLE_CASES = 10**5  # cases in a table of results
 SAMPLED_CANDIDATES = 10**6  # candidates that a sampled search draws for each component
+CHECK_RUNS = 10**6  # runs that are drawn to check a model
 BEAM = 64  # vectors that a beam search keeps
 THREADS = 1024

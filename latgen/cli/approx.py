@@ -1,8 +1,9 @@
 """`latgen approx`: fit a model to the values of a function on a lattice.
 
 The runs may have taken hours, so the order of the steps matters. The flags and files are checked before any
-run. The model is saved as soon as it is fitted, and the plot and the next spec come last, where their failure
-costs nothing else.
+run, and so is the file of check runs. The model is saved as soon as it is fitted. A check that fails after
+that still leaves the summary, and the plot and the next spec come last, where their failure costs nothing
+else.
 """
 
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import click
 
 from latgen.cli import options, runs
+from latgen.cli.checking import CheckFlags
 from latgen.cli.console import print_json, print_lines, say, warn
 from latgen.cli.filechecks import check_files
 from latgen.cli.repeats import list_option
@@ -19,12 +21,10 @@ if TYPE_CHECKING:
     from fractions import Fraction
 
     from latgen.cli.loading import Lattice
+    from latgen.cli.modelreport import Report
     from latgen.simulation.models.model import Model
-    from latgen.simulation.sampling.function import Function
+    from latgen.simulation.runs.checkruns import CheckRuns
 
-# The number of shifted lattices for a model that has no error estimate of its own, as with the lattice and
-# the kernel method at a finite alpha.
-_DEFAULT_SHIFTS = 5
 _MOST_SHIFTS = 10**4  # the limit of the library, which would find an excess only after the fit
 
 
@@ -67,6 +67,13 @@ class _OutputFiles(NamedTuple):
 @runs.sheet
 @click.option("--replicates", is_flag=True, help="Rows for the same node are repeated runs of a noisy model.")
 @click.option("--skip-failed", is_flag=True, help="Leave out failed runs, and fit the rest by least squares.")
+@click.option(
+    "--check",
+    type=options.FILE,
+    metavar="FILE",
+    help="Measure the model's error on these results, which are at any inputs and are not fitted.",
+)
+@runs.check_runs("The same for --function, on R runs that are drawn from the inputs' distributions.")
 @click.option(
     "--method",
     type=click.Choice(["lattice", "kernel", "least-squares"], case_sensitive=False),
@@ -117,6 +124,8 @@ def approx(
     free_constant: bool,
     quantiles: str | None,
     skip_failed: bool,
+    check: str | None,
+    check_runs: int | None,
     method: str | None,
     threshold: str | None,
     output: str | None,
@@ -135,9 +144,10 @@ def approx(
     Examples:
       latgen approx spec.toml z.txt --function f.py:f -o model.npz
       latgen approx spec.toml z.txt --samples results.csv --outputs flow --plot flow.png
+      latgen approx spec.toml z.txt --samples results.csv --check check-results.csv
     """
     from latgen.cli.loading import load_lattice
-    from latgen.cli.modelsummary import model_record
+    from latgen.cli.modelreport import Report
     from latgen.cli.problemflags import ProblemFlags
     from latgen.io.plots import check_plot
     from latgen.problem import decay_of
@@ -145,7 +155,7 @@ def approx(
     from latgen.simulation.models.quantiles import checked_levels
     from latgen.spec.fields import rational
 
-    inputs = runs.input_files(spec, vector, function, samples, by, sheet)
+    inputs = runs.input_files(spec, vector, function, samples, by, sheet if check is None else None)
     names = runs.parse_output_names(outputs)
     files = _OutputFiles(model=output, coefficients=coefficients, next_spec=weights_out, plot=plot)
     if plot is not None:
@@ -153,7 +163,9 @@ def approx(
     levels = None if quantiles is None else checked_levels(quantiles.split(","))
     if replicates and samples is None:
         raise InputError("--replicates is for the rows of --samples. A function is run once at each node")
-    check_files(inputs, files.by_flag(), as_json)
+    check_flags = CheckFlags(check, check_runs, by, sheet if samples is None else None, quiet)
+    check_flags.refuse_conflicts(has_function=function is not None)
+    check_files(inputs | {"--check": check}, files.by_flag(), as_json)
     lattice = load_lattice(spec, vector, ProblemFlags.from_options(**problem_options))
     if method == "kernel" and decay_of(lattice.problem) is None:
         _refuse_files_of_terms(files)
@@ -162,20 +174,24 @@ def approx(
 
     f = None if function is None else runs.load_function(function)
     if samples is None:
+        given_runs = check_flags.read(lattice, names, output_count=None)
         output_names = runs.names_if_count_fits(names)
         model = fit(lattice.problem, lattice.z, function=f, output_names=output_names, **settings._asdict())
     else:
-        model = _fit_to_samples(lattice, settings, samples, names, by, sheet, replicates, quiet)
+        model, given_runs = _fit_to_samples(
+            lattice, settings, samples, names, by, sheet, replicates, check_flags
+        )
     _save(model, files)
 
-    record = model_record(model, threads)
-    shifts_used = 0 if f is None else _add_error_from_shifts(record, model, f, shifts, threads)
-    if levels is not None:
-        record["quantile_levels"] = levels.tolist()
-        record["quantiles"] = model.quantiles(levels, threads=threads).tolist()
-    _print_summary(model, record, shifts_used, files, as_json, quiet)
-    _warn_about_model(model, record)
-    _write_plot_and_next_spec(model, files)
+    report = Report(model, threads)
+    report.add_error_from_shifts(f, shifts)
+    report.add_quantiles(levels)
+    report.add_check(lambda: given_runs or check_flags.run(lattice, f))
+    _print_summary(report, files, as_json, quiet)
+    warn(*report.warnings)
+    _write_plot_and_next_spec(report, files)
+    if report.failure is not None:
+        raise report.failure
 
 
 def _refuse_files_of_terms(files: _OutputFiles) -> None:
@@ -195,9 +211,9 @@ def _fit_to_samples(
     by: str | None,
     sheet: str | None,
     replicates: bool,
-    quiet: bool,
-) -> "Model":
-    """Read the results of the runs from the file `path`, and fit a model to them.
+    check_flags: CheckFlags,
+) -> tuple["Model", "CheckRuns | None"]:
+    """Read the results in the file `path` and any check runs. Return the model of the first, and the second.
 
     `names`, `by`, `sheet` and `replicates` are the values of --outputs, --by, --sheet and --replicates.
     """
@@ -216,8 +232,9 @@ def _fit_to_samples(
         sheet=sheet,
         replicates=replicates,
     )
-    runs.say_how_read(results, path, quiet)
-    return fit(
+    runs.say_how_read(results, path, check_flags.quiet)
+    check_runs = check_flags.read(lattice, results.output_names, results.samples[0].size)
+    model = fit(
         problem,
         z,
         samples=results.samples,
@@ -225,6 +242,7 @@ def _fit_to_samples(
         nodes=results.nodes,
         **settings._asdict(),
     )
+    return model, check_runs
 
 
 def _save(model: "Model", files: _OutputFiles) -> None:
@@ -241,39 +259,16 @@ def _save(model: "Model", files: _OutputFiles) -> None:
         write_coefficients(model, files.coefficients)
 
 
-def _add_error_from_shifts(
-    record: dict[str, Any], model: "Model", f: "Function", shifts: int | None, threads: int | None
-) -> int:
-    """Estimate the L2 error from runs of `f` on shifted lattices, and return how many shifts were used.
-
-    `shifts` is the value of --shifts. Unless it comes to 0, the estimate takes the place of the model's own
-    in `record`, and any warnings that it gives rise to are added to the model's.
-    """
-    from latgen.simulation.models import checks
-    from latgen.simulation.models.fit import errors_by_output
-
-    if shifts is None:
-        shifts = _DEFAULT_SHIFTS if model.estimated_error is None else 0
-    if shifts > 0:
-        errors = errors_by_output(model, f, shifts, threads)
-        record["estimated_error"] = float((errors**2).mean() ** 0.5)
-        record.pop("estimated_error_by_output", None)
-        model.warnings += checks.warnings_for_measured_errors(model, errors, record["variance"])
-    return shifts
-
-
-def _print_summary(
-    model: "Model", record: dict[str, Any], shifts: int, files: _OutputFiles, as_json: bool, quiet: bool
-) -> None:
+def _print_summary(report: "Report", files: _OutputFiles, as_json: bool, quiet: bool) -> None:
     """Print the JSON object or the summary. The latter goes to standard error if a file has taken stdout."""
     from latgen.cli.modelsummary import summary_lines
     from latgen.formats.records import problem_record
     from latgen.io.output import is_standard_output
 
     if as_json:
-        print_json(problem_record(model.problem) | record)
+        print_json(problem_record(report.model.problem) | report.record)
         return
-    lines = summary_lines(model, record, shifts)
+    lines = summary_lines(report.model, report.record, report.shifts)
     standard_output_is_taken = any(is_standard_output(path) for path in files)
     if not standard_output_is_taken:
         print_lines(lines)
@@ -281,24 +276,14 @@ def _print_summary(
         say(*lines)
 
 
-def _warn_about_model(model: "Model", record: dict[str, Any]) -> None:
-    warn(*model.warnings)
-    damped = record.get("damped_modes")
-    if damped:
-        warn(
-            f"{damped} of the kernel's {model.problem.points} eigenvalues are below rounding, and "
-            f"their modes were damped. The root mean square miss at the samples is {record['residual']:.2e}"
-        )
-
-
-def _write_plot_and_next_spec(model: "Model", files: _OutputFiles) -> None:
+def _write_plot_and_next_spec(report: "Report", files: _OutputFiles) -> None:
     from latgen.io.output import write_text
 
     if files.plot is not None:
         from latgen.simulation.models.plot import plot_model
 
-        plot_model(model, files.plot)
+        plot_model(report.model, files.plot, check=report.check)
     if files.next_spec is not None:
         from latgen.simulation.models.learn import next_spec
 
-        write_text(files.next_spec, next_spec(model))
+        write_text(files.next_spec, next_spec(report.model))

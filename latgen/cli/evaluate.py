@@ -37,18 +37,19 @@ def evaluate(
     from latgen.formats.models import load_model
     from latgen.io.arrays import write_array
     from latgen.io.text import name_of
-    from latgen.simulation.models.model import evaluate as values_at
     from latgen.simulation.runs.points import read_points
 
     check_files({"the model": model, "--at": at}, {"-o": output})
     warn_of_misleading_array_suffix(output)
     fitted = load_model(model)
     points = read_points(at, fitted.problem, sheet)
-    shape, blocks = values_at(fitted, points.values, name_of(at), threads)
+    rows = fitted.checked_points(points.values, name_of(at))
     if points.warning:
         warn(points.warning)
+    warn(*(f"{name_of(at)}: {message}" for message in fitted.reach.far_point_warnings(rows)))
     headings = _column_names(fitted) if header else []
-    write_array(output or "-", shape, blocks, headings)
+    shape = (len(rows), *fitted.output_shape)
+    write_array(output or "-", shape, fitted.value_blocks(rows, threads), headings)
 
 
 def _column_names(model: "Model") -> list[str]:

@@ -24,6 +24,12 @@ _MOST_OUTPUTS_SIDE_BY_SIDE = 4  # up to this many outputs each get their own col
 _LEAST_SHOWN_PAIR_INDEX = 0.001
 _LEAST_SHOWN_NOISE = 1e-4  # as a fraction of the output's variance
 
+# The heading of each kind of error in the table of outputs, and its JSON key.
+_ERROR_COLUMNS = {
+    "error / sd (estimate)": "estimated_error_by_output",
+    "error / sd (checked)": "checked_error_by_output",
+}
+
 
 def model_record(model: Model, threads: int | None) -> Record:
     """Return the JSON entries of `approx`, without those of the problem."""
@@ -40,6 +46,8 @@ def model_record(model: Model, threads: int | None) -> Record:
         record["estimated_error_by_output"] = np.ravel(model.estimated_error_by_output).tolist()
     if model.noise_variance is not None:
         record["noise_variance"] = model.noise_variance.tolist()
+    if model.reach.tailed_inputs:
+        record["reach"] = np.column_stack([model.reach.low, model.reach.high]).tolist()
     if model.has_sobol_indices:
         record |= _sobol_entries(model, by_output=False)
         record |= _sobol_entries(model, by_output=True)
@@ -85,9 +93,12 @@ def summary_lines(model: Model, record: Record, shifts: int) -> list[str]:
 
 
 def _fit_rows(model: Model, record: Record, shifts: int) -> Rows:
-    """Return the method, the sizes and the estimated error."""
+    """Return the method, the sizes, how far the runs reach, and the error."""
     method = "least squares" if model.method == LEAST_SQUARES else f"the {model.method} method"
     rows: Rows = [[f"Fitted by {method}: {title(model.problem)}"], ["runs", model.runs_used]]
+    if "reach" in record:
+        beyond = f"{100 * model.reach.probability_beyond:.2g}".replace("1e+02", "100")
+        rows.append(["reach", f"{model.reach.in_deviations()} ({beyond}% of the probability lies beyond)"])
     if model.outputs > 1:
         rows.append(["outputs", model.outputs])
     if "index_count" in record:
@@ -96,6 +107,10 @@ def _fit_rows(model: Model, record: Record, shifts: int) -> Rows:
     if "estimated_error" in record:
         source = f"{shifts} shifted lattices" if shifts else "the runs"
         rows.append(["L2 error", f"{record['estimated_error']:.2e} (estimate from {source})"])
+    if "checked_error" in record:
+        rows.append(
+            ["checked error", f"{record['checked_error']:.2e} (on {record['check_runs']} check runs)"]
+        )
     return rows
 
 
@@ -103,14 +118,13 @@ def _output_rows(model: Model, record: Record) -> Rows:
     """Return the mean and the variance of the first outputs, with their error and noise if known."""
     means = np.ravel(model.mean)
     variances = np.ravel(record["variance"])
-    errors = record.get("estimated_error_by_output")
+    errors = {heading: record[key] for heading, key in _ERROR_COLUMNS.items() if key in record}
     noise = np.ravel(record.get("noise_variance", 0.0))
     is_noisy = noise > _LEAST_SHOWN_NOISE * variances
     shows_noise = is_noisy[:_SHOWN_OUTPUTS].any()
 
     headings = ["output", "mean", "variance" if model.has_sobol_indices else "variance (estimate)", "sd"]
-    if errors is not None:
-        headings.append("error / sd (estimate)")
+    headings += errors
     if shows_noise:
         headings.append("noise variance")
 
@@ -118,8 +132,7 @@ def _output_rows(model: Model, record: Record) -> Rows:
     for i, name in enumerate(model.output_names[:_SHOWN_OUTPUTS]):
         deviation = math.sqrt(variances[i])
         row = [printable(name), f"{means[i]:.6g}", f"{variances[i]:.6g}", f"{deviation:.6g}"]
-        if errors is not None:
-            row.append(f"{errors[i] / deviation:.1e}" if deviation else "-")
+        row += [f"{each[i] / deviation:.1e}" if deviation else "-" for each in errors.values()]
         if shows_noise:
             row.append(f"{noise[i]:.3g}")
         rows.append(row)

@@ -1,11 +1,12 @@
 """`latgen points`: print the points of a lattice, or the inputs at which to run a simulation.
 
-There are three kinds of rows:
+There are four kinds of rows:
 
 - By default they are the points k z / n mod 1 in the unit cube, whatever the vector was built for.
 - With --spec alone they are the distinct nodes of `approx`, in the units of the spec's inputs.
 - With --shifts they are the randomly shifted points of `integrate`, also in those units. The spec is then by
   default the header of the vector.
+- With --check-runs they are draws from the inputs' distributions, for `approx --check`.
 
 The rows are made and written block by block, so they need not fit in memory.
 """
@@ -39,11 +40,13 @@ class _Runs(NamedTuple):
 
     `blocks(start, stop)` yields the rows from start to stop - 1, in arrays of d columns. `distinct_values`
     bounds the number of different values in all rows, if that is known, which lets text be written faster.
+    `run_numbers` has the k of each row, if that is not its place.
     """
 
     row_count: int
     blocks: Callable[[int, int], Iterator["Array"]]
     distinct_values: int | None
+    run_numbers: range | None = None
 
 
 @options.command(short_help="Print the points of a lattice, or the inputs to run.")
@@ -58,6 +61,7 @@ class _Runs(NamedTuple):
 @click.option(
     "--shifts", type=click.IntRange(1), metavar="R", help="Give the runs of integrate, with R shifts."
 )
+@runs.check_runs("Give R runs that are drawn from the inputs' distributions, for approx --check.")
 @runs.seed
 @runs.tent
 @runs.periodise
@@ -73,6 +77,7 @@ def points(
     vector: str,
     spec: str | None,
     shifts: int | None,
+    check_runs: int | None,
     seed: int | None,
     tent: bool | None,
     periodise: int,
@@ -85,12 +90,14 @@ def points(
 
     With --spec the rows are the distinct nodes in the inputs' units, and a CSV has the header k,NAME,...
     With --shifts they are the runs of integrate, which in the unbounded space are standard normal values.
+    With --check-runs they lie apart from the design, and a CSV numbers them k = -1, -2, ...
 
     \b
     Examples:
       latgen points z.txt -d 10 -o points.npy
       latgen points z.txt --sequence radical-inverse --rows 0:4096
       latgen points z.txt --spec spec.toml -o runs.csv
+      latgen points z.txt --spec spec.toml --check-runs 30 -o check.csv
       latgen points z.txt --spec spec.toml --shifts 16 --rows 0:1000 -o piece0.csv
     """
     from latgen.cli.loading import load_lattice
@@ -102,6 +109,10 @@ def points(
     output = output or "-"
     if shifts is None and (seed is not None or tent is not None or periodise):
         raise InputError("--seed, --tent and --periodise belong to the shifts. Give --shifts R too")
+    if check_runs is not None and (spec is None or shifts is not None):
+        raise InputError(
+            "--check-runs gives runs for `approx --check`. It needs --spec SPEC, and no --shifts"
+        )
 
     if spec is None and shifts is None:
         if flags != ProblemFlags(flags.points, flags.dimension):
@@ -118,7 +129,9 @@ def points(
             "smaller -n"
         )
     lattice = load_lattice(spec or vector, vector, flags)
-    if shifts is None:
+    if check_runs is not None:
+        all_runs = _check_runs(lattice.problem, check_runs)
+    elif shifts is None:
         all_runs = _approximation_runs(lattice.problem, lattice.z)
     else:
         all_runs = _integration_runs(lattice.problem, lattice.z, shifts, seed or 0, tent, periodise)
@@ -222,6 +235,19 @@ def _warn_if_average_is_not_the_mean(problem: "Problem") -> None:
     )
 
 
+def _check_runs(problem: "Problem", count: int) -> _Runs:
+    """Return the runs for `approx --check`, and warn if their bare results could pass for the design's."""
+    from latgen.simulation.sampling.design import node_count
+    from latgen.simulation.sampling.points import check_blocks
+
+    if count in (node_count(problem), problem.points):
+        warn(
+            f"the design has {count} rows too, so --samples would take the bare results of these check runs "
+            "for its own. Keep the inputs or k beside the results, or ask for another number"
+        )
+    return _Runs(count, partial(check_blocks, problem), None, run_numbers=range(-1, -count - 1, -1))
+
+
 def _integration_runs(
     problem: "Problem", z: tuple[int, ...], shifts: int, seed: int, tent: bool | None, periodise: int
 ) -> _Runs:
@@ -241,10 +267,10 @@ def _write_runs(problem: "Problem", all_runs: _Runs, rows: str | None, output: s
 
     selected = _selected_rows(rows, all_runs.row_count)
     headings = []
-    first_run_number = None
+    run_numbers = None
     if suffix_of(output) == ".csv":
         headings = ["k", *(each.name for each in inputs_of(problem))]
-        first_run_number = selected.start
+        run_numbers = (all_runs.run_numbers or range(all_runs.row_count))[selected.start : selected.stop]
     shape = (len(selected), problem.dimension)
     blocks = all_runs.blocks(selected.start, selected.stop)
-    write_array(output, shape, blocks, headings, first_run_number, all_runs.distinct_values)
+    write_array(output, shape, blocks, headings, run_numbers, all_runs.distinct_values)

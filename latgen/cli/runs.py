@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from latgen import limits
 from latgen.cli import options
 from latgen.cli.console import say, warn
 from latgen.cli.repeats import list_option
@@ -52,6 +53,11 @@ tent = click.option(
     default=None,
     help="Fold the shifted points by 1 - |2t - 1|. Default: yes, unless the space is korobov or unbounded.",
 )
+
+
+def check_runs(help: str) -> Callable[[Any], Any]:
+    """Return the option --check-runs, with this help."""
+    return click.option("--check-runs", type=click.IntRange(1, limits.CHECK_RUNS), metavar="R", help=help)
 
 
 def input_files(

@@ -14,8 +14,8 @@ from latgen.io.spellings import DecimalCache
 from latgen.io.text import StrPath
 from latgen.runtime.resources import available_memory
 
-# A function like `_lines`, from (rows, separator, number of the first row) to text.
-LineWriter = Callable[[Array, str, int | None], bytes]
+# A function like `_lines`, from (rows, separator, numbers of the rows) to text.
+LineWriter = Callable[[Array, str, range | None], bytes]
 
 # Keeping the text of each number pays if a number is used at least this many times on average.
 _LEAST_USES = 3
@@ -30,11 +30,11 @@ def suffix_of(path: StrPath) -> str:
     return os.path.splitext(path)[1].lower()
 
 
-def _lines(rows: Array, separator: str, first: int | None) -> bytes:
-    """Return a line of text for each row. Unless `first` is None, the lines are numbered from it."""
+def _lines(rows: Array, separator: str, numbers: range | None) -> bytes:
+    """Return a line of text for each row. With `numbers`, each line begins with one of them."""
     values = rows.tolist()
-    if first is not None:
-        values = [[k, *row] for k, row in enumerate(values, first)]
+    if numbers is not None:
+        values = [[k, *row] for k, row in zip(numbers, values, strict=True)]
     return "".join([separator.join(map(repr, row)) + "\n" for row in values]).encode()
 
 
@@ -48,7 +48,7 @@ def _line_writer(shape: tuple[int, ...], distinct_values: int | None) -> LineWri
 
 
 def _text_rows(
-    blocks: Iterable[Array], separator: str, first: int | None, to_lines: LineWriter
+    blocks: Iterable[Array], separator: str, numbers: range | None, to_lines: LineWriter
 ) -> Iterator[bytes]:
     """Yield the text of the blocks, with the shortest decimals that read back exactly.
 
@@ -59,10 +59,10 @@ def _text_rows(
         rows = flat.view(float) if flat.dtype.kind == "c" else flat
         rows_at_once = max(1, _VALUES_AT_ONCE // rows.shape[1])
         for start in range(0, len(rows), rows_at_once):
-            row_number = None if first is None else first + start
-            yield to_lines(rows[start : start + rows_at_once], separator, row_number)
-        if first is not None:
-            first += len(rows)
+            some_rows = rows[start : start + rows_at_once]
+            yield to_lines(some_rows, separator, None if numbers is None else numbers[: len(some_rows)])
+            if numbers is not None:
+                numbers = numbers[len(some_rows) :]
 
 
 def _heading_cell(name: str, separator: str) -> str:
@@ -85,7 +85,7 @@ def write_array(
     shape: tuple[int, ...],
     blocks: Iterable[Array],
     headings: Sequence[str] = (),
-    first: int | None = None,
+    row_numbers: range | None = None,
     distinct_values: int | None = None,
 ) -> None:
     """Write a table as .npy, as CSV or as text with spaces, according to the suffix of `path`.
@@ -95,7 +95,7 @@ def write_array(
         shape: The shape of the whole table.
         blocks: Its rows, some at a time, so that it need not fit in memory.
         headings: The names of the columns. A .npy file has none.
-        first: The number of the first row, if each line is to begin with its number. A .npy file has none.
+        row_numbers: The number of each row, if each line is to begin with its number. A .npy file has none.
         distinct_values: A bound on the number of different values, if one is known. It speeds up text.
     """
     suffix = suffix_of(path)
@@ -107,4 +107,4 @@ def write_array(
         if headings:
             line = separator.join(_heading_cell(name, separator) for name in headings) + "\n"
             out.write(line.encode(errors="backslashreplace"))
-        out.writelines(_text_rows(blocks, separator, first, _line_writer(shape, distinct_values)))
+        out.writelines(_text_rows(blocks, separator, row_numbers, _line_writer(shape, distinct_values)))

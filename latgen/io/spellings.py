@@ -70,11 +70,13 @@ class DecimalCache:
         texts[missed] = self._compute_and_store(keys[missed])
         return texts
 
-    def lines(self, rows: Array, separator: str, first: int | None) -> bytes:
-        """Return a line of text for each row. Unless `first` is None, the lines are numbered from it."""
+    def lines(self, rows: Array, separator: str, numbers: range | None) -> bytes:
+        """Return a line of text for each row. With `numbers`, each line begins with one of them."""
         texts = self._look_up(rows.ravel().view(np.uint64)).reshape(rows.shape)
-        if first is not None:
-            texts = np.column_stack([_padded_texts(np.arange(first, first + len(rows))), texts])
+        if numbers is not None:
+            texts = np.column_stack(
+                [_padded_texts(np.arange(numbers.start, numbers.stop, numbers.step)), texts]
+            )
         # The last byte of every text is padding, and takes the separator or the line end.
         characters = texts.view(np.uint8).reshape(*texts.shape, _WIDTH)
         characters[:, :, -1] = ord(separator)

@@ -154,6 +154,7 @@ def test_kept_spellings_are_right_also_where_values_share_a_slot():
     for first in (None, 7, 10**13):
         rows = rng.choice(values, (50, 9))
         numbered = [[k, *row] if first else row for k, row in enumerate(rows.tolist(), first or 0)]
-        assert spellings.lines(rows, ",", first).decode() == "".join(
+        numbers = None if first is None else range(first, first + len(rows))
+        assert spellings.lines(rows, ",", numbers).decode() == "".join(
             ",".join(map(repr, r)) + "\n" for r in numbered
         )

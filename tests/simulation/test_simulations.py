@@ -180,5 +180,8 @@ def test_the_public_names():
     functions = """bound construct design estimate_error fit integrate lattice_points load_model load_spec
         next_spec parse_spec plot_model read_results read_shifted_results read_vector save_model
         shifted_points verify write_vector"""
-    assert sorted(latgen.__all__) == sorted([*classes.split(), *functions.split(), "__version__"])
+    checks = "Check check_model check_points read_check_runs"
+    assert sorted(latgen.__all__) == sorted(
+        [*classes.split(), *functions.split(), *checks.split(), "__version__"]
+    )
     assert all(getattr(latgen, name).__name__ == name for name in f"{classes} {functions}".split())

@@ -25,6 +25,7 @@ from latgen.runtime.resources import require_memory
 from latgen.simulation.integration.diagnostics import interval_warnings, unmet_tolerance_warning
 from latgen.simulation.integration.means import ShiftMeans, student_quantile
 from latgen.simulation.integration.tolerance import STOPPING_CONFIDENCE, Tolerance, embedded_stages
+from latgen.simulation.runs.frames import results_of_design
 from latgen.simulation.sampling.arrays import number_array, require_finite
 from latgen.simulation.sampling.function import CheckedFunction, Function
 from latgen.simulation.sampling.outputs import Names, Outputs
@@ -116,6 +117,7 @@ def integrate(
     if (samples is None) == (function is None):
         raise InputError("give either samples or a function")
     target = Tolerance.of(tolerance, relative_tolerance)
+    samples, output_names = results_of_design(samples, problem, output_names)
     values = None if samples is None else number_array(samples, "the table of samples")
     if shifts is None:
         shifts = DEFAULT_SHIFTS if values is None else shifts_in(len(values), problem)

@@ -17,7 +17,7 @@ from latgen.simulation.sampling.design import design_warnings
 from latgen.simulation.sampling.samples import Samples
 
 # With an error above this share of the standard deviation, Sobol' indices mean little.
-_POOR_RELATIVE_ERROR = 0.25
+POOR_RELATIVE_ERROR = 0.25
 # An interpolant's mean may be this many standard deviations from the mean of the samples.
 _ALLOWED_MEAN_OFFSET = 0.05
 # A model may miss this share of the variance in the tails of the inputs.
@@ -30,11 +30,14 @@ _MOST_POOR_FIT_WARNINGS = 8
 
 
 class _PoorFitWarning(str):
-    """A warning that a fit is poor. By its type, `warnings_for_measured_errors` sees that one was given."""
+    """A warning that a fit is poor. Its type lets an error that further runs have measured replace it."""
 
 
-def warnings_for(model: Model, runs: Samples) -> Iterator[str]:
-    """Yield every warning that the design and the runs give cause for."""
+def warnings_for(model: Model, runs: Samples, from_function: bool, threads: int | None) -> Iterator[str]:
+    """Yield every warning that the design and the runs give cause for.
+
+    `from_function` says that latgen made the runs itself, so that they cannot be out of order.
+    """
     problem = model.problem
     columns = runs.columns if runs.succeeded.all() else runs.columns[runs.succeeded]
     sample_variances = runs.outputs.summed(columns.var(axis=0))
@@ -46,25 +49,33 @@ def warnings_for(model: Model, runs: Samples) -> Iterator[str]:
             f"the variance of {listed(heavy_tailed)} is infinite or nearly so, and the statistics may rest "
             "on values far beyond the runs. Give it a truncate"
         )
-    if problem.space not in (CHEBYSHEV, HERMITE) and "inputs" in problem.spec:
-        yield from _lost_tail_warnings(model)
+    yield from list(_lost_tail_warnings(model)) or model.tail_sample(threads).moment_warnings()
     if model.method == KERNEL and problem.space not in FOLDED:
         yield from _shrunken_mean_warnings(model, runs, sample_variances)
     if problem.space not in FOLDED:
         yield from periodicity_warnings(problem, model.z, runs)
-    relative_errors = _estimated_relative_errors(model, runs, sample_variances)
-    yield from _poor_fit_warnings(model, relative_errors, replicated=runs.scatter is not None)
+    causes = _causes_of_poor_fit(from_function, replicated=runs.scatter is not None)
+    estimated = _estimated_relative_errors(model, sample_variances)
+    yield from _poor_fit_warnings(model, estimated, _validated_errors(model, runs, sample_variances), causes)
 
 
-def warnings_for_measured_errors(model: Model, errors: Array, variances: ArrayLike) -> tuple[str, ...]:
-    """Return warnings for the outputs whose `errors`, as measured by further runs, are large.
+def with_measured_errors(model: Model, errors: Array, variances: ArrayLike) -> tuple[str, ...]:
+    """Return the model's warnings, with those of a poor fit now going by `errors` from runs of a function.
 
-    Both arrays have one entry for each output. There are no warnings if the fit was already called poor.
+    Both arrays have one entry for each output.
     """
-    if any(isinstance(warning, _PoorFitWarning) for warning in model.warnings):
-        return ()
-    relative_errors = _in_standard_deviations(errors, np.ravel(variances))
-    return tuple(_poor_fit_warnings(model, relative_errors))
+    others = [warning for warning in model.warnings if not isinstance(warning, _PoorFitWarning)]
+    measured = _in_standard_deviations(errors, np.ravel(variances))
+    # A constant model has no standard deviation to measure by, so what the fit said of it stands.
+    if not np.all(variances) and is_called_poor(model):
+        return model.warnings
+    causes = _causes_of_poor_fit(from_function=True, replicated=False)
+    return (*others, *_poor_fit_warnings(model, measured, np.zeros(len(measured)), causes))
+
+
+def is_called_poor(model: Model) -> bool:
+    """Return whether the model has a warning that its fit is poor."""
+    return any(isinstance(warning, _PoorFitWarning) for warning in model.warnings)
 
 
 def _in_standard_deviations(errors: Array, variances: Array) -> Array:
@@ -72,51 +83,69 @@ def _in_standard_deviations(errors: Array, variances: Array) -> Array:
     return np.divide(errors, np.sqrt(variances), out=np.zeros(len(errors)), where=variances > 0)
 
 
-def _estimated_relative_errors(model: Model, runs: Samples, sample_variances: Array) -> Array:
-    """Return each output's error in standard deviations.
+def _estimated_relative_errors(model: Model, sample_variances: Array) -> Array:
+    """Return the model's own estimate of each output's error in standard deviations, or 0 if it has none."""
+    estimates = model.estimated_error_by_output
+    if estimates is None:
+        return np.zeros(model.outputs)
+    variances = np.ravel(model.variance) + _VARIANCE_FLOOR * sample_variances
+    return _in_standard_deviations(np.ravel(estimates), np.where(sample_variances > 0, variances, 0))
 
-    It is the larger of the model's own estimate and that of cross-validation, which rests on no prior. But
-    with `decay`, an interpolant that lacks a run is far worse than the model, and only the estimate counts.
+
+def _validated_errors(model: Model, runs: Samples, sample_variances: Array) -> Array:
+    """Return each output's error in cross-validation, in standard deviations of its samples.
+
+    This rests on no prior. But with `decay`, an interpolant that lacks a run is far worse than the model, so
+    it gets 0, as does a model without cross-validation.
     """
-    relative_errors = np.zeros(model.outputs)
     is_analytic_interpolant = model.method == KERNEL and decay_of(model.problem) is not None
     validation = None if is_analytic_interpolant else model.cross_validation()
-    if validation is not None:
-        squared_errors = np.mean(np.abs(validation.observed - validation.predicted) ** 2, axis=0)
-        # Noise that replicates have measured is no error of the model.
-        known_noise = runs.outputs.summed(runs.scatter.variance * runs.scatter.share) if runs.scatter else 0
-        errors = np.sqrt(np.maximum(squared_errors - known_noise, 0))
-        relative_errors = _in_standard_deviations(errors, sample_variances)
-
-    own_estimates = model.estimated_error_by_output
-    if own_estimates is not None:
-        variances = np.ravel(model.variance) + _VARIANCE_FLOOR * sample_variances
-        variances = np.where(sample_variances > 0, variances, 0)
-        own_relative_errors = _in_standard_deviations(np.ravel(own_estimates), variances)
-        relative_errors = np.maximum(relative_errors, own_relative_errors)
-    return relative_errors
+    if validation is None:
+        return np.zeros(model.outputs)
+    squared_errors = np.mean(np.abs(validation.observed - validation.predicted) ** 2, axis=0)
+    # Noise that replicates have measured is no error of the model.
+    known_noise = runs.outputs.summed(runs.scatter.variance * runs.scatter.share) if runs.scatter else 0
+    return _in_standard_deviations(np.sqrt(np.maximum(squared_errors - known_noise, 0)), sample_variances)
 
 
-def _poor_fit_warnings(model: Model, relative_errors: Array, replicated: bool = False) -> Iterator[str]:
-    """Yield warnings for the outputs whose error, in standard deviations, is large."""
-    poor = np.flatnonzero(relative_errors > _POOR_RELATIVE_ERROR)
-    names = model.output_names
-    statistics = "variance and Sobol' indices" if model.has_sobol_indices else "statistics"
+def _causes_of_poor_fit(from_function: bool, replicated: bool) -> str:
+    if from_function:
+        return "Likely causes: too few runs for so rough a function, or noise in its results"
     noise = "too few replicates for the noise" if replicated else "noise in the results (see --replicates)"
-    causes = (
+    return (
         f"Likely causes: rows in the wrong order or from another design, {noise}, or too few runs for so "
         "rough a function"
     )
+
+
+def _poor_fit_warnings(model: Model, estimated: Array, validated: Array, causes: str) -> Iterator[str]:
+    """Yield warnings for the outputs with a large error, by the estimate or else by cross-validation.
+
+    Both are in standard deviations. The estimate is the figure that the summary of `approx` shows.
+    """
+    poor = np.flatnonzero(np.maximum(estimated, validated) > POOR_RELATIVE_ERROR)
+    names = model.output_names
+    statistics = "variance and Sobol' indices" if model.has_sobol_indices else "statistics"
     for i in poor[:_MOST_POOR_FIT_WARNINGS]:
-        size = f"{relative_errors[i]:.0%} of" if relative_errors[i] < 2 else "far above"
-        yield _PoorFitWarning(
-            f"the model of {names[i]} has an estimated error {size} its standard deviation, so its "
-            f"{statistics} mean little. {causes}"
-        )
+        if estimated[i] > POOR_RELATIVE_ERROR:
+            size = f"{estimated[i]:.0%} of" if estimated[i] < 2 else "far above"
+            finding = f"has an estimated error {size} its standard deviation, so its {statistics} mean little"
+        elif estimated[i] > 0:
+            finding = (
+                f"has an estimated error {estimated[i]:.0%} of its standard deviation, but does worse in "
+                f"cross-validation, so its {statistics} may mean little"
+            )
+        else:
+            size = f"{validated[i]:.0%} of" if validated[i] < 2 else "far more than"
+            finding = (
+                f"misses in cross-validation by {size} its standard deviation, so its {statistics} mean "
+                "little"
+            )
+        yield _PoorFitWarning(f"the model of {names[i]} {finding}. {causes}")
         causes = "The likely causes are the same"
     others = [names[i] for i in poor[_MOST_POOR_FIT_WARNINGS:]]
     if others:
-        yield f"the same holds for {listed(others)}"
+        yield _PoorFitWarning(f"the same holds for {listed(others)}")
 
 
 def _shrunken_mean_warnings(model: Model, runs: Samples, sample_variances: Array) -> Iterator[str]:
@@ -141,6 +170,8 @@ def _lost_tail_warnings(model: Model) -> Iterator[str]:
     Outside the Chebyshev space, a model does not grow past those limits. The loss is estimated as the share
     of each input's own variance that lies beyond them, weighted by the input's total Sobol' index.
     """
+    if model.problem.space in (CHEBYSHEV, HERMITE) or "inputs" not in model.problem.spec:
+        return
     inputs = inputs_of(model.problem)
     input_losses = np.array([0 if each.bounded else each.variance_beyond_limits() for each in inputs])
     names = [inputs[j].name for j in np.flatnonzero(input_losses > _ALLOWED_TAIL_LOSS).tolist()]

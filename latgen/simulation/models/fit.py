@@ -42,6 +42,7 @@ from latgen.simulation.models.periodic.kernel import KernelModel, kernel_eigenva
 from latgen.simulation.models.periodic.lattice import lattice_model
 from latgen.simulation.models.periodic.pairs import Pairs, listed_pairs, threshold_pairs
 from latgen.simulation.models.periodic.threshold import default_threshold
+from latgen.simulation.runs.frames import results_of_design
 from latgen.simulation.sampling.arrays import require_finite
 from latgen.simulation.sampling.design import from_probabilities
 from latgen.simulation.sampling.function import CheckedFunction, Function, sample
@@ -99,6 +100,7 @@ def fit(
     _check_method(problem, method, threshold)
     _check_arguments(method, samples, function, nodes, free_constant)
 
+    samples, output_names = results_of_design(samples, problem, output_names)
     values = None
     scatter = None
     if samples is not None and nodes is not None:
@@ -126,7 +128,7 @@ def fit(
     if scatter:
         model.runs_used = scatter.runs
         model.noise = scatter.variance
-    model.warnings += (*runs.warnings, *checks.warnings_for(model, runs))
+    model.warnings += (*runs.warnings, *checks.warnings_for(model, runs, function is not None, threads))
     return model
 
 

@@ -4,9 +4,11 @@ A subclass computes values, moments and partial variances for real columns. This
 turns partial variances into Sobol' indices, and gives each result the shape of the user's outputs.
 """
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,15 +16,18 @@ from numpy.typing import ArrayLike
 
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError
-from latgen.problem import FOLDED, Problem, inputs_of
+from latgen.problem import Problem
 from latgen.runtime.pool import Pool, open_pool
 from latgen.runtime.resources import require_memory
-from latgen.simulation.inputs.base import Input
+from latgen.simulation.models.extrapolation import TailSample
 from latgen.simulation.models.multiindices import PairVariances, PartialVariances
 from latgen.simulation.models.quantiles import checked_levels, point_count, sobol_points
+from latgen.simulation.runs.frames import inputs_in_order
 from latgen.simulation.sampling.arrays import real_array
 from latgen.simulation.sampling.design import from_probabilities
 from latgen.simulation.sampling.outputs import Outputs
+from latgen.simulation.sampling.points import refuse_impossible_points
+from latgen.simulation.sampling.reach import Reach
 
 LATTICE = "lattice"
 KERNEL = "kernel"
@@ -32,8 +37,6 @@ METHODS = (LATTICE, KERNEL, LEAST_SQUARES)
 # To bound the memory, a model is evaluated in blocks of at most this many points and this many doubles.
 _BLOCK_POINTS = 4096
 _BLOCK_DOUBLES = 2**20
-# A point may lie outside an input's range by this share of its width, as rounded points do.
-_ALLOWED_OVERSHOOT = 0.01
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,7 @@ class Model(ABC):
     """An approximation of a function of the inputs. Get one from `fit` or `load_model`.
 
     Call it with points of shape (m, d), in the inputs' units, to get values shaped as the samples were.
+    Columns that have names, as in a data frame or a dict, are matched to the inputs by those.
     `warnings` holds what the user should know about the fit.
     """
 
@@ -96,10 +100,19 @@ class Model(ABC):
     # Values
 
     def __call__(self, points: ArrayLike, *, threads: int | None = None) -> Array:
-        """Return the model at `points`, with one value of `output_shape` for each row."""
-        blocks = self.value_blocks(self.checked_points(points), threads)
+        """Return the model at `points`, with one value of `output_shape` for each row.
+
+        A point far outside the runs gives a UserWarning.
+        """
+        rows = self.checked_points(points)
+        for message in self.reach.far_point_warnings(rows):
+            warnings.warn(message, stacklevel=2)
+        return self.values_at(rows, threads)
+
+    def values_at(self, points: Array, threads: int | None) -> Array:
+        """Return the model at points that come from `checked_points`, with no warning."""
         empty = self._as_outputs(np.empty((0, self.layout.width)))  # the result if there are no points
-        return np.concatenate([empty, *blocks])
+        return np.concatenate([empty, *self.value_blocks(points, threads)])
 
     def checked_points(self, points: ArrayLike, name: str = "the table of points") -> Array:
         """Return `points` with shape (m, d), or refuse a value that its input cannot take.
@@ -107,22 +120,12 @@ class Model(ABC):
         `name` is what an error message calls the points.
         """
         array = self._as_rows(points, name)
-        folded = self.problem.space in FOLDED
-        if not folded and "inputs" not in self.problem.spec:
-            return array  # a periodic function is defined everywhere
-        for variable, values in zip(inputs_of(self.problem), array.T, strict=True):
-            if variable.logarithmic:
-                _refuse_values(values <= 0, "positive", variable, values, name)
-            if folded:
-                low, high = variable.support
-                _refuse_values(
-                    _out_of_range(variable, values), f"in [{low:g}, {high:g}]", variable, values, name
-                )
+        refuse_impossible_points(self.problem, array, name)
         return array
 
     def _as_rows(self, points: ArrayLike, name: str) -> Array:
         """Return `points` with shape (m, d). A flat array is one point, or m points if d = 1."""
-        array = real_array(points, name)
+        array = real_array(inputs_in_order(points, self.problem, name), name)
         d = self.problem.dimension
         if array.ndim == 1:
             array = array[:, None] if d == 1 else array[None]
@@ -164,10 +167,18 @@ class Model(ABC):
         """Return the quantiles of each output under the inputs' distributions, along a last axis.
 
         `levels` are the probabilities. The quantiles are those of the model, so they leave out any noise.
+        A quantile that rests on tails that no run saw gives a UserWarning.
         """
+        probabilities = checked_levels(levels)
+        quantiles = self.sampled_quantiles(probabilities, threads)
+        for message in self.tail_sample(threads).quantile_warnings(probabilities):
+            warnings.warn(message, stacklevel=2)
+        return quantiles
+
+    def sampled_quantiles(self, probabilities: Array, threads: int | None) -> Array:
+        """Return the quantiles at levels that come from `checked_levels`, with no warning."""
         if self.is_complex:
             raise InputError("complex values have no quantiles. Give the real and imaginary parts as outputs")
-        probabilities = checked_levels(levels)
         count = point_count(probabilities, self.outputs)
         values = np.concatenate(list(self._sampled_values(count, threads)))
         return np.moveaxis(np.quantile(values, probabilities, axis=0), 0, -1)
@@ -226,6 +237,15 @@ class Model(ABC):
 
     # The quality of the fit
 
+    @cached_property
+    def reach(self) -> Reach:
+        """The range that the nodes of the design span in each input."""
+        return Reach.of(self.problem, self.z)
+
+    def tail_sample(self, threads: int | None) -> TailSample:
+        """Return a sample that shows how much each statistic depends on the model beyond its `reach`."""
+        return TailSample(self.reach, self.output_names, lambda points: self.values_at(points, threads))
+
     @property
     def estimated_error_by_output(self) -> Any:
         """For least squares and with `decay`, an estimate of each output's root mean square error."""
@@ -255,34 +275,3 @@ class Model(ABC):
     @abstractmethod
     def arrays(self) -> dict[str, Array]:
         """Return the arrays that a model file holds for this method, by their names in the file."""
-
-
-def _out_of_range(variable: Input, values: Array) -> Array:
-    """Return a mask of the values that lie outside the input's support by more than the allowed overshoot."""
-    if variable.bounded:
-        # The standard variable spans [-1, 1], and measures a log-uniform input by its logarithm.
-        return np.asarray(np.abs(variable.standard(values)) > 1 + 2 * _ALLOWED_OVERSHOOT)
-    low, high = variable.support
-    margin = _ALLOWED_OVERSHOOT * (variable.limits[1] - variable.limits[0])
-    return np.asarray((values < low - margin) | (values > high + margin))
-
-
-def _refuse_values(wrong: Array, allowed: str, variable: Input, values: Array, name: str) -> None:
-    """Raise an InputError for the first of the `values` that the mask `wrong` marks, if it marks any."""
-    if wrong.any():
-        row = wrong.argmax()
-        raise InputError(
-            f"{name}: row {row + 1} has {variable.name} = {values[row]:g}, which "
-            f"must be {allowed}. Give the inputs in their own units, in the order of the spec"
-        )
-
-
-def evaluate(
-    model: Model, points: Array, name: str, threads: int | None
-) -> tuple[tuple[int, ...], Iterator[Array]]:
-    """Return the shape of the model's values at `points`, and an iterator over blocks of those values.
-
-    The points are checked at once. `name` is what an error message calls them.
-    """
-    rows = model.checked_points(points, name)
-    return (len(rows), *model.output_shape), model.value_blocks(rows, threads)

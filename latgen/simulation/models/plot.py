@@ -1,7 +1,8 @@
 """The picture of a model: its Sobol' indices, and its predictions for runs that it did not see.
 
 Each output gets a row, with a bar chart of the indices beside a scatter plot of the cross-validation. Many
-outputs share one such row, and a heat map below it shows the total indices of each.
+outputs share one such row, and a heat map below it shows the total indices of each. Check runs are drawn over
+the cross-validation.
 """
 
 import math
@@ -16,7 +17,8 @@ from latgen.errors import InputError
 from latgen.io.plots import check_plot, new_figure
 from latgen.io.text import StrPath
 from latgen.problem import inputs_of
-from latgen.simulation.models.model import CrossValidation, Model
+from latgen.simulation.models.checking import Check
+from latgen.simulation.models.model import Model
 from latgen.simulation.sampling.rows import scattered_indices
 
 # More outputs than this are drawn together.
@@ -34,19 +36,21 @@ _BAR_HEIGHT = 0.72
 _DARK = "#1f5f9e"
 _LIGHT = "#a9cbe8"
 _GREY = "#666666"
+_VALIDATION_MARKER = {"color": _DARK, "alpha": 0.55}
+_CHECK_MARKER = {"color": "#d95f02", "alpha": 0.8, "marker": "D"}
 
 
-def plot_model(model: Model, path: StrPath) -> None:
-    """Draw the Sobol' indices and the cross-validated predictions, as .png, .pdf or .svg.
+def plot_model(model: Model, path: StrPath, *, check: Check | None = None) -> None:
+    """Draw the Sobol' indices, the cross-validation and the runs of a `check`, as .png, .pdf or .svg.
 
     A panel that the model cannot give is left out: a least-squares model from a file has no runs.
     """
     check_plot(os.fspath(path))
-    validation = model.cross_validation()
+    predictions = _Predictions(model, check)
     panel_widths = []
     if model.has_sobol_indices:
         panel_widths.append(1.25)
-    if validation is not None:
+    if predictions.exist:
         panel_widths.append(1.0)
     if not panel_widths:
         raise InputError("this model has neither Sobol' indices nor cross-validated predictions to draw")
@@ -65,12 +69,10 @@ def plot_model(model: Model, path: StrPath) -> None:
             grid = figure.add_gridspec(
                 rows, len(panel_widths), width_ratios=panel_widths, wspace=0.06, hspace=0.06
             )
-            draw(figure, grid, model, validation)
+            draw(figure, grid, model, predictions)
 
 
-def _draw_outputs_separately(
-    figure: Any, grid: Any, model: Model, validation: CrossValidation | None
-) -> None:
+def _draw_outputs_separately(figure: Any, grid: Any, model: Model, predictions: "_Predictions") -> None:
     """Fill one row of the grid for each output."""
     for row, name in enumerate(model.output_names):
         subject = _label(name)
@@ -78,32 +80,19 @@ def _draw_outputs_separately(
             first_order, total = model.sobol_indices(by_output=True)
             axes = _add_panel(figure, grid[row, 0])
             _draw_indices(axes, _input_labels(model), first_order[row], total[row], subject)
-        if validation is not None:
-            output = slice(row, row + 1)
-            _draw_predictions(
-                _add_panel(figure, grid[row, -1]),
-                observed=validation.observed[:, output],
-                predicted=validation.predicted[:, output],
-                x_label=f"{subject} in the run",
-                remark=_error_remark(model, validation, output),
-            )
+        if predictions.exist:
+            predictions.draw(_add_panel(figure, grid[row, -1]), slice(row, row + 1), f"{subject} in the run")
 
 
-def _draw_outputs_together(figure: Any, grid: Any, model: Model, validation: CrossValidation | None) -> None:
+def _draw_outputs_together(figure: Any, grid: Any, model: Model, predictions: "_Predictions") -> None:
     """Fill the first row of the grid for all outputs at once, and the second with the heat map."""
     subject = f"all {model.outputs} outputs"
     if model.has_sobol_indices:
         first_order, total = model.sobol_indices()
         _draw_indices(_add_panel(figure, grid[0, 0]), _input_labels(model), first_order, total, subject)
-    if validation is not None:
-        means = np.ravel(model.mean)
-        _draw_predictions(
-            _add_panel(figure, grid[0, -1]),
-            observed=validation.observed - means,
-            predicted=validation.predicted - means,
-            x_label=f"{subject} in the run, less their means",
-            remark=_error_remark(model, validation, slice(None)),
-        )
+    if predictions.exist:
+        x_label = f"{subject} in the run, less their means"
+        predictions.draw(_add_panel(figure, grid[0, -1]), slice(None), x_label, np.ravel(model.mean))
     if model.has_sobol_indices:
         _draw_heat_map(figure.add_subplot(grid[1, :]), model)
 
@@ -179,43 +168,69 @@ def _markers(observed: Array, predicted: Array) -> tuple[Array, Array]:
     return x[shown], y[shown]
 
 
-def _draw_predictions(axes: Any, observed: Array, predicted: Array, x_label: str, remark: str) -> None:
-    """Draw the predictions against the observations. Both have the shape (runs, outputs)."""
-    x, y = _markers(observed, predicted)
-    low = min(x.min(), y.min())
-    high = max(x.max(), y.max())
-    margin = 0.05 * ((high - low) or abs(high) or 1)
-    ends = (low - margin, high + margin)
-    axes.plot(ends, ends, color=_GREY, linewidth=0.7, zorder=1)
-    axes.scatter(x, y, s=16 if len(x) < 1000 else 5, color=_DARK, alpha=0.55, linewidths=0)
-    axes.set(xlim=ends, ylim=ends, ylabel="predicted without that run")
-    axes.set_xlabel(x_label, parse_math=False)
-    axes.set_title(f"Cross-validation on {len(observed)} runs", loc="left")
-    axes.text(0.04, 0.96, remark, transform=axes.transAxes, va="top", fontsize="small")
-    axes.locator_params(nbins=6)
-    axes.ticklabel_format(scilimits=(-3, 5))
+class _Predictions:
+    """A model's predictions for runs that it did not see: in cross-validation, in a check, or in both."""
 
+    def __init__(self, model: Model, check: Check | None) -> None:
+        if check is not None and check.observed.shape[1] != model.outputs:
+            raise InputError("this check is of a model with other outputs. Give that of this model")
+        self._model = model
+        self._validation = model.cross_validation()
+        self._check = check
+        self.exist = self._validation is not None or check is not None
 
-def _error_remark(model: Model, validation: CrossValidation, outputs: slice) -> str:
-    """Return a text that gives the error of these outputs as a share of their standard deviation.
+    def draw(self, axes: Any, outputs: slice, x_label: str, centres: Array | float = 0.0) -> None:
+        """Draw the predictions of these outputs against their results, both less the `centres`."""
+        titles = []
+        ranges = []
+        for runs, title, label, style in (
+            (self._validation, "cross-validation on {} runs", "cross-validation", _VALIDATION_MARKER),
+            (self._check, "{} check runs", "check runs", _CHECK_MARKER),
+        ):
+            if runs is not None:
+                x, y = _markers(runs.observed[:, outputs] - centres, runs.predicted[:, outputs] - centres)
+                axes.scatter(x, y, s=16 if len(x) < 1000 else 5, linewidths=0, label=label, **style)
+                titles.append(title.format(len(runs.observed)))
+                ranges += [x.min(), x.max(), y.min(), y.max()]
+        low = min(ranges)
+        high = max(ranges)
+        margin = 0.05 * ((high - low) or abs(high) or 1)
+        ends = (low - margin, high + margin)
+        axes.plot(ends, ends, color=_GREY, linewidth=0.7, zorder=0.9)
+        axes.set(xlim=ends, ylim=ends, ylabel="predicted without that run")
+        axes.set_xlabel(x_label, parse_math=False)
+        axes.set_title(",\nand ".join(titles).capitalize(), loc="left")
+        if len(titles) > 1:
+            axes.legend(loc="lower right", frameon=False, fontsize="small", handletextpad=0.1)
+        axes.text(0.04, 0.96, self._remark(outputs), transform=axes.transAxes, va="top", fontsize="small")
+        axes.locator_params(nbins=6)
+        axes.ticklabel_format(scilimits=(-3, 5))
 
-    The error is the model's own estimate if it has one, and otherwise that of the cross-validation.
-    """
-    variance = np.ravel(model.variance)[outputs].sum()
-    if not variance:
-        return "constant"
-    errors = model.estimated_error_by_output
-    if errors is not None:
-        heading = "estimated error"
-        squared_error = np.sum(np.ravel(errors)[outputs] ** 2)
-    else:
-        heading = "typical miss"
-        misses = np.abs(validation.observed - validation.predicted)[:, outputs]
-        squared_error = (misses**2).mean(axis=0).sum()
-    share = float(np.sqrt(squared_error / variance))
-    percent = float(f"{100 * share:.2g}")  # two significant digits
-    share_text = f"{percent:g}%" if share >= 1e-4 else f"{share:.0e}"
-    return f"{heading}:\n{share_text} of the standard deviation"
+    def _remark(self, outputs: slice) -> str:
+        """Return a text that gives the errors of these outputs as shares of their standard deviation.
+
+        The first is the model's own estimate if it has one, and otherwise that of the cross-validation.
+        """
+        variance = np.ravel(self._model.variance)[outputs].sum()
+        if not variance:
+            return "constant"
+        errors = {}
+        if self._model.estimated_error_by_output is not None:
+            errors["estimated error"] = self._model.estimated_error_by_output
+        elif self._validation is not None:
+            misses = np.abs(self._validation.observed - self._validation.predicted)
+            errors["typical miss"] = np.sqrt((misses**2).mean(axis=0))
+        if self._check is not None:
+            errors["checked error"] = self._check.checked_error_by_output
+        lines: list[str] = []
+        for heading, by_output in errors.items():
+            share = float(np.sqrt(np.sum(np.ravel(by_output)[outputs] ** 2) / variance))
+            percent = float(f"{100 * share:.2g}")  # two significant digits
+            share_text = f"{percent:g}%" if share >= 1e-4 else f"{share:.0e}"
+            lines.append(
+                f"{heading}: {share_text}" if lines else f"{heading}:\n{share_text} of the standard deviation"
+            )
+        return "\n".join(lines)
 
 
 def _draw_heat_map(axes: Any, model: Model) -> None:

@@ -70,13 +70,13 @@ def interpret(table: Table, runs: ExpectedRuns, chosen_outputs: Sequence[str | i
         values = table.numbers
     else:
         table = _without_numeric_headings(table, runs.count)
-        refuse_uncomputed(table, _needed_columns(table, chosen_outputs))
+        refuse_uncomputed(table, needed_columns(table, chosen_outputs))
         columns = classify(table, runs, chosen_outputs)
-        _refuse_formatted_numbers(table, columns.chosen or [*columns.undecided, *columns.empty])
+        refuse_formatted_numbers(table, columns.chosen or [*columns.undecided, *columns.empty])
         match = match_inputs(table, columns, runs)
-        outputs = _output_columns(table, columns, match)
+        outputs = output_columns(table, columns, match)
         values = _output_values(table, outputs)
-    failed = _failed_rows(table, columns, values)
+    failed = failed_rows(table, columns, values)
     placement = place_rows(table, columns, match, runs, values, failed)
     return Reading(table, runs, columns, match, outputs, values, failed, placement.k, placement.method)
 
@@ -97,7 +97,7 @@ def _without_numeric_headings(table: Table, run_count: int) -> Table:
     return replace(table, numbers=table.numbers[1:], lines=table.lines[1:])
 
 
-def _needed_columns(table: Table, chosen_outputs: Sequence[str | int] | None) -> Collection[int]:
+def needed_columns(table: Table, chosen_outputs: Sequence[str | int] | None) -> Collection[int]:
     """Return the columns that may hold a result, or are headed as a run number or a status."""
     if chosen_outputs is None or not table.is_sheet:
         return range(table.width)
@@ -106,7 +106,7 @@ def _needed_columns(table: Table, chosen_outputs: Sequence[str | int] | None) ->
     return chosen | {column for column, role in roles.items() if role not in (None, vocabulary.Role.LABEL)}
 
 
-def _refuse_formatted_numbers(table: Table, possible_outputs: list[int]) -> None:
+def refuse_formatted_numbers(table: Table, possible_outputs: list[int]) -> None:
     """Refuse a result such as `1,234.5` or `(0.5)`. As a word it would pass for a failed run."""
     for column in sorted(set(possible_outputs).intersection(table.words)):
         for word in table.word_counts(column):
@@ -117,7 +117,7 @@ def _refuse_formatted_numbers(table: Table, possible_outputs: list[int]) -> None
                 )
 
 
-def _output_columns(table: Table, columns: Columns, match: Match) -> list[int]:
+def output_columns(table: Table, columns: Columns, match: Match) -> list[int]:
     """Return the columns that the user has chosen, or else the columns of numbers that have no other use."""
     if columns.chosen:
         return columns.chosen
@@ -150,7 +150,7 @@ def _output_values(table: Table, outputs: list[int]) -> Array:
     return values
 
 
-def _failed_rows(table: Table, columns: Columns, values: Array) -> Array:
+def failed_rows(table: Table, columns: Columns, values: Array) -> Array:
     """Return whether each row lacks a finite result, is cut short, or has a status that says it failed."""
     failed: Array = ~np.asarray(np.isfinite(values).reshape(len(values), -1).all(axis=1))
     failed[list(table.short_rows)] = True

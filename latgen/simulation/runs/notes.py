@@ -49,7 +49,7 @@ def notes_on(reading: Reading, *, replicates: bool) -> tuple[str, ...]:
     if reading.table.is_field:
         on_columns = [f"outputs: a field of shape {reading.values.shape[1:]}"]
     else:
-        on_columns = list(_notes_on_columns(reading))
+        on_columns = list(notes_on_columns(reading))
     return (*on_columns, *_notes_on_rows(reading, replicates))
 
 
@@ -76,7 +76,8 @@ def _unused_columns(reading: Reading) -> list[int]:
     return sorted(set(reading.columns.undecided).difference(reading.outputs, reading.match.inputs))
 
 
-def _notes_on_columns(reading: Reading) -> Iterator[str]:
+def notes_on_columns(reading: Reading) -> Iterator[str]:
+    """Yield a line for each kind of column that the table has."""
     table = reading.table
     columns = reading.columns
     yield f"outputs: {table.column_names(reading.outputs)}"

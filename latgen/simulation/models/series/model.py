@@ -127,7 +127,7 @@ class SeriesModel(Model):
     def on_shifted_lattice(self, shift: ArrayLike, *, threads: int | None = None) -> Array:
         unit_shift = self._as_rows(shift, "the shift")[0] % 1
         values = [
-            self(from_probabilities(self.problem, block), threads=threads)
+            self.values_at(from_probabilities(self.problem, block), threads)
             for block in shifted_blocks(self.z, self.problem.points, unit_shift)
         ]
         return np.concatenate(values)

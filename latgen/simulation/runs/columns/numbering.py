@@ -176,6 +176,11 @@ def _numbering_by(table: Table, column: int, run_count: int) -> Numbering:
     name = table.column_name(column)
     if not possible:
         values = table.real_column(column)
+        if table.heading(column) == "k" and np.nanmin(values) < 0:
+            raise InputError(
+                f"{table.name} has a negative k, which marks a run of `latgen points --check-runs`. Such "
+                "runs are not fitted: give them to `approx --check`, in a file of their own"
+            )
         raise InputError(
             f"{table.name}: the run numbers in {name} go from {np.nanmin(values):.0f} to "
             f"{np.nanmax(values):.0f}, and {run_count} runs have 0 to {run_count - 1} or 1 to {run_count}. "

@@ -1,0 +1,272 @@
+"""Check runs, the reach of a design, and points whose columns have names."""
+
+import json
+import warnings
+from collections import namedtuple
+
+import numpy as np
+import pytest
+from inprocess import QuickShell
+from scipy import stats
+
+import latgen
+from latgen.simulation.sampling.reach import Reach
+
+SPEC = """
+runs = 32
+
+[[inputs]]
+name = "load"
+normal = [10, 2]
+
+[[inputs]]
+name = "length"
+uniform = [1, 3]
+"""
+APPROX = "approx spec.toml z.txt --threads 1"
+
+
+def beam(x):
+    return np.column_stack([x[:, 0] * x[:, 1] ** 2, x[:, 0] - x[:, 1]])
+
+
+def write(path, **columns):
+    rows = [",".join(map(str, row)) for row in zip(*columns.values(), strict=True)]
+    path.write_text("\n".join([",".join(columns), *rows]) + "\n")
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    shell = QuickShell(tmp_path_factory.mktemp("study"))
+    (shell.folder / "spec.toml").write_text(SPEC)
+    shell("construct spec.toml -o z.txt --threads 1")
+    shell("points z.txt --spec spec.toml -o runs.csv")
+    runs = np.loadtxt(shell.folder / "runs.csv", delimiter=",", skiprows=1)
+    sag, gap = beam(runs[:, 1:]).T
+    write(
+        shell.folder / "results.csv", k=range(len(runs)), load=runs[:, 1], length=runs[:, 2], sag=sag, gap=gap
+    )
+    shell(APPROX, "--samples results.csv -o model.npz")
+    return shell
+
+
+@pytest.fixture(scope="module")
+def model(study):
+    return latgen.load_model(study.folder / "model.npz")
+
+
+def normal_model(function, **keys):
+    problem = latgen.parse_spec(
+        {"runs": 40, "inputs": [{"normal": [0, 1], "limits": [-2.25, 2.25]}] * 2, **keys}
+    )
+    built = latgen.construct(problem, threads=1)
+    return latgen.fit(built.problem, built.z, function=function, threads=1)
+
+
+def test_check_points_follow_the_distributions_and_extend(study, model):
+    points = latgen.check_points(model.problem, 2000)
+    assert stats.kstest(points[:, 0], stats.norm(10, 2).cdf).pvalue > 0.01
+    assert stats.kstest(points[:, 1], stats.uniform(1, 2).cdf).pvalue > 0.01
+    study("points z.txt --spec spec.toml --check-runs 9 --rows 4: -o some.csv")
+    rows = np.loadtxt(study.folder / "some.csv", delimiter=",", skiprows=1)
+    assert rows[:, 0].tolist() == [-5, -6, -7, -8, -9]
+    assert (rows[:, 1:] == points[4:9]).all()
+    same_count = f"points z.txt --spec spec.toml --check-runs {model.runs_used}"
+    assert "bare results" in study(same_count).stderr
+
+
+def test_check_file_is_read_by_name_and_leaves_out_failed_runs(study, model):
+    x = latgen.check_points(model.problem, 12)
+    y = beam(x) + np.array([3, 0])
+    y[5] = 0
+    status = ["diverged" if i == 5 else "ok" for i in range(12)]
+    columns = {"gap": y[:, 1], "Length [m]": x[:, 1], "cpu": x[:, 0] ** 2, "sag": y[:, 0], "load": x[:, 0]}
+    write(study.folder / "check.csv", **columns, status=status)
+    done = study(APPROX, "--samples results.csv --check check.csv --json")
+    record = json.loads(done.stdout)
+    assert record["check_runs"] == 11
+    assert record["checked_error_by_output"] == pytest.approx([3, 0], abs=1e-4)
+    assert record["checked_error"] == pytest.approx(3 / 2**0.5, abs=1e-4)
+    assert "1 of the 12 check runs failed" in done.stderr
+    assert "about 1 times the model plus 3" in done.stderr
+
+
+def test_check_runs_and_design_runs_are_not_taken_for_each_other(study, model):
+    x = latgen.check_points(model.problem, model.runs_used)
+    sag, gap = beam(x).T
+    write(study.folder / "bare.csv", k=-1 - np.arange(len(x)), sag=sag, gap=gap)
+    assert "approx --check" in study(APPROX, "--samples bare.csv --skip-failed", status=2).stderr
+    runs = latgen.read_check_runs(study.folder / "bare.csv", model.problem, model.z)
+    assert (runs.points == x).all()
+
+    write(study.folder / "numbered.csv", k=range(len(x)), sag=sag, gap=gap)
+    write(study.folder / "lacking.csv", load=x[:, 0], length=x[:, 1], sag=sag)
+    write(study.folder / "swapped.csv", load=x[:, 1], length=x[:, 0], sag=sag, gap=gap)
+    for name, cause in (
+        ("results", "only runs of the design"),
+        ("numbered", "go to --samples"),
+        ("lacking", "no column 'gap'"),
+        ("swapped", "must be in [1, 3]"),
+    ):
+        assert cause in study(APPROX, f"--samples results.csv --check {name}.csv -o no.npz", status=2).stderr
+    assert not (study.folder / "no.npz").exists()
+
+
+def test_long_check_file_is_joined_by_its_inputs(study, model):
+    x = np.tile(latgen.check_points(model.problem, 4), (2, 1))
+    time = np.repeat([1, 2], 4)
+    order = [7, 0, 5, 2, 1, 6, 3, 4]
+    write(
+        study.folder / "long.csv",
+        load=x[order, 0],
+        length=x[order, 1],
+        t=time[order],
+        y=(time * x[:, 0])[order],
+    )
+    outputs = ["y at t = 2", "y at t = 1"]
+    runs = latgen.read_check_runs(study.folder / "long.csv", model.problem, model.z, outputs=outputs, by="t")
+    assert (runs.samples == runs.points[:, :1] * [2, 1]).all()
+    assert len(runs.points) == 4
+
+
+@pytest.mark.slow
+def test_function_is_checked_and_a_late_failure_loses_nothing(shell):
+    quick = QuickShell(shell.folder)
+    (shell.folder / "spec.toml").write_text(SPEC)
+    (shell.folder / "f.py").write_text("def f(x): return x[:, 0] * x[:, 1]")
+    quick("construct spec.toml -o z.txt --threads 1")
+    done = shell(f"{APPROX} --function f.py:f --check-runs 20 --plot plot.svg")
+    assert "on 20 check runs" in done.stdout
+    assert "warning" not in done.stderr
+    assert "d95f02" in (shell.folder / "plot.svg").read_text()
+    write(shell.folder / "two.csv", load=[9, 11], length=[2, 2.5], a=[18, 27.5], b=[0.1, 0.2])
+    done = shell(f"{APPROX} --function f.py:f --check two.csv -o model.npz", status=2)
+    assert "fitted, but not checked" in done.stderr
+    assert "Sobol'" in done.stdout
+    assert (shell.folder / "model.npz").exists()
+
+
+def test_disagreement_names_its_cause(model):
+    x = latgen.check_points(model.problem, 40)
+    y = beam(x)
+    assert latgen.check_model(model, x, function=beam).warnings == ()
+    six_digits = np.vectorize(lambda value: float(f"{value:g}"))
+    assert latgen.check_model(model, six_digits(x), samples=six_digits(y)).warnings == ()
+    one_wrong = np.where(np.arange(40)[:, None] == 3, 0, y)
+    for points, samples, cause in (
+        (x, 1000 * y, "other units"),
+        (x, y[::-1], "mixed up"),
+        (x, one_wrong, "one run, whose result is 0"),
+        (x * [0.1, 1], y, "distribution of load"),
+    ):
+        (warning,) = latgen.check_model(model, points, samples=samples).warnings
+        assert cause in warning
+
+
+@pytest.mark.slow
+def test_noise_is_no_disagreement():
+    generator = np.random.default_rng(0)
+
+    def noisy(x):
+        return x[:, 0] + x[:, 1] + 0.1 * generator.normal(size=len(x))
+
+    model = normal_model(noisy)
+    check = latgen.check_model(model, latgen.check_points(model.problem, 200), function=noisy)
+    assert check.checked_error == pytest.approx(0.1, rel=0.3)
+    assert check.warnings == ()
+
+
+class Frame:
+    """What pandas, polars and their like have in common."""
+
+    def __init__(self, columns):
+        self.columns = list(columns)
+        self._columns = columns
+
+    def __getitem__(self, label):
+        return self._columns[label]
+
+
+class Series(Frame):
+    ndim = 1
+
+    def __init__(self, entries):
+        self.index = list(entries)
+        self._columns = entries
+
+
+def test_named_points_are_matched_by_name(model):
+    expected = beam(np.array([[11, 2.5], [9, 1.5]]))
+    columns = {"length": [2.5, 1.5], "note": ["a", "b"], "Load [kN]": [11, 9]}
+    Point = namedtuple("Point", "length load")
+    for points in (
+        columns,
+        Frame(columns),
+        Frame({0: [11, 9], 1: [2.5, 1.5]}),
+        np.array([(2.5, 11), (1.5, 9)], [("length", float), ("load", float)]),
+        [{"length": 2.5, "load": 11}, {"load": 9, "length": 1.5}],
+        [Point(2.5, 11), Point(1.5, 9)],
+    ):
+        assert model(points) == pytest.approx(expected)
+    for point in (Series({"length": 2.5, "load": 11}), {"length": 2.5, "load": 11}, Point(2.5, 11)):
+        assert model(point) == pytest.approx(expected[:1])
+    for wrong in ({"length": [2], "force": [9]}, {"a": [9], "b": [2]}):
+        with pytest.raises(latgen.InputError, match="no column 'load'"):
+            model(Frame(wrong))
+
+
+def test_named_samples_are_matched_by_name(model):
+    x = latgen.design(model.problem, model.z)
+    sag, gap = beam(x).T
+    with pytest.raises(latgen.InputError, match="inputs in 'load'"):
+        latgen.fit(model.problem, model.z, samples=Frame({"load": x[:, 0], "sag": sag}))
+    fitted = latgen.fit(model.problem, model.z, samples={"sag": sag, "gap": gap}, output_names=["gap", "sag"])
+    assert fitted.mean == pytest.approx([8, 10 * 13 / 3])
+    x = latgen.check_points(model.problem, 5)
+    sag, gap = beam(x).T
+    assert latgen.check_model(model, x, samples={"gap": gap, "sag": sag}).checked_error < 1e-4
+
+
+@pytest.mark.parametrize("space", ["chebyshev", "cosine", "hermite", "korobov"])
+@pytest.mark.parametrize(("n", "z"), [(31, (1, 12)), (32, (1, 6)), (45, (9, 0))])
+def test_reach_is_that_of_the_nodes(space, n, z):
+    inputs = [{"normal": [1, 2]}, {"lognormal": [0, 1]}]
+    problem = latgen.parse_spec({"points": n, "space": space, "inputs": inputs})
+    nodes = latgen.design(problem, z)
+    reach = Reach.of(problem, z)
+    assert (reach.low == nodes.min(axis=0)).all()
+    assert (reach.high == nodes.max(axis=0)).all()
+
+
+def test_far_points_are_warned_of(study, model):
+    assert "row 2 is far outside" in study("eval model.npz --at -", input="11 2\n40 2\n").stderr
+    assert study("eval model.npz --at -", input="11 2\n16 2\n").stderr == ""
+    with pytest.warns(UserWarning, match="load = -20"):
+        model([-20, 2])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("space", ["chebyshev", "cosine"])
+def test_figures_that_rest_on_unseen_tails_are_warned_of(space):
+    def function(x):
+        return np.column_stack([np.exp(1.8 * np.abs(x[:, 0])), np.tanh(x[:, 0]) + 0.1 * x[:, 1]])
+
+    model = normal_model(function, space=space)
+    assert any("variance of y1 may be far off" in warning for warning in model.warnings)
+    with pytest.warns(UserWarning, match=r"the 99\.9% quantile of y1 may be far off"):
+        model.quantiles([0.5, 0.999])
+
+
+def test_harmless_extrapolation_is_quiet():
+    model = normal_model(lambda x: x[:, 0] + 2 * x[:, 1])
+    with warnings.catch_warnings(action="error"):
+        assert model.quantiles([0.999]) == pytest.approx(5**0.5 * stats.norm.ppf(0.999), rel=0.02)
+    assert model.warnings == ()
+
+
+@pytest.mark.slow
+def test_poor_fit_warning_quotes_the_estimate_and_does_not_blame_a_function_for_its_order():
+    model = normal_model(lambda x: np.sign(np.sin(3 * x[:, 0])) + x[:, 1])
+    (warning,) = [each for each in model.warnings if "Likely causes" in each]
+    assert f"{model.estimated_error / model.variance**0.5:.0%} of its standard deviation" in warning
+    assert "order" not in warning
