@@ -121,7 +121,7 @@ def default_limits(each: LawInput, reach: float, by_quantile: bool) -> tuple[flo
     A limit moves out to the end of the support if that is near, or if the nodes are placed `by_quantile`,
     provided that the standard variable is finite there.
     """
-    at_reach = each.law.at_scores(np.array([-reach, reach]))
+    at_reach = each.law.defining_values(np.array([-reach, reach]))
     ends = np.array(each.support)
     with np.errstate(all="ignore"):
         is_near = np.abs(each.standard(ends)) <= _NEAR_END * np.abs(each.standard(at_reach))

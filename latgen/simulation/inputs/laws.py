@@ -20,6 +20,7 @@ from scipy.special import ndtr, ndtri
 from latgen.arithmetic.balls import Array
 from latgen.errors import InputError
 from latgen.simulation.inputs.base import LARGEST_VALUE, Input, normal_rule
+from latgen.simulation.inputs.tabulated import Tabulated, is_slow
 
 # The standard variable is linear in the input, is linear in its logarithm, or is its normal score.
 LINEAR = "linear"
@@ -44,22 +45,33 @@ _POWER_ACCELERATION = 1.15
 _VARIANCE_DECAY = 0.6
 
 
+def _call(distribution: Any, method: str, values: Any) -> Array:
+    """Call a method of a distribution, with the warnings of SciPy and numpy silenced."""
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        return np.asarray(getattr(distribution, method)(values), float)
+
+
 class Law:
     """A frozen distribution of SciPy, truncated to [low, high]. At the `kinks` its density is not smooth.
 
     `reach` is the largest normal score, in size, for which values are computed. Others are clipped to it.
+
+    If SciPy is slow for this distribution, runs take their values from a table. The few values that define an
+    input, such as its default limits, always come from SciPy, since stored specs hold their every digit.
     """
 
     def __init__(self, frozen: Any, low: float, high: float, kinks: Sequence[float] = ()) -> None:
         self._frozen = frozen
+        self._quick = Tabulated(frozen) if is_slow(frozen.dist) else frozen
         self.kinks = kinks
         least, most = map(float, frozen.support())
         self.untruncated_support = (least, most)
         self.support = (max(low, least), min(high, most))
 
         # These are probabilities of the untruncated distribution, below and above the ends of the support.
-        self._below_low, below_high = self._call("cdf", self.support)
-        self._above_low, self._above_high = self._call("sf", self.support)
+        self._below_low, below_high = _call(frozen, "cdf", self.support)
+        self._above_low, self._above_high = _call(frozen, "sf", self.support)
         self._is_in_upper_half = self._below_low > 0.5  # where only the survival function has all its digits
         if self._is_in_upper_half:
             self._mass = self._above_low - self._above_high
@@ -72,34 +84,29 @@ class Law:
         if not self.reach:
             raise InputError("SciPy cannot compute its quantiles with these arguments")
 
-    def _call(self, method: str, values: Any) -> Array:
-        """Call a method of the untruncated distribution, with the warnings of SciPy and numpy silenced."""
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            return np.asarray(getattr(self._frozen, method)(values), float)
-
     def _has_sound_quantiles(self, reach: float) -> bool:
         """Return whether the values at the scores -reach, -1, 1 and reach are of moderate size, and rise."""
         below = ndtr(np.array([-reach, -1, 1, reach]))
         try:
-            values = self._quantiles(below, above=below[::-1])
+            values = self._quantiles(self._frozen, below, above=below[::-1])
         except (ValueError, ArithmeticError, RuntimeError):
             return False
         if not (np.abs(values) < LARGEST_VALUE).all():
             return False
         return bool((np.diff(values) >= 0).all() and values[1] < values[2])
 
-    def _quantiles(self, below: Array, above: Array) -> Array:
+    def _quantiles(self, distribution: Any, below: Array, above: Array) -> Array:
         """Return the values that have these probabilities below and above them.
 
         The two add up to 1. Both are given because only the smaller one is accurate, and that one is used.
+        `distribution` computes the quantiles before truncation.
         """
         untruncated_below = self._below_low + below * self._mass
         untruncated_above = self._above_high + above * self._mass
         is_lower = untruncated_below <= untruncated_above
         values = np.empty(untruncated_below.shape)
-        values[is_lower] = self._call("ppf", untruncated_below[is_lower])
-        values[~is_lower] = self._call("isf", untruncated_above[~is_lower])
+        values[is_lower] = _call(distribution, "ppf", untruncated_below[is_lower])
+        values[~is_lower] = _call(distribution, "isf", untruncated_above[~is_lower])
         return np.asarray(np.clip(values, *self.support))
 
     def quantile(self, probabilities: Array) -> Array:
@@ -107,25 +114,30 @@ class Law:
         least_below, least_above = (0.0 if math.isfinite(end) else ndtr(-self.reach) for end in self.support)
         below = np.maximum(probabilities, least_below)
         above = np.maximum(1 - probabilities, least_above)
-        return self._quantiles(below, above)
+        return self._quantiles(self._quick, below, above)
 
     def probability(self, values: Array) -> Array:
         """Return the distribution function."""
         if self._is_in_upper_half:
-            mass_below = self._above_low - self._call("sf", values)
+            mass_below = self._above_low - _call(self._quick, "sf", values)
         else:
-            mass_below = self._call("cdf", values) - self._below_low
+            mass_below = _call(self._quick, "cdf", values) - self._below_low
         return np.asarray(np.clip(mass_below / self._mass, 0, 1))
 
     def at_scores(self, scores: Array) -> Array:
         """Return the values that have these normal scores."""
         scores = np.clip(scores, -self.reach, self.reach)
-        return self._quantiles(ndtr(scores), ndtr(-scores))
+        return self._quantiles(self._quick, ndtr(scores), ndtr(-scores))
+
+    def defining_values(self, scores: Array) -> Array:
+        """Return the values that have these few normal scores, straight from SciPy."""
+        scores = np.clip(scores, -self.reach, self.reach)
+        return self._quantiles(self._frozen, ndtr(scores), ndtr(-scores))
 
     def scores(self, values: Array) -> Array:
         """Return the normal scores of these values."""
         below = self.probability(values)
-        above = np.clip((self._call("sf", values) - self._above_high) / self._mass, 0, 1)
+        above = np.clip((_call(self._quick, "sf", values) - self._above_high) / self._mass, 0, 1)
         # If the support lies in the lower half of the untruncated distribution, `above` has lost its digits.
         above_is_better = (below > 0.5) & (self._above_high < 0.5)
         scores = np.where(above_is_better, -ndtri(above), ndtri(below))
@@ -133,8 +145,8 @@ class Law:
 
     def distances_from_median(self, scores: Array) -> Array:
         """Return a row for each score s, with the distances from the median of the values at -s and at s."""
-        median = self.at_scores(np.zeros(1))
-        return np.asarray(np.abs(self.at_scores(np.outer(scores, [-1, 1])) - median))
+        median = self.defining_values(np.zeros(1))
+        return np.asarray(np.abs(self.defining_values(np.outer(scores, [-1, 1])) - median))
 
     def has_power_tail(self) -> bool:
         """Return whether either tail is heavy, and falls like a power of the value.
@@ -164,7 +176,7 @@ class LawInput(Input):
     @classmethod
     def of(cls, name: str, distribution: str, law: Law, scale: str) -> "LawInput":
         """Return the input that follows `law`, with its whole support as its limits."""
-        middle = law.at_scores(np.array([-1.0, 0.0, 1.0]))
+        middle = law.defining_values(np.array([-1.0, 0.0, 1.0]))
         if scale == LOGARITHM:
             middle = np.log(middle)
         low, median, high = middle.tolist()
