@@ -4,6 +4,7 @@ python benchmarks/integration.py [SEEDS]
 
 Each estimate is the mean of 16 independent randomisations of n points. The table gives its root mean
 square error over the seeds, relative to the exact integral, and how often latgen's interval held that.
+A second table spends the same runs on more or fewer shifts, for these functions and an Asian option.
 """
 
 import math
@@ -17,6 +18,8 @@ from scipy import integrate, special, stats
 import latgen
 
 SHIFTS, SIZES = 16, (2**10, 2**13)
+FEW_SHIFTS = 4
+EQUAL_RUNS = 2**14
 
 
 def powers(d, exponent):
@@ -37,6 +40,9 @@ def call_mean(c):
 
 
 A, B, C, G = powers(20, 2), powers(100, 2), powers(30, 1) / 4, np.array([0, 1, 4.5, 9, 99, 99, 99, 99])
+# The logarithm of the Asian option's mean price is ASIAN_MEAN + ASIAN . y, for the path's normal steps y.
+ASIAN = 0.2 * np.arange(16, 0, -1) / 16**1.5
+ASIAN_MEAN = -(0.2**2) / 2 * 17 / 32
 
 # name: (d, the weights gamma_j, the function on the unit cube, its integral)
 CASES = {
@@ -64,13 +70,52 @@ def by_scipy(function, d, n, seed):
     return np.mean([function(engine.random(n)).mean() for engine in engines])
 
 
-def main(seeds):
+def asian_option(x):
+    """A call on the geometric mean of 16 prices in a year: strike 1, volatility 0.2, no interest."""
+    return np.maximum(np.expm1(ASIAN_MEAN + special.ndtri(x) @ ASIAN), 0)
+
+
+def asian_price():
+    """The logarithm of the geometric mean is normal, so this is Black's formula."""
+    sd = np.linalg.norm(ASIAN)
+    return math.exp(ASIAN_MEAN + sd**2 / 2) * special.ndtr(ASIAN_MEAN / sd + sd) - special.ndtr(
+        ASIAN_MEAN / sd
+    )
+
+
+def lattice_for(d, gamma, n):
+    spec = {"points": n, "dimension": d, "alpha": 2, "criterion": "integration", "space": "cosine"}
+    problem = latgen.parse_spec(spec | {"weights": {"type": "product", "gamma": gamma}})
+    return problem, latgen.construct(problem).z
+
+
+def with_shifts(case, shifts, seeds):
+    """The root mean square error, the mean width of the interval, and the share of intervals that held."""
+    d, gamma, function, exact = case
+    problem, z = lattice_for(d, gamma, EQUAL_RUNS // shifts)
+    results = [latgen.integrate(problem, z, function=function, shifts=shifts, seed=s) for s in range(seeds)]
+    errors = np.array([each.mean for each in results]) - exact
+    low, high = np.array([each.interval for each in results]).T
+    return np.sqrt(np.mean(errors**2)), np.mean(high - low), np.mean((low <= exact) & (exact <= high))
+
+
+def compare_shifts(seeds):
+    rows = []
+    for name, case in (CASES | {"Asian option": (16, "0.1 * j^-1", asian_option, asian_price())}).items():
+        usual_error, usual_width, usually_held = with_shifts(case, SHIFTS, seeds)
+        error, width, held = with_shifts(case, FEW_SHIFTS, seeds)
+        ratios = [f"{error / usual_error:.2f}", f"{width / usual_width:.2f}"]
+        rows.append([name, *ratios, f"{held:.1%}", f"{usually_held:.1%}"])
+    ratio = f"{FEW_SHIFTS} shifts over {SHIFTS}"
+    headings = [f"Error, {ratio}", f"Width, {ratio}", f"Held with {FEW_SHIFTS}", f"Held with {SHIFTS}"]
+    print_table(["Function", *headings], rows)
+
+
+def compare_peers(seeds):
     rows, covered = [], []
     for name, (d, gamma, function, exact) in CASES.items():
         for n in SIZES:
-            spec = {"points": n, "dimension": d, "alpha": 2, "criterion": "integration", "space": "cosine"}
-            problem = latgen.parse_spec(spec | {"weights": {"type": "product", "gamma": gamma}})
-            z = latgen.construct(problem).z
+            problem, z = lattice_for(d, gamma, n)
             ours = [latgen.integrate(problem, z, function=function, seed=seed) for seed in range(seeds)]
             covered += [each.interval[0] <= exact <= each.interval[1] for each in ours]
             means = [[each.mean for each in ours]]
@@ -87,4 +132,6 @@ def main(seeds):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20)
+    seed_count = int(sys.argv[1]) if len(sys.argv) > 1 else 20
+    compare_peers(seed_count)
+    compare_shifts(10 * seed_count)

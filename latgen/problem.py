@@ -94,6 +94,7 @@ class Problem:
     _decay: Sequence[Real] | None = field(default=None, repr=False)
     _psi: Psi | None = field(default=None, repr=False)
     _vector_spec: str = field(default="", repr=False)
+    _runs: int | None = field(default=None, repr=False)
 
 
 def weights_of(problem: Problem) -> Weights:
@@ -119,6 +120,11 @@ def vector_spec_of(problem: Problem) -> str:
 def psi_of(problem: Problem) -> Psi | None:
     """Return the functions psi_j, if the space is the unbounded one."""
     return problem._psi
+
+
+def allowed_runs(problem: Problem) -> int | None:
+    """Return the spec's key `runs`, if it has one. The resolved spec has `points` in its place."""
+    return problem._runs
 
 
 def inputs_of(problem: Problem) -> tuple["Input", ...]:

@@ -11,6 +11,8 @@ from latgen.cli.filechecks import check_files, warn_of_misleading_suffix
 from latgen.errors import InputError
 
 if TYPE_CHECKING:
+    from latgen.cli.describe import DesignFiles
+    from latgen.cli.problemflags import ProblemFlags
     from latgen.problem import Problem
     from latgen.search.construct import Construction
     from latgen.search.plan.estimate import Cost
@@ -67,12 +69,14 @@ def construct(
     from latgen.cli.problemflags import ProblemFlags
     from latgen.problem import check_searchable
 
-    problem = load_problem(spec, ProblemFlags.from_options(**problem_options))
+    flags = ProblemFlags.from_options(**problem_options)
+    problem = load_problem(spec, flags)
     check_searchable(problem)
     outputs = _Outputs(output, vector_format, report, as_json)
     _check_files(spec, checkpoint, outputs)
     if dry_run:
         _show_plan(problem, threads, digits, on_cluster=scheduler is not None, as_json=as_json)
+        describe.warn_if_runs_are_exceeded(problem)
         return
 
     start = time.monotonic()
@@ -89,8 +93,10 @@ def construct(
     result = search(problem, settings, checkpoint, quiet)
     _write_results(result, outputs)
     if not quiet:
-        say(*aligned(describe.construction_rows(result, time.monotonic() - start)))
+        files = _design_files(spec, flags, outputs)
+        say(*aligned(describe.construction_rows(result, time.monotonic() - start, files)))
     warn(*result.warnings)
+    describe.warn_if_runs_are_exceeded(result.problem)
     describe.warn_if_bound_is_useless(result.problem, result.error_bound)
 
 
@@ -125,6 +131,19 @@ def _check_files(spec: str | None, checkpoint: str | None, outputs: _Outputs) ->
     is_list_in_json_file = outputs.vector_format == "list" and (path or "").lower().endswith(".json")
     if not is_list_in_json_file:  # a list such as [1, 275] is valid JSON
         warn_of_misleading_suffix(path, SUFFIXES[outputs.vector_format], "--format chooses the layout")
+
+
+def _design_files(spec: str | None, flags: "ProblemFlags", outputs: _Outputs) -> "DesignFiles":
+    """Return the files that later commands take. A word in capitals stands for one that has no name here."""
+    from latgen.cli.describe import DesignFiles
+    from latgen.cli.problemflags import ProblemFlags
+    from latgen.io.output import is_stream
+
+    vector = "VECTOR" if outputs.output is None or is_stream(outputs.output) else outputs.output
+    if spec is not None and not is_stream(spec) and flags == ProblemFlags():
+        return DesignFiles(spec, vector)
+    # Only the vector's header has the spec as the flags changed it.
+    return DesignFiles(vector if outputs.vector_format == "lattice" else "SPEC", vector)
 
 
 def _write_results(result: "Construction", outputs: _Outputs) -> None:

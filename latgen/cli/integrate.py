@@ -90,7 +90,9 @@ def integrate(
     from latgen.cli.problemflags import ProblemFlags
     from latgen.formats.records import problem_record
     from latgen.simulation.integration import estimate
+    from latgen.simulation.integration.budget import overspending_warnings
     from latgen.simulation.runs.read import read_shifted_results
+    from latgen.simulation.sampling.shifted import DEFAULT_SHIFTS
 
     paths = SpecAndVector.from_arguments(files)
     flags = ProblemFlags.from_options(**problem_options)
@@ -104,6 +106,7 @@ def integrate(
     estimate_mean: Callable[..., Integral] = partial(
         estimate.integrate, tolerance=tolerance, relative_tolerance=relative_tolerance, **shifting._asdict()
     )
+    early_warnings = []
     if samples is not None:
         results = read_shifted_results(
             samples, problem, z, outputs=names, by=by, sheet=sheet, **shifting._asdict()
@@ -114,6 +117,9 @@ def integrate(
         assert function is not None  # `input_files` has checked that the runs have a source
         if tolerance or relative_tolerance:
             problem = _with_starting_size(lattice, paths.vector)
+        else:  # while there is still time to stop
+            early_warnings = overspending_warnings(problem, problem.points, shifts or DEFAULT_SHIFTS)
+        warn(*early_warnings)
         f = runs.load_function(function)
         result = estimate_mean(problem, z, function=f, output_names=runs.names_if_count_fits(names))
 
@@ -121,7 +127,7 @@ def integrate(
         print_json(problem_record(problem) | _integral_record(result))
     else:
         print_lines(aligned(_summary_rows(result, problem)))
-    warn(*result.warnings)
+    warn(*(warning for warning in result.warnings if warning not in early_warnings))
 
 
 def _with_starting_size(lattice: "Lattice", path: str) -> "Problem":

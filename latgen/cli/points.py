@@ -253,10 +253,11 @@ def _integration_runs(
 ) -> _Runs:
     """Return the shifted points of `integrate`, and warn of flaws in the vector."""
     from latgen.bounds.flaws import flaws_for
+    from latgen.simulation.integration.budget import overspending_warnings
     from latgen.simulation.sampling.shifted import ShiftedLattices
 
     lattices = ShiftedLattices(problem, z, shifts, seed, tent, periodise)
-    warn(*flaws_for(problem, z))
+    warn(*flaws_for(problem, z), *overspending_warnings(problem, problem.points, shifts))
     return _Runs(lattices.count, lattices.blocks, distinct_values=None)
 
 

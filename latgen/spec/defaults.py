@@ -50,13 +50,18 @@ def default_reach(n: int, dimension: int, space: str) -> float:
     return max(quarters / 4, _LEAST_REACH)
 
 
+def checked_runs(data: Mapping[str, Any]) -> int:
+    """Return the value of a spec's key `runs`."""
+    return fields.integer("runs", data["runs"], 2, limits.SEARCH_POINTS // 2)
+
+
 def points_for_runs(data: Mapping[str, Any], space: str) -> int:
     """Return the largest suitable n whose lattice has no more distinct nodes than the spec's `runs`.
 
     With `embedded_from`, n is a power of the same prime. With `extends` it is a multiple of the old n.
     Otherwise it is a prime.
     """
-    runs = fields.integer("runs", data["runs"], 2, limits.SEARCH_POINTS // 2)
+    runs = checked_runs(data)
     # In a folded space the points k and n - k give one node, so there are n // 2 + 1 runs.
     most_points = 2 * runs - 1 if space in FOLDED else runs
     if "embedded_from" in data:

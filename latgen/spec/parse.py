@@ -15,7 +15,7 @@ from latgen.errors import InputError, quoted, suggestion
 from latgen.io.text import StrPath, name_of
 from latgen.problem import ALIASING, APPROXIMATION, INTEGRATION, Problem
 from latgen.spec import fields
-from latgen.spec.defaults import default_weights, has_defaults, points_for_runs
+from latgen.spec.defaults import checked_runs, default_weights, has_defaults, points_for_runs
 from latgen.spec.inputnames import input_counts
 from latgen.spec.kernelkeys import parse_decay, parse_psi
 from latgen.spec.reading import plain_data
@@ -293,6 +293,7 @@ def parse_spec(
         _decay=rhos,
         _psi=psi,
         _vector_spec=_spec_text(vector),
+        _runs=checked_runs(data) if "runs" in data else None,
     )
 
 

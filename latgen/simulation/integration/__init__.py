@@ -6,5 +6,5 @@ Start at `estimate.integrate`, which calls on the other files in this order:
 2. `means` adds up the results under each shift, and gives the mean and its standard error.
 3. `tails` sees the same results as they arrive, and measures whether a few of them carry the estimate.
 4. `tolerance` decides after each lattice whether to stop.
-5. `diagnostics` words the warnings about the final interval.
+5. `diagnostics` words the warnings about the final interval, and `budget` the one about its cost.
 """

@@ -22,6 +22,7 @@ from latgen.bounds.flaws import flaws_for
 from latgen.errors import InputError, quoted
 from latgen.problem import Problem
 from latgen.runtime.resources import require_memory
+from latgen.simulation.integration.budget import overspending_warnings
 from latgen.simulation.integration.diagnostics import interval_warnings, unmet_tolerance_warning
 from latgen.simulation.integration.means import ShiftMeans, student_quantile
 from latgen.simulation.integration.tolerance import STOPPING_CONFIDENCE, Tolerance, embedded_stages
@@ -208,6 +209,7 @@ def _integral(
     half_width = shaped_as_result(half_widths)
 
     warnings = flaws_for(lattices.problem, lattices.z)
+    warnings += overspending_warnings(lattices.problem, means.points, means.shifts)
     tolerance_met = None
     if tolerance is not None:
         tolerance_met = tolerance.is_met(means)
