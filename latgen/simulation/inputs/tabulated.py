@@ -14,6 +14,7 @@ An octave is made when it is first needed, at the cost of a few of SciPy's quant
 but the distribution, so a value is the same whatever else is computed, before it or along with it.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, NamedTuple
@@ -32,8 +33,10 @@ _SLOW_PROBABILITIES = frozenset(
 _DEGREE = 18  # the error on an octave falls like 5.8^-degree if the nearest singularity is at p = 0
 _PAIRS = 29  # enough more than the coefficients that the residual shows the error. Odd, to have a middle
 _UNIT_POINTS = np.sin(np.linspace(-np.pi / 2, np.pi / 2, _PAIRS))
-_MOST_HALVINGS = 12  # the piece around a kink then holds a few dozen of a million runs
-_MOST_RETRIES = 3  # of those halvings may bring no gain
+_MOST_DEPTH = 12  # the piece around a kink then holds a few dozen of a million runs
+_MOST_RETRIES = 3
+_LEAST_ROOM = 4  # for pieces, in any octave
+_MOST_PIECES = 160  # over k, in octave k. This bounds the work on a noisy function
 
 # Errors in x, as shares of its size: what counts as rounding, and the most noise that is accepted.
 _ROUNDING = 1e-13
@@ -61,6 +64,21 @@ class _Piece(NamedTuple):
     def is_within(self, share: float, floor: float = 0.0) -> bool:
         """Return whether the error is at most this share of the size of x, plus `floor`."""
         return bool(self.error <= share * np.abs(self.probability[:2]).max() + floor)
+
+    @property
+    def is_acceptable(self) -> bool:
+        """Whether the error is no more than slight noise."""
+        return self.is_within(_SLIGHT_NOISE, _ROOT_TOLERANCE)
+
+
+class _Part(NamedTuple):
+    """A part of an octave with its pairs (x, p) and their fit, which may yet be halved."""
+
+    x: Array
+    p: Array
+    piece: _Piece
+    depth: int = 0  # how many halvings led to it
+    retries: int = 0  # how many of those brought no gain
 
 
 def _unfitted(x: Array, p: Array) -> _Piece:
@@ -150,34 +168,47 @@ class _Tail:
             inner_p = np.full(len(inner_x), np.nan)
         return np.r_[x_ends[0], inner_x, x_ends[1]], np.r_[p_ends[0], inner_p, p_ends[1]]
 
-    def _refined(self, x: Array, p: Array, halvings_left: int, retries_left: int) -> list[_Piece]:
-        """Return rising pieces that cover the range of the pairs (x, p)."""
-        whole = _fitted_piece(x, p)
-        if whole.is_within(_ROUNDING) or not _rises(x, p):
-            return [whole]
-        is_acceptable = whole.is_within(_SLIGHT_NOISE, _ROOT_TOLERANCE)
-        if halvings_left:
-            middle = _PAIRS // 2
-            halves = [self._pairs(x[ends], p[ends]) for ends in ([0, middle], [middle, -1])]
-            least_error = min(_fitted_piece(*half).error for half in halves)
-            has_gained = _LEAST_GAIN * least_error <= whole.error
+    def _halves(self, part: _Part) -> list[_Part]:
+        """Return the two halves of a part, or nothing if it fits or halving would not help."""
+        x, p, whole, depth, retries = part
+        cuts = [0, _PAIRS // 2, -1]
+        if whole.is_within(_ROUNDING) or depth == _MOST_DEPTH or not _rises(x[cuts], p[cuts]):
+            return []
+        pairs = [self._pairs(x[ends], p[ends]) for ends in (cuts[:2], cuts[1:])]
+        pieces = [_fitted_piece(*half) for half in pairs]
+        least_error = min(piece.error for piece in pieces)
+        has_gained = _LEAST_GAIN * least_error <= whole.error and any(_rises(*half) for half in pairs)
+        if not has_gained:
             # A quadrature's errors come in narrow spikes, which a few more halvings may set apart.
-            may_be_spikes = not is_acceptable and whole.error * np.ptp(p) / np.ptp(x) > _ROUNDING_NEAR_ONE
-            if has_gained or (may_be_spikes and retries_left):
-                retries = retries_left if has_gained else retries_left - 1
-                return [
-                    piece for half in halves for piece in self._refined(*half, halvings_left - 1, retries)
-                ]
-        return [whole if is_acceptable else _unfitted(x, p)]
+            error_in_p = whole.error * np.ptp(p) / np.ptp(x)
+            may_be_spikes = not whole.is_acceptable and _rises(x, p) and error_in_p > _ROUNDING_NEAR_ONE
+            if not may_be_spikes or retries == _MOST_RETRIES:
+                return []
+            retries += 1
+        return [_Part(*half, piece, depth + 1, retries) for half, piece in zip(pairs, pieces, strict=True)]
+
+    def _octave(self, k: int) -> list[_Piece]:
+        """Return the pieces of an octave, in rising order. The widest parts are halved first."""
+        x, p = self._pairs(np.array([self.edge(k + 1), self.edge(k)]), np.array([0.5, 1.0]) * 2.0**-k)
+        waiting = deque([_Part(x, p, _fitted_piece(x, p))])
+        # Each further octave holds half as many runs, and repays less work.
+        most_pieces = max(_MOST_PIECES // k, _LEAST_ROOM)
+        pieces: list[_Piece] = []
+        while waiting:
+            has_room = len(pieces) + len(waiting) < most_pieces
+            part = waiting.popleft()
+            halves = self._halves(part) if has_room else []
+            waiting.extend(halves)
+            if not halves:
+                pieces.append(part.piece if part.piece.is_acceptable else _unfitted(part.x, part.p))
+        return sorted(pieces, key=lambda piece: piece.quantile[0])
 
     def _pieces(self, octaves: Iterable[int]) -> list[_Piece]:
         """Return the pieces of these octaves, in rising order."""
         pieces = []
         for k in sorted(octaves, reverse=True):
             if k not in self._octaves:
-                x_ends = np.array([self.edge(k + 1), self.edge(k)])
-                pairs = self._pairs(x_ends, np.array([0.5, 1.0]) * 2.0**-k)
-                self._octaves[k] = self._refined(*pairs, _MOST_HALVINGS, _MOST_RETRIES)
+                self._octaves[k] = self._octave(k)
             pieces += self._octaves[k]
         return pieces
 
