@@ -11,7 +11,7 @@ from latgen.cli.filechecks import check_files, warn_of_misleading_suffix
 from latgen.errors import InputError
 
 if TYPE_CHECKING:
-    from latgen.cli.describe import DesignFiles
+    from latgen.cli.nextsteps import DesignFiles
     from latgen.cli.problemflags import ProblemFlags
     from latgen.problem import Problem
     from latgen.search.construct import Construction
@@ -66,6 +66,7 @@ def construct(
     """
     from latgen.cli import describe
     from latgen.cli.loading import load_problem
+    from latgen.cli.nextsteps import warn_if_runs_are_exceeded
     from latgen.cli.problemflags import ProblemFlags
     from latgen.problem import check_searchable
 
@@ -76,7 +77,7 @@ def construct(
     _check_files(spec, checkpoint, outputs)
     if dry_run:
         _show_plan(problem, threads, digits, on_cluster=scheduler is not None, as_json=as_json)
-        describe.warn_if_runs_are_exceeded(problem)
+        warn_if_runs_are_exceeded(problem)
         return
 
     start = time.monotonic()
@@ -96,7 +97,7 @@ def construct(
         files = _design_files(spec, flags, outputs)
         say(*aligned(describe.construction_rows(result, time.monotonic() - start, files)))
     warn(*result.warnings)
-    describe.warn_if_runs_are_exceeded(result.problem)
+    warn_if_runs_are_exceeded(result.problem)
     describe.warn_if_bound_is_useless(result.problem, result.error_bound)
 
 
@@ -135,7 +136,7 @@ def _check_files(spec: str | None, checkpoint: str | None, outputs: _Outputs) ->
 
 def _design_files(spec: str | None, flags: "ProblemFlags", outputs: _Outputs) -> "DesignFiles":
     """Return the files that later commands take. A word in capitals stands for one that has no name here."""
-    from latgen.cli.describe import DesignFiles
+    from latgen.cli.nextsteps import DesignFiles
     from latgen.cli.problemflags import ProblemFlags
     from latgen.io.output import is_stream
 

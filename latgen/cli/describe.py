@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from latgen.arithmetic.rounding import Figure, certify
 from latgen.cli.console import Rows, duration, warn
+from latgen.cli.nextsteps import DesignFiles, next_command_rows, runs_row
 from latgen.formats.tabular import UPPER_BOUND_NOTE
 from latgen.formats.vectors.writing import NOT_BASE_2, kernel_lines, kernel_texts, search_lines, weight_lines
 from latgen.problem import (
@@ -21,7 +22,6 @@ from latgen.problem import (
     SOBOLEV,
     UNBOUNDED,
     Problem,
-    allowed_runs,
     decay_of,
     keys_of,
     psi_of,
@@ -82,16 +82,6 @@ def warn_if_bound_is_useless(problem: Problem, bound: Figure | None, initial: Fi
         )
 
 
-def warn_if_runs_are_exceeded(problem: Problem) -> None:
-    """Warn if a spec for integration has the key `runs`, and the default shifts would spend more."""
-    if problem.criterion != INTEGRATION or allowed_runs(problem) is None:
-        return
-    from latgen.simulation.integration.budget import overspending_warnings
-    from latgen.simulation.sampling.shifted import DEFAULT_SHIFTS
-
-    warn(*overspending_warnings(problem, problem.points, DEFAULT_SHIFTS))
-
-
 def _criterion_label(name: str, problem: Problem) -> str:
     return f"{name} (Korobov space)" if problem.space in FOLDED else name
 
@@ -117,13 +107,6 @@ def _upper_bound_rows(*figures: Figure | None) -> Rows:
 # The summary of a search.
 
 
-class DesignFiles(NamedTuple):
-    """The names of the spec and of the vector, as later commands take them."""
-
-    spec: str
-    vector: str
-
-
 def construction_rows(result: Construction, seconds: float, files: DesignFiles) -> Rows:
     """Return the summary of a search that took `seconds`. For a simulation it begins with what to do next."""
     problem = result.problem
@@ -132,7 +115,7 @@ def construction_rows(result: Construction, seconds: float, files: DesignFiles) 
         components += ", ..."
     rows: Rows = [[f"Constructed for {problem.criterion}: {title(problem)}"]]
     if "inputs" in problem.spec:
-        rows += [_runs_row(problem), *_next_command_rows(problem, files)]
+        rows += [runs_row(problem), *next_command_rows(problem, files)]
     rows.append(["z", components])
     rows += _criterion_rows(result)
     if result.index_count is not None:
@@ -151,37 +134,10 @@ def construction_rows(result: Construction, seconds: float, files: DesignFiles) 
         return rows
     is_power_of_two = problem.points.bit_count() == 1
     if problem.space in FOLDED:
-        rows.append(_runs_row(problem))
+        rows.append(runs_row(problem))
     elif not is_power_of_two:
         rows.append(["note", NOT_BASE_2])
     return rows
-
-
-def _runs_row(problem: Problem) -> list[object]:
-    """Return the row that says how many runs of a simulation the vector will take."""
-    from latgen.simulation.sampling.design import node_count
-    from latgen.simulation.sampling.shifted import DEFAULT_SHIFTS
-
-    n = problem.points
-    if problem.criterion == INTEGRATION:
-        return ["runs", f"{DEFAULT_SHIFTS * n}, for {DEFAULT_SHIFTS} shifts of {n} points"]
-    return ["runs", f"{node_count(problem)} distinct nodes"]
-
-
-def _next_command_rows(problem: Problem, files: DesignFiles) -> Rows:
-    """Return the commands that make the runs: for an outside solver, and for a Python function."""
-    import shlex
-
-    from latgen.simulation.sampling.shifted import DEFAULT_SHIFTS
-
-    spec, vector = map(shlex.quote, files)
-    is_integral = problem.criterion == INTEGRATION
-    shifts = f" --shifts {DEFAULT_SHIFTS}" if is_integral else ""
-    command = "integrate" if is_integral else "approx"
-    return [
-        ["next", f"latgen points {vector} --spec {spec}{shifts} -o runs.csv"],
-        ["or", f"latgen {command} {spec} {vector} --function FILE.py:NAME"],
-    ]
 
 
 def _level_text(level: Level) -> str:
@@ -241,7 +197,7 @@ def plan_rows(
         heading = heading.replace(f"n = {problem.points}", "the smallest n", 1)
     rows: Rows = [[f"Would construct for {problem.criterion}: {heading}"]]
     if "inputs" in problem.spec and not search_chooses_n:
-        rows.append(_runs_row(problem))
+        rows.append(runs_row(problem))
     rows += kernel_lines(problem.spec)
     rows += weight_lines(problem.spec)
     rows += search_lines(problem)
