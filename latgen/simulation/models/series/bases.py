@@ -24,7 +24,7 @@ import numpy as np
 from latgen.arithmetic.balls import Array
 from latgen.problem import CHEBYSHEV, COSINE, HERMITE, Problem, inputs_of
 from latgen.simulation.inputs.base import Input
-from latgen.simulation.inputs.laws import SCORE, Law, LawInput
+from latgen.simulation.inputs.laws import LawInput
 from latgen.simulation.models.series.polynomials import Recurrence
 from latgen.simulation.sampling.design import has_offset_nodes
 
@@ -113,27 +113,29 @@ class ChebyshevBasis(Basis):
 
 
 class OrthonormalBasis(Basis):
-    """The polynomials in the standard variable that are orthonormal under the input's distribution.
+    """Polynomials that are orthonormal under the input's distribution, up to ORTHONORMAL_DEGREE.
 
-    If an input has a power tail, not all of those exist. It gets Hermite polynomials in its normal score.
+    They are in the standard variable, and are Hermite's if that is normal. But polynomials in a variable with
+    a longer tail converge slowly or do not exist. So a distribution of SciPy with an infinite tail gets
+    Hermite polynomials in its normal score.
     """
 
     @cached_property
-    def _law_of_score(self) -> Law | None:
-        """The input's distribution, if the polynomials are in its normal score."""
-        variable = self.input
-        if isinstance(variable, LawInput) and (variable.scale == SCORE or variable.law.has_power_tail()):
-            return variable.law
-        return None
+    def _is_in_score(self) -> bool:
+        return self.input.distribution == "scipy" and not np.isfinite(self.input.support).all()
 
     @cached_property
     def _recurrence(self) -> Recurrence:
-        if self._law_of_score or not isinstance(self.input, LawInput):
+        if self._is_in_score or not isinstance(self.input, LawInput):
             return Recurrence.hermite(ORTHONORMAL_DEGREE)
         return Recurrence.of_rule(*self.input.quadrature(ORTHONORMAL_DEGREE), ORTHONORMAL_DEGREE)
 
     def values(self, x: Array, entries: Array) -> Array:
-        variable = self._law_of_score.scores(x) if self._law_of_score else self.input.standard(x)
+        if self._is_in_score:
+            assert isinstance(self.input, LawInput)
+            variable = self.input.law.scores(x)
+        else:  # a rounded point may be just outside the support, where a high degree would explode
+            variable = self.input.standard(np.clip(x, *self.input.support))
         return np.asarray(self._recurrence.table(variable, int(entries.max()))[entries])
 
 
