@@ -66,7 +66,7 @@ def construct(
     """
     from latgen.cli import describe
     from latgen.cli.loading import load_problem
-    from latgen.cli.nextsteps import warn_if_runs_are_exceeded
+    from latgen.cli.nextsteps import warn_if_bulk_is_missed, warn_if_runs_are_exceeded
     from latgen.cli.problemflags import ProblemFlags
     from latgen.problem import check_searchable
 
@@ -98,6 +98,7 @@ def construct(
         say(*aligned(describe.construction_rows(result, time.monotonic() - start, files)))
     warn(*result.warnings)
     warn_if_runs_are_exceeded(result.problem)
+    warn_if_bulk_is_missed(result.problem, result.z)
     describe.warn_if_bound_is_useless(result.problem, result.error_bound)
 
 

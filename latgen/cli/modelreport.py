@@ -53,6 +53,7 @@ class Report:
         self._estimates = errors_by_output(model, function, shifts, self._threads)
         self.record["estimated_error"] = float((self._estimates**2).mean() ** 0.5)
         self.record.pop("estimated_error_by_output", None)
+        self.record.pop("estimate_is_sound", None)  # the shifted lattices follow the distributions
         model.warnings = with_measured_errors(model, self._estimates, self.record["variance"])
 
     def add_quantiles(self, levels: Array | None) -> None:

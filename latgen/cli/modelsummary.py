@@ -10,6 +10,7 @@ from latgen.cli.describe import title
 from latgen.cli.runs import array_entries
 from latgen.problem import inputs_of
 from latgen.simulation.models.model import LEAST_SQUARES, Model
+from latgen.simulation.sampling.bulk import misses_bulk
 
 Record = dict[str, Any]
 
@@ -44,6 +45,8 @@ def model_record(model: Model, threads: int | None) -> Record:
     record |= model.summary(threads)
     if model.estimated_error_by_output is not None:
         record["estimated_error_by_output"] = np.ravel(model.estimated_error_by_output).tolist()
+        if misses_bulk(model.problem, model.z):
+            record["estimate_is_sound"] = False
     if model.noise_variance is not None:
         record["noise_variance"] = model.noise_variance.tolist()
     if model.reach.tailed_inputs:
@@ -106,6 +109,8 @@ def _fit_rows(model: Model, record: Record, shifts: int) -> Rows:
         rows.append(["index set", f"{record['index_count']} indices{at_threshold}"])
     if "estimated_error" in record:
         source = f"{shifts} shifted lattices" if shifts else "the runs"
+        if "estimate_is_sound" in record:
+            source += ", which is not sound: see the warning"
         rows.append(["L2 error", f"{record['estimated_error']:.2e} (estimate from {source})"])
     if "checked_error" in record:
         rows.append(

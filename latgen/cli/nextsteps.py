@@ -43,6 +43,15 @@ def next_command_rows(problem: Problem, files: DesignFiles) -> Rows:
     ]
 
 
+def warn_if_bulk_is_missed(problem: Problem, z: tuple[int, ...]) -> None:
+    """Warn if the nodes of a model will lie where its inputs seldom are."""
+    if problem.criterion == INTEGRATION or "inputs" not in problem.spec:
+        return
+    from latgen.simulation.sampling.bulk import bulk_warnings
+
+    warn(*bulk_warnings(problem, z))
+
+
 def warn_if_runs_are_exceeded(problem: Problem) -> None:
     """Warn if a spec for integration has the key `runs`, and the default shifts would spend more."""
     if problem.criterion != INTEGRATION or allowed_runs(problem) is None:

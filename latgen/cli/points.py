@@ -204,6 +204,7 @@ def _approximation_runs(problem: "Problem", z: tuple[int, ...]) -> _Runs:
     """Return the distinct nodes of `approx`, and warn if they are poor or seem meant for `integrate`."""
     from latgen.bounds.flaws import flaws_for
     from latgen.problem import INTEGRATION
+    from latgen.simulation.sampling.bulk import bulk_warnings
     from latgen.simulation.sampling.design import design_warnings, node_blocks, node_count
 
     count = node_count(problem)
@@ -213,7 +214,7 @@ def _approximation_runs(problem: "Problem", z: tuple[int, ...]) -> _Runs:
     _warn_if_average_is_not_the_mean(problem)
     is_simulation_design = "inputs" in problem.spec and problem.criterion != INTEGRATION
     if is_simulation_design:
-        warn(*design_warnings(problem, z))
+        warn(*design_warnings(problem, z), *bulk_warnings(problem, z))
     else:
         warn(*flaws_for(problem, z))
     return _Runs(count, partial(node_blocks, problem, z), distinct_values=len(kinds_of_input) * count)

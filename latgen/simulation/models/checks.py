@@ -13,6 +13,7 @@ from latgen.phrases import listed
 from latgen.problem import CHEBYSHEV, FOLDED, HERMITE, decay_of, inputs_of
 from latgen.simulation.models.model import KERNEL, Model
 from latgen.simulation.models.periodic.jumps import periodicity_warnings
+from latgen.simulation.sampling.bulk import bulk_warnings
 from latgen.simulation.sampling.design import design_warnings
 from latgen.simulation.sampling.samples import Samples
 
@@ -43,6 +44,7 @@ def warnings_for(model: Model, runs: Samples, from_function: bool, threads: int 
     sample_variances = runs.outputs.summed(columns.var(axis=0))
 
     yield from design_warnings(problem, model.z)
+    yield from bulk_warnings(problem, model.z)
     heavy_tailed = [variable.name for variable in inputs_of(problem) if not variable.has_variance]
     if heavy_tailed:
         yield (

@@ -40,7 +40,6 @@ def product_and_sum(x):
 
 @pytest.fixture
 def quick(tmp_path):
-    (tmp_path / "spec.toml").write_text(MIXED_SPEC)
     return QuickShell(tmp_path)
 
 
@@ -120,6 +119,7 @@ def test_both_forms_of_the_solve_give_the_posterior(term_count):
 
 @pytest.mark.slow
 def test_a_study_from_the_command_line(quick):
+    quick.write("spec.toml", MIXED_SPEC)
     built = quick("construct spec.toml -o z.txt")
     assert "L2 error" not in built.stderr + quick.read("z.txt")
     quick("verify z.txt z.txt")
@@ -147,6 +147,7 @@ def test_a_stored_model_opens():
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*far outside the runs")
 def test_the_length_of_many_normal_inputs():
     problem, z = problem_and_vector(runs=200, inputs=[NORMAL | {"count": 20}])
     model = latgen.fit(problem, z, function=lambda x: np.linalg.norm(x, axis=1), threads=1)
@@ -188,8 +189,8 @@ def test_which_designs_miss_the_bulk(space, inputs, expected):
 
 @pytest.mark.slow
 def test_each_command_warns_of_a_design_that_misses_the_bulk(quick):
-    (quick.folder / "spec.toml").write_text("runs = 60\ninputs = [{normal = [0, 1], count = 20}]\n")
-    (quick.folder / "f.py").write_text("def f(x): return (x**2).sum(axis=1) ** 0.5\n")
+    quick.write("spec.toml", "runs = 30\ninputs = [{normal = [0, 1], count = 12}]\n")
+    quick.write("f.py", "def f(x): return (x**2).sum(axis=1) ** 0.5\n")
     assert 'space = "hermite"' in quick("construct spec.toml -o z.txt").stderr
     assert 'space = "hermite"' in quick("points z.txt --spec spec.toml").stderr
     fitted = quick("approx spec.toml z.txt --function f.py:f --json")
