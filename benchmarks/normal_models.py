@@ -2,15 +2,14 @@
 
     python benchmarks/normal_models.py [--runs 500] [--columns hermite,chebyshev,chaos] [NAME ...]
 
-Errors are over the standard deviation, at scrambled Sobol' points that no method has seen. The chaos is that of
-models.py, in Hermite polynomials at scrambled Sobol' points. It needs openturns.
+Errors are over the standard deviation, at scrambled Sobol' points that no method has seen. The chaos is that
+of models.py, in Hermite polynomials at scrambled Sobol' points. It needs openturns.
 """
 
 import argparse
 import time
 import warnings
 
-import numpy as np
 from measure import print_table
 from models import relative_error, sparse_chaos, standard
 from normal_functions import HELD_OUT, TUNED_ON

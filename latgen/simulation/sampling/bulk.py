@@ -1,11 +1,13 @@
 """Whether a design has runs where its inputs usually are.
 
 Chebyshev nodes crowd the ends of each range. With many inputs that seldom go there, nearly every run has
-several of them far out at once. A model then extrapolates inwards, and cross-validation cannot show its error.
+several of them far out at once. A model then extrapolates inwards, and cross-validation cannot show its
+error.
 
 The test takes the m inputs whose nodes are spread much more widely than their distributions. For a random
-draw, the squares of their normal scores add up to a chi-squared variable with m degrees of freedom. So half of
-the probability lies in the ball in which that sum is below its median, and the runs in that ball are counted.
+draw, the squares of their normal scores add up to a chi-squared variable with m degrees of freedom. So half
+of the probability lies in the ball in which that sum is below its median, and the runs in that ball are
+counted.
 """
 
 from collections.abc import Sequence
@@ -75,6 +77,6 @@ def bulk_warnings(problem: Problem, z: Sequence[int]) -> list[str]:
         return []
     return [
         "hardly any run lies in the central half of the inputs' distribution, as Chebyshev nodes crowd the "
-        "ends of each range. The mean and the variance of a model can then be far off, and its estimated error "
-        f'far too low. Set space = "{HERMITE}", whose nodes follow the distributions'
+        "ends of each range. The mean and the variance of a model can then be far off, and its estimated "
+        f'error far too low. Set space = "{HERMITE}", whose nodes follow the distributions'
     ]

@@ -61,7 +61,9 @@ def test_the_nodes_follow_the_documented_rule(n):
 def test_the_runs_of_a_smaller_lattice_stay_nodes():
     inputs = [NORMAL | {"count": 14}, {"lognormal": [0, 1]}, UNIFORM]
     small, z = problem_and_vector(runs=40, inputs=inputs)
-    extended = problem_and_vector(points=3 * small.points, extends={"points": small.points, "z": list(z)}, inputs=inputs)
+    extended = problem_and_vector(
+        points=3 * small.points, extends={"points": small.points, "z": list(z)}, inputs=inputs
+    )
     assert latgen.design(*extended)[::3] == pytest.approx(latgen.design(small, z), rel=1e-12)
 
     embedded, z = problem_and_vector(points=256, embedded_from=64, inputs=inputs)
@@ -113,8 +115,12 @@ def test_both_forms_of_the_solve_give_the_posterior(term_count):
     inverse = np.linalg.inv(covariance)
     assert posterior.coefficients == pytest.approx(variances[:, None] * x @ inverse @ y)
     assert posterior.determined == pytest.approx(variances * np.diag(x @ inverse @ x.T))
-    assert solver.leave_one_out_residuals() == pytest.approx(inverse @ values[used] / np.diag(inverse)[:, None])
-    assert solver.log_likelihood == pytest.approx(-(np.linalg.slogdet(covariance)[1] + np.vdot(y, inverse @ y)) / 2)
+    assert solver.leave_one_out_residuals() == pytest.approx(
+        inverse @ values[used] / np.diag(inverse)[:, None]
+    )
+    assert solver.log_likelihood == pytest.approx(
+        -(np.linalg.slogdet(covariance)[1] + np.vdot(y, inverse @ y)) / 2
+    )
 
 
 @pytest.mark.slow
@@ -129,7 +135,9 @@ def test_a_study_from_the_command_line(quick):
     table[7, -1] = np.nan
     np.savetxt(quick.folder / "results.csv", table[::-1], delimiter=",", header="x1,x2,x3,y", comments="")
 
-    command = "approx spec.toml z.txt --samples results.csv --skip-failed -o m.npz --weights-out next.toml --json"
+    command = (
+        "approx spec.toml z.txt --samples results.csv --skip-failed -o m.npz --weights-out next.toml --json"
+    )
     record = json.loads(quick(command).stdout)
     variance = 4 + 1 / 3 + 13 / 18 + 4 / 3
     assert [record["mean"], record["variance"]] == pytest.approx([8 / 3, variance], rel=1e-6)
@@ -163,7 +171,7 @@ def test_the_length_of_many_normal_inputs():
 def test_what_rests_on_waves_is_refused():
     problem, z = problem_and_vector(runs=20, inputs=[NORMAL])
     for options in ({"method": "lattice"}, {"method": "kernel"}, {"M": 10}):
-        with pytest.raises(latgen.InputError, match="hermite.*least squares"):
+        with pytest.raises(latgen.InputError, match=r"hermite.*least squares"):
             latgen.fit(problem, z, function=np.sin, **options)
     with pytest.raises(latgen.InputError, match="no worst-case bound"):
         latgen.bound(problem, z)
@@ -176,7 +184,11 @@ def test_what_rests_on_waves_is_refused():
     ("space", "inputs", "expected"),
     [
         ("chebyshev", [NORMAL | {"count": 20}], True),
-        ("chebyshev", [{"lognormal": [0, 1], "count": 6}, UNIFORM, {"triangular": [0, 1, 2], "count": 6}], True),
+        (
+            "chebyshev",
+            [{"lognormal": [0, 1], "count": 6}, UNIFORM, {"triangular": [0, 1, 2], "count": 6}],
+            True,
+        ),
         ("chebyshev", [NORMAL | {"count": 4}, UNIFORM | {"count": 16}], False),
         ("chebyshev", [NORMAL | {"truncate": [-0.5, 0.5], "count": 20}], False),
         ("cosine", [NORMAL | {"count": 20}], False),
