@@ -61,7 +61,7 @@ class Report:
         if levels is not None:
             self.record["quantile_levels"] = levels.tolist()
             self.record["quantiles"] = self.model.sampled_quantiles(levels, self._threads).tolist()
-            self._quantile_warnings = self.model.tail_sample(self._threads).quantile_warnings(levels)
+            self._quantile_warnings = self.model.quantile_warnings(levels, self._threads)
 
     def add_check(self, get_runs: Callable[[], CheckRuns | None]) -> None:
         """Add the error on the check runs, if `get_runs` gives any."""

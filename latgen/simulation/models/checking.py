@@ -35,6 +35,8 @@ _ALLOWED_OVERESTIMATE = 5
 # small enough, even if it could be smaller.
 _NEGLIGIBLE_ERROR = 1e-6
 _SMALL_ESTIMATE = 0.02
+# The error may lie in one tail beyond the design. Check runs show that only if so many are expected there.
+_RUNS_THAT_SHOW_A_TAIL = 5
 
 # Fewer runs than this show no pattern from which to tell a cause.
 _FEWEST_RUNS_FOR_CAUSE = 5
@@ -160,6 +162,8 @@ class _Comparison:
         too_low = self._least_square > (_ALLOWED_UNDERESTIMATE * estimates) ** 2
         too_high = self._most_square < (estimates / _ALLOWED_OVERESTIMATE) ** 2
         too_high &= estimates > _SMALL_ESTIMATE * self._deviations
+        tails = self._model.reach.tails
+        too_high &= (len(self._predicted) * tails[tails > 0] >= _RUNS_THAT_SHOW_A_TAIL).all()
         if too_low.any():
             i, statement = self._worst(too_low)
             yield f"{statement}, far above the estimate of {estimates[i]:.2e}. {self._likely_cause(i)}"

@@ -16,11 +16,15 @@ In the cosine and Korobov spaces a model is a series in the inputs' probabilitie
 last runs whatever the function does. There the one continuation caps the output's own extremes, and the doubt
 is a share of what the statistic owes to those.
 
+An output can also be extreme where many inputs are large together, each within its reach. If less than one
+run is expected in a tail of probability p, a model's error e may all lie there, where it is e / sqrt(p). A
+quantile is doubtful if that is large, too.
+
 The doubt is a heuristic, and cannot see a change of behaviour that begins beyond the runs. It needs only the
 model's values, at most 9 for each of some thousands of points, and so serves every kind of model.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -57,6 +61,8 @@ _LOST_SHARE = 0.35
 _MEAN_DOUBT = 0.04
 _VARIANCE_DOUBT = 0.1
 _QUANTILE_DOUBT = 0.15
+# The same for the error of a quantile if all of the model's error lay beyond it, which is seldom so.
+_WORST_QUANTILE_ERROR = 0.75
 
 
 class _Sample(NamedTuple):
@@ -67,10 +73,12 @@ class _Sample(NamedTuple):
 class TailSample:
     """A model and its continuations at weighted points. Nothing is computed unless some input has tails.
 
-    `evaluate` gives the model at points of shape (m, d), and `names` are those of its outputs.
+    `evaluate` yields the model at points of shape (m, d) in blocks, and `names` are those of its outputs.
     """
 
-    def __init__(self, reach: Reach, names: Sequence[str], evaluate: Callable[[Array], Array]) -> None:
+    def __init__(
+        self, reach: Reach, names: Sequence[str], evaluate: Callable[[Array], Iterable[Array]]
+    ) -> None:
         self._reach = reach
         self._examined = scattered_indices(len(names), _MOST_OUTPUTS)
         self._names = [names[i] for i in self._examined]
@@ -89,15 +97,21 @@ class TailSample:
             figures.append("variance")
         return self._warnings(figures, doubtful_mean | doubtful_variance)
 
-    def quantile_warnings(self, levels: Array) -> list[str]:
-        """Return a warning if some of the quantiles at these levels rest on the tails."""
+    def quantile_warnings(self, levels: Array, squared_errors: Array, runs: int) -> list[str]:
+        """Return a warning if some of the quantiles at these levels rest on the tails.
+
+        `squared_errors` has the estimate for each output, less noise, of a model of so many `runs`.
+        """
         if not self._reach.tailed_inputs:
             return []
         weights, values = self._sample
         means, variances = self._moments
         quantiles = np.array([_weighted_quantiles(each, weights, levels) for each in values])
         scales = np.maximum(np.abs(quantiles[0] - means[0]), np.sqrt(variances[0]))
-        is_doubtful = (self._doubt(quantiles) > _QUANTILE_DOUBT * scales) & self._varies
+        tails = np.minimum(levels, 1 - levels)[:, None]
+        worst_errors = np.where(runs * tails < 1, np.sqrt(squared_errors[self._examined] / tails), 0)
+        is_doubtful = self._doubt(quantiles) > _QUANTILE_DOUBT * scales
+        is_doubtful = (is_doubtful | (worst_errors > _WORST_QUANTILE_ERROR * scales)) & self._varies
         figures = [f"{100 * level:g}% quantile" for level in levels[is_doubtful.any(axis=1)]]
         return self._warnings(figures, is_doubtful.any(axis=0))
 
@@ -157,7 +171,8 @@ class TailSample:
         return cap(values.real) + 1j * cap(values.imag) if np.iscomplexobj(values) else cap(values)
 
     def _values(self, points: Array) -> Array:
-        return self._evaluate(points).reshape(len(points), -1)[:, self._examined]
+        blocks = self._evaluate(points)
+        return np.concatenate([block.reshape(len(block), -1)[:, self._examined] for block in blocks])
 
     def _continuations(self, points: Array) -> Array:
         """Return each continuation at points beyond the runs, with shape (continuations, points, outputs).

@@ -171,9 +171,17 @@ class Model(ABC):
         """
         probabilities = checked_levels(levels)
         quantiles = self.sampled_quantiles(probabilities, threads)
-        for message in self.tail_sample(threads).quantile_warnings(probabilities):
+        for message in self.quantile_warnings(probabilities, threads):
             warnings.warn(message, stacklevel=2)
         return quantiles
+
+    def quantile_warnings(self, probabilities: Array, threads: int | None) -> list[str]:
+        """Return a warning if some of the quantiles at these levels rest on tails that no run saw."""
+        squared_errors = np.zeros(self.outputs)
+        if self.estimated_error_by_output is not None:
+            noise = 0 if self.noise is None else np.ravel(self.noise_variance)
+            squared_errors = np.maximum(np.ravel(self.estimated_error_by_output) ** 2 - noise, 0)
+        return self.tail_sample(threads).quantile_warnings(probabilities, squared_errors, self.runs_used)
 
     def sampled_quantiles(self, probabilities: Array, threads: int | None) -> Array:
         """Return the quantiles at levels that come from `checked_levels`, with no warning."""
@@ -244,7 +252,7 @@ class Model(ABC):
 
     def tail_sample(self, threads: int | None) -> TailSample:
         """Return a sample that shows how much each statistic depends on the model beyond its `reach`."""
-        return TailSample(self.reach, self.output_names, lambda points: self.values_at(points, threads))
+        return TailSample(self.reach, self.output_names, lambda points: self.value_blocks(points, threads))
 
     @property
     def estimated_error_by_output(self) -> Any:

@@ -257,6 +257,16 @@ def test_figures_that_rest_on_unseen_tails_are_warned_of(space):
         model.quantiles([0.5, 0.999])
 
 
+@pytest.mark.slow
+def test_quantile_where_many_inputs_are_large_together_is_warned_of():
+    model = normal_model(
+        lambda x: np.exp(0.8 * x.sum(axis=1)), space="hermite", inputs=[{"normal": [0, 1]}] * 6
+    )
+    with pytest.warns(UserWarning, match=r"the 99\.9% quantile of y may be far off"):
+        (quantile,) = model.quantiles([0.999])
+    assert quantile != pytest.approx(stats.lognorm(0.8 * 6**0.5).ppf(0.999), rel=0.15)
+
+
 def test_harmless_extrapolation_is_quiet():
     model = normal_model(lambda x: x[:, 0] + 2 * x[:, 1])
     with warnings.catch_warnings(action="error"):
