@@ -22,10 +22,15 @@ def hashed(numbers: Array) -> Array:
     """Return a 64-bit hash of each integer, by the multiplications and shifts of SplitMix64."""
     # One number has the hash 0, which `Terms.keys` gives to padding. The offset puts it far from all in use.
     offset = np.uint64(2**63 + 2**31)
-    x = (numbers.astype(np.int64).view(np.uint64) + offset) * np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.asarray(x ^ (x >> np.uint64(31)))
+    x = numbers.astype(np.int64).view(np.uint64)
+    x += offset
+    x *= np.uint64(0x9E3779B97F4A7C15)
+    x ^= x >> np.uint64(30)
+    x *= np.uint64(0xBF58476D1CE4E5B9)
+    x ^= x >> np.uint64(27)
+    x *= np.uint64(0x94D049BB133111EB)
+    x ^= x >> np.uint64(31)
+    return x
 
 
 def pair_codes(first: Array, second: Array) -> Array:
@@ -38,6 +43,11 @@ def sign_choices(order: int) -> Array:
     even_numbers = 2 * np.arange(2 ** (order - 1))
     bits = (even_numbers[:, None] >> np.arange(order)) & 1
     return np.asarray(1 - 2 * bits)
+
+
+def _row_sums(integers: Array) -> Array:
+    """Return the sum of each row. For short rows this is several times quicker than `sum`."""
+    return np.asarray(np.einsum("ij->i", integers))
 
 
 class Factors(NamedTuple):
@@ -78,17 +88,25 @@ class Terms:
         """Return the terms of all parts, in order, padded to the same number of slots."""
         slots = max(part.slots for part in parts)
 
-        def padded(array: Array) -> Array:
-            return np.pad(array, ((0, 0), (0, slots - array.shape[1])))
+        def stacked(arrays: list[Array]) -> Array:
+            padded = np.zeros((sum(map(len, arrays)), slots), np.result_type(*arrays))
+            start = 0
+            for array in arrays:
+                padded[start : start + len(array), : array.shape[1]] = array
+                start += len(array)
+            return padded
 
-        coordinates = np.concatenate([padded(part.coordinates) for part in parts])
-        entries = np.concatenate([padded(part.entries) for part in parts])
+        coordinates = stacked([part.coordinates for part in parts])
+        entries = stacked([part.entries for part in parts])
         return cls(coordinates, entries)
 
     def __len__(self) -> int:
         return len(self.entries)
 
     def __getitem__(self, rows: Array | slice) -> "Terms":
+        if isinstance(rows, np.ndarray) and rows.dtype != bool:
+            # For short rows, `take` is several times quicker than indexing.
+            return Terms(self.coordinates.take(rows, axis=0), self.entries.take(rows, axis=0))
         return Terms(self.coordinates[rows], self.entries[rows])
 
     @property
@@ -99,7 +117,7 @@ class Terms:
     @cached_property
     def orders(self) -> Array:
         """The number of nonzero entries of each term."""
-        return np.asarray((self.entries != 0).sum(axis=1))
+        return _row_sums((self.entries != 0).astype(np.int64))
 
     @cached_property
     def keys(self) -> Array:
@@ -108,7 +126,7 @@ class Terms:
         Among 10^6 different multi-indices, two have the same key with a probability of 3e-8.
         """
         slot_hashes = hashed(pair_codes(self.coordinates, self.entries))
-        return np.asarray((slot_hashes * (self.entries != 0)).sum(axis=1, dtype=np.uint64))
+        return _row_sums(slot_hashes * (self.entries != 0))
 
     def factors(self) -> Factors:
         """Return all nonzero entries, each with its place and its coordinate."""
@@ -125,9 +143,9 @@ class Terms:
         """Return the same multi-indices packed, in as few slots as they need, but at least one."""
         slots = max(1, int(self.orders.max(initial=0)))
         sort_keys = np.where(self.entries == 0, np.iinfo(np.int32).max, self.coordinates)
-        slot_order = np.argsort(sort_keys, axis=1)[:, :slots]
-        entries = np.take_along_axis(self.entries, slot_order, axis=1)
-        coordinates = np.take_along_axis(self.coordinates, slot_order, axis=1) * (entries != 0)
+        places = np.argsort(sort_keys, axis=1)[:, :slots] + self.slots * np.arange(len(self))[:, None]
+        entries = self.entries.take(places)
+        coordinates = self.coordinates.take(places) * (entries != 0)
         return Terms(coordinates, entries)
 
     def magnitudes(self) -> "Terms":
@@ -136,12 +154,14 @@ class Terms:
 
     def unique(self) -> "Terms":
         """Return each multi-index once, in the order of the keys."""
-        _, first_rows = np.unique(self.keys, return_index=True)
-        return self[first_rows]
+        return self.unique_with_inverse()[0]
 
     def unique_with_inverse(self) -> tuple["Terms", Array]:
         """Return the terms of `unique`, and for each of the original terms its row among them."""
-        _, first_rows, inverse = np.unique(self.keys, return_index=True, return_inverse=True)
+        # Asking `unique` for the first rows would make it use a much slower sort.
+        keys, inverse = np.unique(self.keys, return_inverse=True)
+        first_rows = np.full(len(keys), len(self))
+        np.minimum.at(first_rows, inverse, np.arange(len(self)))
         return self[first_rows], inverse
 
     def to_rows(self, dimension: int) -> Array:

@@ -44,9 +44,10 @@ def next_terms(
 ) -> Terms:
     """Return the `count` likeliest among `terms` and their neighbours, packed.
 
-    `determined` comes from the latest posterior of `terms`. With `has_sines`, entries may be negative.
+    `terms` are those of the prior, and `determined` comes from their latest posterior.
+    With `has_sines`, entries may be negative.
     """
-    log_variances = prior.predict(terms)
+    log_variances = prior.log_variances()
     is_determined = determined > _DETERMINED
 
     degrees = np.minimum(2 * terms[is_determined].highest_degrees(dimension) + 2, MAX_DEGREE)

@@ -47,4 +47,4 @@ def conjugate_gradients(
 
 def _column_dots(a: Array, b: Array) -> Array:
     """Return the dot product of each column of `a` with the same column of `b`."""
-    return np.asarray(np.einsum("i...,i...->...", a, b))
+    return np.asarray(a @ b if a.ndim == 1 else np.einsum("ij,ij->j", a, b))

@@ -9,18 +9,21 @@ and label share an effect. For example, the kind "input" has the label j and, fo
 in x_j. Its effect is therefore the rate at which the variances fall with each degree of x_j.
 
 The kinds run from trends that all terms share, through those of one input, to effects of a single term. So
-the first runs fix the broad trends, and more runs fill in the detail. A term of order p has O(p^2) features.
+the first runs fix the broad trends, and more runs fill in the detail.
+
+A feature of a term is a sum over the term's *parts*: its factors, its shape (the order and the total degree),
+its pairs of inputs, and the term as a whole. Thousands of terms have only a few hundred different factors and
+shapes, whose features are therefore computed once. A term of order p has O(p^2) parts.
 """
 
-from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
 
 from latgen.arithmetic.balls import Array
-from latgen.simulation.models.multiindices import Terms, pair_codes
+from latgen.simulation.models.multiindices import Factors, Terms, pair_codes
 
 
 class EffectPrior(NamedTuple):
@@ -69,12 +72,21 @@ _LAST_LINEAR_DEGREE = 6
 
 
 class Feature(NamedTuple):
-    """The occurrences of one kind of feature. A scalar label or value holds for all of them."""
+    """The occurrences of one kind of feature in some parts. A scalar label or value holds for all of them."""
 
     kind: str
-    term: Array  # the row of the term in which each occurs. A term may occur once for each factor.
+    part: Array  # the number of the part in which each occurs
     label: Array | int
     value: Array | float
+
+
+class Parts(NamedTuple):
+    """Parts of some terms, with their features. Term term[i] holds the part number part[i]."""
+
+    term: Array
+    part: Array
+    offsets: Array  # what each part adds to the log variance before any run is seen
+    features: list[Feature]
 
 
 def _softened(degrees: Array) -> Array:
@@ -83,87 +95,127 @@ def _softened(degrees: Array) -> Array:
     return np.asarray(np.minimum(degrees, knee * (1 + np.log(np.maximum(degrees / knee, 1)))))
 
 
-def initial_log_variances(terms: Terms, dimension: int) -> Array:
-    """Return the log variance of each term before any run is seen. It does not apply to the constant.
+def parts_of(terms: Terms, dimension: int) -> Parts:
+    """Return the parts of packed terms. The constant has none.
 
-    The d linear terms share a variance of 1, and each further degree divides it by more than d. So even if
-    one input proves to hold all the variance, its terms still fall with their degree.
+    The offsets let the d linear terms share a variance of 1, and each further degree divides it by more than
+    d. So even if one input proves to hold all the variance, its terms still fall with their degree.
     """
-    log_d = np.log(dimension)
+    log_d = float(np.log(dimension))
     cost_per_degree = max(2, log_d + 1)
-    further_degrees = _softened(np.abs(terms.entries)).sum(axis=1) - 1
-    further_inputs = terms.orders - 1
-    return np.asarray(-log_d - cost_per_degree * further_degrees - 0.5 * further_inputs)
+    factors = terms.factors()
+    total_degrees = np.bincount(factors.term, np.abs(factors.entry), len(terms)).astype(int)
+    sorts = [
+        _factor_parts(factors, cost_per_degree),
+        _shape_parts(terms.orders, total_degrees, cost_per_degree - log_d),
+        _interaction_parts(terms),
+        _whole_parts(terms),
+    ]
+    return _joined(sorts)
 
 
-def features(terms: Terms) -> Iterator[Feature]:
-    """Yield the features of packed terms, in the order of `KINDS`."""
-    yield from _shared_features(terms)
-    yield from _input_features(terms)
-    yield from _interaction_features(terms)
+def _joined(sorts: list[Parts]) -> Parts:
+    """Return the parts of all sorts, numbered through."""
+    numbers = []
+    features = []
+    start = 0
+    for parts in sorts:
+        numbers.append(start + parts.part)
+        features += [feature._replace(part=start + feature.part) for feature in parts.features]
+        start += len(parts.offsets)
+    rows = np.concatenate([parts.term for parts in sorts])
+    offsets = np.concatenate([parts.offsets for parts in sorts])
+    return Parts(rows, np.concatenate(numbers), offsets, features)
 
 
-def _shared_features(terms: Terms) -> Iterator[Feature]:
-    """Yield the features whose effects all inputs share.
+def _distinct(first: Array, second: Array) -> tuple[Array, Array, Array]:
+    """Return the different pairs of integers (first[i], second[i]) as two arrays, and the number of each."""
+    codes, numbers = np.unique(pair_codes(first, second), return_inverse=True)
+    examples = np.zeros(len(codes), np.intp)
+    examples[numbers] = np.arange(len(numbers))
+    return first[examples], second[examples], numbers
+
+
+def _factor_parts(factors: Factors, cost_per_degree: float) -> Parts:
+    """Return the factors, with the trends that all inputs share and the features of each input.
 
     Effects of the degree, of its logarithm and of its log factorial give variances that fall geometrically,
     like a power, and like those of an entire function.
     """
-    factors = terms.factors()
-    degrees = np.abs(factors.entry)
+    inputs, entries, numbers = _distinct(factors.coordinate, factors.entry)
+    degrees = np.abs(entries)
     softened = _softened(degrees)
-    every_term = np.arange(len(terms))
+    every = np.arange(len(entries))
 
-    def sum_by_term(values: Array) -> Array:
-        return np.bincount(factors.term, values, len(terms))
-
-    def trend(kind: str, value: Array | float) -> Feature:
-        return Feature(kind, every_term, 0, value)
-
-    total_degrees = sum_by_term(degrees)
-    yield trend("constant", 1.0)
-    yield trend("total degree", sum_by_term(softened))
-    yield trend("order", terms.orders - 1.0)
-    yield trend("excess degree", sum_by_term(softened - 1))
-    yield trend("log degree", sum_by_term(np.log(degrees)))
-    yield trend("factorial", sum_by_term(gammaln(np.minimum(degrees, _LAST_LINEAR_DEGREE) + 1)))
-    yield trend("total factorial", gammaln(np.minimum(total_degrees, _LAST_LINEAR_DEGREE + 2) + 1))
-    yield trend("even", sum_by_term(degrees % 2 == 0))
-    # This lets the importance of input j be a power of j.
-    yield trend("input position", sum_by_term(np.log(factors.coordinate + 1) * softened))
-    yield Feature("each order", every_term, terms.orders, terms.orders > 1)
-    yield Feature("each total degree", every_term, total_degrees.astype(int), total_degrees > 1)
-    yield Feature("each entry", factors.term, factors.entry, 1.0)
-
-
-def _input_features(terms: Terms) -> Iterator[Feature]:
-    """Yield the features that have an effect for each input. They occur once for each factor."""
-    factors = terms.factors()
-    degrees = np.abs(factors.entry)
-    softened = _softened(degrees)
-
-    def where_nonzero(kind: str, values: Array) -> Feature:
+    def of_each_input(kind: str, values: Array) -> Feature:
         kept = np.flatnonzero(values)
-        return Feature(kind, factors.term[kept], factors.coordinate[kept], values[kept])
+        return Feature(kind, kept, inputs[kept], values[kept])
 
-    yield Feature("input", factors.term, factors.coordinate, softened)
-    yield Feature("input each entry", factors.term, pair_codes(factors.coordinate, factors.entry), 1.0)
-    yield where_nonzero("input interacts", terms.orders[factors.term] > 1)
-    yield where_nonzero("input excess degree", softened - 1)
-    yield where_nonzero("input log degree", np.log(degrees))
-    yield where_nonzero("input factorial", gammaln(softened + 1))
-    yield where_nonzero("input even", degrees % 2 == 0)
-    yield where_nonzero("input odd", degrees % 2 == 1)
+    features = [
+        Feature("total degree", every, 0, softened),
+        Feature("excess degree", every, 0, softened - 1),
+        Feature("log degree", every, 0, np.log(degrees)),
+        Feature("factorial", every, 0, gammaln(np.minimum(degrees, _LAST_LINEAR_DEGREE) + 1)),
+        Feature("even", every, 0, degrees % 2 == 0),
+        # This lets the importance of input j be a power of j.
+        Feature("input position", every, 0, np.log(inputs + 1) * softened),
+        Feature("each entry", every, entries, 1.0),
+        Feature("input each entry", every, pair_codes(inputs, entries), 1.0),
+        of_each_input("input", softened),
+        of_each_input("input excess degree", softened - 1),
+        of_each_input("input log degree", np.log(degrees)),
+        of_each_input("input factorial", gammaln(softened + 1)),
+        of_each_input("input even", degrees % 2 == 0),
+        of_each_input("input odd", degrees % 2 == 1),
+    ]
+    return Parts(factors.term, numbers, -cost_per_degree * softened, features)
 
 
-def _interaction_features(terms: Terms) -> Iterator[Feature]:
-    """Yield the features of each pair of inputs in a term, of its set of inputs, and of the term itself."""
-    for first_slot, second_slot in combinations(range(terms.slots), 2):
-        rows = np.flatnonzero(terms.orders > second_slot)
-        pairs = pair_codes(terms.coordinates[rows, first_slot], terms.coordinates[rows, second_slot])
-        yield Feature("pair", rows, pairs, 1.0)
-    every_term = np.arange(len(terms))
-    supports = Terms(terms.coordinates, np.sign(np.abs(terms.entries)))
-    yield Feature("support", every_term, supports.keys, 1.0)
-    yield Feature("term", every_term, terms.keys, 1.0)
-    yield Feature("proposed", every_term, terms.keys, 1.0)
+def _shape_parts(orders: Array, total_degrees: Array, common_offset: float) -> Parts:
+    """Return the shapes, which are the pairs of an order and a total degree."""
+    rows = np.flatnonzero(orders)
+    order, total_degree, numbers = _distinct(orders[rows], total_degrees[rows])
+    every = np.arange(len(order))
+    features = [
+        Feature("constant", every, 0, 1.0),
+        Feature("order", every, 0, order - 1.0),
+        Feature("total factorial", every, 0, gammaln(np.minimum(total_degree, _LAST_LINEAR_DEGREE + 2) + 1)),
+        Feature("each order", every, order, order > 1),
+        Feature("each total degree", every, total_degree, total_degree > 1),
+    ]
+    return Parts(rows, numbers, common_offset - 0.5 * (order - 1), features)
+
+
+def _interaction_parts(terms: Terms) -> Parts:
+    """Return the inputs that act together with others, and the pairs that they form.
+
+    An input j is numbered like the pair (j, j), which no term has otherwise.
+    """
+    rows = []
+    firsts = []
+    seconds = []
+    for first_slot, second_slot in combinations_with_replacement(range(terms.slots), 2):
+        rows.append(np.flatnonzero(terms.orders > max(second_slot, 1)))
+        firsts.append(terms.coordinates[rows[-1], first_slot])
+        seconds.append(terms.coordinates[rows[-1], second_slot])
+    first, second, numbers = _distinct(np.concatenate(firsts), np.concatenate(seconds))
+    singles = np.flatnonzero(first == second)
+    pairs = np.flatnonzero(first != second)
+    features = [
+        Feature("input interacts", singles, first[singles], 1.0),
+        Feature("pair", pairs, pair_codes(first[pairs], second[pairs]), 1.0),
+    ]
+    return Parts(np.concatenate(rows), numbers, np.zeros(len(first)), features)
+
+
+def _whole_parts(terms: Terms) -> Parts:
+    """Return each term as a part of its own, with the features of its set of inputs and of itself."""
+    rows = np.flatnonzero(terms.orders)
+    every = np.arange(len(rows))
+    supports = Terms(terms.coordinates, terms.entries != 0)
+    features = [
+        Feature("support", every, supports.keys[rows], 1.0),
+        Feature("term", every, terms.keys[rows], 1.0),
+        Feature("proposed", every, terms.keys[rows], 1.0),
+    ]
+    return Parts(rows, every, np.zeros(len(rows)), features)
