@@ -12,12 +12,13 @@ import click
 
 from latgen.cli import options, runs
 from latgen.cli.checking import CheckFlags
-from latgen.cli.console import print_json, print_lines, say, warn
+from latgen.cli.console import late_progress, print_json, print_lines, say, warn
 from latgen.cli.filechecks import check_files
 from latgen.cli.repeats import list_option
 from latgen.errors import InputError
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from fractions import Fraction
 
     from latgen.cli.loading import Lattice
@@ -36,6 +37,7 @@ class _FitSettings(NamedTuple):
     threads: int | None
     skip_failed: bool
     free_constant: bool
+    progress: "Callable[[float], None]"
 
 
 class _OutputFiles(NamedTuple):
@@ -170,17 +172,20 @@ def approx(
     if method == "kernel" and decay_of(lattice.problem) is None:
         _refuse_files_of_terms(files)
     M = None if threshold is None else rational("-M", threshold)
-    settings = _FitSettings(method, M, threads, skip_failed, free_constant)
 
     f = None if function is None else runs.load_function(function)
-    if samples is None:
-        given_runs = check_flags.read(lattice, names, output_count=None)
-        output_names = runs.names_if_count_fits(names)
-        model = fit(lattice.problem, lattice.z, function=f, output_names=output_names, **settings._asdict())
-    else:
-        model, given_runs = _fit_to_samples(
-            lattice, settings, samples, names, by, sheet, replicates, check_flags
-        )
+    with late_progress("fit", quiet) as show:
+        settings = _FitSettings(method, M, threads, skip_failed, free_constant, show)
+        if samples is None:
+            given_runs = check_flags.read(lattice, names, output_count=None)
+            output_names = runs.names_if_count_fits(names)
+            model = fit(
+                lattice.problem, lattice.z, function=f, output_names=output_names, **settings._asdict()
+            )
+        else:
+            model, given_runs = _fit_to_samples(
+                lattice, settings, samples, names, by, sheet, replicates, check_flags
+            )
     _save(model, files)
 
     report = Report(model, threads)

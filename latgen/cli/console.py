@@ -7,7 +7,7 @@ import re
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
 # The cells of a summary, row by row, as `aligned` takes them.
@@ -115,6 +115,26 @@ def progress(
             yield show
     else:
         yield _ProgressLog(noun, done, total, resumed).show
+
+
+@contextmanager
+def late_progress(noun: str, quiet: bool) -> Iterator[Callable[[float], None]]:
+    """Show a bar on a terminal, from the first report of the share of a job that is done.
+
+    Until then the terminal is free for other messages, such as those of the user's function.
+    """
+    with ExitStack() as stack:
+        show_percent = None
+
+        def show(share: float) -> None:
+            nonlocal show_percent
+            if quiet or sys.stderr is None or not sys.stderr.isatty():
+                return
+            if show_percent is None:
+                show_percent = stack.enter_context(_progress_bar(noun, 0, 100))
+            show_percent(100 * share)
+
+        yield show
 
 
 @contextmanager

@@ -75,6 +75,7 @@ def fit(
     output_names: Names = None,
     nodes: ArrayLike | None = None,
     free_constant: bool = False,
+    progress: Callable[[float], None] | None = None,
 ) -> Model:
     """Approximate a function from its values at the distinct nodes of the lattice.
 
@@ -92,6 +93,7 @@ def fit(
         output_names: One name for each output.
         nodes: For each row of `samples`, the number k of its node. A node may then have several runs.
         free_constant: Whether the kernel method interpolates the samples less their mean, and adds it back.
+        progress: A function that least squares calls from time to time, with the share of its work done.
     """
     vector = components(problem, z)
     threshold = check_threshold(M)
@@ -115,14 +117,14 @@ def fit(
     elif method == KERNEL:
         fitter = _prepare_kernel(problem, vector, threads, free_constant)
     else:
-        fitter = _prepare_least_squares(problem, vector, threads)
+        fitter = _prepare_least_squares(problem, vector, threads, progress)
 
     if values is None:
         assert function is not None
         values = function_samples(problem, vector, function)
     runs = replace(checked_runs(values, skip_failed, output_names), scatter=scatter)
     if not runs.succeeded.all():  # the other methods need a value at every node
-        fitter = _prepare_least_squares(problem, vector, threads)
+        fitter = _prepare_least_squares(problem, vector, threads, progress)
 
     model = fitter(runs)
     if scatter:
@@ -253,11 +255,11 @@ def _prepare_analytic(
     return interpolate
 
 
-def _prepare_least_squares(problem: Problem, z: tuple[int, ...], threads: int | None) -> Fitter:
+def _prepare_least_squares(problem: Problem, z: tuple[int, ...], threads: int | None, progress: Callable[[float], None] | None) -> Fitter:
     from latgen.simulation.models.sparsefit.leastsquares import fit_least_squares, require_memory_for_fit
 
     require_memory_for_fit(problem)
-    return lambda runs: fit_least_squares(problem, z, runs, threads)
+    return lambda runs: fit_least_squares(problem, z, runs, threads, progress or (lambda share: None))
 
 
 def estimate_error(model: Model, function: Function, *, shifts: int = 5, threads: int | None = None) -> float:

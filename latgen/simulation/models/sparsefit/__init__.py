@@ -3,8 +3,11 @@
 From the top down:
 
     leastsquares    the whole fit, for all outputs, and the estimate of its error
+    groups          fitting the groups of columns in turn
     components      splitting the outputs into groups of columns that share a prior
     adaptive        the loop that fits one group
+    noise           its last stage, which keeps noise out of the terms
+    search          the state of that loop, and its steps
     candidates      the terms to try next
     products        further terms, which the prior would overlook
     prior           the variances of the coefficients, and how they are learned

@@ -1,9 +1,9 @@
 """Splitting many outputs into a few groups of columns, each of which is fitted under one prior.
 
 Learning a prior is the costly part of a fit. A few columns are taken to be different quantities, and each
-gets its own. Many are taken to be a field, and are replaced by their principal components. Those are fitted
+gets its own from scratch. Many are taken to be a field, and are replaced by their principal components. Those are fitted
 in groups of 1, 1, 2, 4, ... by falling size, so that r components need only about log2(r) priors, and the
-caller can stop once the rest are negligible.
+caller can stop once the rest are negligible. The leading components also serve for a pilot (see `adaptive`).
 
 A principal component is as rough as the roughest column in it. So the columns are first sorted into classes
 of like roughness, and each class has its own components.
@@ -26,6 +26,10 @@ _MOST_SEPARATE = 8
 _MOST_SEPARATE_IN_ALL = 4 * _MOST_SEPARATE
 # A principal component below this share of the first is rounding.
 _ROUNDING = 1e-13
+# A pilot takes up to this many components of each class, while they have this share of the first's variance.
+# Smaller ones are often noise.
+_MOST_LEADING = 8
+_LEAST_LEADING_SHARE = 1e-6
 # The roughness within a class varies by this factor, or by more if there would be too many classes.
 _CLASS_RATIO = 5.0
 _MOST_CLASSES = 6
@@ -43,6 +47,7 @@ class Group:
     values: Array  # (used runs, columns of the group)
     loadings: Array  # (columns of the group, original columns)
     remaining_variance: Array  # of each original column, in the later groups of the same class
+    is_component: bool  # whether the values are principal components, and not one of the columns
 
 
 def roughness_classes(aliasing: Aliasing, standardised: Array, used: Array) -> Iterator[Array]:
@@ -97,12 +102,19 @@ def groups_of_class(standardised: Array, members: Array) -> Iterator[Group]:
     return _principal_components(standardised, members)
 
 
+def leading_components(groups: list[Group]) -> Array:
+    """Return the largest principal components among the groups of one class, as columns of variance 1."""
+    values = np.hstack([group.values for group in groups])
+    variances = np.concatenate([(group.loadings**2).sum(axis=1) for group in groups])
+    return values[:, variances >= _LEAST_LEADING_SHARE * variances[0]][:, :_MOST_LEADING]
+
+
 def _single_columns(standardised: Array, members: Array) -> Iterator[Group]:
     width = standardised.shape[1]
     for i in members.tolist():
         remaining_variance = np.zeros(width)
         remaining_variance[members[members > i]] = 1
-        yield Group(standardised[:, i : i + 1], np.eye(1, width, i), remaining_variance)
+        yield Group(standardised[:, i : i + 1], np.eye(1, width, i), remaining_variance, is_component=False)
 
 
 def _principal_components(standardised: Array, members: Array) -> Iterator[Group]:
@@ -115,5 +127,6 @@ def _principal_components(standardised: Array, members: Array) -> Iterator[Group
     while start < rank:
         stop = min(max(1, 2 * start), rank)
         remaining_variance = (loadings[stop:] ** 2).sum(axis=0)
-        yield Group(left[:, start:stop] * np.sqrt(runs), loadings[start:stop], remaining_variance)
+        values = left[:, start:stop] * np.sqrt(runs)
+        yield Group(values, loadings[start:stop], remaining_variance, is_component=True)
         start = stop

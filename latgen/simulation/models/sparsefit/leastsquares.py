@@ -5,7 +5,7 @@ touches only 2^(p-1) rows, so the design matrix is sparse. Each coefficient has 
 is learned from the runs. The steps are:
 
 1. Scale each column to mean 0 and variance 1, and split the columns into groups (`components`).
-2. Fit each group (`adaptive`). This is nearly all of the cost.
+2. Fit each group (`groups`, `adaptive`). This is nearly all of the cost.
 3. Merge the groups' series into one, without the negligible terms.
 4. Choose the best Taylor order for each unbounded input past its limits (`series.tails`).
 
@@ -20,7 +20,7 @@ chosen on the benchmark. With unbounded inputs the estimate is also at least the
 nodes where those inputs are likely. It is not a bound.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -31,22 +31,20 @@ from latgen.runtime.pool import open_pool
 from latgen.runtime.resources import require_memory
 from latgen.simulation.models.model import CrossValidation
 from latgen.simulation.models.multiindices import Terms
-from latgen.simulation.models.series.aliasing import Aliasing
 from latgen.simulation.models.series.bases import bases_of
 from latgen.simulation.models.series.model import Series, SeriesModel
 from latgen.simulation.models.series.moments import orthonormal_change
 from latgen.simulation.models.series.tabulated import design_of, is_tabulated, matrix_memory
 from latgen.simulation.models.series.tails import node_weights, tail_errors
-from latgen.simulation.models.sparsefit.adaptive import AdaptiveFit, fit_adaptively, full_term_count
-from latgen.simulation.models.sparsefit.components import groups_of_class, roughness_classes
+from latgen.simulation.models.sparsefit.adaptive import full_term_count
+from latgen.simulation.models.sparsefit.groups import NEGLIGIBLE_COMPONENTS, FittedGroup, fit_groups
+from latgen.simulation.models.sparsefit.search import AdaptiveFit
 from latgen.simulation.sampling.design import node_count
 from latgen.simulation.sampling.samples import Samples
 
 _BYTES_PER_TERM = 8000
-# Principal components are left out while their squares add up to less than the first share of the squared
-# error, and terms while theirs add up to less than the second.
-_NEGLIGIBLE_COMPONENTS = 1e-3
-_NEGLIGIBLE_TERMS = _NEGLIGIBLE_COMPONENTS**2
+# Terms are left out while their squares add up to less than this share of the squared error.
+_NEGLIGIBLE_TERMS = NEGLIGIBLE_COMPONENTS**2
 # No error is estimated below this share of a column's largest value.
 _ROUNDING = 2.0**-52
 # A run that is left out of the solve has still shaped the prior, so its squared residual is too small by
@@ -66,19 +64,6 @@ class _Standardised(NamedTuple):
     values: Array  # (runs, varying columns)
 
 
-@dataclass(frozen=True)
-class _FittedGroup:
-    """The fit of a group, and the matrix that takes the group's columns to the standardised columns."""
-
-    fit: AdaptiveFit
-    loadings: Array
-
-    @property
-    def variance_shares(self) -> Array:
-        """The share of each standardised column's variance that this group holds."""
-        return np.asarray((self.loadings**2).sum(axis=0))
-
-
 def require_memory_for_fit(problem: Problem) -> None:
     """Refuse a fit that would not fit in memory."""
     runs = node_count(problem)
@@ -91,15 +76,19 @@ def require_memory_for_fit(problem: Problem) -> None:
 
 
 def fit_least_squares(
-    problem: Problem, z: tuple[int, ...], runs: Samples, threads: int | None
+    problem: Problem, z: tuple[int, ...], runs: Samples, threads: int | None, report: Callable[[float], None]
 ) -> SeriesModel:
-    """Return the model of the successful runs, with its error estimate and cross-validated predictions."""
+    """Return the model of the successful runs, with its error estimate and cross-validated predictions.
+
+    From time to time `report` gets the share of the work that is done.
+    """
     standardised = _standardise(runs.columns[runs.succeeded])
     varies = standardised.varies
     deviations = standardised.standard_deviations
     # The pool itself is not used. While it is open BLAS keeps to one thread, so the fit repeats exactly.
     with open_pool(threads):
-        groups = _fit_groups(design_of(problem, z), problem.dimension, standardised.values, runs.succeeded)
+        design = design_of(problem, z)
+        groups = fit_groups(design, problem.dimension, standardised.values, runs.succeeded, report)
         terms, standardised_coefficients = _merge_series(groups, len(deviations))
         taylor_orders, standardised_errors = _series_errors(problem, groups, len(deviations))
 
@@ -146,22 +135,6 @@ def _standardise(columns: Array) -> _Standardised:
     return _Standardised(means, magnitudes, varies, deviations, centred / deviations)
 
 
-def _fit_groups(aliasing: Aliasing, dimension: int, standardised: Array, used: Array) -> list[_FittedGroup]:
-    """Fit the groups of each class in turn, until what is left of the class is far below the error so far."""
-    fitted_groups = []
-    squared_errors = np.zeros(standardised.shape[1])
-    for members in roughness_classes(aliasing, standardised, used):
-        for group in groups_of_class(standardised, members):
-            values = np.zeros((aliasing.size, group.values.shape[1]))
-            values[used] = group.values
-            fitted = _FittedGroup(fit_adaptively(aliasing, dimension, values, used), group.loadings)
-            fitted_groups.append(fitted)
-            squared_errors += fitted.fit.squared_error * fitted.variance_shares
-            if (group.remaining_variance <= _NEGLIGIBLE_COMPONENTS * squared_errors).all():
-                break
-    return fitted_groups
-
-
 def _significant_terms(fit: AdaptiveFit) -> Array:
     """Return the rows of all terms but the smallest, which together are negligible beside the error."""
     squares = (fit.coefficients**2).mean(axis=1)
@@ -170,7 +143,7 @@ def _significant_terms(fit: AdaptiveFit) -> Array:
     return np.asarray(smallest_first[is_significant])
 
 
-def _merge_series(groups: list[_FittedGroup], width: int) -> tuple[Terms, Array]:
+def _merge_series(groups: list[FittedGroup], width: int) -> tuple[Terms, Array]:
     """Return the terms that matter in any group, and their coefficients in the `width` standardised columns.
 
     The terms are sorted by order and then by falling size, so the constant is the first.
@@ -200,7 +173,7 @@ def _overconfidence(problem: Problem) -> float:
     return 4 * (1 + min(problem.dimension, 150) / 75)
 
 
-def _series_errors(problem: Problem, groups: list[_FittedGroup], width: int) -> tuple[Array, Array]:
+def _series_errors(problem: Problem, groups: list[FittedGroup], width: int) -> tuple[Array, Array]:
     """Return the best Taylor order of each input, and the squared errors of the series with those orders.
 
     There is an error for each of the `width` standardised columns. It leaves out the unexplained variance.

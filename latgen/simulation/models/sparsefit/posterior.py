@@ -68,6 +68,7 @@ class Solver(ABC):
     `values` has the shape (nodes, columns), and the mask `used` marks the runs that did not fail.
 
     Attributes:
+        runs: The number of runs that did not fail.
         columns: The number of columns.
         noise: The variance, in each row, of what the terms do not explain.
         residual_ratio: The squared residuals over their expected value, or 1 if the solver cannot tell.
@@ -80,6 +81,7 @@ class Solver(ABC):
         self._rows = aliasing.to_rows(values * (aliasing.scales * used)[:, None])
         self._corner = aliasing.to_rows(np.eye(aliasing.size, 1))[:, 0] * used[0]  # q, or 0 if run 0 failed
         self._corner_noise = 0.0
+        self.runs = int(used.sum())
         self.columns: int = values.shape[1]
         self.noise = _INITIAL_NOISE_SHARE / aliasing.size
         self.residual_ratio = 1.0
@@ -286,7 +288,7 @@ class IterativeSolver(Solver):
     def _update_noise(self, posterior: Posterior) -> None:
         """Estimate both noise levels, and the leave-one-out residuals, from the residual of a solve."""
         residual = self._without_failed_runs(self._rows - self._matrix.T @ posterior.coefficients)
-        runs = self._used.sum()
+        runs = self.runs
         freedom = max(runs - posterior.determined.sum(), _LEAST_FREEDOM * runs)
         excess = self._corner_excess(residual)
         ordinary = residual - excess

@@ -42,7 +42,6 @@ _LEAST_LOG_VARIANCE = -80.0
 _MOST_LOG_VARIANCE = 3.0
 
 # A Newton step need not be exact, as the posterior changes after it.
-_ITERATIONS = 20
 _TOLERANCE = 1e-2
 # The quadratic model of the likelihood holds for changes of a log variance up to about this.
 _LARGEST_STEP = 4.0
@@ -91,7 +90,10 @@ def _sparse(values: Array, rows: Array, columns: Array, shape: tuple[int, int]) 
 
 
 class Prior:
-    """The effects learned so far, for the terms last given to `set_terms`. The constant has variance 1."""
+    """The effects learned so far, for the terms last given to `set_terms`. The constant has variance 1.
+
+    No method changes an array that it has not just made, so a shallow copy learns independently.
+    """
 
     # Set by `set_terms`.
     _offsets: Array  # the log variances if all effects are 0
@@ -179,8 +181,8 @@ class Prior:
         student = (_FREEDOM + 1) / (_FREEDOM * squared_scales + self._effects**2)
         return np.asarray(np.where(_IS_HEAVY_TAILED[kinds], student, 1 / squared_scales))
 
-    def newton_step(self, signal: Array, determined: Array) -> None:
-        """Move the effects by one damped Newton step.
+    def newton_step(self, signal: Array, determined: Array, iterations: int) -> None:
+        """Move the effects by one damped Newton step, found in so many iterations of conjugate gradients.
 
         `signal` is each term's mean squared coefficient over its variance. If that variance is right, the
         expected signal is `determined`.
@@ -203,11 +205,11 @@ class Prior:
             operator=lambda x: to_effects(curvatures * to_terms(x)) + precisions * x,
             right_side=to_effects(slopes) - precisions * self._effects,
             diagonal=self._squared_features @ curvatures + precisions,
-            iterations=_ITERATIONS,
+            iterations=iterations,
             tolerance=_TOLERANCE,
         )
         largest_change = _largest_visible_change(to_terms(step), determined)
-        self._effects += step * _LARGEST_STEP / max(largest_change, _LARGEST_STEP)
+        self._effects = self._effects + step * _LARGEST_STEP / max(largest_change, _LARGEST_STEP)
 
 
 def _largest_visible_change(changes: Array, determined: Array) -> float:
