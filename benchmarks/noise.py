@@ -2,9 +2,9 @@
 
     python benchmarks/noise.py [--seeds 20] [CASE ...]
 
-Each figure is a mean over the seeds, with its standard error. The noise variance is divided by the mean square
-of the noise that was drawn. The squared error estimate is divided by the model's true squared error plus the
-noise variance. The last column is the error of the model's variance, in noise variances.
+Each figure is a mean over the seeds, with its standard error. The squared error estimate is divided by the
+model's true squared error plus the mean square of the noise that was drawn. The other figures are divided by
+that mean square: the noise variance, the true squared error, and the error of the model's variance.
 """
 
 import argparse

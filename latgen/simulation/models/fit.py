@@ -255,7 +255,9 @@ def _prepare_analytic(
     return interpolate
 
 
-def _prepare_least_squares(problem: Problem, z: tuple[int, ...], threads: int | None, progress: Callable[[float], None] | None) -> Fitter:
+def _prepare_least_squares(
+    problem: Problem, z: tuple[int, ...], threads: int | None, progress: Callable[[float], None] | None
+) -> Fitter:
     from latgen.simulation.models.sparsefit.leastsquares import fit_least_squares, require_memory_for_fit
 
     require_memory_for_fit(problem)

@@ -53,6 +53,7 @@ _REFINING_SPARE_TERMS = 600
 _MOST_REFINING_ROUNDS = 10
 _WORTHWHILE_FALL = 0.6
 
+
 def full_term_count(runs: int, dimension: int) -> int:
     """Return the number of terms in the last rounds of a fit."""
     return _SPARE_TERMS + runs + 4 * dimension
@@ -103,7 +104,9 @@ def fit_from_pilot(
 
     The other arguments are those of `fit_adaptively`.
     """
-    count = full_term_count(aliasing.size, dimension) - _SPARE_TERMS + _REFINING_SPARE_TERMS
+    count = full_term_count(aliasing.size, dimension)
+    if aliasing.size <= DENSE_RUNS:  # an iterative solve takes its weakest terms for noise, and needs them all
+        count -= _SPARE_TERMS - _REFINING_SPARE_TERMS
     search = Search(aliasing, _solver(aliasing, values, used), dimension, pilot)
     search.learn()
     error = search.cross_validated_error()

@@ -1,9 +1,10 @@
 """Splitting many outputs into a few groups of columns, each of which is fitted under one prior.
 
 Learning a prior is the costly part of a fit. A few columns are taken to be different quantities, and each
-gets its own from scratch. Many are taken to be a field, and are replaced by their principal components. Those are fitted
-in groups of 1, 1, 2, 4, ... by falling size, so that r components need only about log2(r) priors, and the
-caller can stop once the rest are negligible. The leading components also serve for a pilot (see `adaptive`).
+gets its own from scratch. Many are taken to be a field, and are replaced by their principal components. Those
+are fitted in groups of 1, 1, 2, 4, ... by falling size, so that r components need only about log2(r) priors,
+and the caller can stop once the rest are negligible. The leading components also serve for a pilot (see
+`adaptive`).
 
 A principal component is as rough as the roughest column in it. So the columns are first sorted into classes
 of like roughness, and each class has its own components.

@@ -24,7 +24,7 @@ from latgen.simulation.models.sparsefit.search import AdaptiveFit
 NEGLIGIBLE_COMPONENTS = 1e-3
 # A group is refined no further once it adds less than this share to the squared error of every column.
 _MINOR_GROUP = 0.1
-# The work of a fit from scratch and of a pilot, in fits from a pilot. These only pace the display of progress.
+# The work of a fit from scratch and of a pilot, in fits from a pilot. These pace the display of progress.
 _SCRATCH_WORK = 6
 _PILOT_WORK = 3
 

@@ -12,8 +12,8 @@ the log variance of term i is
 
 A Newton step takes the curvature to be (signal_i + determined_i) / 4, and ignores the coupling of terms.
 An effect of one term alone then moves by about log(signal_i / determined_i), as in MacKay's rule, which sets
-v_i = c_i^2 / determined_i. The step takes a few iterations of conjugate gradients. They apply F as the product
-of two sparser matrices, which list the parts of each term and the features of each part.
+v_i = c_i^2 / determined_i. The step takes a few iterations of conjugate gradients. They apply F as the
+product of two sparser matrices, which list the parts of each term and the features of each part.
 """
 
 from collections.abc import Sequence
@@ -143,7 +143,9 @@ class Prior:
         # Only a term that is proposed now, or has been raised before, has an effect of the kind "proposed".
         is_kept = entries.key % 2**_KIND_BITS != _PROPOSED
         optional = entries.key[~is_kept]
-        is_kept[~is_kept] = np.isin(optional, np.concatenate([self._keys[self._effects != 0], *proposed_keys]))
+        is_kept[~is_kept] = np.isin(
+            optional, np.concatenate([self._keys[self._effects != 0], *proposed_keys])
+        )
 
         keys, columns = np.unique(entries.key[is_kept], return_inverse=True)
         self._effects = self._look_up(keys)

@@ -59,7 +59,9 @@ class Search:
 
     _variances: Array  # of the latest solve
 
-    def __init__(self, aliasing: Aliasing, solver: Solver, dimension: int, pilot: Pilot | None = None) -> None:
+    def __init__(
+        self, aliasing: Aliasing, solver: Solver, dimension: int, pilot: Pilot | None = None
+    ) -> None:
         self._aliasing = aliasing
         self._solver = solver
         self._dimension = dimension
@@ -80,12 +82,16 @@ class Search:
     def residual_products(self) -> Proposal:
         """Return the products that show in the residual."""
         residual = self._solver.residual(self._matrix, self._coefficients)
-        return products_from_residual(self._aliasing, residual, self.terms, self._coefficients, self._dimension)
+        return products_from_residual(
+            self._aliasing, residual, self.terms, self._coefficients, self._dimension
+        )
 
     def replace_terms(self, count: int, proposals: Sequence[Proposal]) -> None:
         """Go on with the `count` likeliest terms and the proposed ones."""
         count = self._aliasing.affordable(count)
-        likeliest = next_terms(self.terms, self.prior, self._determined, self._dimension, self._has_sines, count)
+        likeliest = next_terms(
+            self.terms, self.prior, self._determined, self._dimension, self._has_sines, count
+        )
         terms = Terms.concatenate([likeliest, *(proposal.terms for proposal in proposals)]).unique().packed()
         self._coefficients = _carry_over(self._coefficients, self.terms, terms)
         self.terms = terms
@@ -93,7 +99,7 @@ class Search:
         self.prior.set_terms(terms, proposals)
 
     def learn(self, prior_freedom: float = 0.0) -> None:
-        """A few times over, solve for the coefficients and take a Newton step on the prior.
+        """Solve for the coefficients and take a Newton step on the prior, a few times over.
 
         `prior_freedom` is the kappa of `noise`, by which the noise allows for the learning of the prior.
         """
