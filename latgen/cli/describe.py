@@ -1,7 +1,7 @@
 """The summaries that `construct` and `bound` print, as rows for `console.aligned`.
 
-A row is a label and its value, or a heading alone. The folded spaces, `FOLDED`, are the cosine and the
-Chebyshev space. Their figures are computed in the Korobov space, and bound their own errors.
+A row is a label and its value, or a heading alone. The folded spaces, `FOLDED`, are the cosine, Chebyshev
+and Hermite spaces. Their figures are computed in the Korobov space, and bound the errors in the first two.
 """
 
 from __future__ import annotations

@@ -208,8 +208,6 @@ def _approximation_runs(problem: "Problem", z: tuple[int, ...]) -> _Runs:
     from latgen.simulation.sampling.design import design_warnings, node_blocks, node_count
 
     count = node_count(problem)
-    # Inputs that differ only in their names take the same values. A spec without inputs has one such kind.
-    kinds_of_input = {repr({**table, "name": None}) for table in problem.spec.get("inputs", [{}])}
 
     _warn_if_average_is_not_the_mean(problem)
     is_simulation_design = "inputs" in problem.spec and problem.criterion != INTEGRATION
@@ -217,7 +215,17 @@ def _approximation_runs(problem: "Problem", z: tuple[int, ...]) -> _Runs:
         warn(*design_warnings(problem, z), *bulk_warnings(problem, z))
     else:
         warn(*flaws_for(problem, z))
-    return _Runs(count, partial(node_blocks, problem, z), distinct_values=len(kinds_of_input) * count)
+    return _Runs(count, partial(node_blocks, problem, z), distinct_values=_kinds_of_input(problem) * count)
+
+
+def _kinds_of_input(problem: "Problem") -> int:
+    """Return how many different sets of values the inputs take at the nodes."""
+    from latgen.problem import HERMITE
+
+    if problem.space == HERMITE:
+        return problem.dimension  # each input has an offset of its own
+    # Inputs that differ only in their names take the same values. A spec without inputs has one such kind.
+    return len({repr({**table, "name": None}) for table in problem.spec.get("inputs", [{}])})
 
 
 def _warn_if_average_is_not_the_mean(problem: "Problem") -> None:

@@ -18,6 +18,8 @@ The estimate of the squared error is
 The overconfidence makes up for a prior that is learned from the same runs. It is 4 to 12, rising with d, as
 chosen on the benchmark. With unbounded inputs the estimate is also at least the cross-validated error at the
 nodes where those inputs are likely. It is not a bound.
+
+In the Hermite space the design matrix is dense (`series.tabulated`, `ridge`), and the overconfidence is 2.5.
 """
 
 from collections.abc import Callable
