@@ -104,9 +104,7 @@ def fit_from_pilot(
 
     The other arguments are those of `fit_adaptively`.
     """
-    count = full_term_count(aliasing.size, dimension)
-    if aliasing.size <= DENSE_RUNS:  # an iterative solve takes its weakest terms for noise, and needs them all
-        count -= _SPARE_TERMS - _REFINING_SPARE_TERMS
+    count = full_term_count(aliasing.size, dimension) - _SPARE_TERMS + _REFINING_SPARE_TERMS
     search = Search(aliasing, _solver(aliasing, values, used), dimension, pilot)
     search.learn()
     error = search.cross_validated_error()
@@ -123,10 +121,15 @@ def fit_from_pilot(
     return allowing_for_noise(search) if values.shape[1] == 1 else search.result()
 
 
+def has_exact_solves(aliasing: Aliasing) -> bool:
+    """Return whether a fit on this design factors its matrices, and does not iterate."""
+    return isinstance(aliasing, TabulatedDesign) or aliasing.size <= DENSE_RUNS
+
+
 def _solver(aliasing: Aliasing, values: Array, used: Array) -> Solver:
     if isinstance(aliasing, TabulatedDesign):
         return RidgeSolver(aliasing, values, used)
-    solver_class = DenseSolver if aliasing.size <= DENSE_RUNS else IterativeSolver
+    solver_class = DenseSolver if has_exact_solves(aliasing) else IterativeSolver
     return solver_class(aliasing, values, used)
 
 

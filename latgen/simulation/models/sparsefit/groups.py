@@ -1,7 +1,8 @@
 """Fitting the groups of columns in turn: which start each takes, when to stop, and how far the work is.
 
 A column of its own is fitted from scratch. Principal components start from one pilot for all classes, which
-costs about three such fits from the pilot, and saves about six for each group.
+costs about three such fits from the pilot, and saves about six for each group. Iterative solves gain nothing
+from a pilot: they have only one start to save, and converge slowly under its wide prior.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,12 @@ import numpy as np
 
 from latgen.arithmetic.balls import Array
 from latgen.simulation.models.series.aliasing import Aliasing
-from latgen.simulation.models.sparsefit.adaptive import fit_adaptively, fit_from_pilot, fit_pilot
+from latgen.simulation.models.sparsefit.adaptive import (
+    fit_adaptively,
+    fit_from_pilot,
+    fit_pilot,
+    has_exact_solves,
+)
 from latgen.simulation.models.sparsefit.components import (
     Group,
     groups_of_class,
@@ -77,7 +83,7 @@ def fit_groups(
     ]
     leading = [leading_components(groups) for groups in classes if groups and groups[0].is_component]
     # A single component has none to share a pilot with.
-    has_pilot = sum(values.shape[1] for values in leading) > 1
+    has_pilot = has_exact_solves(aliasing) and sum(values.shape[1] for values in leading) > 1
 
     def work_of(group: Group) -> int:
         return 1 if has_pilot and group.is_component else _SCRATCH_WORK

@@ -18,7 +18,7 @@ shows noise: either the residuals hold most of the degrees of freedom, or they a
 from latgen.simulation.models.sparsefit.search import AdaptiveFit, Search
 
 # The kappa above. It was chosen for the least bias on the first six cases of benchmarks/noise.py.
-_PRIOR_FREEDOM = 1.75
+_PRIOR_FREEDOM = 1.5
 _ROUNDS = 4
 # The cross-validated error is too small, as the prior has seen every run. The noise starts at this multiple.
 _STARTING_FACTOR = 1.5
