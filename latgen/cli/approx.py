@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from latgen.cli.modelreport import Report
     from latgen.simulation.models.model import Model
     from latgen.simulation.runs.checkruns import CheckRuns
+    from latgen.simulation.sampling.function import Function
 
 _MOST_SHIFTS = 10**4  # the limit of the library, which would find an excess only after the fit
 
@@ -153,7 +154,6 @@ def approx(
     from latgen.cli.problemflags import ProblemFlags
     from latgen.io.plots import check_plot
     from latgen.problem import decay_of
-    from latgen.simulation.models.fit import fit
     from latgen.simulation.models.quantiles import checked_levels
     from latgen.spec.fields import rational
 
@@ -178,10 +178,7 @@ def approx(
         settings = _FitSettings(method, M, threads, skip_failed, free_constant, show)
         if samples is None:
             given_runs = check_flags.read(lattice, names, output_count=None)
-            output_names = runs.names_if_count_fits(names)
-            model = fit(
-                lattice.problem, lattice.z, function=f, output_names=output_names, **settings._asdict()
-            )
+            model = _fit_to_function(lattice, settings, f, names)
         else:
             model, given_runs = _fit_to_samples(
                 lattice, settings, samples, names, by, sheet, replicates, check_flags
@@ -206,6 +203,16 @@ def _refuse_files_of_terms(files: _OutputFiles) -> None:
             raise InputError(
                 f"{flag} needs --method lattice or least-squares: the kernel method has no index set"
             )
+
+
+def _fit_to_function(
+    lattice: "Lattice", settings: _FitSettings, f: "Function | None", names: list[str] | None
+) -> "Model":
+    """Run `f` at the nodes, and fit a model to its results. `names` is the value of --outputs."""
+    from latgen.simulation.models.fit import fit
+
+    output_names = runs.names_if_count_fits(names)
+    return fit(lattice.problem, lattice.z, function=f, output_names=output_names, **settings._asdict())
 
 
 def _fit_to_samples(
