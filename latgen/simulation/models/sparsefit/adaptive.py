@@ -83,7 +83,9 @@ def fit_adaptively(
         for count in _run_rounds(searches[-1], schedule):
             done += count
             report(done / work)
-    return allowing_for_noise(max(searches, key=lambda search: search.log_probability))
+    best = max(searches, key=lambda search: search.log_probability)
+    # With so many runs that the solves iterate, the prior takes only about 1% of the noise.
+    return allowing_for_noise(best) if has_exact_solves(aliasing) else best.result()
 
 
 def fit_pilot(
