@@ -19,6 +19,8 @@ from latgen.simulation.sampling.design import coordinate, extreme_residues
 # also by so many units of its standard variable, which are about standard deviations.
 _FAR_SHARE = 0.1
 _FAR_DEVIATIONS = 1.0
+# A large random sample has some such values. They get a warning only if they are less likely than this.
+_UNLIKELY = 0.02
 # Less probability than this beyond the runs is rounding, or too little for any statistic.
 _NEGLIGIBLE_TAIL = 1e-12
 
@@ -95,7 +97,7 @@ class Reach:
         for j in np.flatnonzero(is_far.any(axis=0)).tolist():
             is_far[is_far[:, j], j] = self._is_far(j, points[is_far[:, j], j])
         far_rows = np.flatnonzero(is_far.any(axis=1))
-        if not len(far_rows):
+        if not len(far_rows) or self._could_be_random(points, is_far):
             return []
         row = far_rows[0]
         j = int(is_far[row].argmax())
@@ -105,6 +107,19 @@ class Reach:
             f"{points[row, j]:g}, and the runs go from {self.low[j]:g} to {self.high[j]:g}. The model only "
             "extrapolates there. Check the inputs' units and order"
         ]
+
+    def _could_be_random(self, points: Array, is_far: Array) -> bool:
+        """Return whether a random sample of this size could well have the values that are marked as far.
+
+        Of N values, about 2 N p lie beyond the tail probability p. That count is tested at each far value.
+        """
+        from scipy.special import pdtrc
+
+        columns = np.flatnonzero(is_far.any(axis=0)).tolist()
+        below = np.concatenate([self.inputs[j].probability(points[is_far[:, j], j]) for j in columns])
+        tails = np.sort(np.maximum(np.minimum(below, 1 - below), 0))
+        expected_counts = 2 * len(points) * len(self.tailed_inputs) * tails
+        return bool((pdtrc(np.arange(len(tails)), expected_counts) > _UNLIKELY).all())
 
     def _is_far(self, j: int, values: Array) -> Array:
         each = self.inputs[j]

@@ -238,6 +238,15 @@ def test_reach_is_that_of_the_nodes(space, n, z):
     assert (reach.high == nodes.max(axis=0)).all()
 
 
+def test_a_large_random_sample_is_not_far_but_a_shifted_one_is():
+    problem = latgen.parse_spec({"points": 101, "inputs": [{"name": "y", "normal": [0, 1], "count": 3}]})
+    reach = Reach.of(problem, (1, 30, 44))
+    sample = np.random.default_rng(0).standard_normal((100_000, 3))
+    farthest = sample[np.abs(sample).max(axis=1).argmax()]
+    assert reach.far_point_warnings(farthest[None]) and not reach.far_point_warnings(sample)
+    assert reach.far_point_warnings(sample + 0.5)
+
+
 def test_far_points_are_warned_of(study, model):
     assert "row 2 is far outside" in study("eval model.npz --at -", input="11 2\n40 2\n").stderr
     assert study("eval model.npz --at -", input="11 2\n16 2\n").stderr == ""

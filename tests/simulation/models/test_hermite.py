@@ -155,7 +155,7 @@ def test_a_stored_model_opens():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*far outside the runs")
+@pytest.mark.filterwarnings("error:.*far outside the runs")
 def test_the_length_of_many_normal_inputs():
     problem, z = problem_and_vector(runs=200, inputs=[NORMAL | {"count": 20}])
     model = latgen.fit(problem, z, function=lambda x: np.linalg.norm(x, axis=1), threads=1)
