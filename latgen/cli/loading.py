@@ -11,6 +11,7 @@ data, and `parse_spec` makes the problem. There are three ways to load one:
 Throughout, `spec` and `vector` are paths, and `spec` is None if the flags take its place.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -196,7 +197,14 @@ def _read_vector_file(spec: str | None, vector: str, texts: FileTexts) -> "Vecto
         raise InputError(
             f"{name_of(vector)} is not a vector that holds its spec. Give a spec and the vector after it"
         )
-    return VectorFile.parse(text, name_of(vector))
+    try:
+        return VectorFile.parse(text, name_of(vector))
+    except InputError:
+        if spec != vector and _is_toml_without_result(text) and re.search(r"\[(inputs|weights)\]", text):
+            raise InputError(
+                f"{name_of(vector)} is a spec. Give the spec first, and then the vector"
+            ) from None
+        raise
 
 
 def _is_toml_without_result(text: str) -> bool:

@@ -36,7 +36,7 @@ A model is written in the lowest format that holds it, so that as many releases 
 import io
 import zipfile
 from collections.abc import Mapping
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
@@ -47,8 +47,6 @@ from latgen.io.output import writing
 from latgen.io.text import StrPath, name_of, open_bytes
 from latgen.problem import COSINE, FOLDED, Problem, decay_of
 from latgen.runtime.resources import require_memory
-from latgen.simulation.models.analytic.indices import CostedTerms
-from latgen.simulation.models.analytic.periodic import FourierInterpolant
 from latgen.simulation.models.model import KERNEL, LATTICE, LEAST_SQUARES, METHODS, Model
 from latgen.simulation.models.multiindices import Terms
 from latgen.simulation.models.periodic.kernel import KernelModel
@@ -59,6 +57,9 @@ from latgen.simulation.sampling.outputs import Outputs
 from latgen.spec.header import needs_new_formats
 from latgen.spec.parse import parse_spec
 from latgen.spec.reading import parse_toml
+
+if TYPE_CHECKING:  # it loads SciPy, which other stored models do without
+    from latgen.simulation.models.analytic.periodic import FourierInterpolant
 
 FORMAT = 4
 
@@ -223,6 +224,9 @@ def _read_model(arrays: Arrays, outputs: Outputs) -> Model:
         return lattice_model(problem, z, spectrum, _read_pairs(arrays, problem.dimension), outputs)
 
     if decay_of(problem) is not None:
+        from latgen.simulation.models.analytic.indices import CostedTerms
+        from latgen.simulation.models.analytic.periodic import FourierInterpolant
+
         indices = _read_indices(arrays, problem.dimension)
         pairs = CostedTerms(indices, _checked(arrays, "costs", _REAL, (len(indices),)))
         squared_errors = _checked(arrays, "squared_errors", _REAL, (outputs.width,))
@@ -274,7 +278,7 @@ def _read_series(arrays: Arrays, problem: Problem, column_count: int) -> Series:
     return Series(indices, coefficients, taylor_orders, squared_errors, threshold)
 
 
-def write_coefficients(model: LatticeModel | FourierInterpolant | SeriesModel, path: StrPath) -> None:
+def write_coefficients(model: "LatticeModel | FourierInterpolant | SeriesModel", path: StrPath) -> None:
     """Write the terms of a model as text, for other programs.
 
     Each line has an index h_1 ... h_d and then its coefficient for each output. A complex coefficient takes

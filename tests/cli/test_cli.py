@@ -251,6 +251,17 @@ def test_help_has_examples_and_loads_no_numpy(shell):
     assert shell("", env=os.environ | completing).stdout == "plain,spod\n"
 
 
+def test_opening_a_model_loads_no_scipy():
+    check = "import sys, latgen.formats.models; sys.exit('scipy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check], check=False).returncode == 0
+
+
+def test_a_spec_in_the_place_of_the_vector_is_named(shell):
+    shell.write("s.toml", "runs = 9\n[[inputs]]\nnormal = [0, 1]\n[[inputs]]\nuniform = [1, 2]\n")
+    shell.write("z.txt", "1\n5\n")
+    assert "s.toml is a spec. Give the spec first" in shell("bound z.txt s.toml", status=2).stderr
+
+
 def test_the_worked_examples_go_to_a_new_folder_only(shell):
     shell("example --copy here")
     assert shell.read("here/pde/Makefile") == (ROOT / "docs/examples/pde/Makefile").read_text()

@@ -21,7 +21,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
-from scipy.stats import rv_continuous
 
 from latgen.arithmetic.balls import Array
 
@@ -241,6 +240,8 @@ class _Tail:
 
 def _is_generic(family: Any, method: str) -> bool:
     """Return whether a family of SciPy inherits this method, for want of a formula of its own."""
+    from scipy.stats import rv_continuous  # which takes a second to load, and most models do without
+
     return getattr(type(family), method) is getattr(rv_continuous, method)
 
 

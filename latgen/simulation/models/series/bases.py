@@ -24,7 +24,6 @@ import numpy as np
 from latgen.arithmetic.balls import Array
 from latgen.problem import CHEBYSHEV, COSINE, HERMITE, Problem, inputs_of
 from latgen.simulation.inputs.base import Input
-from latgen.simulation.inputs.laws import LawInput
 from latgen.simulation.models.series.polynomials import Recurrence
 from latgen.simulation.sampling.design import has_offset_nodes
 
@@ -126,12 +125,16 @@ class OrthonormalBasis(Basis):
 
     @cached_property
     def _recurrence(self) -> Recurrence:
+        from latgen.simulation.inputs.laws import LawInput  # which loads SciPy
+
         if self._is_in_score or not isinstance(self.input, LawInput):
             return Recurrence.hermite(ORTHONORMAL_DEGREE)
         return Recurrence.of_rule(*self.input.quadrature(ORTHONORMAL_DEGREE), ORTHONORMAL_DEGREE)
 
     def values(self, x: Array, entries: Array) -> Array:
         if self._is_in_score:
+            from latgen.simulation.inputs.laws import LawInput
+
             assert isinstance(self.input, LawInput)
             variable = self.input.law.scores(x)
         else:  # a rounded point may be just outside the support, where a high degree would explode

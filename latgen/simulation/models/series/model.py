@@ -30,7 +30,6 @@ from latgen.simulation.models.multiindices import (
     pair_variances,
     partial_variances,
 )
-from latgen.simulation.models.series.aliasing import Aliasing
 from latgen.simulation.models.series.bases import bases_of
 from latgen.simulation.models.series.moments import ChangeOfBasis, orthonormal_change
 from latgen.simulation.sampling.design import from_probabilities
@@ -134,6 +133,8 @@ class SeriesModel(Model):
 
     def columns_at_nodes(self) -> Array:
         """Return the model at the nodes, with shape (nodes, columns). It takes one FFT for each column."""
+        from latgen.simulation.models.series.aliasing import Aliasing  # which loads SciPy
+
         aliasing = Aliasing(self.problem, self.z)
         rows = aliasing.matrix(self._series.terms.packed()).T @ self._series.coefficients
         return np.asarray(aliasing.to_runs(rows) / aliasing.scales[:, None])
