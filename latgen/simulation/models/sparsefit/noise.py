@@ -17,8 +17,10 @@ shows noise: either the residuals hold most of the degrees of freedom, or they a
 
 from latgen.simulation.models.sparsefit.search import AdaptiveFit, Search
 
-# The kappa above. It was chosen for the least bias on the first six cases of benchmarks/noise.py.
-_PRIOR_FREEDOM = 1.5
+# The kappa above is the first number times the share of the degrees of freedom that the residuals have, and at
+# least the second. Both were chosen for the least bias on the first six cases of benchmarks/noise.py.
+_PRIOR_FREEDOM = 3.0
+_LEAST_PRIOR_FREEDOM = 1.2
 _ROUNDS = 4
 # The cross-validated error is too small, as the prior has seen every run. The noise starts at this multiple.
 _STARTING_FACTOR = 1.5
@@ -39,7 +41,7 @@ def allowing_for_noise(search: Search) -> AdaptiveFit:
         return free_fit
     search.noise_variance = _STARTING_FACTOR * error
     for _ in range(_ROUNDS):
-        search.learn(_PRIOR_FREEDOM)
+        search.learn(max(_LEAST_PRIOR_FREEDOM, _PRIOR_FREEDOM * search.free_share))
         if _evidence_of_noise(search) < _HOPELESS:
             return free_fit
     return search.result() if _evidence_of_noise(search) >= 1 else free_fit
