@@ -223,7 +223,8 @@ class _Comparison:
         if shares[is_beyond].sum() > max(_EXPLAINED_SHARE, (1 + is_beyond.mean()) / 2):
             return (
                 "Nearly all of it is from inputs beyond the design's runs, which end at "
-                f"{self._model.reach.in_deviations()}. Spend more runs, or widen the limits"
+                f"{self._model.reach.in_deviations()}. Spend more runs, or in the Chebyshev space widen "
+                "the limits"
             )
         return _mismatch_of_results(observed.real, predicted.real) or general
 

@@ -35,7 +35,6 @@ from latgen.phrases import listed
 from latgen.problem import CHEBYSHEV, COSINE, KOROBOV
 from latgen.simulation.models.quantiles import sobol_points
 from latgen.simulation.sampling.reach import Reach
-from latgen.simulation.sampling.rows import scattered_indices
 
 _POINTS = 2**12
 # Of more outputs than this, only a sample is examined.
@@ -80,7 +79,7 @@ class TailSample:
         self, reach: Reach, names: Sequence[str], evaluate: Callable[[Array], Iterable[Array]]
     ) -> None:
         self._reach = reach
-        self._examined = scattered_indices(len(names), _MOST_OUTPUTS)
+        self._examined = np.sort(np.random.default_rng(0).permutation(len(names))[:_MOST_OUTPUTS])
         self._names = [names[i] for i in self._examined]
         self._evaluate = evaluate
         self._levels_off = reach.problem.space in (COSINE, KOROBOV)

@@ -227,6 +227,9 @@ def _runs_in_parts(
     part_of_row = np.repeat(np.arange(len(parts)), [len(runs.points) for runs in by_part])
     if len({runs.samples.shape[1] for runs in by_part}) > 1:
         raise InputError(f"{parts[-1].table.name}: the parts differ in their results. Give --outputs")
+    for part, runs in zip(parts, by_part, strict=True):
+        if len(np.unique(runs.points, axis=0)) < len(runs.points):
+            raise InputError(f"{part.table.name}: a check run occurs twice at {part.condition}. Keep one row")
     values = np.concatenate([runs.samples for runs in by_part])
     samples = np.full((len(points), values.shape[1], len(parts)), np.nan, values.dtype)
     samples[run_of_row.ravel(), :, part_of_row] = values

@@ -5,7 +5,6 @@ dict of numbers, a named tuple or a pandas Series, is one row. Labels that only 
 0, 1, ... of a frame that was made from an array, are no names.
 """
 
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -19,8 +18,8 @@ from latgen.simulation.runs import vocabulary
 from latgen.simulation.runs.columns.names import inputs_by_heading
 from latgen.simulation.runs.table.record import Table
 
-# The labels that pandas, polars and numpy give to columns that have none.
-_DEFAULT_LABEL = re.compile(r"(?:|column_|f)[0-9]+")
+# What numpy and polars call columns that have no names: a prefix, and a count from this start.
+_DEFAULT_LABELS = (("f", 0), ("column_", 0), ("column_", 1))
 
 
 class _Frame(NamedTuple):
@@ -78,7 +77,10 @@ def _frame_of_row(values: Any, name: str) -> _Frame | None:
 
 
 def _is_unnamed(frame: _Frame) -> bool:
-    return all(_DEFAULT_LABEL.fullmatch(each) for each in frame.names)
+    """Return whether the labels are bare numbers, as in pandas, or another library's defaults in order."""
+    names = frame.names
+    defaults = ([f"{prefix}{start + i}" for i in range(len(names))] for prefix, start in _DEFAULT_LABELS)
+    return all(name.isdecimal() for name in names) or names in defaults
 
 
 def _positions(frame: _Frame, wanted: Sequence[str], has_own_names: bool) -> dict[int, int]:

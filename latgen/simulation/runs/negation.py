@@ -50,7 +50,8 @@ _CAMEL_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _REWRITINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in [
-        (r"\b[a-z]+n['\u2019` ]t\b", "not"),
+        (r"\b[a-z]+n['\u2019`]t\b", "not"),
+        (r"\b(?:is|was|were|are|ha[sd]|have|did|does|do|[cw]ould|should|must|ca|wo|ai)n t\b", "not"),
         (r"\b[a-z]+\.(?:log|txt|out|err)\b", "file"),
         # What only looks like a negation: the list of a column's values, a number, and fixed terms.
         (r"\b(?:yes|true) ?(?:/|or)? ?(?:no|false)\b|\bor not\b|\b0 ?[=:] ?(?:no|false)\b", ""),

@@ -111,14 +111,15 @@ class Reach:
     def _could_be_random(self, points: Array, is_far: Array) -> bool:
         """Return whether a random sample of this size could well have the values that are marked as far.
 
-        Of N values, about 2 N p lie beyond the tail probability p. That count is tested at each far value.
+        Of N values, about 2 N p lie beyond the tail probability p. That count is tested at each far value,
+        with half as much again to allow for so many tests.
         """
         from scipy.special import pdtrc
 
         columns = np.flatnonzero(is_far.any(axis=0)).tolist()
         below = np.concatenate([self.inputs[j].probability(points[is_far[:, j], j]) for j in columns])
         tails = np.sort(np.maximum(np.minimum(below, 1 - below), 0))
-        expected_counts = 2 * len(points) * len(self.tailed_inputs) * tails
+        expected_counts = 3 * len(points) * len(self.tailed_inputs) * tails
         return bool((pdtrc(np.arange(len(tails)), expected_counts) > _UNLIKELY).all())
 
     def _is_far(self, j: int, values: Array) -> Array:

@@ -128,6 +128,13 @@ def test_long_check_file_is_joined_by_its_inputs(study, model):
     assert (runs.samples == runs.points[:, :1] * [2, 1]).all()
     assert len(runs.points) == 4
 
+    twice = [*order, 7]
+    write(
+        study.folder / "long.csv", load=x[twice, 0], length=x[twice, 1], t=time[twice], y=np.arange(9.5, 18)
+    )
+    with pytest.raises(latgen.InputError, match="a check run occurs twice at t = 2"):
+        latgen.read_check_runs(study.folder / "long.csv", model.problem, model.z, by="t")
+
 
 @pytest.mark.slow
 def test_function_is_checked_and_a_late_failure_loses_nothing(shell):
@@ -225,6 +232,12 @@ def test_named_samples_are_matched_by_name(model):
     x = latgen.check_points(model.problem, 5)
     sag, gap = beam(x).T
     assert latgen.check_model(model, x, samples={"gap": gap, "sag": sag}).checked_error < 1e-4
+
+
+def test_outputs_named_like_the_defaults_of_numpy_keep_their_names(model):
+    sag, gap = beam(latgen.design(model.problem, model.z)).T
+    fitted = latgen.fit(model.problem, model.z, samples={"f2": gap, "f1": sag}, method="lattice")
+    assert tuple(fitted.output_names) == ("f2", "f1")
 
 
 @pytest.mark.parametrize("space", ["chebyshev", "cosine", "hermite", "korobov"])

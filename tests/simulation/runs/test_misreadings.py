@@ -45,7 +45,7 @@ TRUE_IS_SUCCESS = """
     unfailed NoError no_failure without_errors error_free errorless free_of_errors not_diverged
     not_unconverged not_not_converged solver_did_not_fail mesh_not_failed not_failed_flag !failed
     did_not_fail_to_converge not_timed_out not_invalid nonlinear_converged non_linear_converged
-    converged_(yes/no) converged_or_not
+    converged_(yes/no) converged_or_not mean_T_converged run_T_ok didn_t_fail
 """
 TRUE_IS_FAILURE = """
     never_converged NeverConverged notconverged isn't_ok isNotOK unconverged non_convergent

@@ -1,7 +1,7 @@
 """Fitting the groups of columns in turn: which start each takes, when to stop, and how far the work is.
 
-A column of its own is fitted from scratch. Principal components start from one pilot for all classes, which
-costs about three such fits from the pilot, and saves about six for each group. Iterative solves gain nothing
+A column of its own is fitted from scratch. Principal components start from one pilot for all classes. A pilot
+costs about three fits that start from it, and a fit from scratch about six. Iterative solves gain nothing
 from a pilot: they have only one start to save, and converge slowly under its wide prior.
 """
 

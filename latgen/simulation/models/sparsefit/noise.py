@@ -1,9 +1,10 @@
 """The last stage of a fit, which keeps noise in the runs from being taken for terms.
 
 For a fixed prior the noise variance would be |residual|^2 / (runs - sum of g_i), where g_i is the
-`determined` of term i. But the prior has hundreds of effects, and learns them from the same runs. It raises
-the variance of terms that match the noise, which lowers the estimate of the noise, so that more terms seem
-real. With 100 runs that often ends in interpolation.
+share of the prior variance of term i that the runs remove. But the prior has hundreds of parameters, its
+`effects`, and learns them from the same runs. It raises the variance of terms that match the noise, which
+lowers the estimate of the noise, so that more terms seem real. With 100 runs that often ends in
+interpolation.
 
 The effects have most to gain from the doubtful terms, whose g_i is near neither 0 nor 1. So the *cautious*
 fit charges them further degrees of freedom:
@@ -17,8 +18,8 @@ shows noise: either the residuals hold most of the degrees of freedom, or they a
 
 from latgen.simulation.models.sparsefit.search import AdaptiveFit, Search
 
-# The kappa above is the first number times the share of the degrees of freedom that the residuals have, and at
-# least the second. Both were chosen for the least bias on the first six cases of benchmarks/noise.py.
+# The kappa above is the first number times the share of the degrees of freedom that the residuals have, and
+# at least the second. Both were chosen for the least bias on the first six cases of benchmarks/noise.py.
 _PRIOR_FREEDOM = 3.0
 _LEAST_PRIOR_FREEDOM = 1.2
 _ROUNDS = 4

@@ -1,7 +1,8 @@
 """The solves of `posterior` for a dense design matrix, as the Hermite space has.
 
-Let B = V^(1/2) X^T, with a column for each used run. The column and the result of the corner are scaled down,
-so that all runs have the same noise. The posterior mean is then V^(1/2) w, where w solves the ridge problem
+Let X be the design matrix, V the prior variances, and B = V^(1/2) X^T, with a column for each used run. Run
+0, which `posterior` calls the corner, may have extra noise. Its column and its result are scaled down, so
+that all runs have the same noise. The posterior mean is then V^(1/2) w, where w solves the ridge problem
 
     minimise |y - B^T w|^2 + noise |w|^2.
 
@@ -33,8 +34,8 @@ class _Ridge(ABC):
     """A factored ridge problem. `gram` holds the lower triangle of B^T B or of B B^T.
 
     Attributes:
-        noise: That which was asked for, or a higher one if rounding defeated the factorisation.
-        half_log_determinant: That of B^T B + noise I.
+        noise: The noise that was asked for, or a higher one if rounding defeated the factorisation.
+        half_log_determinant: Half the log of the determinant of B^T B + noise I.
     """
 
     def __init__(self, gram: Array, noise: float, runs: int) -> None:
@@ -70,7 +71,7 @@ class _Ridge(ABC):
 
     @abstractmethod
     def freedom(self, runs: slice) -> Array:
-        """Return 1 less the leverage of these runs, which is a residual over that of leaving the run out."""
+        """Return 1 - leverage for these runs: each one's residual divided by its leave-one-out residual."""
 
     @abstractmethod
     def total_freedom(self) -> float:

@@ -54,7 +54,7 @@ class Search:
     """The terms, coefficients and prior of a fit in progress. It starts from a pilot or from `first_terms`.
 
     Attributes:
-        log_probability: That of the runs and of the prior in the latest solve, for comparing two exact fits.
+        log_probability: The latest log likelihood plus the prior's log density, to compare two exact fits.
     """
 
     _variances: Array  # of the latest solve
