@@ -8,6 +8,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable
 from fractions import Fraction
+from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -78,6 +79,11 @@ def zeta(x: Fraction) -> arb:
 def vector(entries: Iterable[arb]) -> Array:
     """Return the entries as a one-dimensional array of objects."""
     return np.fromiter(entries, dtype=object)
+
+
+def least_of(values: Iterable[arb]) -> arb:
+    """Return an enclosure of the minimum of some balls."""
+    return reduce(arb.min, values)
 
 
 def reciprocals(values: Array) -> Array:

@@ -61,11 +61,11 @@ class OnePoint:
         self._criterion = criterion
         self._known: dict[tuple[int, bool], _Values] = {}  # by the cut, and by whether G is in balls
 
-    def term(self, j: int, bits: int = ROUGH_BITS) -> arb:
+    def term(self, j: int, bits: int) -> arb:
         """Return the term of coordinate j, counted from 0."""
         return self._values(bits).up_to(j + 1).terms[j]
 
-    def total(self, count: int, bits: int = ROUGH_BITS) -> arb:
+    def total(self, count: int, bits: int) -> arb:
         """Return the sum of the first `count` terms. That of all d terms is the criterion."""
         return self._values(bits).up_to(count).sums[count]
 

@@ -28,8 +28,12 @@ class Floors:
 
     def of_term(self, j: int, bits: int) -> arb | None:
         """Return the floor under the term of coordinate j, counted from 0."""
-        return self._one_point and _FACTOR * self._one_point.term(j, bits - FLOOR_BITS)
+        if self._one_point is None:
+            return None
+        return _FACTOR * self._one_point.term(j, bits - FLOOR_BITS)
 
     def of_sum(self, count: int, bits: int) -> arb | None:
         """Return the floor under the sum of the first `count` terms."""
-        return self._one_point and _FACTOR * self._one_point.total(count, bits - FLOOR_BITS)
+        if self._one_point is None:
+            return None
+        return _FACTOR * self._one_point.total(count, bits - FLOOR_BITS)

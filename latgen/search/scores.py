@@ -10,13 +10,12 @@ of doubles with one error bound, and only a few come as balls. `Terms.enclose` r
 
 import math
 from collections.abc import Sequence
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import ZERO, Array, upper, widened
+from latgen.arithmetic.balls import ZERO, Array, least_of, upper, widened
 from latgen.arithmetic.groups import Orbits
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.search.candidates import Candidates
@@ -166,7 +165,7 @@ Found = Scored | Shortlist | Enclosed
 def least_term(found: Found) -> arb:
     """Return an enclosure of the least of the terms on the last level."""
     if isinstance(found, Enclosed):
-        return reduce(arb.min, (by_level[-1] for by_level in found.terms))
+        return least_of(by_level[-1] for by_level in found.terms)
     return found.top.term(int(found.top.values.argmin()))
 
 

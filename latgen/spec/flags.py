@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from latgen import limits
 from latgen.errors import InputError, quoted
 from latgen.io.claims import claim_input
-from latgen.problem import EXPONENTIAL, GAUSSIAN, INTEGRATION, SOBOLEV, UNBOUNDED
+from latgen.problem import EXPONENTIAL, GAUSSIAN, INTEGRATION, INTEGRATION_ONLY, UNBOUNDED
 from latgen.spec.fields import choice, integer, spec_value
 from latgen.spec.formula import tree_of
 from latgen.spec.lists import split_at_outer_commas
@@ -98,7 +98,7 @@ def _in_space(data: Mapping[str, Any], space: str) -> dict[str, Any]:
     changed = {**data, "space": space}
     if _normalised(space) != UNBOUNDED:
         changed.pop("psi", None)
-    if _normalised(space) in (SOBOLEV, UNBOUNDED):
+    if _normalised(space) in INTEGRATION_ONLY:
         # These spaces have no smoothness to choose, and one criterion.
         changed.pop("alpha", None)
         changed.pop("decay", None)
@@ -118,9 +118,10 @@ def names_a_file(text: str) -> bool:
 def typed_value(flag: str, text: str) -> Any:
     """Return the value of a flag such as --gamma: a number, a formula, a list of them, or `{file = ...}`."""
     text = text.strip()
-    if not text.startswith("[") and re.search(r"\.[0-9]+\s*,", text) and "(" not in text:
-        raise InputError(f"--{flag} {quoted(text)}: put a list in brackets, as in '[1, 0.5, 0.25]'")
     if not text.startswith("["):
+        is_bare_list = re.search(r"\.[0-9]+\s*,", text) and "(" not in text
+        if is_bare_list:
+            raise InputError(f"--{flag} {quoted(text)}: put a list in brackets, as in '[1, 0.5, 0.25]'")
         return {"file": text} if names_a_file(text) else spec_value(text)
     entries = [spec_value(part) for part in split_at_outer_commas(text[1:-1], "(", ")")]
     if not text.endswith("]") or "" in entries:
@@ -137,7 +138,8 @@ def per_coordinate_value(key: str, text: str) -> Any:
 def _psi_value(text: str) -> dict[str, Any]:
     """Return the key `psi` for a text such as `exponential=0.1+j^-2`."""
     as_in_a_spec = re.fullmatch(r"\s*\{(.*)\}\s*", text)
-    name, _, rates = (as_in_a_spec[1].replace('"', "") if as_in_a_spec else text).partition("=")
+    assignment = as_in_a_spec[1].replace('"', "") if as_in_a_spec else text
+    name, _, rates = assignment.partition("=")
     if not rates.strip():
         raise InputError(
             f"--psi {quoted(text)}: write {EXPONENTIAL}=A or {GAUSSIAN}=A, where A gives the a_j, "

@@ -100,7 +100,7 @@ class State:
             return
         bits += bits_for_digits(self._setting.digits)
         if self._precise.pays_to_shorten(bits, len(z), tables_to_come):
-            self._precise = None
+            self._precise = None  # or the new state would be built with room to grow
             self._precise = self._new_precise(z, bits)
 
     def _precise_summands(self, z: Sequence[int], bits: int) -> Summands:

@@ -17,7 +17,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -156,11 +155,6 @@ class Tolerance:
             self.factor = self._current_factor()
             return self.passing(values, least, size)
         return Passing(possible, first_is_certain=False)
-
-
-def least_of(values: Sequence[arb]) -> arb:
-    """Return an enclosure of the minimum of some balls."""
-    return reduce(arb.min, values)
 
 
 def bits_needed(scale: arb, size: arb) -> int | None:

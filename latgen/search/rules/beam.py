@@ -27,13 +27,13 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb
 
-from latgen.arithmetic.balls import Array, ball
+from latgen.arithmetic.balls import Array, ball, least_of
 from latgen.arithmetic.rounding import out_of_reach
 from latgen.search.candidates import Candidates
 from latgen.search.loop import Search
 from latgen.search.precision import rising_bits
 from latgen.search.progress import Progress
-from latgen.search.rules.base import TIE, Choice, least_of
+from latgen.search.rules.base import TIE, Choice
 from latgen.search.rules.embedded import EmbeddedRule
 from latgen.search.rules.own import OwnSearch
 from latgen.search.scores import Found, Scored

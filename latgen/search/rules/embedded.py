@@ -27,7 +27,7 @@ from typing import NamedTuple
 
 from flint import arb
 
-from latgen.arithmetic.balls import ZERO, two_to
+from latgen.arithmetic.balls import ZERO, least_of, two_to
 from latgen.evaluation.chains import DOUBLE_BITS
 from latgen.search.candidates import Candidates
 from latgen.search.floor import Floors
@@ -40,7 +40,6 @@ from latgen.search.rules.base import (
     as_candidates,
     bits_needed,
     bits_reached,
-    least_of,
 )
 from latgen.search.rules.embeddedscores import RatioBounds
 from latgen.search.rules.own import OwnSearch

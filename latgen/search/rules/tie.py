@@ -31,7 +31,7 @@ import numpy as np
 from flint import arb
 
 from latgen import limits
-from latgen.arithmetic.balls import ZERO, Array, lower, upper
+from latgen.arithmetic.balls import ZERO, Array, least_of, lower, upper
 from latgen.arithmetic.limbs import ROUNDOFF
 from latgen.kernels.choice import is_symmetric
 from latgen.search.candidates import Candidates
@@ -46,7 +46,6 @@ from latgen.search.rules.base import (
     bits_reached,
     has_faint_kernel,
     has_faint_weight,
-    least_of,
 )
 from latgen.search.rules.symmetry import are_equivalent
 from latgen.search.scores import Enclosed, Found, Pruning, Scored, Scores, Shortlist

@@ -143,10 +143,10 @@ def _is_slow_overall(indices: SharedClasses, energies: Array) -> Array:
         expected_fall = log_expected_left[0] - log_expected_left[ranks]
         return np.asarray((fall < pace * expected_fall) & (fall < expected_fall - _LEAST_EXCESS))
 
-    slows_down = is_slower_than(_DOUBTFUL_PACE, above_plateau) & is_slower_than(
-        _SLOW_PACE_TO_THE_END, last_quarter
-    )
-    return np.asarray(is_slower_than(_SLOW_OVERALL_PACE, above_plateau) | slows_down)
+    is_slow = is_slower_than(_SLOW_OVERALL_PACE, above_plateau)
+    is_doubtful = is_slower_than(_DOUBTFUL_PACE, above_plateau)
+    ends_slowly = is_slower_than(_SLOW_PACE_TO_THE_END, last_quarter)
+    return np.asarray(is_slow | (is_doubtful & ends_slowly))
 
 
 class _Background:
