@@ -130,6 +130,7 @@ def main() -> NoReturn:
         latgen.main(prog_name="latgen")  # click answers the shell's request for completions, and exits
     sys.stdout = with_whole_writes(sys.stdout)
     sys.stderr = with_whole_writes(sys.stderr)
+    stdout.never_restore()
     stopping.install_handlers()
 
     status = _run()

@@ -13,6 +13,7 @@ from typing import IO
 
 _descriptor = 1
 _real_streams: list[IO[bytes] | None] = []  # the real standard output, for each open `reserved` block
+_restores_descriptor_1 = True  # whether the end of a `reserved` block gives standard output back
 
 
 def descriptor() -> int:
@@ -30,6 +31,15 @@ def divert() -> None:
     with suppress(OSError):
         destination = os.open(os.devnull, os.O_WRONLY) if sys.__stderr__ is None else 2
         os.dup2(destination, 1)
+
+
+def never_restore() -> None:
+    """Leave descriptor 1 diverted when a `reserved` block ends, for a process that ends with its command.
+
+    A solver's threads outlive the block, and could print in any moment in which the descriptor was back.
+    """
+    global _restores_descriptor_1
+    _restores_descriptor_1 = False
 
 
 def _is_descriptor_1(file: IO[bytes] | None) -> bool:
@@ -57,7 +67,8 @@ def reserved() -> Iterator[None]:
             real = os.fdopen(os.dup(1), "wb")
             # These run in reverse order: flush the user's prints, restore descriptor 1, close the duplicate.
             cleanup.callback(_close_quietly, real)
-            cleanup.callback(os.dup2, real.fileno(), 1)
+            if _restores_descriptor_1:
+                cleanup.callback(os.dup2, real.fileno(), 1)
             cleanup.callback(sys.stdout.flush)
             _descriptor = real.fileno()
             divert()

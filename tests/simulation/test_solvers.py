@@ -178,6 +178,25 @@ def test_standard_output_by_another_name_is_still_ours(shell, redirection):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(("result", "status"), [("x[:, 0]", 0), ("None", 2)])
+def test_there_is_no_moment_at_which_a_solver_can_print_into_the_results(shell, result, status):
+    """A thread would need luck to hit such a moment. This solver prints whenever a descriptor has moved."""
+    shell.write(
+        "f.py",
+        "import os, sys\n"
+        "def watch(frame, event, called):\n"
+        "    if event == 'c_return' and called is os.dup2:\n"
+        "        os.write(1, b'from the solver')\n"
+        "def f(x):\n"
+        "    sys.setprofile(watch)\n"
+        f"    return {result}\n",
+    )
+    done = shell("integrate spec.toml z.txt --function f.py:f --shifts 2 --json", status=status)
+    assert "from the solver" not in done.stdout
+    assert "from the solver" in done.stderr
+
+
+@pytest.mark.slow
 def test_a_solver_may_change_directory(shell):
     (shell.folder / "case").mkdir()
     shell.write("case/model.npz", "theirs")
