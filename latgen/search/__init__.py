@@ -27,6 +27,9 @@ Words that the whole package shares:
     enclosure   a ball (a midpoint and a radius, from Arb) that is proved to hold an exact value
     score       a double that stands for a term, up to an offset, a factor and an error bound that all
                 candidates share
+    omega       the kernel of one coordinate, less its constant 1
+    psi         omega^2 less its mean, which S needs too. The spec's key `psi` is another thing: the weight
+                function of the unbounded space, which only shapes omega.
     place       a position in an array over the points or the candidates (lattice/ explains the order)
     scale       a bound on the summands whose mean is a term. They cancel, so the term can be far smaller.
     bits        a term to b bits has an error of about 2^-b times its scale. The *cap* is `limits.BITS`.

@@ -189,11 +189,11 @@ class Others(NamedTuple):
     on that ratio stays true.
 
     Attributes:
-        floor: A lower bound on their terms over the divisor.
+        least: A lower bound on their terms over the divisor.
         ceiling: An upper bound on their terms.
         worst: A lower bound on the largest term of all candidates, over the divisor.
     """
 
-    floor: arb
+    least: arb
     ceiling: arb
     worst: arb

@@ -177,7 +177,7 @@ class Contenders:
         # Bounds on the sum of omega W at the anchor, for all other candidates.
         changes = self._changes()
         offset = self._fixed.term().offsets[0]
-        self._others_low = (others.floor * divisor - offset) / changes.unit - changes.most
+        self._others_low = (others.least * divisor - offset) / changes.unit - changes.most
         self._others_high = (others.ceiling - offset) / changes.unit + changes.most
 
     def _moment_error(self, entries: Array) -> float:
@@ -267,8 +267,8 @@ class Contenders:
     def others(self, divisor: arb) -> Others:
         """Return what is known now of the candidates that are no members.
 
-        Their old floor holds, but the divisor loses a share of the whole term at each step. Where k = 0 is
-        nearly all of the term, the bound on how far their sums can have moved gives a better floor.
+        Their old bound holds, but the divisor loses a share of the whole term at each step. Where k = 0 is
+        nearly all of the term, the bound on how far their sums can have moved gives a better one.
         """
         others = self._others
         if not others.ceiling.is_finite():  # there are none
@@ -277,7 +277,7 @@ class Contenders:
         offset = self._fixed.term().offsets[0]
         low = offset + changes.unit * (self._others_low - changes.most)
         high = offset + changes.unit * (self._others_high + changes.most)
-        return Others(others.floor.max(low.lower() / divisor), high.upper(), others.worst)
+        return Others(others.least.max(low.lower() / divisor), high.upper(), others.worst)
 
     def scores(self, divisor: arb, pruning: Pruning) -> Shortlist | None:
         """Return the scores of the members, or None if the rule may need that of another candidate."""
@@ -298,7 +298,7 @@ class Contenders:
             if not most > others.ceiling:
                 return None  # the spread is not known
             tolerance_scale = least.min(most - least)
-        if least + (pruning.near - 1) * tolerance_scale < others.floor * divisor:
+        if least + (pruning.near - 1) * tolerance_scale < others.least * divisor:
             return Shortlist(self._members, scores, is_wide)
         return None
 

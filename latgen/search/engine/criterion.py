@@ -38,8 +38,8 @@ def sharpened(
     for attempt in range(_ATTEMPTS):
         with precision(BALL_BITS):
             at_zero = state.fixed_after(z).total().scale / 2
-            likely_floor = at_zero * two_to(-round(cancelled_bits) - _MOST_FURTHER_BITS)
-            radius = known.sufficient_radius(value.max(likely_floor)) / 4 ** max(0, attempt - 1)
+            likely_least = at_zero * two_to(-round(cancelled_bits) - _MOST_FURTHER_BITS)
+            radius = known.sufficient_radius(value.max(likely_least)) / 4 ** max(0, attempt - 1)
             count = max(1, known.count_for(radius * _SHARE_OF_LATER_TERMS))
             bits = max(ceil_log2(at_zero / radius) + tuning.VALUE_BITS, setting.least_bits, 1)
             if bits > limits.BITS:

@@ -23,7 +23,7 @@ from latgen.search.lattice.grid import Grid
 from latgen.search.lattice.spans import Spans
 
 # omega errs by u, which is at most 32 u times |omega| + 1/32.
-_OMEGA_FLOOR = 1 / 32
+_OMEGA_MARGIN = 1 / 32
 # This is added to each bound at each step. It covers underflow, and keeps the bounds out of the slow
 # subnormals.
 _TINY = 2**100 * UNDERFLOW
@@ -123,9 +123,9 @@ def _step_of_bounds(bounds: Array, state: Array, keep: Sparse | None, take: Spar
     kept = bounds[:old_rank]
     kept += sizes * of_keep
     taken = sizes
-    taken *= of_take + ROUNDOFF / _OMEGA_FLOOR
+    taken *= of_take + ROUNDOFF / _OMEGA_MARGIN
     taken += kept
     if keep is not None:
         bounds[:new_rank] = keep @ kept
-    rows, change = omega_take(take, taken, np.abs(omega) + _OMEGA_FLOOR)
+    rows, change = omega_take(take, taken, np.abs(omega) + _OMEGA_MARGIN)
     bounds[:new_rank][rows] += change

@@ -46,7 +46,7 @@ class TermGrowth:
         """Make the bounds hold for the terms of these forms too, which may keep more orders.
 
         The ratios of a chain hold for its own orders, so those of the chain with the most are used. The old
-        floors stay valid. Each is below the term of a chain with fewer orders, and more orders only add to
+        bounds stay valid. Each is below the term of a chain with fewer orders, and more orders only add to
         it.
         """
         has_no_ratios = forms.chain.coordinate_ratios is None

@@ -51,17 +51,24 @@ def index_cost(problem: Problem, limbs: int) -> IndexCost:
         return cost
 
     indices = threshold_set(problem)
-    cost = cost.plus(IndexCost(counting_bytes(indices)))
+    if problem.criterion == ALIASING:
+        cost = cost.plus(_aliasing_cost(problem, indices, limbs))
+    else:
+        cost = cost.plus(IndexCost(counting_bytes(indices)))
     if reconstructs_threshold_set:
         entries = indices.extent().entries
         cost = cost.plus(_reconstruction_cost(problem, indices.size, entries, _group_sizes(indices)))
-    if problem.criterion == ALIASING:
-        cost = cost.plus(IndexCost(aliasing_bytes(indices)))
-        if keys.search != KOROBOV_SEARCH:
-            cost = cost.plus(IndexCost(kept_bytes(problem.points, limbs, _aliasing_group_count(indices))))
-        # The second copy of the rows lives only while they are sorted, when the set is not being counted.
-        cost = cost.plus(IndexCost(-min(row_bytes(indices), counting_bytes(indices))))
     return cost
+
+
+def _aliasing_cost(problem: Problem, indices: IndexSet, limbs: int) -> IndexCost:
+    """Return the cost of counting the set `indices`, and of a search on E over it."""
+    # A second copy of the rows lives only while they are sorted, when the set is not being counted.
+    second_copy = row_bytes(indices)
+    lasting = aliasing_bytes(indices) - second_copy
+    if keys_of(problem).search != KOROBOV_SEARCH:
+        lasting += kept_bytes(problem.points, limbs, _aliasing_group_count(indices))
+    return IndexCost(lasting + max(second_copy, counting_bytes(indices)))
 
 
 def _listed_cost(problem: Problem, rows: tuple[tuple[int, ...], ...]) -> IndexCost:

@@ -90,26 +90,27 @@ def finest_detail(problem: Problem) -> arb:
     return two_to(-max(_UNDECIDED_BITS - cancelled_bits, _LEAST_UNDECIDED_BITS))
 
 
+def _coordinates_involved(problem: Problem, count: int) -> int:
+    """Return `count`, or d for the Korobov search, whose single choice involves all coordinates."""
+    return problem.dimension if keys_of(problem).search == KOROBOV_SEARCH else count
+
+
 def has_faint_weight(problem: Problem, count: int) -> bool:
     """Return whether one of the first `count` coordinates has a positive weight below 2^-K.
 
     Even the highest precision may not show how such a weight tells two candidates apart.
     """
-    if keys_of(problem).search == KOROBOV_SEARCH:
-        count = problem.dimension  # its single choice involves all coordinates
+    weights = weights_of(problem).given_values(_coordinates_involved(problem, count))
     least_visible = finest_detail(problem)
-    return any(0 < weight < least_visible for weight in weights_of(problem).given_values(count))
+    return any(0 < weight < least_visible for weight in weights)
 
 
 def has_faint_kernel(problem: Problem, count: int) -> bool:
     """Return whether one of the first `count` kernels has detail that the highest precision may not show."""
-    if keys_of(problem).search == KOROBOV_SEARCH:
-        count = problem.dimension
-    least_visible = finest_detail(problem)
     kernels = kernels_of(problem)
-    return any(
-        kernel.is_faint(problem.points, least_visible) for kernel in {kernels[j] for j in range(count)}
-    )
+    distinct_kernels = {kernels[j] for j in range(_coordinates_involved(problem, count))}
+    least_visible = finest_detail(problem)
+    return any(kernel.is_faint(problem.points, least_visible) for kernel in distinct_kernels)
 
 
 class Passing(NamedTuple):

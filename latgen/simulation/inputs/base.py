@@ -75,6 +75,11 @@ class Input:
         return self.distribution in (UNIFORM, LOGUNIFORM)
 
     @property
+    def gaussian(self) -> bool:
+        """Whether the standard variable is standard normal."""
+        return not self.bounded
+
+    @property
     def logarithmic(self) -> bool:
         """Whether the standard variable is linear in the logarithm of the input."""
         return self.distribution in (LOGUNIFORM, LOGNORMAL)
@@ -173,6 +178,12 @@ class Input:
         from scipy.special import ndtr
 
         return np.asarray(ndtr(self.standard(values)))
+
+    def scores(self, values: Array) -> Array:
+        """Return the normal scores: the values of a standard normal variable with the same probabilities."""
+        from scipy.special import ndtri
+
+        return np.asarray(ndtri(self.probability(values)))
 
 
 def unit_input(j: int) -> Input:

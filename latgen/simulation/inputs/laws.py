@@ -188,6 +188,10 @@ class LawInput(Input):
         return False  # even on a finite support, the standard variable is not uniform on [-1, 1]
 
     @property
+    def gaussian(self) -> bool:
+        return self.scale == SCORE
+
+    @property
     def logarithmic(self) -> bool:
         return self.scale == LOGARITHM
 
@@ -217,6 +221,9 @@ class LawInput(Input):
 
     def probability(self, values: Array) -> Array:
         return self.law.probability(values)
+
+    def scores(self, values: Array) -> Array:
+        return self.law.scores(values)
 
     def quadrature(self, degree: int) -> tuple[Array, Array]:
         """Return the nodes and weights of a composite rule in the normal score.

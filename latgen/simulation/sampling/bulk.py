@@ -54,7 +54,7 @@ def misses_bulk(problem: Problem, z: Sequence[int]) -> bool:
     if len(spread) < _FEWEST_INPUTS:
         return False
 
-    from scipy.special import chdtri, ndtri
+    from scipy.special import chdtri
 
     vector = components(problem, z)
     squared_radius = chdtri(len(spread), 0.5)
@@ -62,7 +62,7 @@ def misses_bulk(problem: Problem, z: Sequence[int]) -> bool:
     squared_lengths: Array = np.zeros(len(k))
     for j in spread:
         values = coordinate(inputs[j], j, CHEBYSHEV, k * vector[j] % n, n)
-        squared_lengths += ndtri(inputs[j].probability(values)) ** 2
+        squared_lengths += inputs[j].scores(values) ** 2
         is_inside = squared_lengths < squared_radius  # the other runs need no further inputs
         k = k[is_inside]
         squared_lengths = squared_lengths[is_inside]

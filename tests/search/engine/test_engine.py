@@ -162,7 +162,7 @@ def test_the_other_candidates_stay_between_their_floor_and_their_ceiling(monkeyp
             with ctx.workprec(640):
                 step = truth.step(z)
                 for y in set(range(1, 106)) - set(found.candidates.tolist()) if len(z) % 8 == 0 else ():
-                    assert others.floor * divisor <= step.term(y) <= others.ceiling
+                    assert others.least * divisor <= step.term(y) <= others.ceiling
         return found
 
     monkeypatch.setattr(ContenderRoute, "enclose", checked)

@@ -125,18 +125,13 @@ class OrthonormalBasis(Basis):
 
     @cached_property
     def _recurrence(self) -> Recurrence:
-        from latgen.simulation.inputs.laws import LawInput  # which loads SciPy
-
-        if self._is_in_score or not isinstance(self.input, LawInput):
+        if self._is_in_score or self.input.gaussian:
             return Recurrence.hermite(ORTHONORMAL_DEGREE)
         return Recurrence.of_rule(*self.input.quadrature(ORTHONORMAL_DEGREE), ORTHONORMAL_DEGREE)
 
     def values(self, x: Array, entries: Array) -> Array:
         if self._is_in_score:
-            from latgen.simulation.inputs.laws import LawInput
-
-            assert isinstance(self.input, LawInput)
-            variable = self.input.law.scores(x)
+            variable = self.input.scores(x)
         else:  # a rounded point may be just outside the support, where a high degree would explode
             variable = self.input.standard(np.clip(x, *self.input.support))
         return np.asarray(self._recurrence.table(variable, int(entries.max()))[entries])
