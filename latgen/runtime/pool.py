@@ -9,9 +9,11 @@ import ctypes
 import itertools
 import math
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
@@ -144,13 +146,23 @@ def open_pool(threads: int | None) -> Iterator[Pool]:
     _reuse_freed_memory()
     with ExitStack() as stack:
         if not resources.blas_is_single:
-            from threadpoolctl import threadpool_limits
-
-            stack.enter_context(threadpool_limits(1, user_api="blas"))
+            stack.enter_context(_blas_libraries(len(sys.modules)).limit(limits=1))
         pool = Pool(count)
         stack.callback(pool.close)
         stack.enter_context(watching_memory())
         yield pool
+
+
+@lru_cache(maxsize=1)
+def _blas_libraries(module_count: int) -> Any:
+    """Return threadpoolctl's controller of the BLAS libraries that are loaded.
+
+    Finding them can take longer than a small search. A new library comes with an import, so they are looked
+    for again only when `module_count`, the number of imported modules, has changed.
+    """
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas")
 
 
 def _reuse_freed_memory() -> None:

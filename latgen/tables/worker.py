@@ -10,12 +10,13 @@ differ. For that, the keys `version` and `error` must never change.
     reply     the fields of the outcome, or else `error`
 """
 
+import os
 import pickle
 import signal
 import subprocess
 from contextlib import suppress
 from dataclasses import fields
-from typing import Any
+from typing import Any, NoReturn
 
 from latgen.errors import LatgenError
 from latgen.io.output import write_bytes
@@ -62,12 +63,13 @@ def finish(process: "subprocess.Popen[bytes]", request: Message) -> Message:
     return {"error": f"its process failed: {last_line}"}
 
 
-def serve() -> None:
-    """In the child process, read a request from standard input and write the reply to standard output."""
+def serve() -> NoReturn:
+    """In the child process, answer the request on standard input through standard output, and exit."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # so that Ctrl-C ends this process without a traceback
     reply = _reply_to(lifeline.receive_task())
     with suppress(BrokenPipeError):
         write_bytes("-", pickle.dumps(reply))
+    os._exit(0)  # unloading the modules would take a fifth of a small case's time
 
 
 def _reply_to(request: Message) -> Message:

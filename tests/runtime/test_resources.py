@@ -5,7 +5,6 @@ import sys
 import threading
 
 import pytest
-import threadpoolctl
 
 import latgen
 from latgen.runtime import resources
@@ -58,12 +57,35 @@ def test_cgroups_of_version_1(machine):
         latgen.construct(latgen.parse_spec(spec))
 
 
-def test_blas_keeps_to_one_thread_and_errors_reach_the_caller():
+BLAS_THREADS = """
+import numpy, threadpoolctl
+from latgen.runtime.pool import open_pool
+
+def threads():
+    return {lib["num_threads"] for lib in threadpoolctl.threadpool_info() if lib["user_api"] == "blas"}
+
+def check():
+    with threadpoolctl.threadpool_limits(2, user_api="blas"):
+        before = threads()
+        with open_pool(2):
+            assert threads() <= {1}
+        assert threads() == before
+
+check()
+check()
+import scipy.linalg  # which brings a BLAS of its own
+check()
+"""
+
+
+def test_blas_keeps_to_one_thread_while_a_pool_is_open_even_if_it_was_loaded_late():
+    done = subprocess.run([sys.executable, "-c", BLAS_THREADS], capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+
+
+def test_tasks_run_side_by_side_and_errors_reach_the_caller():
     barrier = threading.Barrier(2, timeout=30)
     with open_pool(2) as pool:
-        assert all(
-            lib["num_threads"] == 1 for lib in threadpoolctl.threadpool_info() if lib["user_api"] == "blas"
-        )
         assert sorted(pool.map(lambda _: barrier.wait(), range(2))) == [0, 1]
         with pytest.raises(ZeroDivisionError):
             pool.map(lambda i: 1 // (i - 7), range(20))

@@ -65,7 +65,7 @@ def _aliasing_cost(problem: Problem, indices: IndexSet, limbs: int) -> IndexCost
     """Return the cost of counting the set `indices`, and of a search on E over it."""
     # A second copy of the rows lives only while they are sorted, when the set is not being counted.
     second_copy = row_bytes(indices)
-    lasting = aliasing_bytes(indices) - second_copy
+    lasting: float = aliasing_bytes(indices) - second_copy
     if keys_of(problem).search != KOROBOV_SEARCH:
         lasting += kept_bytes(problem.points, limbs, _aliasing_group_count(indices))
     return IndexCost(lasting + max(second_copy, counting_bytes(indices)))
