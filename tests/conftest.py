@@ -12,6 +12,7 @@ import pytest
 from flint import ctx
 from hypothesis import Phase, settings
 from reference import BITS
+from threadpoolctl import threadpool_limits
 
 from latgen.runtime import lifeline
 from latgen.search.parts import terms_for
@@ -59,9 +60,9 @@ def pytest_collection_modifyitems(items):
 
 
 def _leaving_no_process():
-    known = processes.descendants()
+    known_ids = processes.all_ids()
     yield
-    if strays := processes.end_strays(known, processes.GRACE_SECONDS):
+    if strays := processes.end_strays(known_ids, processes.GRACE_SECONDS):
         pytest.fail(f"these were left running, and have been killed: {strays}", pytrace=False)
 
 
@@ -93,6 +94,13 @@ def small_machine():
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("SLURM_MEM_PER_NODE", str(WORKER_MEBIBYTES))
         patch.setenv("OMP_NUM_THREADS", str(WORKER_CPUS))
+        yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def single_blas():
+    """`-n auto` gives each core a worker, and the idle threads of its BLAS would spin on the other cores."""
+    with threadpool_limits(1, user_api="blas"):
         yield
 
 

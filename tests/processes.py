@@ -1,6 +1,5 @@
 """Finding and ending the processes that the tests have started, and no others."""
 
-import os
 import time
 from contextlib import suppress
 
@@ -19,11 +18,6 @@ def is_alive(process):
 
 def descendants(pid=None):
     """The living ones of a process, by default of this one."""
-    if pid is None and hasattr(os, "waitid"):
-        try:  # this is far quicker than reading the table of processes, and reaps nothing
-            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
-        except ChildProcessError:
-            return set()
     return set(filter(is_alive, psutil.Process(pid).children(recursive=True)))
 
 
@@ -43,12 +37,22 @@ def _commands(processes):
     return found
 
 
-def end_strays(known, seconds):
-    """Kill the descendants that are not `known` and do not end by themselves. Returns their commands."""
+def all_ids():
+    """The ids of all the machine's processes. Listing them is far quicker than finding their parents."""
+    return set(psutil.pids())
+
+
+def end_strays(known_ids, seconds):
+    """Kill the descendants that are new since `known_ids` and do not end by themselves.
+
+    Returns their commands.
+    """
 
     def strays():
+        if all_ids() <= known_ids:
+            return {}
+        found = _commands(process for process in descendants() if process.pid not in known_ids).items()
         # multiprocessing keeps one tracker for the whole run, which ends with this process.
-        found = _commands(descendants() - known).items()
         return {process: text for process, text in found if "multiprocessing.resource_tracker" not in text}
 
     survivors(strays(), seconds)

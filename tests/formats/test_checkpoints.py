@@ -13,7 +13,7 @@ import time
 import tomllib
 
 import pytest
-from conftest import ROOT, SMALL_SPEC, started
+from conftest import ROOT, SMALL_SPEC, Shell, started
 
 import latgen
 from latgen.formats.checkpoints import Checkpoint
@@ -42,9 +42,17 @@ def wait_for_progress(path, beyond, process):
         time.sleep(0.005)
 
 
+@pytest.fixture(scope="module")
+def unstopped(tmp_path_factory):
+    """The vector and the report of the long search, if nothing stops it."""
+    shell = Shell(tmp_path_factory.mktemp("unstopped"))
+    shell(f"{LONG} -o z.txt --report r.toml")
+    return shell.read("z.txt"), shell.read("r.toml")
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT, signal.SIGUSR1, signal.SIGKILL])
-def test_a_stopped_search_resumes_to_the_same_bytes(shell, stop):
+def test_a_stopped_search_resumes_to_the_same_bytes(shell, unstopped, stop):
     command = f"{LONG} -o z.txt --report r.toml --checkpoint c.json"
     with shell.start(command) as process:
         wait_for_progress(shell.folder / "c.json", 1, process)
@@ -54,8 +62,7 @@ def test_a_stopped_search_resumes_to_the_same_bytes(shell, stop):
     assert "Traceback" not in errors
     assert not (shell.folder / "z.txt").exists()
     assert f"has {components_in(shell.folder / 'c.json')} of 700" in shell(command).stderr
-    shell(f"{LONG} -o whole.txt --report whole.toml")
-    assert (shell.read("z.txt"), shell.read("r.toml")) == (shell.read("whole.txt"), shell.read("whole.toml"))
+    assert (shell.read("z.txt"), shell.read("r.toml")) == unstopped
 
 
 @pytest.mark.mostly_slow(quick=1)

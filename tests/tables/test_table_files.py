@@ -244,18 +244,27 @@ EDITS = {
 }
 
 
+SMALL_TABLE = "table spec.toml -n 16,31 -o table"
+
+
+@pytest.fixture(scope="module", params=["new", "old"])
+def finished_table(request, tmp_path_factory):
+    """A folder in which SMALL_TABLE has run, either from nothing or on the results of the first release."""
+    shell = QuickShell(tmp_path_factory.mktemp(request.param))
+    shutil.copytree(STORED / "format1", shell.folder, dirs_exist_ok=True)
+    if request.param == "new":
+        shutil.rmtree(shell.folder / "table")
+    shell(SMALL_TABLE)
+    return shell.folder
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("edit", EDITS)
-@pytest.mark.parametrize("is_old", [False, True])
-def test_an_edited_record_is_computed_again(shell, edit, is_old):
-    shutil.copytree(STORED / "format1", shell.folder, dirs_exist_ok=True)
-    if not is_old:
-        shutil.rmtree(shell.folder / "table")
-    command = "table spec.toml -n 16,31 -o table"
-    shell(command)
+def test_an_edited_record_is_computed_again(shell, finished_table, edit):
+    shutil.copytree(finished_table, shell.folder, dirs_exist_ok=True)
     before = shell.read("table/summary.csv")
     edit_record(shell, "table/results/n16_d3_alpha2.5.json", EDITS[edit])
-    errors = shell(command).stderr
+    errors = shell(SMALL_TABLE).stderr
     assert "was changed or damaged" in errors
     assert "1 computed, 1 already finished" in errors
     assert shell.read("table/summary.csv") == before
