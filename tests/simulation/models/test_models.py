@@ -124,7 +124,8 @@ def test_moments_are_those_under_the_exact_distributions(monkeypatch, dense_runs
         (first + np.array([1, 1, 0, 0]) / 12) / variance, abs=1e-8
     )
     far = np.array([[1.5, 4.5, 4.0, 7.0]])  # five standard deviations out, past the limits
-    assert model(far) == pytest.approx(polynomial(far), rel=1e-7)
+    with pytest.warns(UserWarning, match="far outside the runs"):
+        assert model(far) == pytest.approx(polynomial(far), rel=1e-7)
     with pytest.raises(latgen.InputError, match=r"a = 0.5, which must be in \[1, 3\]"):
         model([0.5, 0.5, 0.5, 0.5])
 
@@ -135,7 +136,8 @@ def test_moments_are_exact_for_a_model_that_is_not_a_polynomial(space):
     problem, z = problem_and_vector(space=space, runs=30, inputs=[{"normal": [1, 2], "limits": [-3, 7]}])
     model = latgen.fit(problem, z, function=lambda x: np.abs(x[:, 0]))
     x = np.linspace(-25, 27, 100_001)
-    values = model(x)
+    with pytest.warns(UserWarning, match="far outside the runs"):
+        values = model(x)
     weights = stats.norm(1, 2).pdf(x) * (x[1] - x[0])
     assert model.mean == pytest.approx(values @ weights, rel=1e-7)
     assert model.variance == pytest.approx((values - model.mean) ** 2 @ weights, rel=1e-6)
@@ -318,6 +320,7 @@ def test_the_next_spec_finds_the_inputs_that_matter():
     assert latgen.parse_spec(spec).points == 797
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside the runs")  # the stored values are at b = 4
 @pytest.mark.parametrize(
     ("version", "name"),
     [(2, "series"), (2, "listed"), (2, "kernel"), (3, "series"), (3, "kernel"), (4, "series"), (4, "kernel")],

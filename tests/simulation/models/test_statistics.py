@@ -165,7 +165,9 @@ def test_the_estimate_holds_for_unbounded_inputs(f):
     model = latgen.fit(problem, z, function=lambda x: f(*x.T))
     x = np.random.default_rng(0).normal(0, 2, (20000, 2))
     weights = np.exp(-3 / 8 * (x**2).sum(axis=1))
-    assert 1 / 3 < model.estimated_error / np.sqrt(np.average((model(x) - f(*x.T)) ** 2, weights=weights)) < 3
+    with pytest.warns(UserWarning, match="far outside the runs"):
+        errors = model(x) - f(*x.T)
+    assert 1 / 3 < model.estimated_error / np.sqrt(np.average(errors**2, weights=weights)) < 3
 
 
 @pytest.mark.slow
