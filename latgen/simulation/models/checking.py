@@ -4,6 +4,7 @@ The checked error is the root mean square of the R misses r_i. Its square is tak
 mean square as chi^2_v / v does, with v = min(R, 3 (sum r_i^2)^2 / sum r_i^4). For normal misses v is about R,
 and it is smaller if a few misses outweigh the rest. The estimate *disagrees* if it is off by more than a
 fixed factor even at the edge of that scatter, and after allowing for noise and for the rounding of the runs.
+An estimate is called too high only if the check runs are enough to reach every tail beyond the design.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,11 +18,11 @@ from latgen.arithmetic.balls import Array
 from latgen.errors import InputError
 from latgen.phrases import listed
 from latgen.problem import inputs_of
-from latgen.simulation.models.checks import POOR_RELATIVE_ERROR, is_called_poor
+from latgen.simulation.models.checks import POOR_RELATIVE_ERROR, called_poor
 from latgen.simulation.models.model import Model
-from latgen.simulation.runs.checkruns import CheckRuns, usable_runs
+from latgen.simulation.runs.checkruns import CheckRuns, input_tolerances, usable_runs
 from latgen.simulation.runs.frames import outputs_in_order
-from latgen.simulation.runs.match.rounding import with_tolerance
+from latgen.simulation.runs.match.rounding import column_tolerances
 from latgen.simulation.sampling.arrays import number_array
 from latgen.simulation.sampling.function import CheckedFunction, Function
 
@@ -115,9 +116,12 @@ def check_on(
     require_outputs(runs, model.outputs)
     predicted = model.values_at(runs.points, threads).reshape(runs.samples.shape)
     comparison = _Comparison(model, runs, predicted, np.sqrt(np.ravel(variances)), threads)
-    warnings = [] if estimates is None else list(comparison.disagreements(np.ravel(estimates)))
-    if not warnings and not is_called_poor(model):
-        warnings = list(comparison.poor_fits())
+    warnings: list[str] = []
+    has_warning = called_poor(model)
+    if estimates is not None:
+        warnings += comparison.disagreements(np.ravel(estimates))
+        has_warning |= comparison.is_underestimated(np.ravel(estimates))
+    warnings += comparison.poor_fits(among=~has_warning)
     errors = model.layout.shaped(comparison.errors)
     return Check(errors, runs.samples, predicted, tuple(warnings))
 
@@ -150,20 +154,27 @@ class _Comparison:
         """Return for each output the mean squared miss that the printed digits of the runs may cause."""
         points = self._runs.points
         signs = np.random.default_rng(0).choice([-1, 1], points.shape)
-        steps = signs * _tolerances(points)
+        steps = signs * input_tolerances(points, self._model.problem)
         moved = self._model.values_at(points + np.clip(steps, -abs(points) / 2, abs(points) / 2), threads)
         from_inputs = np.abs(moved.reshape(self._predicted.shape) - self._predicted)
         samples = self._runs.samples
-        from_results = _tolerances(samples.real) + (_tolerances(samples.imag) if samples.imag.any() else 0)
+        from_results = column_tolerances(samples.real)
+        if samples.imag.any():
+            from_results += column_tolerances(samples.imag)
         return np.asarray(np.mean((from_inputs + from_results) ** 2, axis=0))
+
+    def is_underestimated(self, estimates: Array) -> Array:
+        """Return for each output whether its error is clearly above its estimate."""
+        return np.asarray(self._least_square > (_ALLOWED_UNDERESTIMATE * estimates) ** 2)
 
     def disagreements(self, estimates: Array) -> Iterator[str]:
         """Yield a warning for the outputs whose estimate is too low, and one where it is too high."""
-        too_low = self._least_square > (_ALLOWED_UNDERESTIMATE * estimates) ** 2
+        too_low = self.is_underestimated(estimates)
         too_high = self._most_square < (estimates / _ALLOWED_OVERESTIMATE) ** 2
         too_high &= estimates > _SMALL_ESTIMATE * self._deviations
         tails = self._model.reach.tails
-        too_high &= (len(self._predicted) * tails[tails > 0] >= _RUNS_THAT_SHOW_A_TAIL).all()
+        runs_show_every_tail = (len(self._predicted) * tails[tails > 0] >= _RUNS_THAT_SHOW_A_TAIL).all()
+        too_high &= runs_show_every_tail
         if too_low.any():
             i, statement = self._worst(too_low)
             yield f"{statement}, far above the estimate of {estimates[i]:.2e}. {self._likely_cause(i)}"
@@ -174,9 +185,12 @@ class _Comparison:
                 "at rare inputs that these runs miss, or the estimate is too cautious"
             )
 
-    def poor_fits(self) -> Iterator[str]:
-        """Yield a warning for the outputs whose error is clearly a large share of the standard deviation."""
-        is_poor = self._least_square > (POOR_RELATIVE_ERROR * self._deviations) ** 2
+    def poor_fits(self, among: Array) -> Iterator[str]:
+        """Yield a warning for the outputs whose error is clearly a large share of the standard deviation.
+
+        Only those count that the mask `among` marks.
+        """
+        is_poor = among & (self._least_square > (POOR_RELATIVE_ERROR * self._deviations) ** 2)
         if is_poor.any():
             i, statement = self._worst(is_poor)
             yield (
@@ -227,11 +241,6 @@ class _Comparison:
                 "the limits"
             )
         return _mismatch_of_results(observed.real, predicted.real) or general
-
-
-def _tolerances(table: Array) -> Array:
-    """Return how far each number may be from the one that it was printed from."""
-    return np.column_stack([with_tolerance(column, lenient=False).tolerance for column in table.T])
 
 
 def _inputs_off_their_distribution(model: Model, points: Array) -> Sequence[str]:

@@ -3,7 +3,7 @@
 Each check compares the model with the runs, or with the inputs' distributions. None needs a further run.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -32,6 +32,14 @@ _MOST_POOR_FIT_WARNINGS = 8
 
 class _PoorFitWarning(str):
     """A warning that a fit is poor. Its type lets an error that further runs have measured replace it."""
+
+    outputs: Sequence[int]  # the places of those that it names
+
+    @classmethod
+    def about(cls, outputs: Sequence[int], text: str) -> "_PoorFitWarning":
+        warning = cls(text)
+        warning.outputs = outputs
+        return warning
 
 
 def warnings_for(model: Model, runs: Samples, from_function: bool, threads: int | None) -> Iterator[str]:
@@ -69,15 +77,19 @@ def with_measured_errors(model: Model, errors: Array, variances: ArrayLike) -> t
     others = [warning for warning in model.warnings if not isinstance(warning, _PoorFitWarning)]
     measured = _in_standard_deviations(errors, np.ravel(variances))
     # A constant model has no standard deviation to measure by, so what the fit said of it stands.
-    if not np.all(variances) and is_called_poor(model):
+    if not np.all(variances) and called_poor(model).any():
         return model.warnings
     causes = _causes_of_poor_fit(from_function=True, replicated=False)
     return (*others, *_poor_fit_warnings(model, measured, np.zeros(len(measured)), causes))
 
 
-def is_called_poor(model: Model) -> bool:
-    """Return whether the model has a warning that its fit is poor."""
-    return any(isinstance(warning, _PoorFitWarning) for warning in model.warnings)
+def called_poor(model: Model) -> Array:
+    """Return for each output whether the model has a warning that its fit is poor."""
+    is_poor = np.zeros(model.outputs, bool)
+    for warning in model.warnings:
+        if isinstance(warning, _PoorFitWarning):
+            is_poor[warning.outputs] = True
+    return is_poor
 
 
 def _in_standard_deviations(errors: Array, variances: Array) -> Array:
@@ -143,11 +155,11 @@ def _poor_fit_warnings(model: Model, estimated: Array, validated: Array, causes:
                 f"misses in cross-validation by {size} its standard deviation, so its {statistics} mean "
                 "little"
             )
-        yield _PoorFitWarning(f"the model of {names[i]} {finding}. {causes}")
+        yield _PoorFitWarning.about([i], f"the model of {names[i]} {finding}. {causes}")
         causes = "The likely causes are the same"
-    others = [names[i] for i in poor[_MOST_POOR_FIT_WARNINGS:]]
+    others = poor[_MOST_POOR_FIT_WARNINGS:].tolist()
     if others:
-        yield _PoorFitWarning(f"the same holds for {listed(others)}")
+        yield _PoorFitWarning.about(others, f"the same holds for {listed([names[i] for i in others])}")
 
 
 def _shrunken_mean_warnings(model: Model, runs: Samples, sample_variances: Array) -> Iterator[str]:

@@ -34,7 +34,7 @@ from latgen.simulation.runs.interpret import (
 )
 from latgen.simulation.runs.match.locate import locate
 from latgen.simulation.runs.match.matcher import Match
-from latgen.simulation.runs.match.rounding import with_tolerance
+from latgen.simulation.runs.match.rounding import column_tolerances
 from latgen.simulation.runs.notes import notes_on_columns, warnings_on
 from latgen.simulation.runs.table.files import read_table
 from latgen.simulation.runs.table.long import Part, split_long_table
@@ -46,6 +46,13 @@ from latgen.simulation.sampling.points import (
 
 # Of the warnings about the parts of a long table, only so many are kept.
 _MOST_WARNINGS = 8
+# If rounding could have moved an input by more than this share of its interquartile range, it is taken to be
+# round by choice, as on a grid. Allowing for its rounding would excuse nearly any error of a model.
+_COARSEST_ROUNDING = 0.01
+# The relative error of such a number, which covers the rounding of doubles.
+_EXACT = 1e-14
+# Inputs that a solver has echoed, even with few digits, are within this share of their interquartile range.
+_ECHO_ERROR = 0.1
 
 
 @dataclass(frozen=True)
@@ -107,7 +114,7 @@ def usable_runs(runs: CheckRuns, problem: Problem, z: Sequence[int], name: str) 
             f"{name}: {np.sum(~is_usable)} of the {len(is_usable)} check runs failed and are left out, so "
             "the check says nothing of the inputs at which runs fail"
         )
-    is_node = _are_nodes(runs.points[is_usable], design_runs(problem, z))
+    is_node = _are_nodes(runs.points[is_usable], problem, z)
     if is_node.all():
         raise InputError(
             f"{name} holds only runs of the design, which cannot check a model that was fitted to them. Make "
@@ -119,14 +126,26 @@ def usable_runs(runs: CheckRuns, problem: Problem, z: Sequence[int], name: str) 
     return replace(runs, points=runs.points[kept], samples=runs.samples[kept], warnings=tuple(warnings))
 
 
-def _are_nodes(points: Array, design: ExpectedRuns) -> Array:
+def input_tolerances(points: Array, problem: Problem) -> Array:
+    """Return how far each input of the check runs may be from the one that it was printed from."""
+    tolerances = column_tolerances(points)
+    is_round_by_choice = tolerances > _COARSEST_ROUNDING * _interquartile_ranges(problem)
+    return np.where(is_round_by_choice, _EXACT * np.abs(points), tolerances)
+
+
+def _interquartile_ranges(problem: Problem) -> Array:
+    return np.array([np.ptp(each.quantile(np.array([0.25, 0.75]))) for each in inputs_of(problem)])
+
+
+def _are_nodes(points: Array, problem: Problem, z: Sequence[int]) -> Array:
     """Return whether each point is a node of the design, to the digits that it has."""
+    design = design_runs(problem, z)
     columns = {Coordinate(j, in_unit_cube=False): column for j, column in enumerate(points.T)}
     k = locate(columns, design, guesses=[])
-    is_node = k >= 0
-    for coordinate, column in columns.items():  # `locate` may have allowed for six digits only
-        is_node &= with_tolerance(column, lenient=False).agrees(design.values(coordinate, np.maximum(k, 0)))
-    return is_node
+    # `locate` allows for more rounding than a check should, so its nodes are compared once more.
+    nodes = np.column_stack([design.values(coordinate, np.maximum(k, 0)) for coordinate in columns])
+    agrees = np.abs(points - nodes) <= input_tolerances(points, problem)
+    return np.asarray((k >= 0) & agrees.all(axis=1))
 
 
 def _runs_in(
@@ -169,7 +188,7 @@ def _runs_in(
 
 def _with_headings_by_place(table: Table, problem: Problem) -> Table:
     """Head the columns as perhaps k, then the inputs in their order, and then results without a name."""
-    has_run_numbers = _check_run_numbers(table, 0) is not None
+    has_run_numbers = _begins_with_run_numbers(table, problem)
     headings = ["k"] if has_run_numbers else []
     input_names = [each.name for each in inputs_of(problem)]
     if table.width <= len(headings) + len(input_names):
@@ -178,9 +197,26 @@ def _with_headings_by_place(table: Table, problem: Problem) -> Table:
             "result. Check runs need their inputs beside the results, or a column headed k"
         )
     headings += input_names
-    warning = "it has no headings, so the inputs were taken to come first, in the spec's order"
+    place = "follow k" if has_run_numbers else "come first"
+    warning = f"it has no headings, so the inputs were taken to {place}, in the spec's order"
     results = [""] * (table.width - len(headings))
     return replace(table, headings=(*headings, *results), warnings=(*table.warnings, warning))
+
+
+def _begins_with_run_numbers(table: Table, problem: Problem) -> bool:
+    """Return whether the first column holds the k of check runs, and the next ones the inputs of those runs.
+
+    The first column alone does not tell, since an input may be a negative whole number too.
+    """
+    numbers = _check_run_numbers(table, 0)
+    if numbers is None or table.width <= problem.dimension:
+        return False
+    echoed = np.column_stack([table.real_column(1 + j) for j in range(problem.dimension)])
+    is_numbered = numbers > 0
+    expected = numbered_check_points(problem, numbers[is_numbered].tolist())
+    # The inputs of a failed run may be missing, and a NaN is never far off.
+    is_far_off = np.abs(echoed[is_numbered] - expected) > _ECHO_ERROR * _interquartile_ranges(problem)
+    return not is_far_off.any()
 
 
 def _check_run_numbers(table: Table, column: int) -> Array | None:

@@ -170,6 +170,49 @@ def test_disagreement_names_its_cause(model):
         assert cause in warning
 
 
+@pytest.mark.parametrize(("start", "unit"), [(0, 1), (0, 1e-6), (100_000, 1)])
+def test_round_inputs_on_a_grid_excuse_no_error(start, unit):
+    def function(x):
+        return ((x - start) / unit).prod(axis=1)
+
+    inputs = [{"uniform": [start + 0.7 * unit, start + 9.1 * unit]}] * 2
+    problem = latgen.parse_spec({"points": 127, "space": "chebyshev", "inputs": inputs})
+    model = latgen.fit(problem, (1, 35), function=function, threads=1)
+    grid = np.round(start + unit * np.mgrid[2:9, 2:9].reshape(2, -1).T, 6)
+    check = latgen.check_model(model, grid, samples=function(grid) * 1.0123456789)
+    assert len(check.observed) == 49
+    (warning,) = check.warnings
+    assert "about 1.01 times the model" in warning
+
+
+def test_a_poor_output_does_not_hide_another():
+    def function(x):
+        return np.column_stack([np.sin(2 * np.pi * x[:, 0]), np.sign(np.sin(300 * x[:, 1]))])
+
+    weights = {"type": "product", "gamma": 1}
+    problem = latgen.parse_spec({"points": 127, "dimension": 2, "alpha": 2, "weights": weights})
+    model = latgen.fit(problem, (1, 35), function=function, method="lattice", threads=1)
+    assert any("the model of y2" in warning for warning in model.warnings)
+    x = latgen.check_points(problem, 60)
+    assert latgen.check_model(model, x, samples=function(x)).warnings == ()
+    (warning,) = latgen.check_model(model, x, samples=function(x) * [2, 1]).warnings
+    assert "the error of y1 is" in warning
+
+
+@pytest.mark.parametrize("outputs", [1, 2])
+def test_a_bare_first_column_is_k_only_if_the_inputs_of_those_runs_follow(tmp_path, outputs):
+    problem = latgen.parse_spec({"points": 31, "inputs": [{"uniform": [-40, 0]}, {"uniform": [1, 3]}]})
+    results = np.random.default_rng(0).uniform(1, 3, (3, outputs))
+    chosen = np.array([[-10, 1.25], [-20, 2.5], [-30, 2.75]])
+    drawn = latgen.check_points(problem, 3).round(2)
+    for first_columns, points, place in (([], chosen, "come first"), ([[-1, -2, -3]], drawn, "follow k")):
+        np.savetxt(tmp_path / "bare.txt", np.column_stack([*first_columns, points, results]))
+        runs = latgen.read_check_runs(tmp_path / "bare.txt", problem, (1, 12))
+        assert (runs.points == points).all()
+        assert (runs.samples == results).all()
+        assert place in runs.warnings[0]
+
+
 @pytest.mark.slow
 def test_noise_is_no_disagreement():
     generator = np.random.default_rng(0)

@@ -85,6 +85,11 @@ def with_tolerance(values: Array, *, lenient: bool) -> RoundedColumn:
     return RoundedColumn(values, tolerance + _DOUBLE_ROUNDING * span)
 
 
+def column_tolerances(table: Array) -> Array:
+    """Return how far each number of a finite, real table may be from the one that it was printed from."""
+    return np.column_stack([with_tolerance(column, lenient=False).tolerance for column in table.T])
+
+
 def _last_place(values: Array, digits: int) -> Array:
     """Return the unit in the last place of each value, if it has so many significant digits."""
     exponents = np.floor(np.log10(np.maximum(np.abs(values), _SMALLEST_VALUE)))
