@@ -5,7 +5,8 @@ With r(h) = rho^(1 - |h|) in one coordinate, for a decay 0 < rho < 1, the geomet
     omega(x) = sum over h != 0 of rho^(|h| - 1) exp(2 pi i h x)
              = 2 (cos 2 pi x - rho) / (1 - 2 rho cos 2 pi x + rho^2),        omega(0) = 2 / (1 - rho).
 
-Kritzer, Pillichshammer and Wozniakowski survey such spaces in arXiv:1407.1615.
+As for every kernel, the methods give omega / omega(0). Kritzer, Pillichshammer and Wozniakowski survey such
+spaces in arXiv:1407.1615.
 """
 
 import math

@@ -157,8 +157,8 @@ def open_pool(threads: int | None) -> Iterator[Pool]:
 def _blas_libraries(module_count: int) -> Any:
     """Return threadpoolctl's controller of the BLAS libraries that are loaded.
 
-    Finding them can take longer than a small search. A new library comes with an import, so they are looked
-    for again only when `module_count`, the number of imported modules, has changed.
+    Finding them can take longer than a small search. Those that latgen calls come with an import, so they are
+    looked for again only when `module_count`, the number of imported modules, has changed.
     """
     from threadpoolctl import ThreadpoolController
 

@@ -2,8 +2,7 @@
 
 The best term of an early component can be thousands of bits below its summands, and nobody needs so small an
 error. So the rules see max(T, F) in place of a term T. The *floor* F is 2^-224 times the term on the lattice
-of one point, which is the same for all candidates and for every n. (The floors of engine/oldscores.py
-are something else: lower bounds on the terms of single candidates.)
+of one point, which is the same for all candidates and for every n.
 """
 
 from flint import arb

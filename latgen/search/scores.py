@@ -189,11 +189,11 @@ class Others(NamedTuple):
     on that ratio stays true.
 
     Attributes:
-        least: A lower bound on their terms over the divisor.
-        ceiling: An upper bound on their terms.
+        least_ratio: A lower bound on their terms over the divisor.
+        most_term: An upper bound on their terms.
         worst: A lower bound on the largest term of all candidates, over the divisor.
     """
 
-    least: arb
-    ceiling: arb
+    least_ratio: arb
+    most_term: arb
     worst: arb

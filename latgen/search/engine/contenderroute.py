@@ -25,7 +25,7 @@ from latgen.search.scores import Found, Others, Pruning, Scores, Shortlist
 if TYPE_CHECKING:
     from latgen.search.engine.contenders import Contenders
 
-_NO_OTHERS = Others(least=arb("inf"), ceiling=arb("-inf"), worst=arb(0))
+_NO_OTHERS = Others(least_ratio=arb("inf"), most_term=arb("-inf"), worst=arb(0))
 
 
 class ContenderRoute:
@@ -173,4 +173,5 @@ def _joined(others: Others, scores: Scores, places: Array, divisor: arb) -> Othe
     values = scores.values[places]
     least = scores.term(int(places[values.argmin()]))
     most = scores.term(int(places[values.argmax()]))
-    return Others(others.least.min(least.lower() / divisor), others.ceiling.max(most.upper()), others.worst)
+    least_ratio = others.least_ratio.min(least.lower() / divisor)
+    return Others(least_ratio, others.most_term.max(most.upper()), others.worst)

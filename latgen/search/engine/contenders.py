@@ -177,8 +177,8 @@ class Contenders:
         # Bounds on the sum of omega W at the anchor, for all other candidates.
         changes = self._changes()
         offset = self._fixed.term().offsets[0]
-        self._others_low = (others.least * divisor - offset) / changes.unit - changes.most
-        self._others_high = (others.ceiling - offset) / changes.unit + changes.most
+        self._others_low = (others.least_ratio * divisor - offset) / changes.unit - changes.most
+        self._others_high = (others.most_term - offset) / changes.unit + changes.most
 
     def _moment_error(self, entries: Array) -> float:
         """Return the error of a combination of moments with these coefficients."""
@@ -271,13 +271,13 @@ class Contenders:
         nearly all of the term, the bound on how far their sums can have moved gives a better one.
         """
         others = self._others
-        if not others.ceiling.is_finite():  # there are none
+        if not others.most_term.is_finite():  # there are none
             return others
         changes = self._changes()
         offset = self._fixed.term().offsets[0]
         low = offset + changes.unit * (self._others_low - changes.most)
         high = offset + changes.unit * (self._others_high + changes.most)
-        return Others(others.least.max(low.lower() / divisor), high.upper(), others.worst)
+        return Others(others.least_ratio.max(low.lower() / divisor), high.upper(), others.worst)
 
     def scores(self, divisor: arb, pruning: Pruning) -> Shortlist | None:
         """Return the scores of the members, or None if the rule may need that of another candidate."""
@@ -295,10 +295,10 @@ class Contenders:
         if not is_wide:
             most = scores.term(int(values.argmax()))
             others = self.others(divisor)
-            if not most > others.ceiling:
+            if not most > others.most_term:
                 return None  # the spread is not known
             tolerance_scale = least.min(most - least)
-        if least + (pruning.near - 1) * tolerance_scale < others.least * divisor:
+        if least + (pruning.near - 1) * tolerance_scale < others.least_ratio * divisor:
             return Shortlist(self._members, scores, is_wide)
         return None
 

@@ -63,7 +63,8 @@ def index_cost(problem: Problem, limbs: int) -> IndexCost:
 
 def _aliasing_cost(problem: Problem, indices: IndexSet, limbs: int) -> IndexCost:
     """Return the cost of counting the set `indices`, and of a search on E over it."""
-    # A second copy of the rows lives only while they are sorted, when the set is not being counted.
+    # `aliasing_bytes` counts two copies of the rows. The second lives only while they are sorted, and the set
+    # is not being counted then.
     second_copy = row_bytes(indices)
     lasting: float = aliasing_bytes(indices) - second_copy
     if keys_of(problem).search != KOROBOV_SEARCH:

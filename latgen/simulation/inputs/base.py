@@ -181,6 +181,9 @@ class Input:
 
     def scores(self, values: Array) -> Array:
         """Return the normal scores: the values of a standard normal variable with the same probabilities."""
+        if self.gaussian:
+            return self.standard(values)
+
         from scipy.special import ndtri
 
         return np.asarray(ndtri(self.probability(values)))

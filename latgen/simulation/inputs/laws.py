@@ -223,6 +223,7 @@ class LawInput(Input):
         return self.law.probability(values)
 
     def scores(self, values: Array) -> Array:
+        """Return the normal scores, which are clipped to the `reach` of the law."""
         return self.law.scores(values)
 
     def quadrature(self, degree: int) -> tuple[Array, Array]:

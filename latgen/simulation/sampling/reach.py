@@ -21,6 +21,8 @@ _FAR_SHARE = 0.1
 _FAR_DEVIATIONS = 1.0
 # A large random sample has some such values. They get a warning only if they are less likely than this.
 _UNLIKELY = 0.02
+# Each such value is tested, so the count that chance would give is raised by this factor.
+_ALLOWANCE_FOR_MANY_TESTS = 1.5
 # Less probability than this beyond the runs is rounding, or too little for any statistic.
 _NEGLIGIBLE_TAIL = 1e-12
 
@@ -111,16 +113,18 @@ class Reach:
     def _could_be_random(self, points: Array, is_far: Array) -> bool:
         """Return whether a random sample of this size could well have the values that are marked as far.
 
-        Of N values, about 2 N p lie beyond the tail probability p. That count is tested at each far value,
-        with half as much again to allow for so many tests.
+        Of N values, about 2 N p lie beyond the tail probability p. That count is tested at each far value.
         """
         from scipy.special import pdtrc
 
         columns = np.flatnonzero(is_far.any(axis=0)).tolist()
         below = np.concatenate([self.inputs[j].probability(points[is_far[:, j], j]) for j in columns])
         tails = np.sort(np.maximum(np.minimum(below, 1 - below), 0))
-        expected_counts = 3 * len(points) * len(self.tailed_inputs) * tails
-        return bool((pdtrc(np.arange(len(tails)), expected_counts) > _UNLIKELY).all())
+        value_count = len(points) * len(self.tailed_inputs)
+        expected_counts = _ALLOWANCE_FOR_MANY_TESTS * 2 * value_count * tails
+        # Entry i is the Poisson chance of at least i + 1 values as far out as the one in that place.
+        chances = pdtrc(np.arange(len(tails)), expected_counts)
+        return bool((chances > _UNLIKELY).all())
 
     def _is_far(self, j: int, values: Array) -> Array:
         each = self.inputs[j]

@@ -149,8 +149,8 @@ def test_a_narrow_spread_under_a_swamping_k_0_is_followed_too(monkeypatch):
     ("name", "criterion"),
     [("product", "approximation"), ("product", "integration"), ("pod", "approximation")],
 )
-def test_the_other_candidates_stay_between_their_floor_and_their_ceiling(monkeypatch, name, criterion):
-    """K = 0 is nearly all of each term here, so that old scores alone would give no useful floor."""
+def test_the_other_candidates_stay_within_their_bounds(monkeypatch, name, criterion):
+    """K = 0 is nearly all of each term here, so that old scores alone would give no useful bound."""
     problem = problem_of(name, 211, "8 * 0.8^j", 2, 200, criterion)
     truth, enclose, served = Terms(problem, {}, Lattice(211)), ContenderRoute.enclose, []
 
@@ -162,7 +162,7 @@ def test_the_other_candidates_stay_between_their_floor_and_their_ceiling(monkeyp
             with ctx.workprec(640):
                 step = truth.step(z)
                 for y in set(range(1, 106)) - set(found.candidates.tolist()) if len(z) % 8 == 0 else ():
-                    assert others.least * divisor <= step.term(y) <= others.ceiling
+                    assert others.least_ratio * divisor <= step.term(y) <= others.most_term
         return found
 
     monkeypatch.setattr(ContenderRoute, "enclose", checked)

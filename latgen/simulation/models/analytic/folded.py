@@ -129,7 +129,7 @@ def fit_folded(
 
     observed = runs.columns + runs.offset
     # Generalised cross-validation: a run's misfit over the mean share of itself that a misfit keeps.
-    left_out = aliasing.to_runs(solution.misfit[:, :width]) / aliasing.scales[:, None] / solution.freedom
+    left_out = aliasing.to_runs(solution.misfit[:, :width]) / aliasing.scales[:, None] / solution.misfit_share
     predicted = observed - left_out * magnitudes
     validation = CrossValidation(
         np.arange(aliasing.size), runs.outputs.joined(observed), runs.outputs.joined(predicted)

@@ -81,7 +81,7 @@ def cheapest_magnitudes(problem: Problem, room: int, room_by_order: Array, highe
             has_grown = (kept >= len(indices)).any()
             indices = candidates[kept]
             if not has_grown:
-                break
+                break  # a larger digit costs more, so it would not get in either
     return CostedTerms(indices.terms.packed(), indices.costs)
 
 
@@ -151,7 +151,8 @@ def _moved_along(
     next_out = _raised(outwards.terms, j, 1)
     starts = CostedTerms(next_out, outwards.costs + step_cost)
     starts = starts[~np.isin(next_out.magnitudes().keys, indices.terms.magnitudes().keys)]
-    # A larger support may have no weight at all. So a start that has only now gained j is the last resort.
+    # A larger support may have no weight at all. So a start that has only now gained j is the last resort:
+    # its surcharge exceeds the cost of any way from another start.
     surcharges = np.where(_entries_at(starts.terms, j) == 1, np.ptp(starts.costs) + n * step_cost + 1, 0)
     costs, sources, moves = _cheapest_ways(
         starts.terms.residues(z, n), starts.costs + surcharges, z[j], step_cost + TIE_BREAK, n

@@ -2,9 +2,9 @@
 
 The DFT of the samples is taken to be random, with the variance
 
-    E |Y_m|^2 = scale * (sum of 1 / r(h) over the class m) + floor,
+    E |Y_m|^2 = scale * (sum of 1 / r(h) over the class m) + background,
 
-where the floor stands for noise and for all the indices that are not listed. The parameters maximise the
+where the background stands for noise and for all the indices that are not listed. The parameters maximise the
 likelihood of the observed |Y_m|^2, times a prior that speaks for the coordinates that the runs cannot see:
 
 - log gamma_j lies near a straight line in log j, whose level and slope are fitted too.
@@ -77,7 +77,7 @@ class _Parameters(NamedTuple):
     """What is fitted. All are logarithms."""
 
     scale: float
-    floor: float
+    background: float
     level: float  # of the line for log gamma_j, at j = 1
     slope: float
     offset: float  # of log rho_j from log gamma_j
@@ -86,9 +86,9 @@ class _Parameters(NamedTuple):
 
     @classmethod
     def of(cls, vector: Array) -> "_Parameters":
-        scale, floor, level, slope, offset = vector[:5]
+        scale, background, level, slope, offset = vector[:5]
         gamma_deviations, rho_deviations = np.split(vector[5:], 2)
-        return cls(scale, floor, level, slope, offset, gamma_deviations, rho_deviations)
+        return cls(scale, background, level, slope, offset, gamma_deviations, rho_deviations)
 
     def vector(self) -> Array:
         return np.hstack(self)
@@ -159,8 +159,8 @@ class _Posterior:
         p = _Parameters.of(vector)
         log_variances = p.scale + self._exponents @ np.append(p.log_gamma, p.log_rho)
         variances = np.exp(np.minimum(log_variances, _LOG_RANGE))
-        floor = math.exp(np.clip(p.floor, -_LOG_RANGE, _LOG_RANGE))
-        expected = np.bincount(self._rows, variances, len(self._energies)) + floor
+        background = math.exp(np.clip(p.background, -_LOG_RANGE, _LOG_RANGE))
+        expected = np.bincount(self._rows, variances, len(self._energies)) + background
         ratios = self._energies / expected
         misfit = (np.log(expected) + (_FREEDOM + 1) * np.log1p(ratios / _FREEDOM)).sum()
 
@@ -175,7 +175,7 @@ class _Posterior:
         trend_penalty = (p.level**2 + p.slope**2) / _TREND_SCATTER**2 + p.offset**2 / _OFFSET_SCATTER**2
         gradient = _Parameters(
             scale=by_term.sum(),
-            floor=by_expected.sum() * floor,
+            background=by_expected.sum() * background,
             level=by_gamma.sum() + p.level / _TREND_SCATTER**2,
             slope=by_gamma @ _log_positions(by_gamma) + p.slope / _TREND_SCATTER**2,
             offset=by_rho.sum() + p.offset / _OFFSET_SCATTER**2,
@@ -203,7 +203,7 @@ def _starts(n: int, z: tuple[int, ...], energies: Array) -> list[_Parameters]:
     zeros = np.zeros(len(z))
     flat = _Parameters(
         scale=0.0,
-        floor=math.log(np.median(energies)),
+        background=math.log(np.median(energies)),
         level=math.log(_FIRST_GAMMA),
         slope=0.0,
         offset=0.0,

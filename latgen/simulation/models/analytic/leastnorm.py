@@ -73,14 +73,14 @@ class Solution(NamedTuple):
 
     coefficients: Array  # (terms, columns)
     misfit: Array  # (rows, columns): y - A c after the last stage, before the closing interpolation
-    freedom: float  # the mean share of a row's own value that is left in its misfit
+    misfit_share: float  # the mean share of a row's own value that is left in its misfit
 
 
 def _direct_inverse(matrix: Any, weights: Array, noise: float, tolerance: float) -> Inverse:
     gram = (matrix.T @ matrix.multiply(weights[:, None])).toarray(order="F")
     gram[np.diag_indices_from(gram)] += noise
     factor = cho_factor(gram, overwrite_a=True, check_finite=False)
-    return lambda rows: np.asarray(cho_solve(factor, rows, check_finite=False))
+    return lambda right_sides: np.asarray(cho_solve(factor, right_sides, check_finite=False))
 
 
 def _iterative_inverse(matrix: Any, weights: Array, noise: float, tolerance: float) -> Inverse:
@@ -88,14 +88,18 @@ def _iterative_inverse(matrix: Any, weights: Array, noise: float, tolerance: flo
     transposed = scaled.T
     diagonal = (scaled.power(2).sum(axis=0) + noise)[:, None]
 
-    def solve(rows: Array) -> Array:
+    def solve(right_sides: Array) -> Array:
         return conjugate_gradients(
-            lambda x: transposed @ (scaled @ x) + noise * x, rows, diagonal, _MOST_ITERATIONS, tolerance
+            lambda x: transposed @ (scaled @ x) + noise * x,
+            right_sides,
+            diagonal,
+            _MOST_ITERATIONS,
+            tolerance,
         )
 
-    def solve_in_blocks(rows: Array) -> Array:
-        block_count = math.ceil(rows.shape[1] / _COLUMNS_PER_ITERATION)
-        return np.hstack([solve(block.copy()) for block in np.array_split(rows, block_count, axis=1)])
+    def solve_in_blocks(right_sides: Array) -> Array:
+        block_count = math.ceil(right_sides.shape[1] / _COLUMNS_PER_ITERATION)
+        return np.hstack([solve(block.copy()) for block in np.array_split(right_sides, block_count, axis=1)])
 
     return solve_in_blocks
 
@@ -122,22 +126,22 @@ def _squeezed(costs: Array) -> Array:
     return np.asarray(relative)
 
 
-def least_norm(matrix: Any, costs: Array, rows: Array) -> Solution:
-    """Return the coefficients of least norm for each column of `rows`.
+def least_norm(matrix: Any, costs: Array, right_sides: Array) -> Solution:
+    """Return the coefficients of least norm for each column of `right_sides`.
 
     Args:
         matrix: A^T, as a CSR array of shape (terms, rows).
         costs: -log v_i for each term. A term with the cost -inf is free.
-        rows: The columns y, each of a size of about 1 or less.
+        right_sides: The columns y, each of a size of about 1 or less.
     """
-    row_count = len(rows)
-    strategy = _strategy_for(*rows.shape)
+    row_count = len(right_sides)
+    strategy = _strategy_for(*right_sides.shape)
     costs = _squeezed(costs)
     balance = max(0.0, np.sort(costs)[min(row_count, len(costs)) - 1])
     last_level = balance + strategy.overshoot
     stage_count = 1 + max(0, math.ceil((last_level - strategy.log_cap) / strategy.stride))
 
-    coefficients = np.zeros((len(costs), rows.shape[1]))
+    coefficients = np.zeros((len(costs), right_sides.shape[1]))
     for level in last_level - strategy.stride * np.arange(stage_count)[::-1]:
         active = np.flatnonzero(costs < level + _HIDDEN)
         part = matrix[active]
@@ -145,20 +149,20 @@ def least_norm(matrix: Any, costs: Array, rows: Array) -> Solution:
         weights = np.exp(np.minimum(log_variances, strategy.log_cap))
         held = coefficients[active] * -np.expm1(np.minimum(strategy.log_cap - log_variances, 0))[:, None]
         inverse = strategy.invert(part, weights, 1.0, _STAGE_TOLERANCE)
-        misfit = inverse(rows - part.T @ held)
+        misfit = inverse(right_sides - part.T @ held)
         coefficients[active] = held + weights[:, None] * (part @ misfit)
-    freedom = _mean_diagonal(inverse, row_count)
+    misfit_share = _mean_diagonal(inverse, row_count)
 
     closing_weights = np.exp(np.clip(balance - costs, -_CLOSING_RANGE, 0))
     inverse = strategy.invert(matrix, closing_weights, _CLOSING_NOISE, _CLOSING_TOLERANCE)
     for _ in range(_CLOSING_ROUNDS):
-        remainder = rows - matrix.T @ coefficients
+        remainder = right_sides - matrix.T @ coefficients
         unfinished = np.linalg.norm(remainder, axis=0) > _CLOSED
         if unfinished.any():
             coefficients[:, unfinished] += closing_weights[:, None] * (
                 matrix @ inverse(remainder[:, unfinished])
             )
-    return Solution(coefficients, misfit, freedom)
+    return Solution(coefficients, misfit, misfit_share)
 
 
 def _mean_diagonal(inverse: Inverse, size: int) -> float:
