@@ -2,10 +2,12 @@
 
     python benchmarks/analytic_models.py estimates
     python benchmarks/analytic_models.py weights
+    python benchmarks/analytic_models.py gaps
 
 The first compares the estimated error with the true one, and counts the warnings of roughness. The second
 fits gamma_j and rho_j to a first design, and divides the next design's error by that with the known sizes b_j
-of the modes. Each takes a few minutes.
+of the modes. The third does that for functions that lack many coefficients, and divides by the error of a
+plain guess. Each takes a few minutes.
 """
 
 import os
@@ -41,9 +43,23 @@ KINKED = {
     "one kink": lambda y, b: np.exp(y @ b) * np.abs(y[:, 0] + 0.4),
     "clipped": lambda y, b: np.clip(np.exp(y @ b), 0.8, 1.2),
 }
+# Functions that lack many of the coefficients that product weights expect, each with its dimension.
+WITH_GAPS = {
+    "Gaussian bump": (5, lambda y: np.exp(-(y**2) @ [0.8, 0.6, 0.3, 0.1, 0.05])),
+    "product peak": (4, lambda y: np.prod(1 / (1 + y**2 * [0.9, 0.4, 0.2, 0.1]), axis=1)),
+    "length": (6, lambda y: np.sqrt(3 + y**2 @ [1, 0.5, 0.3, 0.1, 0.1, 0.02])),
+    "Rosenbrock": (4, lambda y: (10 * (y[:, 1:] - y[:, :-1] ** 2) ** 2 + (1 - y[:, :-1]) ** 2).sum(axis=1)),
+    "pairs": (6, lambda y: np.exp(y[:, 0] * y[:, 1]) + np.sin(y[:, 2] * y[:, 3]) + y[:, 4] * y[:, 5] / 5),
+    "last is even": (8, lambda y: np.cosh(y[:, 7]) / (2 + y[:, :7] @ mode_sizes(7, 2))),
+    "sum of waves": (10, lambda y: np.cos(y * np.linspace(2, 0.2, 10)).sum(axis=1)),
+    "odd": (3, lambda y: np.sinh(y[:, 0]) * np.sin(2 * y[:, 1]) + y[:, 2] ** 3),
+    "two matter": (15, lambda y: np.log(3 + y[:, 4] ** 2 + y[:, 4] * y[:, 11])),
+    "wave": (5, lambda y: np.cos(y @ [2, 1, 0.5, 0.25, 0.1])),
+}
 SPACES = ("korobov", "chebyshev")
 # The dimension, the power with which b_j falls, and the numbers of points.
 SIZES = ((1, 2, (23, 101)), (3, 2, (211, 1511)), (10, 2, (307, 2503)), (40, 3, (307, 1511)))
+GUESS = {"decay": 0.25, "weights": {"type": "product", "gamma": "0.5 / d"}}
 FIRST_POINTS = 257
 NEXT_POINTS = 1009
 TEST_POINTS = 2000
@@ -71,7 +87,7 @@ def known_keys(b: np.ndarray) -> dict[str, Any]:
 
 
 def guessed_keys(b: np.ndarray) -> dict[str, Any]:
-    return {"decay": 0.25, "weights": {"type": "product", "gamma": "0.5 / d"}}
+    return GUESS
 
 
 def fitted(space: str, n: int, d: int, keys: dict[str, Any], f: Function) -> latgen.Model:
@@ -120,18 +136,32 @@ def weight_cases() -> Iterator[tuple[str, str, np.ndarray, Function]]:
         yield f"PDE, theta = {theta}", "korobov", c / np.sqrt(6) * np.arange(1, 101) ** -theta, solve
 
 
+def learned_keys(space: str, d: int, f: Function) -> dict[str, Any]:
+    first = fitted(space, FIRST_POINTS, d, GUESS, f)
+    spec = parse_toml(latgen.next_spec(first), "the next spec")
+    return {key: spec[key] for key in ("decay", "weights")}
+
+
+def next_error(space: str, d: int, keys: dict[str, Any], f: Function) -> float:
+    return float(np.sqrt(np.mean(true_errors(fitted(space, NEXT_POINTS, d, keys, f), f) ** 2)))
+
+
 def weights() -> None:
     print(f"{'function':28} {'space':10} known error  fitted / known")
     for name, space, b, f in weight_cases():
-        first = fitted(space, FIRST_POINTS, len(b), guessed_keys(b), f)
-        spec = parse_toml(latgen.next_spec(first), "the next spec")
-        fitted_keys = {key: spec[key] for key in ("decay", "weights")}
-        known, learned = (
-            np.sqrt(np.mean(true_errors(fitted(space, NEXT_POINTS, len(b), keys, f), f) ** 2))
-            for keys in (known_keys(b), fitted_keys)
-        )
+        known = next_error(space, len(b), known_keys(b), f)
+        learned = next_error(space, len(b), learned_keys(space, len(b), f), f)
         print(f"{name:28} {space:10} {known:11.2e} {learned / known:15.2f}", flush=True)
 
 
+def gaps() -> None:
+    print(f"{'function':28} {'space':10} guess error  fitted / guess")
+    for space, (name, (d, function)) in product(SPACES, WITH_GAPS.items()):
+        f = on_cube(space, [lambda y, b, function=function: function(y)], np.ones(d))
+        guessed = next_error(space, d, GUESS, f)
+        learned = next_error(space, d, learned_keys(space, d, f), f)
+        print(f"{name:28} {space:10} {guessed:11.2e} {learned / guessed:15.2g}", flush=True)
+
+
 if __name__ == "__main__":
-    {"estimates": estimates, "weights": weights}[sys.argv[1]]()
+    {"estimates": estimates, "weights": weights, "gaps": gaps}[sys.argv[1]]()

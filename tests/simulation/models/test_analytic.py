@@ -14,6 +14,9 @@ from latgen.arithmetic.balls import log, precision
 from latgen.problem import decay_of, weights_of
 from latgen.simulation.models.analytic import folded, leastnorm
 from latgen.simulation.models.analytic.indices import cheapest_magnitudes
+from latgen.simulation.models.analytic.matching import matched_decay
+from latgen.simulation.models.analytic.pilot import Pilot
+from latgen.simulation.models.multiindices import Terms
 
 SPACES = ["korobov", "chebyshev", "cosine"]
 
@@ -223,6 +226,36 @@ def test_the_fitted_spec_is_as_good_as_the_known_sizes(space):
     del spec["runs"]
     error = true_error(fitted(latgen.parse_spec(spec), f), f)
     assert error < 2 * true_error(fitted(known_sizes(509, 10, space), f), f)
+
+
+@pytest.mark.mostly_slow(quick=1)
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda y: y[:, 0] + y[:, 1] ** 2 + y[:, 2] * y[:, 3],
+        lambda y: np.exp(-(y**2) @ [1, 0.3, 0.1, 0.01]),
+        lambda y: np.exp(y[:, :3] @ [0.5, 0.1, 0.05]) * np.cos(y[:, 3]),
+    ],
+    ids=["only in a product", "even in all", "even in the last"],
+)
+def test_the_fitted_spec_beats_the_guess_for_a_function_that_lacks_many_coefficients(function):
+    def f(x):
+        return function(2 * x - 1)
+
+    first = fitted(problem_of(199, 4, 0.25, product(0.125), "chebyshev"), f)
+    spec = tomllib.loads(latgen.next_spec(first, runs=399))
+    guess = problem_of(797, 4, 0.25, product(0.125), "chebyshev")
+    assert true_error(fitted(latgen.parse_spec(spec), f), f) < true_error(fitted(guess, f), f) / 2
+
+
+def test_matching_recovers_the_parameters_of_exact_product_energies():
+    gamma = np.array([0.3, 0.02])
+    rho = np.array([0.1, 0.05])
+    rows = np.array(list(np.ndindex(60, 60)))[1:]
+    energies = np.where(rows > 0, 2 * gamma * rho ** (rows - 1.0), 1).prod(axis=1)
+    matched = matched_decay(Pilot(Terms.from_rows(rows), energies, squared_error=1e-100, runs=1), 2)
+    assert matched.gamma == pytest.approx(gamma, rel=1e-6)
+    assert matched.rho == pytest.approx(rho, rel=1e-6)
 
 
 def test_a_coordinate_that_the_runs_do_not_show_keeps_a_weight():

@@ -14,5 +14,9 @@ The *cost* of h is log r(h). Only costs are held, since r(h) may lie far outside
     leastnorm   the solver for the latter
     bands       the estimate of an interpolant's error
     roughness   the warning that a function is not as smooth as its spec says
-    learn       gamma_j and rho_j, fitted to the runs of a first design
+    learn       gamma_j and rho_j, fitted to the runs of a first design, by one of the next two
+    likelihood  the fit to the DFT of the runs
+    matching    the fit to the terms of the pilot
+    pilot       a least-squares fit, which shows the indices that a function has
+    parameters  the record of gamma_j and rho_j, and their ranges
 """
