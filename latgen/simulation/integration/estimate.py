@@ -26,7 +26,7 @@ from latgen.simulation.integration.budget import overspending_warnings
 from latgen.simulation.integration.diagnostics import interval_warnings, unmet_tolerance_warning
 from latgen.simulation.integration.means import ShiftMeans, student_quantile
 from latgen.simulation.integration.tolerance import STOPPING_CONFIDENCE, Tolerance, embedded_stages
-from latgen.simulation.runs.frames import results_of_design
+from latgen.simulation.runs.frames import results_of_design, with_outputs_in_order
 from latgen.simulation.sampling.arrays import number_array, require_finite
 from latgen.simulation.sampling.function import CheckedFunction, Function
 from latgen.simulation.sampling.outputs import Names, Outputs
@@ -130,7 +130,8 @@ def integrate(
     if values is not None:
         _add_samples(values, lattices, means)
     elif function is not None:
-        _run_function(CheckedFunction(function), lattices, target, means)
+        ordered_function = with_outputs_in_order(function, output_names, may_rename=True)
+        _run_function(CheckedFunction(ordered_function), lattices, target, means)
     return _integral(means, lattices, target, output_names)
 
 

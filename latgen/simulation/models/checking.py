@@ -5,9 +5,12 @@ mean square as chi^2_v / v does, with v = min(R, 3 (sum r_i^2)^2 / sum r_i^4). F
 and it is smaller if a few misses outweigh the rest. The estimate *disagrees* if it is off by more than a
 fixed factor even at the edge of that scatter, and after allowing for noise and for the rounding of the runs.
 An estimate is called too high only if the check runs are enough to reach every tail beyond the design.
+
+Only rounding to six digits or more is allowed for. Shorter numbers may be exact, as on a grid, so they excuse
+no error. The warning names them as the cause if their rounding could explain it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,8 +24,8 @@ from latgen.problem import inputs_of
 from latgen.simulation.models.checks import POOR_RELATIVE_ERROR, called_poor
 from latgen.simulation.models.model import Model
 from latgen.simulation.runs.checkruns import CheckRuns, input_tolerances, usable_runs
-from latgen.simulation.runs.frames import outputs_in_order
-from latgen.simulation.runs.match.rounding import column_tolerances
+from latgen.simulation.runs.frames import outputs_in_order, with_outputs_in_order
+from latgen.simulation.runs.match.rounding import column_tolerances, face_value_tolerances
 from latgen.simulation.sampling.arrays import number_array
 from latgen.simulation.sampling.function import CheckedFunction, Function
 
@@ -43,6 +46,8 @@ _RUNS_THAT_SHOW_A_TAIL = 5
 _FEWEST_RUNS_FOR_CAUSE = 5
 # A cause is named if it explains this share of the squared misses.
 _EXPLAINED_SHARE = 0.9
+# The effect of rounding is itself estimated, from one random move of each run, and may be low by this factor.
+_ROUNDING_MARGIN = 2
 # Results with less than this correlation to the model's values have little to do with them.
 _LEAST_CORRELATION = 0.5
 
@@ -91,7 +96,7 @@ def check_model(
         values = number_array(outputs_in_order(samples, model.layout.given_names, name), name)
     else:
         name = "the function's result"
-        values = CheckedFunction(function)(rows)
+        values = CheckedFunction(with_outputs_in_order(function, model.layout.given_names))(rows)
     if len(values) != len(rows) or not len(rows):
         raise InputError(f"{name} has {len(values)} rows for {len(rows)} points. Give one for each check run")
     runs = usable_runs(CheckRuns(rows, values.reshape(len(rows), -1)), model.problem, model.z, name)
@@ -138,6 +143,7 @@ class _Comparison:
         self._runs = runs
         self._predicted = predicted
         self._deviations = deviations
+        self._threads = threads
         self._squares = np.abs(runs.samples - predicted) ** 2
         self.errors = np.sqrt(self._squares.mean(axis=0))
         self._noise = np.zeros(model.outputs) if model.noise is None else np.ravel(model.noise_variance)
@@ -146,21 +152,25 @@ class _Comparison:
         freedom = 3 / np.maximum((shares**2).sum(axis=0), 3 / len(predicted))
         chance = _FALSE_ALARM / model.outputs
         # The range of the true mean square of the misses, less what noise and rounding may add to it.
-        rounding = self._rounding(threads) + (_NEGLIGIBLE_ERROR * deviations) ** 2
+        rounding = self._rounding(input_tolerances(runs.points, model.problem), column_tolerances)
+        rounding += (_NEGLIGIBLE_ERROR * deviations) ** 2
         self._least_square = self.errors**2 * freedom / chdtri(freedom, chance) - self._noise - rounding
         self._most_square = self.errors**2 * freedom / chdtri(freedom, 1 - chance) + self._noise
 
-    def _rounding(self, threads: int | None) -> Array:
-        """Return for each output the mean squared miss that the printed digits of the runs may cause."""
+    def _rounding(self, of_inputs: Array, tolerances_of: Callable[[Array], Array]) -> Array:
+        """Return for each output the mean squared miss that the printed digits of the runs may cause.
+
+        `of_inputs` has the tolerance of each input, and `tolerances_of` gives those of a table of results.
+        """
         points = self._runs.points
         signs = np.random.default_rng(0).choice([-1, 1], points.shape)
-        steps = signs * input_tolerances(points, self._model.problem)
-        moved = self._model.values_at(points + np.clip(steps, -abs(points) / 2, abs(points) / 2), threads)
+        steps = np.clip(signs * of_inputs, -abs(points) / 2, abs(points) / 2)
+        moved = self._model.values_at(points + steps, self._threads)
         from_inputs = np.abs(moved.reshape(self._predicted.shape) - self._predicted)
         samples = self._runs.samples
-        from_results = column_tolerances(samples.real)
+        from_results = tolerances_of(samples.real)
         if samples.imag.any():
-            from_results += column_tolerances(samples.imag)
+            from_results += tolerances_of(samples.imag)
         return np.asarray(np.mean((from_inputs + from_results) ** 2, axis=0))
 
     def is_underestimated(self, estimates: Array) -> Array:
@@ -212,14 +222,28 @@ class _Comparison:
         )
 
     def _likely_cause(self, i: int) -> str:
-        """Return a sentence on why output i misses so far, going by the pattern of the misses."""
+        """Return a sentence or two on why output i misses so far."""
+        pattern = self._cause_by_pattern(i)
+        rounding = self._rounding(face_value_tolerances(self._runs.points), face_value_tolerances)
+        if self.errors[i] ** 2 > _ROUNDING_MARGIN * rounding[i] + self._noise[i]:
+            return (
+                pattern
+                or "Likely causes: too few runs for so rough a function, or none where the inputs mostly lie"
+            )
+        digits = (
+            "The inputs or results of the check runs have so few digits that their rounding could explain "
+            "this. Write them with more. If they are exact, the error is real"
+        )
+        return f"{digits}. {pattern}" if pattern else digits
+
+    def _cause_by_pattern(self, i: int) -> str | None:
+        """Return a sentence on why output i misses so far, if the pattern of the misses shows a cause."""
         points = self._runs.points
         observed = self._runs.samples[:, i]
         predicted = self._predicted[:, i]
         shares = self._squares[:, i] / self._squares[:, i].sum()
-        general = "Likely causes: too few runs for so rough a function, or none where the inputs mostly lie"
         if len(points) < _FEWEST_RUNS_FOR_CAUSE:
-            return general
+            return None
         strays = _inputs_off_their_distribution(self._model, points)
         if strays:
             return (
@@ -240,7 +264,7 @@ class _Comparison:
                 f"{self._model.reach.in_deviations()}. Spend more runs, or in the Chebyshev space widen "
                 "the limits"
             )
-        return _mismatch_of_results(observed.real, predicted.real) or general
+        return _mismatch_of_results(observed.real, predicted.real)
 
 
 def _inputs_off_their_distribution(model: Model, points: Array) -> Sequence[str]:

@@ -17,6 +17,8 @@ from latgen.problem import Problem, inputs_of
 from latgen.simulation.runs import vocabulary
 from latgen.simulation.runs.columns.names import inputs_by_heading
 from latgen.simulation.runs.table.record import Table
+from latgen.simulation.sampling.function import Function
+from latgen.simulation.sampling.outputs import Names
 
 # What numpy and polars call columns that have no names: a prefix, and a count from this start.
 _DEFAULT_LABELS = (("f", 0), ("column_", 0), ("column_", 1))
@@ -138,6 +140,24 @@ def outputs_in_order(samples: Any, output_names: Sequence[str], name: str) -> An
     if not output_names or frame.names == list(output_names):
         return frame.array(range(len(frame.labels)), name)
     return _in_order(frame, output_names, True, name)
+
+
+def with_outputs_in_order(function: Function, output_names: Names, *, may_rename: bool = False) -> Function:
+    """Return a function that applies `outputs_in_order` to each result of `function`.
+
+    With `may_rename`, a result that lacks some of the `output_names` stays in its own order.
+    """
+    name = "the function's result"
+    if not isinstance(output_names, Sequence):
+        return function
+
+    def ordered(points: Array) -> Any:
+        result = function(points)
+        frame = _frame_of(result, name)
+        is_renamed = may_rename and frame is not None and not set(output_names) <= set(frame.names)
+        return result if is_renamed else outputs_in_order(result, output_names, name)
+
+    return ordered
 
 
 def results_of_design(samples: Any, problem: Problem, output_names: Any = None) -> tuple[Any, Any]:

@@ -185,6 +185,26 @@ def test_round_inputs_on_a_grid_excuse_no_error(start, unit):
     assert "about 1.01 times the model" in warning
 
 
+@pytest.mark.parametrize(
+    ("of_inputs", "of_results"), [(".3f", ""), ("", ".3f"), (".3f", ".3f"), (".2g", ".3g")]
+)
+def test_few_digits_are_named_as_the_cause(model, of_inputs, of_results):
+    printed = np.vectorize(lambda value, form: float(format(value, form)))
+    x = latgen.check_points(model.problem, 30)
+    points = printed(x, of_inputs)
+    (warning,) = latgen.check_model(model, points, samples=printed(beam(x), of_results)).warnings
+    assert "so few digits" in warning and "too few runs" not in warning
+    (warning,) = latgen.check_model(model, points, samples=printed(1.2 * beam(x), of_results)).warnings
+    assert "digits" not in warning
+
+
+def test_a_grid_of_halves_is_not_blamed_for_its_digits(model):
+    grid = np.mgrid[8:12:0.5, 1.5:3:0.5].reshape(2, -1).T
+    samples = beam(grid) + 0.01 * np.sin(np.arange(len(grid)))[:, None]
+    (warning,) = latgen.check_model(model, grid, samples=samples).warnings
+    assert "digits" not in warning
+
+
 def test_a_poor_output_does_not_hide_another():
     def function(x):
         return np.column_stack([np.sin(2 * np.pi * x[:, 0]), np.sign(np.sin(300 * x[:, 1]))])
@@ -275,6 +295,19 @@ def test_named_samples_are_matched_by_name(model):
     x = latgen.check_points(model.problem, 5)
     sag, gap = beam(x).T
     assert latgen.check_model(model, x, samples={"gap": gap, "sag": sag}).checked_error < 1e-4
+
+
+def test_named_results_of_a_function_are_matched_by_name(model):
+    def reordered(x):
+        sag, gap = beam(x).T
+        return Frame({"gap": gap, "sag": sag})
+
+    x = latgen.check_points(model.problem, 5)
+    assert latgen.check_model(model, x, function=reordered).checked_error < 1e-4
+    with pytest.raises(latgen.InputError, match="the function's result has no column 'gap'"):
+        latgen.check_model(model, x, function=lambda x: Frame({"sag": x[:, 0], "other": x[:, 1]}))
+    integral = latgen.integrate(model.problem, model.z, function=reordered, output_names=["sag", "gap"])
+    assert integral.mean == pytest.approx([10 * 13 / 3, 8], rel=0.02)
 
 
 def test_outputs_named_like_the_defaults_of_numpy_keep_their_names(model):

@@ -90,15 +90,38 @@ def column_tolerances(table: Array) -> Array:
     return np.column_stack([with_tolerance(column, lenient=False).tolerance for column in table.T])
 
 
+def face_value_tolerances(table: Array) -> Array:
+    """Return the same as `column_tolerances`, but for the digits that each column shows, however few.
+
+    A column counts as exact if it is plainly round by choice: if it has whole numbers with one significant
+    digit, or else halves or quarters.
+
+    >>> face_value_tolerances(np.array([[0.143, 0.5, 0], [12.286, 2.0, 1]]))[0].round(5).tolist()
+    [0.00051, 0.0, 0.0]
+    """
+    return np.column_stack([_face_value_tolerance(column) for column in table.T])
+
+
+def _face_value_tolerance(values: Array) -> Array:
+    values = np.clip(values, -_LARGEST_VALUE, _LARGEST_VALUE)
+    digits = _significant_digits(values, fewest=1)
+    decimals = _decimals(values, fewest=0)
+    is_round_by_choice = digits == 1 if decimals == 0 else (values % 0.25 == 0).all()
+    if is_round_by_choice:
+        return np.zeros(len(values))
+    last_decimal = 0.0 if decimals is None else 10.0**-decimals
+    return np.asarray(_HALF_UNIT * np.maximum(_last_place(values, digits), last_decimal))
+
+
 def _last_place(values: Array, digits: int) -> Array:
     """Return the unit in the last place of each value, if it has so many significant digits."""
     exponents = np.floor(np.log10(np.maximum(np.abs(values), _SMALLEST_VALUE)))
     return np.asarray(10.0 ** (exponents + 1 - digits))
 
 
-def _significant_digits(values: Array) -> int:
-    """Return the fewest significant digits, from 6 on, that show all the values, or 12 if they need more."""
-    for digits in range(_FEWEST_DIGITS, _MOST_DIGITS):
+def _significant_digits(values: Array, fewest: int = _FEWEST_DIGITS) -> int:
+    """Return how many significant digits, from `fewest` on, show all the values, or 12 if they need more."""
+    for digits in range(fewest, _MOST_DIGITS):
         units = values / _last_place(values, digits)
         rounding_of_division = 2e-15 * 10.0**digits
         if (np.abs(units - np.rint(units)) <= rounding_of_division).all():
@@ -106,9 +129,9 @@ def _significant_digits(values: Array) -> int:
     return _MOST_DIGITS
 
 
-def _decimals(values: Array) -> int | None:
-    """Return the fewest decimals, from 6 to 12, that show all the values, or None if they need more."""
-    for decimals in range(_FEWEST_DIGITS, _MOST_DIGITS + 1):
+def _decimals(values: Array, fewest: int = _FEWEST_DIGITS) -> int | None:
+    """Return how many decimals, from `fewest` to 12, show all the values, or None if they need more."""
+    for decimals in range(fewest, _MOST_DIGITS + 1):
         if (np.round(values, decimals) == values).all():
             return decimals
     return None
