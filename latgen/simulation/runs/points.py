@@ -18,7 +18,7 @@ from latgen.io.text import StrPath
 from latgen.phrases import listed
 from latgen.problem import Problem, inputs_of
 from latgen.simulation.runs import vocabulary
-from latgen.simulation.runs.columns.formulas import refuse_uncomputed
+from latgen.simulation.runs.columns.formulas import doubtful_zero_warnings, refuse_uncomputed
 from latgen.simulation.runs.columns.names import inputs_by_heading
 from latgen.simulation.runs.table.files import read_table
 from latgen.simulation.runs.table.record import Table
@@ -46,7 +46,8 @@ def read_points(path: StrPath, problem: Problem, sheet: str | None = None) -> Po
         if column not in named and j not in named.values():
             named[column] = j
     if len(named) == len(input_names):
-        return Points(_finite_values(table, sorted(named, key=lambda column: named[column])))
+        columns = sorted(named, key=lambda column: named[column])
+        return Points(_finite_values(table, columns), _warning_on(table, columns, misnamed=[]))
 
     refuse_uncomputed(table, range(table.width))
     columns = _columns_in_order(table, named, input_names)
@@ -54,12 +55,17 @@ def read_points(path: StrPath, problem: Problem, sheet: str | None = None) -> Po
     if values.shape[1] == 1 and not table.keeps_axis:
         values = values[:, 0]
     misnamed = [column for column in columns if table.heading(column) and column not in named]
-    if has_own_names and misnamed:
-        names = table.column_names(misnamed)
-        return Points(
-            values, f"{table.name}: no input is called {names}. Took the columns in the spec's order"
+    return Points(values, _warning_on(table, columns, misnamed if has_own_names else []))
+
+
+def _warning_on(table: Table, columns: list[int], misnamed: list[int]) -> str | None:
+    """Return the doubts about the `columns` of the inputs, of which the `misnamed` bear no input's name."""
+    doubts = list(doubtful_zero_warnings(table, columns))
+    if misnamed:
+        doubts.append(
+            f"no input is called {table.column_names(misnamed)}. Took the columns in the spec's order"
         )
-    return Points(values)
+    return f"{table.name}: {'; '.join(doubts)}" if doubts else None
 
 
 def _columns_in_order(table: Table, named: dict[int, int], input_names: list[str]) -> list[int]:

@@ -109,6 +109,19 @@ _ZERO_IS_SUCCESS = re.compile(r"[(\[ ]0 ?[=:] ?(?:ok|success|pass|converged|no e
 _BOTH_OUTCOMES = re.compile(
     r"(?:pass|success|ok)(?:ed|)(?:or|)fail(?:ed|ure|)|fail(?:ed|ure|)(?:or|)(?:pass|ok)"
 )
+# These patterns apply to the words of a heading, in lower case and with spaces between them.
+# A word of the first may take back the outcome that follows it, as in `stopped_before_converged`.
+_QUALIFIER = re.compile(
+    r"\b(?:before|until|till|prior|instead|than|then|short of|far from|if|should|would|expected"
+    r"|premature(?:ly)?|falsely|wrongly|spuriously)\b|\b(?:after|pre|near) \w+$"
+)
+_HINT_OF_STATUS = re.compile(
+    r"converg|succe|fail|diverg|crash|abort|timed? ?out|valid|stall|stuck|reject|discard|exclu|ignor|skip"
+    r"|stable|finite|suspect|usable|broken|corrupt|missing|problem|warn|max ?it|bl[eo]wn? ?up"
+    r"|\b(?:is|has|no|non|not|un|)"
+    r"(?:conv|cvg|na ?ns?|infs?|bad|good|ok|ko|err|errors?|flag(?:ged)?|killed|oom|done"
+    r"|finished|completed?|solved|stopped)\b"
+)
 
 
 def is_missing(cell: str) -> bool:
@@ -229,7 +242,21 @@ def role(heading: str) -> Role | None:
     if plain_role is not None:
         return plain_role
     last_role = _role_by_last_words(heading)
-    return Role.UNCLEAR if last_role and negation.has_negation(heading) else last_role
+    is_qualified = last_role in (Role.WORKED, Role.FAILED) and _QUALIFIER.search(" ".join(_words_of(heading)))
+    return Role.UNCLEAR if is_qualified or (last_role and negation.has_negation(heading)) else last_role
+
+
+def hints_at_status(heading: str) -> bool:
+    """Return whether any word of a heading is one that is used for how a run ended.
+
+    >>> [hints_at_status(each) for each in ("noconv", "hasNaN", "is_bad", "convection", "exceeds")]
+    [True, True, True, False, False]
+    """
+    return bool(_HINT_OF_STATUS.search(" ".join(_words_of(heading))))
+
+
+def _words_of(heading: str) -> list[str]:
+    return [word.lower() for word in _WORD_OF_HEADING.findall(heading)]
 
 
 def names_a_code(heading: str) -> bool:
@@ -245,7 +272,7 @@ def _role_by_last_words(heading: str) -> Role | None:
     >>> print(_role_by_last_words("pressure_at_exit"))
     None
     """
-    words = [word.lower() for word in _WORD_OF_HEADING.findall(heading)]
+    words = _words_of(heading)
     for ending in ("".join(words[-2:]), "".join(words[-1:])):
         if ending in _EXIT_CODES_ONLY_ALONE:
             return None

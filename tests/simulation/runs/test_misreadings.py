@@ -1,6 +1,7 @@
 """Files and specs that once gave a wrong number in silence: negations, long tables, workbooks and edits."""
 
 import shutil
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -56,7 +57,8 @@ TRUE_IS_FAILURE = """
 UNCLEAR = """
     failed_not converged_no no_slip_converged not_failed_or_crashed neither_failed_nor_crashed
     almost_converged failed_(not) converged_(0=yes) failed==0 pass/fail zero_exit_code not_status
-    nicht_failed not_all_failed
+    nicht_failed not_all_failed stopped_before_converged StoppedPriorToDone far_from_converged
+    falsely_converged recovered_after_failure
 """
 
 
@@ -134,6 +136,39 @@ def test_an_answer_beside_a_word_for_failure(write):
     assert latgen.read_results(path, PROBLEM, Z, skip_failed=True).failed == FAILED
 
 
+@pytest.mark.parametrize("heading", ["never_converged", "failed"])
+def test_an_x_marks_a_failure(read_status, heading):
+    found = read_status(heading, "", "x")
+    assert (found.failed, found.warnings) == (FAILED, ())
+    assert f"'tangled' in '{heading}' is not plainly" in read_status(heading, "", "tangled").warnings[0]
+    with pytest.raises(latgen.InputError, match="cannot tell from the heading"):
+        read_status(f"almost_{heading}", "", "x")
+
+
+@pytest.mark.parametrize(
+    "heading", ["noconv", "no_nan", "is_bad", "ko", "success_missing", "hasNaNs", "stoppedbeforeconverged"]
+)
+def test_a_column_that_may_be_a_status_is_named(write, heading):
+    for good, bad, outputs in ((0, 1, None), (1, 0, ["force"]), ("no", "yes", None), ("", "*", ["force"])):
+        rows = [(k, y, bad if k in FAILED else good) for k, y in enumerate(FORCE)]
+        (warning,) = latgen.read_results(
+            write(f"k,force,{heading}", rows), PROBLEM, Z, outputs=outputs
+        ).warnings
+        assert f"'{heading}' may say which runs failed" in warning
+
+
+def test_a_rare_mark_under_any_heading_is_named(read_status):
+    assert "'kaputt' may say which runs failed" in read_status("kaputt", 0, 1).warnings[0]
+
+
+def test_zeros_and_ones_that_hide_no_failure_are_quiet(write):
+    rows = [(k, y, int(y > 1800), int(X[k, 0] > 10)) for k, y in enumerate(FORCE)]
+    assert not latgen.read_results(write("k,force,exceeds,heavy", rows), PROBLEM, Z).warnings
+    assert not latgen.read_results(write("k,force,bad,heavy", rows), PROBLEM, Z, outputs=["bad"]).warnings
+    rows = [(k, "nan", 1) if k in FAILED else (k, y, 0) for k, y in enumerate(FORCE)]
+    assert not latgen.read_results(write("k,force,is_bad", rows), PROBLEM, Z, skip_failed=True).warnings
+
+
 # Long tables
 
 
@@ -164,6 +199,40 @@ def test_a_long_table_with_a_count_of_its_rows_or_with_only_times(write):
     ):
         with pytest.raises(latgen.InputError, match="--by"):
             latgen.read_shifted_results(write(headings, cells), PROBLEM, Z, outputs=["y"])
+
+
+@pytest.mark.parametrize("block", [1, N, 2 * N])
+@pytest.mark.parametrize(
+    ("heading", "times"), [("t_s", (0.5, 0.1)), ("year", (2030, 2040, 2050)), ("place", ("tip", "root"))]
+)
+def test_a_long_table_without_run_numbers(write, heading, times, block):
+    count = 2 * N * len(times)
+    rows = [(row // (N * len(times)), times[row // block % len(times)], np.sin(row)) for row in range(count)]
+    path = write(f"shift,{heading},y", rows)
+    for outputs in (["y"], None):
+        with pytest.raises(latgen.InputError, match=f"--by '{heading}'"):
+            latgen.read_shifted_results(path, PROBLEM, Z, outputs=outputs)
+    assert latgen.read_shifted_results(path, PROBLEM, Z, outputs=["y"], by=2).samples.shape == (
+        2 * N,
+        len(times),
+    )
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("shift", lambda run: run // N + 1),
+        ("r", lambda run: f"copy {run // N}"),
+        ("worker", lambda run: run % 2),
+        ("batch_id", lambda run: 4711 + run // (2 * N)),
+        ("mesh", lambda run: 64),
+    ],
+)
+def test_a_regular_column_that_shows_no_long_table(write, heading, cell):
+    y = np.sin(np.arange(4 * N))
+    path = write(f"{heading},y", [(cell(run), value) for run, value in enumerate(y)])
+    found = latgen.read_shifted_results(path, PROBLEM, Z, outputs=["y"])
+    assert found.samples == pytest.approx(y) and not found.warnings
 
 
 def test_a_long_table_with_as_many_rows_as_nodes(write):
@@ -213,6 +282,20 @@ def test_formulas_that_were_never_computed(tmp_path):
     assert computed.samples == pytest.approx(np.outer(excess, [1, 0])) and not computed.warnings
     resaved = latgen.read_results(BEAM / "libreoffice-resaved.xlsx", PROBLEM, Z, outputs=["zero"])
     assert not resaved.samples.any() and "does not recalculate" in resaved.warnings[0]
+
+
+def test_formulas_of_which_only_some_have_a_value(tmp_path):
+    """The column `given` of XlsxWriter's workbook loses the value of its largest result."""
+    path = tmp_path / "r.xlsx"
+    largest = f"<v>{FORCE.max() - 1000}</v>".encode()
+    with zipfile.ZipFile(BEAM / "xlsxwriter.xlsx") as whole, zipfile.ZipFile(path, "w") as partial:
+        for part in whole.namelist():
+            partial.writestr(part, whole.read(part).replace(largest, b"<v>0</v>"))
+    zeros = np.sum(FORCE <= 1000) + 1
+    doubt = f"the formulas in 'given' hold 0 in {zeros} of the rows, first in line 2"
+    assert doubt in "".join(latgen.read_results(path, PROBLEM, Z, outputs=["given"]).warnings)
+    assert "'given'" not in "".join(latgen.read_results(path, PROBLEM, Z, outputs=["force"]).warnings)
+    assert not latgen.read_results(BEAM / "libreoffice.xlsx", PROBLEM, Z, outputs=["given"]).warnings
 
 
 @pytest.mark.parametrize("text", ["#2", "50 % relaxed", "3 ! coarse", "// old", "%"])

@@ -1,9 +1,10 @@
 """The columns of a workbook that hold formulas which were never computed.
 
 They are refused wherever their values would have been used. Otherwise they are left out, with a warning.
+A 0 that may be either the value of such a formula or its placeholder is used, with a warning too.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -33,4 +34,17 @@ def refuse_uncomputed(table: Table, needed: Collection[int]) -> None:
             raise InputError(
                 f"{table.name}, {table.row_name(row)}: {table.column_name(column)} has a formula that was "
                 f"never computed, so the file holds no value for it, or just 0. {HOW_TO_COMPUTE}"
+            )
+
+
+def doubtful_zero_warnings(table: Table, used: Collection[int]) -> Iterator[str]:
+    """Warn of each of the `used` columns that has zeros which may stand for such formulas."""
+    for column, lines in table.doubtful_zeros.items():
+        assert table.lines is not None  # a sheet is read as text
+        rows = np.flatnonzero(np.isin(table.lines, lines))
+        if column in used and len(rows):
+            yield (
+                f"the formulas in {table.column_name(column)} hold 0 in {len(rows)} of the rows, first in "
+                f"{table.row_name(rows[0])}. That was taken as their value, but the workbook was never "
+                f"calculated, and a script stores 0 where it has no value. {HOW_TO_COMPUTE}"
             )

@@ -19,6 +19,8 @@ from latgen.simulation.runs.vocabulary import Role
 
 _YES = {"true", "yes", "y", "t", ".true.", "1"}
 _NO = {"false", "no", "n", "f", ".false.", "0"}
+# Under a heading for failure this says that a run failed, whether it is meant as a tick or as a cross.
+_MARK = "x"
 _CODE_OF_SUCCESS = {Role.EXIT_CODE: 0, Role.FAILED: 0, Role.WORKED: 1}
 _NUMBER_IN_TEXT = re.compile(r"[0-9][0-9.eE+-]*")
 _TRAILING_COMMENT = re.compile(r"\s+#.*")
@@ -59,6 +61,11 @@ def read_status(table: Table, column: int) -> Status | None:
     if role in (Role.STATUS, Role.EXIT_CODE, Role.WORKED, Role.FAILED, Role.UNCLEAR):
         return _status_in_numbers(table, column, role)
     return None
+
+
+def is_answer(cell: str) -> bool:
+    """Return whether a cell is a way to say yes or no, such as `1`, `false` or `x`."""
+    return cell.lower() in _YES or cell.lower() in _NO or cell.lower() == _MARK
 
 
 def _unclear_heading_error(table: Table, column: int) -> InputError:
@@ -117,6 +124,7 @@ def _status_in_words(table: Table, column: int, role: Role | None) -> Status | N
 
         failed    no, yes, no                   yes or no answers the heading: the second run failed
         status    ok, max_iter, ok              beside plain successes, all else has failed
+        failed    no, x, tangled                the second run failed, and the third gets a warning
         status    stopped, crashed, stopped     `stopped` is taken as success, with a warning
         status    stopped, halted, stopped      refused, as either word could be the success
         remark    fine mesh, timeout, coarse    under another heading, only words for failure count
@@ -136,14 +144,18 @@ def _status_in_words(table: Table, column: int, role: Role | None) -> Status | N
     _refuse_unclear_words(table, column, role, filled)
     warning = None
 
-    if role is Role.FAILED and is_yes_or_no:
-        failures |= {cell for cell in filled if cell.lower() in _YES}
-    elif role is Role.WORKED and is_yes_or_no:
+    if role is Role.FAILED:
+        failures |= {cell for cell in filled if cell.lower() in (*_YES, _MARK)}
+    if role is Role.WORKED and is_yes_or_no:
         failures = {cell for cell in distinct if cell.lower() not in _YES}
     elif successes and (role in (Role.STATUS, Role.WORKED, Role.UNCLEAR) or _are_most(successes, cells)):
         failures = set(distinct) - successes
     elif role in (Role.STATUS, Role.EXIT_CODE, Role.WORKED):
         warning = _check_presumed_success(table, column, [cell for cell in distinct if cell not in failures])
+    elif role in (Role.FAILED, Role.UNCLEAR):
+        understood = failures | successes | set(filter(is_answer, filled))
+        unknown = [cell for cell in filled if cell not in understood]
+        warning = _presumed_success_warning(table, column, unknown[0]) if unknown else None
     elif not failures:
         return None
     return Status(np.array([cell in failures for cell in cells]), warning=warning)
@@ -159,7 +171,7 @@ def _refuse_unclear_words(table: Table, column: int, role: Role | None, words: S
     A tick under a heading such as `not_converged` is unclear too, as it may mean yes or mean success.
     """
     has_ticks = any(map(_TICK.search, words))
-    has_answers = any(word.lower() in _YES | _NO for word in words)
+    has_answers = any(map(is_answer, words))
     if (role is Role.UNCLEAR and has_answers) or (role in (Role.FAILED, Role.UNCLEAR) and has_ticks):
         raise _unclear_heading_error(table, column)
     for word in filter(vocabulary.is_unclear, words):
@@ -193,6 +205,8 @@ def _check_presumed_success(table: Table, column: int, unknown: Sequence[str]) -
     denies_failure = negation.sense_of_cell(examples[0]) is negation.Sense.NO_FAILURE
     if not denies_failure and negation.has_negation(_HARMLESS_NEGATION.sub("", examples[0])):
         raise _unclear_negation_error(table, column, examples[0])
-    return (
-        f"{quoted(examples[0])} in {table.column_name(column)} is not plainly a success, and was taken as one"
-    )
+    return _presumed_success_warning(table, column, examples[0])
+
+
+def _presumed_success_warning(table: Table, column: int, cell: str) -> str:
+    return f"{quoted(cell)} in {table.column_name(column)} is not plainly a success, and was taken as one"

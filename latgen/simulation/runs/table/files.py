@@ -40,10 +40,15 @@ def read_table(
     name = name_of(path)
 
     def read_workbook(data: bytes) -> Table:
-        title, text, warnings = read_sheet(data, name, sheet)
-        table = parse_table(iter([text]), sheet_name(name, title), input_names, expected_width)
-        notes = (f"sheet: {quoted(title)}", *table.notes)
-        return replace(table, is_sheet=True, notes=notes, warnings=(*warnings, *table.warnings))
+        found = read_sheet(data, name, sheet)
+        table = parse_table(iter([found.text]), sheet_name(name, found.title), input_names, expected_width)
+        return replace(
+            table,
+            is_sheet=True,
+            notes=(f"sheet: {quoted(found.title)}", *table.notes),
+            warnings=(*found.warnings, *table.warnings),
+            doubtful_zeros=found.doubtful_zeros,
+        )
 
     def read_uncompressed(stream: io.BufferedReader, path_to_map: StrPath | None) -> Table:
         start = stream.peek(len(_NPY))

@@ -38,6 +38,7 @@ class Table:
         label_numbers: For each column of labels such as Run_10, the numbers in them.
         by_column: The column by whose value these rows were chosen from a long table.
         is_sheet: Whether the table is a sheet of a workbook, in which no sign begins a comment.
+        doubtful_zeros: For some columns of a sheet, the lines whose 0 may stand for an uncomputed formula.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Table:
     label_numbers: Mapping[int, Array] = field(default_factory=dict)
     by_column: int | None = None
     is_sheet: bool = False
+    doubtful_zeros: Mapping[int, list[int]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.numbers)

@@ -3,6 +3,7 @@
 A cell with a formula also stores the value that was last computed for it, and that value is read. But the
 libraries that write workbooks compute nothing. openpyxl stores no value. XlsxWriter stores 0 unless it is
 given one, and marks the workbook as still to be calculated. Such cells become the word `UNCOMPUTED`.
+Where it was given values for a column, a 0 in that column may be one of them or not, and is called doubtful.
 
 LibreOffice keeps those zeros unless it is told to recalculate, and drops the mark when it saves. They can
 then not be told from true zeros, so they are read, with a warning if no formula has another value.
@@ -34,11 +35,15 @@ _NEEDS_QUOTES = re.compile(r'[;"#%!]|//')
 
 
 class Sheet(NamedTuple):
-    """A sheet as text, with a line for each row and semicolons between the cells."""
+    """A sheet as text, with a line for each row and semicolons between the cells.
+
+    `doubtful_zeros` has for some columns of the text the lines, from 1, whose 0 may be a placeholder.
+    """
 
     title: str
     text: str
     warnings: list[str]
+    doubtful_zeros: dict[int, list[int]]
 
 
 def read_sheet(data: bytes, name: str, title: str | None) -> Sheet:
@@ -67,12 +72,17 @@ def read_sheet(data: bytes, name: str, title: str | None) -> Sheet:
     first = with_numbers[0]
     unread = [quoted(each) for each in titles if each != first and each in with_numbers + with_formulas]
     doubts = [f"only this sheet was read, and not {listed(unread)}. Choose with --sheet"] if unread else []
-    if first in workbook.titles_with_doubtful_zeros:
+    if first in workbook.titles_with_only_zeros:
         doubts.append(
             "all its formulas have the value 0. LibreOffice does not recalculate a workbook that a script "
             "has written: if these zeros are wrong, press Ctrl+Shift+F9 there and save"
         )
-    return Sheet(first, _rows_as_text(rows_by_title[first]), doubts)
+    rows = rows_by_title[first]
+    used_columns = _used_columns(rows)
+    doubtful_zeros = {
+        used_columns.index(column): lines for column, lines in workbook.doubtful_zeros[first].items()
+    }
+    return Sheet(first, _rows_as_text(rows, used_columns), doubts, doubtful_zeros)
 
 
 def sheet_name(name: str, title: str) -> str:
@@ -122,15 +132,17 @@ class _Workbook:
         self._is_from_libreoffice = any(
             b"LibreOffice" in archive.read(part) for part in parts if part.endswith("app.xml")
         )
-        self.titles_with_doubtful_zeros: set[str] = set()  # which `rows` fills
+        # `rows` fills these two. The second has lines from 1, by the title of the sheet and by the column.
+        self.titles_with_only_zeros: set[str] = set()
+        self.doubtful_zeros: dict[str, dict[int, list[int]]] = {title: {} for title in self.titles}
         has_formulas = any(_FORMULA_TAG.search(archive.read(part)) for part in parts)
         self._formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
 
     def rows(self, title: str) -> list[list[Any]]:
         """Return the values in a sheet, with UNCOMPUTED for each formula that has none of its own.
 
-        In a workbook that awaits calculation, a 0 is believed only if another formula in its column has
-        another value, which shows that the writer supplied them.
+        In a workbook that awaits calculation, a 0 is kept only if another formula in its column has another
+        value. Even then it is doubtful, as the writer may have supplied only some of the values.
         """
         cells = _cells(self._values[title])
         rows = [[cell.value for cell in row] for row in cells]
@@ -139,12 +151,14 @@ class _Workbook:
         places = list(_places_of_formulas(_cells(self._formulas[title])))
         computed_columns = {column for row, column in places if not _is_placeholder(rows[row][column])}
         if self._is_from_libreoffice and places and not computed_columns:
-            self.titles_with_doubtful_zeros.add(title)
+            self.titles_with_only_zeros.add(title)
         for row, column in places:
             # A formula whose value is the empty text has the type of a text.
             lacks_value = rows[row][column] is None and cells[row][column].data_type == "n"
             if lacks_value or (self._awaits_calculation and column not in computed_columns):
                 rows[row][column] = UNCOMPUTED
+            elif self._awaits_calculation and _is_zero(rows[row][column]):
+                self.doubtful_zeros[title].setdefault(column, []).append(row + 1)
         return rows
 
 
@@ -169,16 +183,23 @@ def _places_of_formulas(cells: Sequence[Sequence[Any]]) -> Iterator[tuple[int, i
 
 
 def _is_placeholder(value: Any) -> bool:
-    return value is None or (value == 0 and not isinstance(value, bool))
+    return value is None or _is_zero(value)
+
+
+def _is_zero(value: Any) -> bool:
+    return value == 0 and not isinstance(value, bool)
 
 
 def _has_numbers(rows: Sequence[Sequence[Any]]) -> bool:
     return any(isinstance(value, int | float) for row in rows for value in row)
 
 
-def _rows_as_text(rows: Sequence[Sequence[Any]]) -> str:
-    """Return the rows as lines, without the columns that are empty throughout, such as a margin."""
-    used_columns = sorted({column for row in rows for column, value in enumerate(row) if value is not None})
+def _used_columns(rows: Sequence[Sequence[Any]]) -> list[int]:
+    """Return all columns but those that are empty throughout, such as a margin."""
+    return sorted({column for row in rows for column, value in enumerate(row) if value is not None})
+
+
+def _rows_as_text(rows: Sequence[Sequence[Any]], used_columns: Sequence[int]) -> str:
     lines = []
     for row in rows:
         cells = [_cell_as_text(row[column]) if column < len(row) else "" for column in used_columns]
