@@ -9,8 +9,8 @@ from latgen.cli.console import Rows, aligned, printable
 from latgen.cli.describe import title
 from latgen.cli.runs import array_entries
 from latgen.problem import inputs_of
+from latgen.simulation.models.checks import extrapolates_to_bulk
 from latgen.simulation.models.model import LEAST_SQUARES, Model
-from latgen.simulation.sampling.bulk import misses_bulk
 
 Record = dict[str, Any]
 
@@ -45,7 +45,7 @@ def model_record(model: Model, threads: int | None) -> Record:
     record |= model.summary(threads)
     if model.estimated_error_by_output is not None:
         record["estimated_error_by_output"] = np.ravel(model.estimated_error_by_output).tolist()
-        if misses_bulk(model.problem, model.z):
+        if extrapolates_to_bulk(model):
             record["estimate_is_sound"] = False
     if model.noise_variance is not None:
         record["noise_variance"] = model.noise_variance.tolist()

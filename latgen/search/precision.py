@@ -19,8 +19,8 @@ from latgen.search.scores import Found
 from latgen.search.terms import Setting
 
 _CAUSE_WITH_PSI = (
-    "This happens when an exponential psi has an a_j above about 10, or when the weights are extremely large "
-    "or small: lower the a_j, or rescale the weights"
+    "This happens when the squares of the a_j of an exponential psi add up to several hundred, or when "
+    "the weights are extremely large or small: lower the a_j, or rescale the weights"
 )
 _CAUSE_WITH_DECAY = (
     "This happens when decay is extremely near 0 or 1, or when the weights are extremely large or small: "

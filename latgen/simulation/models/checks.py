@@ -13,7 +13,7 @@ from latgen.phrases import listed
 from latgen.problem import CHEBYSHEV, FOLDED, HERMITE, decay_of, inputs_of
 from latgen.simulation.models.model import KERNEL, Model
 from latgen.simulation.models.periodic.jumps import periodicity_warnings
-from latgen.simulation.sampling.bulk import bulk_warnings
+from latgen.simulation.sampling.bulk import BULK_WARNING, misses_bulk
 from latgen.simulation.sampling.design import design_warnings
 from latgen.simulation.sampling.samples import Samples
 
@@ -28,6 +28,11 @@ _ALLOWED_TAIL_LOSS = 0.05
 _VARIANCE_FLOOR = 1e-6
 # This many poorly fitted outputs get a warning each, and the rest share one.
 _MOST_POOR_FIT_WARNINGS = 8
+# A model whose estimated error is above this share of the standard deviation is not a close fit.
+_CLOSE_RELATIVE_ERROR = 0.003
+# A design that misses the bulk of so many inputs can mislead a close fit, and any other fit.
+_INPUTS_THAT_MISLEAD_A_CLOSE_FIT = 7
+_INPUTS_THAT_MISLEAD_OTHER_FITS = 3
 
 
 class _PoorFitWarning(str):
@@ -52,7 +57,8 @@ def warnings_for(model: Model, runs: Samples, from_function: bool, threads: int 
     sample_variances = runs.outputs.summed(columns.var(axis=0))
 
     yield from design_warnings(problem, model.z)
-    yield from bulk_warnings(problem, model.z)
+    if extrapolates_to_bulk(model):
+        yield BULK_WARNING
     heavy_tailed = [variable.name for variable in inputs_of(problem) if not variable.has_variance]
     if heavy_tailed:
         yield (
@@ -67,6 +73,17 @@ def warnings_for(model: Model, runs: Samples, from_function: bool, threads: int 
     causes = _causes_of_poor_fit(from_function, replicated=runs.scatter is not None)
     estimated = _estimated_relative_errors(model, sample_variances)
     yield from _poor_fit_warnings(model, estimated, _validated_errors(model, runs, sample_variances), causes)
+
+
+def extrapolates_to_bulk(model: Model) -> bool:
+    """Return whether the design misses the bulk of the inputs, in a way that this model may suffer from.
+
+    In a few inputs, a polynomial that fits the outer runs closely also fits the centre.
+    """
+    estimates = model.estimated_error_by_output
+    is_close = estimates is None or np.all(estimates**2 <= _CLOSE_RELATIVE_ERROR**2 * model.variance)
+    fewest_inputs = _INPUTS_THAT_MISLEAD_A_CLOSE_FIT if is_close else _INPUTS_THAT_MISLEAD_OTHER_FITS
+    return misses_bulk(model.problem, model.z, fewest_inputs)
 
 
 def with_measured_errors(model: Model, errors: Array, variances: ArrayLike) -> tuple[str, ...]:

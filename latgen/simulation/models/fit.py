@@ -42,7 +42,7 @@ from latgen.simulation.models.periodic.kernel import KernelModel, kernel_eigenva
 from latgen.simulation.models.periodic.lattice import lattice_model
 from latgen.simulation.models.periodic.pairs import Pairs, listed_pairs, threshold_pairs
 from latgen.simulation.models.periodic.threshold import default_threshold
-from latgen.simulation.runs.frames import results_of_design
+from latgen.simulation.runs.frames import results_of_design, with_outputs_in_order
 from latgen.simulation.sampling.arrays import require_finite
 from latgen.simulation.sampling.design import from_probabilities
 from latgen.simulation.sampling.function import CheckedFunction, Function, sample
@@ -121,7 +121,8 @@ def fit(
 
     if values is None:
         assert function is not None
-        values = function_samples(problem, vector, function)
+        ordered_function = with_outputs_in_order(function, output_names, may_rename=True)
+        values = function_samples(problem, vector, ordered_function)
     runs = replace(checked_runs(values, skip_failed, output_names), scatter=scatter)
     if not runs.succeeded.all():  # the other methods need a value at every node
         fitter = _prepare_least_squares(problem, vector, threads, progress)
@@ -235,10 +236,11 @@ def _prepare_kernel(problem: Problem, z: tuple[int, ...], threads: int | None, f
 def _prepare_analytic(
     problem: Problem, z: tuple[int, ...], threads: int | None, free_constant: bool
 ) -> Fitter:
+    from latgen.simulation.models.analytic.blindspots import cosine_warnings, zero_weight_warnings
     from latgen.simulation.models.analytic.classes import shared_classes
     from latgen.simulation.models.analytic.folded import fit_folded, folded_design
     from latgen.simulation.models.analytic.periodic import fit_periodic
-    from latgen.simulation.models.analytic.roughness import cosine_warnings, roughness_warnings
+    from latgen.simulation.models.analytic.roughness import roughness_warnings
 
     indices = shared_classes(problem, z)
     design = folded_design(problem, z) if problem.space in FOLDED else None
@@ -249,6 +251,7 @@ def _prepare_analytic(
             model = fit_periodic(problem, z, indices, _spectrum(runs), runs.outputs, free_constant)
         else:
             model = fit_folded(problem, z, design, runs, threads)
+        model.warnings += zero_weight_warnings(problem)
         model.warnings += cosine_warnings(problem) or roughness_warnings(problem, z, indices, runs)
         return model
 
@@ -279,7 +282,7 @@ def errors_by_output(model: Model, function: Function, shifts: int, threads: int
     if not 1 <= shifts <= _MOST_SHIFTS:
         raise InputError(f"shifts is {shifts}: give a whole number from 1 to 10000")
     problem = model.problem
-    checked_function = CheckedFunction(function)
+    checked_function = CheckedFunction(with_outputs_in_order(function, model.layout.given_names))
     squared_errors = np.zeros(model.outputs)
     for shift in random_shifts(shifts, problem.dimension):
         unit_blocks = shifted_blocks(model.z, problem.points, shift)

@@ -23,14 +23,21 @@ from latgen.simulation.sampling.rows import scattered_indices
 # The mean square of the Chebyshev nodes is 1.5 times the variance of a uniform input, and at least twice that
 # of a normal one. An input counts from a ratio between the two.
 _WIDE_SPREAD = 1.75
-# In fewer inputs than this, a polynomial that fits the outer runs also fits the centre.
-_FEWEST_INPUTS = 7
+# From this many such inputs on, even a thousand runs may leave the ball empty. With fewer, only a small
+# design does, and a smooth function is still fitted well. So it is left to the model to warn of that.
+_FEWEST_INPUTS = 5
 # The ball needs so many runs. One or two are there by chance, or because n has a small factor.
 _FEWEST_RUNS = 3
 # Of a larger design, only a sample of so many runs is examined.
 _MOST_EXAMINED = 2**15
 # Products of a run's number and a component fit in 64 bits up to this n. No model takes more points.
 _MOST_POINTS = 2**31
+
+BULK_WARNING = (
+    "hardly any run lies in the central half of the inputs' distribution, as Chebyshev nodes crowd the ends "
+    "of each range. The mean and the variance of a model can then be far off, and its estimated error far "
+    f'too low. Set space = "{HERMITE}", whose nodes follow the distributions'
+)
 
 
 def _is_spread_widely(each: Input) -> bool:
@@ -44,14 +51,17 @@ def _is_spread_widely(each: Input) -> bool:
     return bool(mean_square_of_nodes > _WIDE_SPREAD * (weights @ (standard - mean) ** 2))
 
 
-def misses_bulk(problem: Problem, z: Sequence[int]) -> bool:
-    """Return whether hardly any run lies in the central half of the inputs' joint distribution."""
+def misses_bulk(problem: Problem, z: Sequence[int], fewest_inputs: int = _FEWEST_INPUTS) -> bool:
+    """Return whether hardly any run lies in the central half of the inputs' joint distribution.
+
+    The answer is no if the nodes of fewer than `fewest_inputs` inputs are spread widely.
+    """
     n = problem.points
-    if problem.space != CHEBYSHEV or problem.dimension < _FEWEST_INPUTS or n > _MOST_POINTS:
+    if problem.space != CHEBYSHEV or problem.dimension < fewest_inputs or n > _MOST_POINTS:
         return False
     inputs = inputs_of(problem)
     spread = [j for j, each in enumerate(inputs) if _is_spread_widely(each)]
-    if len(spread) < _FEWEST_INPUTS:
+    if len(spread) < fewest_inputs:
         return False
 
     from scipy.special import chdtri
@@ -73,10 +83,4 @@ def misses_bulk(problem: Problem, z: Sequence[int]) -> bool:
 
 def bulk_warnings(problem: Problem, z: Sequence[int]) -> list[str]:
     """Return a warning if the design has hardly any run where its inputs usually are."""
-    if not misses_bulk(problem, z):
-        return []
-    return [
-        "hardly any run lies in the central half of the inputs' distribution, as Chebyshev nodes crowd the "
-        "ends of each range. The mean and the variance of a model can then be far off, and its estimated "
-        f'error far too low. Set space = "{HERMITE}", whose nodes follow the distributions'
-    ]
+    return [BULK_WARNING] if misses_bulk(problem, z) else []

@@ -248,6 +248,12 @@ def test_the_fitted_spec_beats_the_guess_for_a_function_that_lacks_many_coeffici
     assert true_error(fitted(latgen.parse_spec(spec), f), f) < true_error(fitted(guess, f), f) / 2
 
 
+@pytest.mark.parametrize("space", ["korobov", "chebyshev"])
+def test_an_input_without_weight_gets_a_warning(space):
+    model = fitted(problem_of(61, 3, 0.1, product([1, 1, 0]), space), of_modes(np.exp, 3, space))
+    assert sum("the weight of x3 is 0" in warning for warning in model.warnings) == 1
+
+
 def test_matching_recovers_the_parameters_of_exact_product_energies():
     gamma = np.array([0.3, 0.02])
     rho = np.array([0.1, 0.05])

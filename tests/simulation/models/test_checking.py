@@ -308,6 +308,11 @@ def test_named_results_of_a_function_are_matched_by_name(model):
         latgen.check_model(model, x, function=lambda x: Frame({"sag": x[:, 0], "other": x[:, 1]}))
     integral = latgen.integrate(model.problem, model.z, function=reordered, output_names=["sag", "gap"])
     assert integral.mean == pytest.approx([10 * 13 / 3, 8], rel=0.02)
+    refitted = latgen.fit(
+        model.problem, model.z, function=reordered, output_names=["sag", "gap"], method="lattice"
+    )
+    assert refitted.mean == pytest.approx([10 * 13 / 3, 8], rel=0.02)
+    assert latgen.estimate_error(model, reordered, shifts=1) < 1e-4
 
 
 def test_outputs_named_like_the_defaults_of_numpy_keep_their_names(model):

@@ -199,6 +199,16 @@ def test_which_designs_miss_the_bulk(space, inputs, expected):
     assert misses_bulk(*problem_and_vector(space=space, runs=300, inputs=inputs)) == expected
 
 
+@pytest.mark.mostly_slow(quick=1)
+@pytest.mark.parametrize("count", [3, 4, 6])
+def test_in_a_few_inputs_only_a_rough_model_warns_of_the_bulk(count):
+    problem, z = problem_and_vector(space="chebyshev", runs=100, inputs=[NORMAL | {"count": count}])
+    assert misses_bulk(problem, z) == (count >= 5)
+    rough = latgen.fit(problem, z, function=lambda x: np.linalg.norm(x, axis=1))
+    assert any('space = "hermite"' in warning for warning in rough.warnings)
+    assert not latgen.fit(problem, z, function=lambda x: x.sum(axis=1) + x[:, 0] * x[:, 1]).warnings
+
+
 @pytest.mark.slow
 def test_each_command_warns_of_a_design_that_misses_the_bulk(quick):
     quick.write("spec.toml", "runs = 30\ninputs = [{normal = [0, 1], count = 12}]\n")

@@ -14,6 +14,7 @@ The *cost* of h is log r(h). Only costs are held, since r(h) may lie far outside
     leastnorm   the solver for the latter
     bands       the estimate of an interpolant's error
     roughness   the warning that a function is not as smooth as its spec says
+    blindspots  the warnings for specs under which the estimate is too low
     learn       gamma_j and rho_j, fitted to the runs of a first design, by one of the next two
     likelihood  the fit to the DFT of the runs
     matching    the fit to the terms of the pilot

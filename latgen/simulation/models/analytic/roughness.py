@@ -90,20 +90,6 @@ def roughness_warnings(
     )
 
 
-def cosine_warnings(problem: Problem) -> tuple[str, ...]:
-    """Return a warning if the space is the cosine one and an input is unbounded.
-
-    A function of such an input is mostly singular where its probability ends, which the estimate cannot see.
-    """
-    unbounded = [each.name for each in inputs_of(problem) if not np.isfinite(each.support).all()]
-    if problem.space != COSINE or not unbounded:
-        return ()
-    return (
-        f"in the cosine space a function of {listed(unbounded)} is seldom analytic, as the tails are "
-        'long. The variance and the estimated error may be too low. Set space = "chebyshev"',
-    )
-
-
 def _scaled_energies(columns: Array, n: int) -> Array:
     """Return the energy of each class, for columns that are scaled to a largest value of 1."""
     return class_energies(columns / np.abs(columns).max(axis=0), n)
