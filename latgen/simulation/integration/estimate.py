@@ -130,7 +130,7 @@ def integrate(
     if values is not None:
         _add_samples(values, lattices, means)
     elif function is not None:
-        ordered_function = with_outputs_in_order(function, output_names, may_rename=True)
+        ordered_function = with_outputs_in_order(function, output_names)
         _run_function(CheckedFunction(ordered_function), lattices, target, means)
     return _integral(means, lattices, target, output_names)
 

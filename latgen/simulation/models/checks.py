@@ -30,7 +30,7 @@ _VARIANCE_FLOOR = 1e-6
 _MOST_POOR_FIT_WARNINGS = 8
 # A model whose estimated error is above this share of the standard deviation is not a close fit.
 _CLOSE_RELATIVE_ERROR = 0.003
-# A design that misses the bulk of so many inputs can mislead a close fit, and any other fit.
+# The fewest widely spread inputs at which a missed bulk misleads a close fit, and any other fit.
 _INPUTS_THAT_MISLEAD_A_CLOSE_FIT = 7
 _INPUTS_THAT_MISLEAD_OTHER_FITS = 3
 

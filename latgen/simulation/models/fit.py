@@ -121,7 +121,7 @@ def fit(
 
     if values is None:
         assert function is not None
-        ordered_function = with_outputs_in_order(function, output_names, may_rename=True)
+        ordered_function = with_outputs_in_order(function, output_names)
         values = function_samples(problem, vector, ordered_function)
     runs = replace(checked_runs(values, skip_failed, output_names), scatter=scatter)
     if not runs.succeeded.all():  # the other methods need a value at every node

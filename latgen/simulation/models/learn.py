@@ -90,7 +90,7 @@ def _keys_with_decay(model: Model) -> dict[str, Any]:
     varies = ~constant_columns(columns, model.layout)
     if not varies.any():
         raise InputError(_CONSTANT_MODEL)
-    return fitted_decay(model.problem, model.z, columns[:, varies], _GROWTH * model.problem.points).as_keys()
+    return fitted_decay(model.problem, model.z, columns[:, varies]).as_keys()
 
 
 def _keys_with_alpha(model: Model) -> dict[str, Any]:

@@ -142,20 +142,29 @@ def outputs_in_order(samples: Any, output_names: Sequence[str], name: str) -> An
     return _in_order(frame, output_names, True, name)
 
 
-def with_outputs_in_order(function: Function, output_names: Names, *, may_rename: bool = False) -> Function:
-    """Return a function that applies `outputs_in_order` to each result of `function`.
+def _chosen_or_renamed(frame: _Frame, output_names: Sequence[str], name: str) -> Array:
+    """Return the columns with these names if the frame has them all, and else all columns as they stand.
 
-    With `may_rename`, a result that lacks some of the `output_names` stays in its own order.
+    The names then rename the columns. That is refused if it would give one column's name to another.
     """
+    if frame.names != list(output_names):
+        positions = _positions(frame, output_names, has_own_names=True)
+        has_all = len(positions) == len(output_names)
+        if has_all or any(column != j for j, column in positions.items()):
+            return _in_order(frame, output_names, True, name)
+    return frame.array(range(len(frame.labels)), name)
+
+
+def with_outputs_in_order(function: Function, output_names: Names) -> Function:
+    """Return a function whose named results are arrays, in which `output_names` choose or rename columns."""
     name = "the function's result"
-    if not isinstance(output_names, Sequence):
+    if not isinstance(output_names, Sequence) or not output_names:
         return function
 
     def ordered(points: Array) -> Any:
         result = function(points)
         frame = _frame_of(result, name)
-        is_renamed = may_rename and frame is not None and not set(output_names) <= set(frame.names)
-        return result if is_renamed else outputs_in_order(result, output_names, name)
+        return result if frame is None or not frame.labels else _chosen_or_renamed(frame, output_names, name)
 
     return ordered
 
@@ -182,8 +191,8 @@ def results_of_design(samples: Any, problem: Problem, output_names: Any = None) 
             f"{name} has run numbers or inputs in {listed(strays)}. Give only the results, in the order of "
             "k, or save the table for `read_results` or `read_shifted_results`, which match rows to runs"
         )
-    if isinstance(output_names, Sequence) and set(output_names) <= set(frame.names):
-        return outputs_in_order(samples, output_names, name), output_names
+    if isinstance(output_names, Sequence) and output_names:
+        return _chosen_or_renamed(frame, output_names, name), output_names
     if output_names is None and not _is_unnamed(frame):
         output_names = frame.names
     return frame.array(range(len(frame.labels)), name), output_names

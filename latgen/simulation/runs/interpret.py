@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from latgen.simulation.runs import vocabulary
 from latgen.simulation.runs.columns.classify import Columns, classify
 from latgen.simulation.runs.columns.formulas import refuse_uncomputed
 from latgen.simulation.runs.columns.names import find_column
+from latgen.simulation.runs.columns.status import unclear_heading_error
 from latgen.simulation.runs.expected import ExpectedRuns
 from latgen.simulation.runs.match.inputs import match_inputs
 from latgen.simulation.runs.match.matcher import Match
@@ -123,6 +125,7 @@ def output_columns(table: Table, columns: Columns, match: Match) -> list[int]:
         return columns.chosen
     outputs = sorted({*columns.undecided, *columns.named_inputs}.difference(match.inputs))
     if outputs:
+        _refuse_marks(table, outputs)
         return outputs
 
     columns_by_kind = {
@@ -137,6 +140,19 @@ def output_columns(table: Table, columns: Columns, match: Match) -> list[int]:
     raise InputError(
         f"{table.name} has no column of results: it has {'; '.join(contents)}. Add one, or give --outputs"
     )
+
+
+def _refuse_marks(table: Table, outputs: list[int]) -> None:
+    """Refuse an output that is only ever 1, and is blank in rows that have other results.
+
+    It may well mark the failed runs. As an output, its blanks would have all the other runs left out.
+    """
+    first_row = table.numbers[0, outputs]
+    for column in compress(outputs, (first_row == 1) | np.isnan(first_row)):
+        values = table.numbers[:, column]
+        is_blank = np.isnan(values)
+        if (values[~is_blank] == 1).all() and np.isfinite(table.numbers[is_blank][:, outputs]).any():
+            raise unclear_heading_error(table, column)
 
 
 def _output_values(table: Table, outputs: list[int]) -> Array:

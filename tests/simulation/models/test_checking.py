@@ -305,7 +305,7 @@ def test_named_results_of_a_function_are_matched_by_name(model):
     x = latgen.check_points(model.problem, 5)
     assert latgen.check_model(model, x, function=reordered).checked_error < 1e-4
     with pytest.raises(latgen.InputError, match="the function's result has no column 'gap'"):
-        latgen.check_model(model, x, function=lambda x: Frame({"sag": x[:, 0], "other": x[:, 1]}))
+        latgen.check_model(model, x, function=lambda x: Frame({"other": x[:, 1], "sag": x[:, 0]}))
     integral = latgen.integrate(model.problem, model.z, function=reordered, output_names=["sag", "gap"])
     assert integral.mean == pytest.approx([10 * 13 / 3, 8], rel=0.02)
     refitted = latgen.fit(
@@ -313,6 +313,17 @@ def test_named_results_of_a_function_are_matched_by_name(model):
     )
     assert refitted.mean == pytest.approx([10 * 13 / 3, 8], rel=0.02)
     assert latgen.estimate_error(model, reordered, shifts=1) < 1e-4
+
+
+@pytest.mark.parametrize(("labels", "means"), [(("Gap", "Sag"), [2, 1]), (("u", "v"), [1, 2])])
+def test_names_of_outputs_match_loosely_or_else_rename(model, labels, means):
+    def f(x):
+        return Frame(dict(zip(labels, np.outer([1.0, 2.0], np.ones(len(x))), strict=True)))
+
+    for runs in ({"function": f}, {"samples": f(latgen.design(model.problem, model.z))}):
+        fitted = latgen.fit(model.problem, model.z, **runs, output_names=["sag", "gap"], method="lattice")
+        assert fitted.mean.tolist() == means
+        assert latgen.estimate_error(fitted, f, shifts=1) == 0
 
 
 def test_outputs_named_like_the_defaults_of_numpy_keep_their_names(model):

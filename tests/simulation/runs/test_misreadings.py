@@ -157,6 +157,14 @@ def test_a_column_that_may_be_a_status_is_named(write, heading):
         assert f"'{heading}' may say which runs failed" in warning
 
 
+def test_ones_and_blanks_never_keep_only_the_marked_runs(write):
+    rows = [(k, y, 1 if k in FAILED else "") for k, y in enumerate(FORCE)]
+    with pytest.raises(latgen.InputError, match="cannot tell from the heading 'is_bad'"):
+        latgen.read_results(write("k,force,is_bad", rows), PROBLEM, Z, skip_failed=True)
+    results = latgen.read_results(write("k,force,failed", rows), PROBLEM, Z, skip_failed=True)
+    assert np.flatnonzero(np.isnan(results.samples)).tolist() == sorted(FAILED)
+
+
 def test_a_rare_mark_under_any_heading_is_named(read_status):
     assert "'kaputt' may say which runs failed" in read_status("kaputt", 0, 1).warnings[0]
 

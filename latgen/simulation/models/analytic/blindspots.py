@@ -22,7 +22,7 @@ def cosine_warnings(problem: Problem) -> tuple[str, ...]:
 
 
 def zero_weight_warnings(problem: Problem) -> tuple[str, ...]:
-    """Return a warning if an input alone has the weight 0.
+    """Return a warning if gamma_{j} = 0 for some input j.
 
     On the lattice, a wave in that input equals some wave in the others, to which the interpolant gives it.
     """

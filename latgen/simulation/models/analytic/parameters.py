@@ -11,10 +11,12 @@ from latgen.problem import Problem
 from latgen.simulation.models.multiindices import Terms
 from latgen.spec.parse import parse_spec
 
+# Below this range a design would rule out interactions, and above it, it would favour them over all else.
 _LEADING_GAMMA_RANGE = (1e-3, 1.0)
+# Nearer to 1, a design would spend its points on the high degrees of single coordinates.
 _LARGEST_RHO = 0.9
-# A function may lack its even degrees, which looks like a very small rho_j. So rho_j / gamma_j is at least
-# this.
+# A function may lack its even degrees, which looks like a very small rho_j. That would also rule out the
+# degree 3, so rho_j / gamma_j is at least this.
 _LEAST_RHO_TO_GAMMA = 0.2
 # What the runs did not see may still be there, so no value is below this.
 _LEAST_VALUE = 1e-24

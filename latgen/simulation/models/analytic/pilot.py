@@ -1,7 +1,8 @@
 """A least-squares fit of the runs, which tells how much energy lies at each magnitude of an index.
 
 The DFT gives only the energy of each class, and the interpolant shares that out as its spec expects. Least
-squares learns from the runs which index of a class holds it. That takes some seconds for a small design.
+squares learns a prior from all classes together, and so finds which index of a class is likely to hold it.
+That takes some seconds. The *energy* of an index is its squared coefficient.
 """
 
 from typing import NamedTuple

@@ -68,7 +68,8 @@ def is_answer(cell: str) -> bool:
     return cell.lower() in _YES or cell.lower() in _NO or cell.lower() == _MARK
 
 
-def _unclear_heading_error(table: Table, column: int) -> InputError:
+def unclear_heading_error(table: Table, column: int) -> InputError:
+    """Return the error for a column that may be a status, but could be read either way round."""
     return InputError(
         f"{table.name}: cannot tell from the heading {table.column_name(column)} which of its values means "
         "that a run failed. Head the column converged if 1, true or yes is success, and failed if it is "
@@ -92,6 +93,7 @@ def _status_in_numbers(table: Table, column: int, role: Role) -> Status | None:
 
         exit_code   0 0 137 0       the third run failed
         converged   1 1 0 1         the third run failed
+        failed      _ _ 1 _         the third run failed, as a blank is no mark
         status      2 2 -1 2        the third run failed, as 2 is the usual code
         status      0 1 0 1         refused
         failed      0 3 12 0        no status, but a count of something
@@ -101,9 +103,12 @@ def _status_in_numbers(table: Table, column: int, role: Role) -> Status | None:
     if not len(codes) or (codes != np.rint(codes)).any():
         return None
     if role is Role.UNCLEAR and (set(codes) <= {0, 1} or vocabulary.names_a_code(table.heading(column))):
-        raise _unclear_heading_error(table, column)
+        raise unclear_heading_error(table, column)
     if role in (Role.WORKED, Role.FAILED, Role.UNCLEAR) and not set(codes) <= {0, 1}:
         return None
+
+    if role is Role.FAILED and set(codes) == {1}:
+        return Status(values == 1, meaning="a blank is success")
 
     is_boolean = column in table.boolean_columns
     if role in _CODE_OF_SUCCESS:
@@ -173,7 +178,7 @@ def _refuse_unclear_words(table: Table, column: int, role: Role | None, words: S
     has_ticks = any(map(_TICK.search, words))
     has_answers = any(map(is_answer, words))
     if (role is Role.UNCLEAR and has_answers) or (role in (Role.FAILED, Role.UNCLEAR) and has_ticks):
-        raise _unclear_heading_error(table, column)
+        raise unclear_heading_error(table, column)
     for word in filter(vocabulary.is_unclear, words):
         if role not in (None, Role.LABEL, Role.RUN_NUMBER) or vocabulary.says_failed(word):
             raise _unclear_negation_error(table, column, word)
