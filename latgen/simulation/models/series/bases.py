@@ -124,17 +124,21 @@ class OrthonormalBasis(Basis):
         return self.input.distribution == "scipy" and not np.isfinite(self.input.support).all()
 
     @cached_property
-    def _recurrence(self) -> Recurrence:
+    def recurrence(self) -> Recurrence:
+        """The recurrence of the polynomials."""
         if self._is_in_score or self.input.gaussian:
             return Recurrence.hermite(ORTHONORMAL_DEGREE)
         return Recurrence.of_rule(*self.input.quadrature(ORTHONORMAL_DEGREE), ORTHONORMAL_DEGREE)
 
-    def values(self, x: Array, entries: Array) -> Array:
+    def arguments(self, x: Array) -> Array:
+        """Return the variable that the polynomials are in, at these values of the input."""
         if self._is_in_score:
-            variable = self.input.scores(x)
-        else:  # a rounded point may be just outside the support, where a high degree would explode
-            variable = self.input.standard(np.clip(x, *self.input.support))
-        return np.asarray(self._recurrence.table(variable, int(entries.max()))[entries])
+            return self.input.scores(x)
+        # A rounded point may be just outside the support, where a high degree would explode.
+        return self.input.standard(np.clip(x, *self.input.support))
+
+    def values(self, x: Array, entries: Array) -> Array:
+        return np.asarray(self.recurrence.table(self.arguments(x), int(entries.max()))[entries])
 
 
 def taylor_coefficients(degrees: Array, order: int) -> Array:

@@ -51,3 +51,29 @@ class Recurrence(NamedTuple):
             table[k + 1] = ((points - self.centres[k]) * table[k] - lower) / self.norms[k]
             lower = self.norms[k] * table[k]
         return table
+
+    def derivative_table(self, points: Array, degree: int, order: int) -> Array:
+        """Return the derivatives of this order of p_0, ..., p_degree, with shape (degree + 1, points).
+
+        The m-th derivative of the recurrence is the same recurrence, with m p_k^(m-1) added on the right.
+        """
+        table = self.table(points, degree)
+        for m in range(1, order + 1):
+            added = m * table
+            table = np.zeros_like(added)
+            lower = np.zeros(len(points))
+            for k in range(degree):
+                table[k + 1] = ((points - self.centres[k]) * table[k] - lower + added[k]) / self.norms[k]
+                lower = self.norms[k] * table[k]
+        return table
+
+    def gauss_rule(self) -> tuple[Array, Array]:
+        """Return the rising nodes and the weights of the Gauss rule at the zeros of the last polynomial.
+
+        The nodes are the eigenvalues of the Jacobi matrix. Each weight is 1 over the sum of p_k^2 at its
+        node, which keeps its digits however small it is.
+        """
+        from scipy.linalg import eigvalsh_tridiagonal
+
+        nodes = eigvalsh_tridiagonal(self.centres, self.norms[:-1])
+        return nodes, 1 / (self.table(nodes, len(nodes) - 1) ** 2).sum(axis=0)

@@ -49,18 +49,23 @@ def design_of(problem: Problem, z: Sequence[int]) -> Aliasing:
 
 
 class TabulatedDesign(Aliasing):
-    """The values of any terms at the nodes, which all have the same weight."""
+    """The values of any terms at the nodes, which all have the same weight.
+
+    Attributes:
+        nodes_by_input: The nodes, with shape (d, size).
+        bases: The basis of each input.
+    """
 
     def __init__(self, problem: Problem, z: Sequence[int]) -> None:
         super().__init__(problem, z)
         self.scales = np.full(self.size, 1 / math.sqrt(self.size))
-        self._nodes_by_input = np.ascontiguousarray(design(problem, z).T)
-        self._bases = bases_of(problem, [0] * problem.dimension)
+        self.nodes_by_input = np.ascontiguousarray(design(problem, z).T)
+        self.bases = bases_of(problem, [0] * problem.dimension)
         self._is_bounded = np.array([each.bounded for each in inputs_of(problem)])
         self._known_factors: dict[int, Array] = {}  # by the `pair_codes` of input and degree
 
     def affordable(self, count: int) -> int:
-        return min(count, _most_terms(len(self._bases)))
+        return min(count, _most_terms(len(self.bases)))
 
     def to_rows(self, scaled_runs: Array) -> Array:
         return scaled_runs
@@ -77,7 +82,7 @@ class TabulatedDesign(Aliasing):
             elif degree > ORTHONORMAL_DEGREE and not self._is_bounded[j]:
                 values = np.zeros(self.size)
             else:
-                values = self._bases[j].values(self._nodes_by_input[j], np.array([degree]))[0]
+                values = self.bases[j].values(self.nodes_by_input[j], np.array([degree]))[0]
             self._known_factors[code] = values
         return self._known_factors[code]
 
@@ -117,8 +122,8 @@ class TabulatedDesign(Aliasing):
 
         They are a polynomial of degree 2 in each input alone, or of degree 1 if the runs are too few.
         """
-        degrees = (1, 2) if len(columns) > 4 * len(self._bases) else (1,)
-        codes = [0, *(j * 2**32 + degree for j in range(len(self._bases)) for degree in degrees)]
+        degrees = (1, 2) if len(columns) > 4 * len(self.bases) else (1,)
+        codes = [0, *(j * 2**32 + degree for j in range(len(self.bases)) for degree in degrees)]
         matrix = np.array([self._factor(code)[used] for code in codes]).T
         coefficients = np.linalg.lstsq(matrix, columns, rcond=None)[0]
         return np.asarray(np.median(np.abs(columns - matrix @ coefficients), axis=0))

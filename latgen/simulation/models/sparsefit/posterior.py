@@ -27,6 +27,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from latgen.arithmetic.balls import Array
+from latgen.simulation.models.multiindices import Terms
 from latgen.simulation.models.series.aliasing import Aliasing
 from latgen.simulation.models.sparsefit.conjugate import conjugate_gradients
 
@@ -86,6 +87,13 @@ class Solver(ABC):
         self.noise = _INITIAL_NOISE_SHARE / aliasing.size
         self.residual_ratio = 1.0
         self.log_likelihood = 0.0
+
+    def set_terms(self, terms: Terms) -> None:  # noqa: B027
+        """Take note of the packed terms of the coming solves. Most solvers need only their matrix."""
+
+    def prior_draws(self, variances: Array, signs: Array) -> Array:
+        """Turn random signs, of shape (terms, draws), into coefficients with the latest solve's prior."""
+        return np.asarray(np.sqrt(variances)[:, None] * signs)
 
     def residual(self, matrix: Any, coefficients: Array) -> Array:
         """Return the rows of what the terms leave unexplained in the used runs."""

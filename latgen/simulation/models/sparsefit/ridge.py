@@ -1,14 +1,18 @@
 """The solves of `posterior` for a dense design matrix, as the Hermite space has.
 
-Let X be the design matrix, V the prior variances, and B = V^(1/2) X^T, with a column for each used run. Run
-0, which `posterior` calls the corner, may have extra noise. Its column and its result are scaled down, so
-that all runs have the same noise. The posterior mean is then V^(1/2) w, where w solves the ridge problem
+Let X be the design matrix, and T T^T the prior covariance under the penalty of `curvature` (see `covariance`).
+Let B = T^T X^T, with a column for each used run. Run 0, which `posterior` calls the corner, may have extra
+noise. Its column and its result are scaled down, so that all runs have the same noise. The posterior mean is
+then T w, where w solves the ridge problem
 
     minimise |y - B^T w|^2 + noise |w|^2.
 
 So w = B (B^T B + noise I)^-1 y = (B B^T + noise I)^-1 B y, and the smaller of the two matrices is factored.
 With r runs and t terms, the first form takes O(r^2 t) for each solve. The second takes O(t^3), and O(r t^2)
 once for each set of terms, so its cost is linear in the runs.
+
+The penalty counts as an observation that the curvature beyond the runs is small. So it enters the likelihood
+and `determined` as the runs do, and the prior learns to give little variance to terms that would violate it.
 """
 
 from abc import ABC, abstractmethod
@@ -19,7 +23,10 @@ from scipy.linalg import blas, lapack
 
 from latgen.arithmetic.balls import Array
 from latgen.runtime.pool import blocks
-from latgen.simulation.models.series.aliasing import Aliasing
+from latgen.simulation.models.multiindices import Terms
+from latgen.simulation.models.series.tabulated import TabulatedDesign
+from latgen.simulation.models.sparsefit.covariance import CovarianceFactor
+from latgen.simulation.models.sparsefit.curvature import CurvaturePenalty
 from latgen.simulation.models.sparsefit.posterior import Posterior, Solver
 
 # The rows have a total variance of 1, and the noise is at least that of rounding.
@@ -67,7 +74,11 @@ class _Ridge(ABC):
 
     @abstractmethod
     def determined(self) -> Array:
-        """Return the share of each term's prior variance that the runs remove."""
+        """Return the share of the prior variance of each entry of w that the runs remove."""
+
+    @abstractmethod
+    def posterior_variances(self, entries: Array, combinations: Array) -> Array:
+        """Return the posterior variance of u^T w[entries] for each column u of `combinations`."""
 
     @abstractmethod
     def freedom(self, runs: slice) -> Array:
@@ -92,6 +103,10 @@ class _RidgeByRuns(_Ridge):
     def determined(self) -> Array:
         return self._inverse_form(self._matrix.T)
 
+    def posterior_variances(self, entries: Array, combinations: Array) -> Array:
+        removed = self._inverse_form(self._matrix[entries].T @ combinations)
+        return np.asarray((combinations**2).sum(axis=0) - removed)
+
     def freedom(self, runs: slice) -> Array:
         return np.asarray(self.noise * self._inverse_diagonal[runs])
 
@@ -100,25 +115,29 @@ class _RidgeByRuns(_Ridge):
 
 
 class _RidgeByTerms(_Ridge):
-    """The second form, for B = diag(deviations) matrix diag(run_scales). `gram` is B B^T."""
+    """The second form, for B = T^T matrix diag(run_scales). `gram` is B B^T."""
 
     def __init__(
-        self, gram: Array, matrix: Array, deviations: Array, run_scales: Array, noise: float
+        self, gram: Array, matrix: Array, prior: CovarianceFactor, run_scales: Array, noise: float
     ) -> None:
         super().__init__(gram, noise, len(run_scales))
         self._matrix = matrix
-        self._deviations = deviations[:, None]
+        self._prior = prior
         self._run_scales = run_scales[:, None]
 
     def fit(self, results: Array) -> tuple[Array, Array]:
-        solution = self._solved(self._deviations * (self._matrix @ (self._run_scales * results)))
-        return solution, results - self._run_scales * (self._matrix.T @ (self._deviations * solution))
+        solution = self._solved(self._prior.transposed_times(self._matrix @ (self._run_scales * results)))
+        return solution, results - self._run_scales * (self._matrix.T @ self._prior.times(solution))
 
     def determined(self) -> Array:
         return np.asarray(1 - self.noise * self._inverse_diagonal)
 
+    def posterior_variances(self, entries: Array, combinations: Array) -> Array:
+        whitened = self._inverse_factor[:, entries] @ combinations
+        return np.asarray(self.noise * (whitened**2).sum(axis=0))
+
     def freedom(self, runs: slice) -> Array:
-        columns = self._deviations * self._matrix[:, runs] * self._run_scales[runs].T
+        columns = self._prior.transposed_times(self._matrix[:, runs] * self._run_scales[runs].T)
         return np.asarray(np.maximum(1 - self._inverse_form(columns), _LEAST_FREEDOM))
 
     def total_freedom(self) -> float:
@@ -130,11 +149,12 @@ class RidgeSolver(Solver):
 
     # Set by `solve`.
     _ridge: _Ridge
-    _deviations: Array  # the square roots of the prior variances
+    _prior: CovarianceFactor
     _residuals: Array  # of the ridge problem
 
-    def __init__(self, aliasing: Aliasing, values: Array, used: Array) -> None:
-        super().__init__(aliasing, values, used)
+    def __init__(self, design: TabulatedDesign, values: Array, used: Array) -> None:
+        super().__init__(design, values, used)
+        self._penalty = CurvaturePenalty(design, used)
         self._run_scales = np.ones(used.sum())
         # The latest matrix, its columns for the used runs, and X^T X of those if there are more runs than
         # terms.
@@ -142,23 +162,37 @@ class RidgeSolver(Solver):
         self._used_matrix: Any = None
         self._gram: Any = None
 
+    def set_terms(self, terms: Terms) -> None:
+        self._penalty.set_terms(terms)
+
+    def prior_draws(self, variances: Array, signs: Array) -> Array:
+        return self._prior.times(signs)
+
     def solve(self, matrix: Any, variances: Array, start: Array) -> Posterior:
         self._set_matrix(matrix)
-        self._deviations = np.sqrt(variances)
         noise = max(self.noise, _LEAST_NOISE)
+        self._prior = CovarianceFactor(variances, self._penalty.matrix(len(variances), start, noise))
         self._run_scales[0] = np.sqrt(noise / (noise + self._corner_noise))
         self._ridge = ridge = self._factorise(noise)
         solution, self._residuals = ridge.fit(self._results(self._rows))
 
         squared_residuals = float((self._residuals**2).sum()) / self.columns
         misfit = squared_residuals / ridge.noise + float((solution**2).sum()) / self.columns
-        self.log_likelihood = float(np.log(self._run_scales[0])) - ridge.half_log_determinant - misfit / 2
+        half_log_determinant = ridge.half_log_determinant + self._prior.half_log_determinant
+        self.log_likelihood = float(np.log(self._run_scales[0])) - half_log_determinant - misfit / 2
         # The likelihood is stationary in the noise where that is the squared residual for each freedom.
         self.noise = squared_residuals / ridge.total_freedom()
         self.residual_ratio = self.noise / ridge.noise
         if self._used[0]:
             self._update_corner_noise()
-        return Posterior(self._deviations[:, None] * solution, np.clip(ridge.determined(), 0, 1))
+        return Posterior(self._prior.times(solution), self._determined())
+
+    def _determined(self) -> Array:
+        """Return the share of each term's prior variance that the runs and the penalty remove."""
+        determined = self._ridge.determined()
+        penalised = self._prior.penalised
+        determined[penalised] = 1 - self._ridge.posterior_variances(penalised, self._prior.inverse_block)
+        return np.asarray(np.clip(determined, 0, 1))
 
     def _set_matrix(self, matrix: Array) -> None:
         if matrix is self._matrix:
@@ -166,19 +200,19 @@ class RidgeSolver(Solver):
         self._matrix = matrix
         self._used_matrix = matrix if self._used.all() else np.compress(self._used, matrix, axis=1)
         terms, runs = self._used_matrix.shape
-        self._gram = blas.dsyrk(1.0, self._used_matrix.T, trans=True, lower=True) if terms < runs else None
+        self._gram = self._used_matrix @ self._used_matrix.T if terms < runs else None
 
     def _factorise(self, noise: float) -> _Ridge:
         matrix = self._used_matrix
-        deviations = self._deviations
+        prior = self._prior
         if self._gram is None:
-            scaled = matrix * deviations[:, None]
+            scaled = prior.transposed_times(matrix)
             scaled[:, 0] *= self._run_scales[0]
             return _RidgeByRuns(scaled, noise)
-        gram = blas.dsyr(self._run_scales[0] ** 2 - 1, matrix[:, 0], a=self._gram, lower=True)
-        gram *= deviations
-        gram *= deviations[:, None]
-        return _RidgeByTerms(gram, matrix, deviations, self._run_scales, noise)
+        gram = blas.dger(self._run_scales[0] ** 2 - 1, matrix[:, 0], matrix[:, 0], a=self._gram.T)
+        gram = prior.transposed_times(gram)
+        gram = prior.transposed_times(gram.T).T
+        return _RidgeByTerms(gram, matrix, prior, self._run_scales, noise)
 
     def _results(self, rows: Array) -> Array:
         """Return the y of the ridge problem."""
@@ -194,7 +228,7 @@ class RidgeSolver(Solver):
 
     def refit(self, rows: Array) -> Array:
         solution, _ = self._ridge.fit(self._results(rows))
-        return np.asarray(self._deviations[:, None] * solution)
+        return self._prior.times(solution)
 
     def leave_one_out_residuals(self) -> Array:
         """Return each residual over its freedom, in the units of the runs. This is exact."""

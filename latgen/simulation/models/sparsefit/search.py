@@ -71,6 +71,7 @@ class Search:
         self.prior = copy(pilot.prior) if pilot else Prior(dimension, self.terms)
         self.log_probability = -np.inf
         self._matrix = aliasing.matrix(self.terms)
+        solver.set_terms(self.terms)
         self._coefficients = np.zeros((len(self.terms), solver.columns))
         self._determined = np.ones(len(self.terms))
 
@@ -96,6 +97,7 @@ class Search:
         self._coefficients = _carry_over(self._coefficients, self.terms, terms)
         self.terms = terms
         self._matrix = self._aliasing.matrix(terms)
+        self._solver.set_terms(terms)
         self.prior.set_terms(terms, proposals)
 
     def learn(self, prior_freedom: float = 0.0) -> None:
@@ -170,7 +172,7 @@ def _draw_errors(solver: Solver, matrix: Any, variances: Array) -> Array:
     generator = np.random.Generator(np.random.PCG64(0))
     draws = _ITERATIVE_DRAWS if isinstance(solver, IterativeSolver) else _DENSE_DRAWS
     term_count, row_count = matrix.shape
-    true_coefficients = np.sqrt(variances)[:, None] * generator.choice([-1.0, 1.0], (term_count, draws))
+    true_coefficients = solver.prior_draws(variances, generator.choice([-1.0, 1.0], (term_count, draws)))
     noise = np.sqrt(solver.noise) * generator.choice([-1.0, 1.0], (row_count, draws))
     errors = solver.refit(matrix.T @ true_coefficients + noise) - true_coefficients
     # Where rounding keeps the noise from falling, the prior stays too wide, and the residuals show it.

@@ -1,0 +1,143 @@
+"""A penalty on the curvature of a series beyond the runs, for the orthonormal bases of the Hermite space.
+
+The Hermite polynomial of degree k has its norm spread out to 2 sqrt(k), while the runs end near 3. So some
+sums of high degrees are tiny at every run and huge just beyond. A prior of independent coefficients lets a
+fit use them to chase the last digits of its residual, and the exact moments of the series then count them.
+
+A cap on the degree would also forbid the high degrees that a kink needs between the runs. The penalty acts
+only beyond them. For each input x, with f'' the second derivative of the series in x, it adds
+
+    E[f''^2; x beyond the runs] / allowance
+
+to the sum of coefficient^2 / variance. Where the runs say nothing, the series thus goes on nearly straight,
+like a natural spline. The *allowance* is what the numerator would be if the curvature went on as it does in
+the latest fit. With that fit's mean of f''^2 over the *inner* and the *outer* part of the runs' range,
+
+    allowance = P(x beyond the runs) * outer * max(1, outer / inner) + a floor.
+
+The last factor leaves room for a function such as exp(x), whose variance does lie in the tails.
+
+The expected values in x are sums over its Gauss rule. The other inputs' bases are orthonormal, so two terms
+are coupled only if all their other factors agree, and each expected value is a sparse quadratic form.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from latgen.arithmetic.balls import Array
+from latgen.simulation.models.multiindices import Terms, pair_codes
+from latgen.simulation.models.series.bases import ORTHONORMAL_DEGREE, OrthonormalBasis
+from latgen.simulation.models.series.tabulated import TabulatedDesign
+
+# The outer part holds this share of the probability at each end of the runs' range. For a normal input it
+# starts near 1.6, which is about halfway to the last run.
+_OUTER_SHARE = 0.05
+# The floor of an allowance, for outputs of variance 1, is the first number plus the second times the noise of
+# a row. The first serves an output that is straight at the last runs. The second keeps the penalty on a
+# degree k, which is about k^2 / allowance, from outweighing the runs up to k = 30.
+_LEAST_ALLOWANCE = 1e-5
+_ALLOWANCE_PER_NOISE = 1000
+# This is added to a divisor that may be 0.
+_TINY = 1e-30
+
+
+class _Zones:
+    """The Gauss rule of one input, split into the inner part, the outer part, and what is beyond the runs.
+
+    `runs` holds the input's value in each run.
+    """
+
+    def __init__(self, basis: OrthonormalBasis, runs: Array) -> None:
+        self._recurrence = basis.recurrence
+        self._nodes, weights = basis.recurrence.gauss_rule()
+        arguments = basis.arguments(runs)
+        is_within = (arguments.min() <= self._nodes) & (self._nodes <= arguments.max())
+        within = weights * is_within
+        below = np.cumsum(within) - within
+        above = within.sum() - np.cumsum(within)
+        is_outer = np.minimum(below, above) < _OUTER_SHARE * within.sum()
+
+        beyond = weights * ~is_within
+        zones = np.array([within * ~is_outer, within * is_outer, beyond])
+        # All three get the probability of the last, so that their sums can be compared.
+        self._weights = zones * beyond.sum() / (zones.sum(axis=1, keepdims=True) + _TINY)
+
+    def gram_matrices(self, degree: int) -> Array:
+        """Return the weighted sums of p_k'' p_l'' over each zone, with shape (3, degree + 1, degree + 1).
+
+        The derivatives take the standard deviation of the polynomials' argument as their unit.
+        """
+        deviation = self._recurrence.norms[0]
+        curvatures = deviation**2 * self._recurrence.derivative_table(self._nodes, degree, order=2)
+        return np.asarray((curvatures * self._weights[:, None]) @ curvatures.T)
+
+
+class _Couplings(NamedTuple):
+    """The entries of the quadratic forms of all inputs. Each array has one item for each entry."""
+
+    coordinate: Array  # the input to whose forms the entry belongs
+    first_term: Array
+    second_term: Array
+    inner: Array
+    outer: Array
+    beyond: Array
+
+
+class CurvaturePenalty:
+    """The penalty for the runs that the mask `used` marks, and for the terms last given to `set_terms`."""
+
+    def __init__(self, design: TabulatedDesign, used: Array) -> None:
+        self._zones = {
+            j: _Zones(basis, design.nodes_by_input[j, used])
+            for j, basis in enumerate(design.bases)
+            if isinstance(basis, OrthonormalBasis)
+        }
+        self._couplings: _Couplings | None = None
+
+    def set_terms(self, terms: Terms) -> None:
+        """Go on with these packed terms."""
+        factors = terms.factors()
+        is_curved = (factors.entry >= 2) & (factors.entry <= ORTHONORMAL_DEGREE)
+        is_curved &= np.isin(factors.coordinate, list(self._zones))
+        rows, slots, inputs, degrees = (field[is_curved] for field in factors)
+        _, cofactors = terms.with_entries_replaced(rows, slots, 0).unique_with_inverse()
+        first, second = _equal_pairs(pair_codes(inputs, cofactors))
+
+        coordinates = inputs[first]
+        entries = np.zeros((3, len(first)))
+        for j in np.unique(coordinates).tolist():
+            pairs = np.flatnonzero(coordinates == j)
+            first_degrees = degrees[first[pairs]]
+            grams = self._zones[j].gram_matrices(int(first_degrees.max()))
+            entries[:, pairs] = grams[:, first_degrees, degrees[second[pairs]]]
+        self._couplings = _Couplings(coordinates, rows[first], rows[second], *entries)
+
+    def matrix(self, term_count: int, coefficients: Array, noise: float) -> Any:
+        """Return the sparse matrix P for which the penalty is c^T P c. It is 0 until terms have been set.
+
+        The allowances follow from the latest fit: its `coefficients`, of shape (terms, columns), and the
+        `noise` of its rows.
+        """
+        shape = (term_count, term_count)
+        couplings = self._couplings
+        if couplings is None:
+            return csr_array(shape)
+        products = np.mean(coefficients[couplings.first_term] * coefficients[couplings.second_term], axis=1)
+        # Rounding can make the value of a form negative.
+        inner = np.abs(np.bincount(couplings.coordinate, couplings.inner * products))
+        outer = np.abs(np.bincount(couplings.coordinate, couplings.outer * products))
+        growth = np.maximum(outer / (inner + _TINY), 1)
+        allowances = growth * outer + _LEAST_ALLOWANCE + _ALLOWANCE_PER_NOISE * noise
+        entries = couplings.beyond / allowances[couplings.coordinate]
+        return csr_array((entries, (couplings.first_term, couplings.second_term)), shape)
+
+
+def _equal_pairs(labels: Array) -> tuple[Array, Array]:
+    """Return all pairs of places (i, j) with labels[i] == labels[j], as two arrays."""
+    distinct, numbers = np.unique(labels, return_inverse=True)
+    places = np.arange(len(labels))
+    membership = csr_array((np.ones(len(labels)), (places, numbers)), (len(labels), len(distinct)))
+    pairs = (membership @ membership.T).tocoo()
+    return pairs.row, pairs.col
