@@ -17,6 +17,10 @@ the latest fit. With that fit's mean of f''^2 over the *inner* and the *outer* p
 
 The last factor leaves room for a function such as exp(x), whose variance does lie in the tails.
 
+The terms in x alone and the products of x with other inputs are penalised apart, each with its own allowance.
+A product is large where the other inputs are, too. The last few runs in x seldom lie there, so for the
+products the runs count as ending before those.
+
 The expected values in x are sums over its Gauss rule. The other inputs' bases are orthonormal, so two terms
 are coupled only if all their other factors agree, and each expected value is a sparse quadratic form.
 """
@@ -29,11 +33,15 @@ from scipy.sparse import csr_array
 from latgen.arithmetic.balls import Array
 from latgen.simulation.models.multiindices import Terms, pair_codes
 from latgen.simulation.models.series.bases import ORTHONORMAL_DEGREE, OrthonormalBasis
+from latgen.simulation.models.series.polynomials import Recurrence
 from latgen.simulation.models.series.tabulated import TabulatedDesign
 
 # The outer part holds this share of the probability at each end of the runs' range. For a normal input it
 # starts near 1.6, which is about halfway to the last run.
 _OUTER_SHARE = 0.05
+# For the products, so many runs at each end of an input's range do not count. From 4 to 20 all do about as
+# well on functions of a sum of two inputs. At least half of the runs always count.
+_DISCOUNTED_RUNS = 4
 # The floor of an allowance, for outputs of variance 1, is the first number plus the second times the noise of
 # a row. The first serves an output that is straight at the last runs. The second keeps the penalty on a
 # degree k, which is about k^2 / allowance, from outweighing the runs up to k = 30.
@@ -46,13 +54,12 @@ _TINY = 1e-30
 class _Zones:
     """The Gauss rule of one input, split into the inner part, the outer part, and what is beyond the runs.
 
-    `runs` holds the input's value in each run.
+    `arguments` holds the argument of the input's polynomials in each run that counts.
     """
 
-    def __init__(self, basis: OrthonormalBasis, runs: Array) -> None:
-        self._recurrence = basis.recurrence
-        self._nodes, weights = basis.recurrence.gauss_rule()
-        arguments = basis.arguments(runs)
+    def __init__(self, recurrence: Recurrence, arguments: Array) -> None:
+        self._recurrence = recurrence
+        self._nodes, weights = recurrence.gauss_rule()
         is_within = (arguments.min() <= self._nodes) & (self._nodes <= arguments.max())
         within = weights * is_within
         below = np.cumsum(within) - within
@@ -75,9 +82,9 @@ class _Zones:
 
 
 class _Couplings(NamedTuple):
-    """The entries of the quadratic forms of all inputs. Each array has one item for each entry."""
+    """The entries of the quadratic forms of all penalties. Each array has one item for each entry."""
 
-    coordinate: Array  # the input to whose forms the entry belongs
+    penalty: Array  # the `_penalty_number` to whose forms the entry belongs
     first_term: Array
     second_term: Array
     inner: Array
@@ -89,30 +96,34 @@ class CurvaturePenalty:
     """The penalty for the runs that the mask `used` marks, and for the terms last given to `set_terms`."""
 
     def __init__(self, design: TabulatedDesign, used: Array) -> None:
-        self._zones = {
-            j: _Zones(basis, design.nodes_by_input[j, used])
-            for j, basis in enumerate(design.bases)
-            if isinstance(basis, OrthonormalBasis)
-        }
+        self._zones: dict[int, _Zones] = {}  # by `_penalty_number`
+        for j, basis in enumerate(design.bases):
+            if isinstance(basis, OrthonormalBasis):
+                arguments = np.sort(basis.arguments(design.nodes_by_input[j, used]))
+                discounted = min(_DISCOUNTED_RUNS, len(arguments) // 4)
+                central = arguments[discounted : len(arguments) - discounted]
+                self._zones[_penalty_number(j, is_product=False)] = _Zones(basis.recurrence, arguments)
+                self._zones[_penalty_number(j, is_product=True)] = _Zones(basis.recurrence, central)
         self._couplings: _Couplings | None = None
 
     def set_terms(self, terms: Terms) -> None:
         """Go on with these packed terms."""
         factors = terms.factors()
+        numbers = _penalty_number(factors.coordinate, is_product=terms.orders[factors.term] > 1)
         is_curved = (factors.entry >= 2) & (factors.entry <= ORTHONORMAL_DEGREE)
-        is_curved &= np.isin(factors.coordinate, list(self._zones))
-        rows, slots, inputs, degrees = (field[is_curved] for field in factors)
+        is_penalised = is_curved & np.isin(numbers, list(self._zones))
+        rows, slots, inputs, degrees = (field[is_penalised] for field in factors)
         _, cofactors = terms.with_entries_replaced(rows, slots, 0).unique_with_inverse()
         first, second = _equal_pairs(pair_codes(inputs, cofactors))
 
-        coordinates = inputs[first]
+        penalties = numbers[is_penalised][first]
         entries = np.zeros((3, len(first)))
-        for j in np.unique(coordinates).tolist():
-            pairs = np.flatnonzero(coordinates == j)
+        for number in np.unique(penalties).tolist():
+            pairs = np.flatnonzero(penalties == number)
             first_degrees = degrees[first[pairs]]
-            grams = self._zones[j].gram_matrices(int(first_degrees.max()))
+            grams = self._zones[number].gram_matrices(int(first_degrees.max()))
             entries[:, pairs] = grams[:, first_degrees, degrees[second[pairs]]]
-        self._couplings = _Couplings(coordinates, rows[first], rows[second], *entries)
+        self._couplings = _Couplings(penalties, rows[first], rows[second], *entries)
 
     def matrix(self, term_count: int, coefficients: Array, noise: float) -> Any:
         """Return the sparse matrix P for which the penalty is c^T P c. It is 0 until terms have been set.
@@ -126,12 +137,17 @@ class CurvaturePenalty:
             return csr_array(shape)
         products = np.mean(coefficients[couplings.first_term] * coefficients[couplings.second_term], axis=1)
         # Rounding can make the value of a form negative.
-        inner = np.abs(np.bincount(couplings.coordinate, couplings.inner * products))
-        outer = np.abs(np.bincount(couplings.coordinate, couplings.outer * products))
+        inner = np.abs(np.bincount(couplings.penalty, couplings.inner * products))
+        outer = np.abs(np.bincount(couplings.penalty, couplings.outer * products))
         growth = np.maximum(outer / (inner + _TINY), 1)
         allowances = growth * outer + _LEAST_ALLOWANCE + _ALLOWANCE_PER_NOISE * noise
-        entries = couplings.beyond / allowances[couplings.coordinate]
+        entries = couplings.beyond / allowances[couplings.penalty]
         return csr_array((entries, (couplings.first_term, couplings.second_term)), shape)
+
+
+def _penalty_number(coordinate: Any, is_product: Any) -> Any:
+    """Return the number of an input's penalty on its own terms or on its products. Arrays work, too."""
+    return 2 * coordinate + is_product
 
 
 def _equal_pairs(labels: Array) -> tuple[Array, Array]:
