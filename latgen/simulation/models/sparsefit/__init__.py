@@ -14,7 +14,7 @@ From the top down:
     effects         the features of a term on which its variance depends
     posterior       the regularised least-squares solve
     ridge           the same solve for the dense design matrix of the Hermite space
-    curvature       its penalty on a series that bends beyond the runs
+    penalty         what keeps a series of that space from exploding beyond the runs
     covariance      the prior's covariance under that penalty
     conjugate       conjugate gradients
 """

@@ -19,7 +19,8 @@ The overconfidence makes up for a prior that is learned from the same runs. It i
 chosen on the benchmark. With unbounded inputs the estimate is also at least the cross-validated error at the
 nodes where those inputs are likely. It is not a bound.
 
-In the Hermite space the design matrix is dense (`series.tabulated`, `ridge`), and the overconfidence is 2.5.
+In the Hermite space the design matrix is dense (`series.tabulated`, `ridge`), the series has a `penalty`
+beyond the runs, and the overconfidence is 2.5.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,6 @@
 """The solves of `posterior` for a dense design matrix, as the Hermite space has.
 
-Let X be the design matrix, and T T^T the prior covariance under the penalty of `curvature` (see `covariance`).
+Let X be the design matrix, and T T^T the prior covariance (`covariance`) under the `penalty` on the tails.
 Let B = T^T X^T, with a column for each used run. Run 0, which `posterior` calls the corner, may have extra
 noise. Its column and its result are scaled down, so that all runs have the same noise. The posterior mean is
 then T w, where w solves the ridge problem
@@ -11,7 +11,7 @@ So w = B (B^T B + noise I)^-1 y = (B B^T + noise I)^-1 B y, and the smaller of t
 With r runs and t terms, the first form takes O(r^2 t) for each solve. The second takes O(t^3), and O(r t^2)
 once for each set of terms, so its cost is linear in the runs.
 
-The penalty counts as an observation that the curvature beyond the runs is small. So it enters the likelihood
+The penalty counts as an observation that the series is tame beyond the runs. So it enters the likelihood
 and `determined` as the runs do, and the prior learns to give little variance to terms that would violate it.
 """
 
@@ -26,7 +26,7 @@ from latgen.runtime.pool import blocks
 from latgen.simulation.models.multiindices import Terms
 from latgen.simulation.models.series.tabulated import TabulatedDesign
 from latgen.simulation.models.sparsefit.covariance import CovarianceFactor
-from latgen.simulation.models.sparsefit.curvature import CurvaturePenalty
+from latgen.simulation.models.sparsefit.penalty import TailPenalty
 from latgen.simulation.models.sparsefit.posterior import Posterior, Solver
 
 # The rows have a total variance of 1, and the noise is at least that of rounding.
@@ -154,7 +154,7 @@ class RidgeSolver(Solver):
 
     def __init__(self, design: TabulatedDesign, values: Array, used: Array) -> None:
         super().__init__(design, values, used)
-        self._penalty = CurvaturePenalty(design, used)
+        self._penalty = TailPenalty(design, used)
         self._run_scales = np.ones(used.sum())
         # The latest matrix, its columns for the used runs, and X^T X of those if there are more runs than
         # terms.

@@ -1,25 +1,26 @@
-"""A penalty on the curvature of a series beyond the runs, for the orthonormal bases of the Hermite space.
+"""A penalty on what a series does beyond the runs, for the orthonormal bases of the Hermite space.
 
 The Hermite polynomial of degree k has its norm spread out to 2 sqrt(k), while the runs end near 3. So some
 sums of high degrees are tiny at every run and huge just beyond. A prior of independent coefficients lets a
 fit use them to chase the last digits of its residual, and the exact moments of the series then count them.
 
 A cap on the degree would also forbid the high degrees that a kink needs between the runs. The penalty acts
-only beyond them. For each input x, with f'' the second derivative of the series in x, it adds
+only beyond them. Let f be the sum of the terms that involve an input x. For g = f, and for its second
+derivative g = f'' in x, the fit adds
 
-    E[f''^2; x beyond the runs] / allowance
+    E[g^2; x beyond the runs] / allowance
 
-to the sum of coefficient^2 / variance. Where the runs say nothing, the series thus goes on nearly straight,
-like a natural spline. The *allowance* is what the numerator would be if the curvature went on as it does in
-the latest fit. With that fit's mean of f''^2 over the *inner* and the *outer* part of the runs' range,
+to the sum of coefficient^2 / variance. The *allowance* is what the numerator would be if g went on as it does
+in the latest fit. With that fit's mean of g^2 over the *inner* and the *outer* part of the runs' range,
 
     allowance = P(x beyond the runs) * outer * max(1, outer / inner) + a floor.
 
-The last factor leaves room for a function such as exp(x), whose variance does lie in the tails.
+So an output that is straight at the last runs goes on straight, like a natural spline, and a wave keeps its
+height. The last factor leaves room for an output such as exp(x), whose variance does lie in the tails.
 
-The terms in x alone and the products of x with other inputs are penalised apart, each with its own allowance.
-A product is large where the other inputs are, too. The last few runs in x seldom lie there, so for the
-products the runs count as ending before those.
+The terms in x alone and the products of x with other inputs form two *families*, each with its own f. A
+product is large where the other inputs are, too. The last few runs in x seldom lie there, so for the products
+the runs count as ending before those.
 
 The expected values in x are sums over its Gauss rule. The other inputs' bases are orthonormal, so two terms
 are coupled only if all their other factors agree, and each expected value is a sparse quadratic form.
@@ -36,17 +37,19 @@ from latgen.simulation.models.series.bases import ORTHONORMAL_DEGREE, Orthonorma
 from latgen.simulation.models.series.polynomials import Recurrence
 from latgen.simulation.models.series.tabulated import TabulatedDesign
 
+# The orders of the derivatives g.
+_ORDERS = (0, 2)
 # The outer part holds this share of the probability at each end of the runs' range. For a normal input it
 # starts near 1.6, which is about halfway to the last run.
 _OUTER_SHARE = 0.05
 # For the products, so many runs at each end of an input's range do not count. From 4 to 20 all do about as
 # well on functions of a sum of two inputs. At least half of the runs always count.
 _DISCOUNTED_RUNS = 4
-# The floor of an allowance, for outputs of variance 1, is the first number plus the second times the noise of
-# a row. The first serves an output that is straight at the last runs. The second keeps the penalty on a
-# degree k, which is about k^2 / allowance, from outweighing the runs up to k = 30.
+# The least allowance, for outputs of variance 1. It serves an output that is straight at the last runs.
 _LEAST_ALLOWANCE = 1e-5
-_ALLOWANCE_PER_NOISE = 1000
+# For the derivative of order m, the penalty on a degree k is about k^m / allowance. The floor also holds the
+# noise of a row times the m-th power of this degree, so that up to it the penalty cannot outweigh the runs.
+_PROTECTED_DEGREE = 32
 # This is added to a divisor that may be 0.
 _TINY = 1e-30
 
@@ -72,58 +75,63 @@ class _Zones:
         self._weights = zones * beyond.sum() / (zones.sum(axis=1, keepdims=True) + _TINY)
 
     def gram_matrices(self, degree: int) -> Array:
-        """Return the weighted sums of p_k'' p_l'' over each zone, with shape (3, degree + 1, degree + 1).
+        """Return the weighted sums of products of two polynomials' derivatives, up to this degree.
 
-        The derivatives take the standard deviation of the polynomials' argument as their unit.
+        The shape is (zones, orders, degree + 1, degree + 1). The derivatives take the standard deviation of
+        the polynomials' argument as their unit.
         """
         deviation = self._recurrence.norms[0]
-        curvatures = deviation**2 * self._recurrence.derivative_table(self._nodes, degree, order=2)
-        return np.asarray((curvatures * self._weights[:, None]) @ curvatures.T)
+        tables = np.array(
+            [
+                deviation**order * self._recurrence.derivative_table(self._nodes, degree, order)
+                for order in _ORDERS
+            ]
+        )
+        return np.asarray((tables * self._weights[:, None, None]) @ tables.transpose(0, 2, 1))
 
 
 class _Couplings(NamedTuple):
-    """The entries of the quadratic forms of all penalties. Each array has one item for each entry."""
+    """The pairs of terms that the quadratic forms couple, and the entries of the forms for each zone."""
 
-    penalty: Array  # the `_penalty_number` to whose forms the entry belongs
-    first_term: Array
-    second_term: Array
-    inner: Array
-    outer: Array
-    beyond: Array
+    family: Array  # (pairs,): as numbered by `_family`
+    first_term: Array  # (pairs,)
+    second_term: Array  # (pairs,)
+    inner: Array  # (orders, pairs)
+    outer: Array  # (orders, pairs)
+    beyond: Array  # (orders, pairs)
 
 
-class CurvaturePenalty:
+class TailPenalty:
     """The penalty for the runs that the mask `used` marks, and for the terms last given to `set_terms`."""
 
     def __init__(self, design: TabulatedDesign, used: Array) -> None:
-        self._zones: dict[int, _Zones] = {}  # by `_penalty_number`
+        self._zones: dict[int, _Zones] = {}  # by `_family`
         for j, basis in enumerate(design.bases):
             if isinstance(basis, OrthonormalBasis):
                 arguments = np.sort(basis.arguments(design.nodes_by_input[j, used]))
                 discounted = min(_DISCOUNTED_RUNS, len(arguments) // 4)
                 central = arguments[discounted : len(arguments) - discounted]
-                self._zones[_penalty_number(j, is_product=False)] = _Zones(basis.recurrence, arguments)
-                self._zones[_penalty_number(j, is_product=True)] = _Zones(basis.recurrence, central)
+                self._zones[_family(j, is_product=False)] = _Zones(basis.recurrence, arguments)
+                self._zones[_family(j, is_product=True)] = _Zones(basis.recurrence, central)
         self._couplings: _Couplings | None = None
 
     def set_terms(self, terms: Terms) -> None:
         """Go on with these packed terms."""
         factors = terms.factors()
-        numbers = _penalty_number(factors.coordinate, is_product=terms.orders[factors.term] > 1)
-        is_curved = (factors.entry >= 2) & (factors.entry <= ORTHONORMAL_DEGREE)
-        is_penalised = is_curved & np.isin(numbers, list(self._zones))
+        families = _family(factors.coordinate, is_product=terms.orders[factors.term] > 1)
+        is_penalised = np.isin(families, list(self._zones)) & (factors.entry <= ORTHONORMAL_DEGREE)
         rows, slots, inputs, degrees = (field[is_penalised] for field in factors)
         _, cofactors = terms.with_entries_replaced(rows, slots, 0).unique_with_inverse()
         first, second = _equal_pairs(pair_codes(inputs, cofactors))
 
-        penalties = numbers[is_penalised][first]
-        entries = np.zeros((3, len(first)))
-        for number in np.unique(penalties).tolist():
-            pairs = np.flatnonzero(penalties == number)
+        family_of_pair = families[is_penalised][first]
+        entries = np.zeros((3, len(_ORDERS), len(first)))
+        for family in np.unique(family_of_pair).tolist():
+            pairs = np.flatnonzero(family_of_pair == family)
             first_degrees = degrees[first[pairs]]
-            grams = self._zones[number].gram_matrices(int(first_degrees.max()))
-            entries[:, pairs] = grams[:, first_degrees, degrees[second[pairs]]]
-        self._couplings = _Couplings(penalties, rows[first], rows[second], *entries)
+            grams = self._zones[family].gram_matrices(int(first_degrees.max()))
+            entries[..., pairs] = grams[..., first_degrees, degrees[second[pairs]]]
+        self._couplings = _Couplings(family_of_pair, rows[first], rows[second], *entries)
 
     def matrix(self, term_count: int, coefficients: Array, noise: float) -> Any:
         """Return the sparse matrix P for which the penalty is c^T P c. It is 0 until terms have been set.
@@ -136,17 +144,20 @@ class CurvaturePenalty:
         if couplings is None:
             return csr_array(shape)
         products = np.mean(coefficients[couplings.first_term] * coefficients[couplings.second_term], axis=1)
-        # Rounding can make the value of a form negative.
-        inner = np.abs(np.bincount(couplings.penalty, couplings.inner * products))
-        outer = np.abs(np.bincount(couplings.penalty, couplings.outer * products))
-        growth = np.maximum(outer / (inner + _TINY), 1)
-        allowances = growth * outer + _LEAST_ALLOWANCE + _ALLOWANCE_PER_NOISE * noise
-        entries = couplings.beyond / allowances[couplings.penalty]
+        entries = np.zeros(len(products))
+        for i, order in enumerate(_ORDERS):
+            # Rounding can make the value of a form negative.
+            inner = np.abs(np.bincount(couplings.family, couplings.inner[i] * products))
+            outer = np.abs(np.bincount(couplings.family, couplings.outer[i] * products))
+            growth = np.maximum(outer / (inner + _TINY), 1)
+            floor = _LEAST_ALLOWANCE + _PROTECTED_DEGREE**order * noise
+            allowances = growth * outer + floor
+            entries += couplings.beyond[i] / allowances[couplings.family]
         return csr_array((entries, (couplings.first_term, couplings.second_term)), shape)
 
 
-def _penalty_number(coordinate: Any, is_product: Any) -> Any:
-    """Return the number of an input's penalty on its own terms or on its products. Arrays work, too."""
+def _family(coordinate: Any, is_product: Any) -> Any:
+    """Return the number of the family of an input's own terms or of its products. Arrays work, too."""
     return 2 * coordinate + is_product
 
 
