@@ -95,6 +95,13 @@ class Solver(ABC):
         """Turn random signs, of shape (terms, draws), into coefficients with the latest solve's prior."""
         return np.asarray(np.sqrt(variances)[:, None] * signs)
 
+    def freedoms_used(self, determined: Array) -> Array:
+        """Return the degrees of freedom of the runs that each term of the latest solve has taken.
+
+        Without a penalty, these are the `determined` of its posterior.
+        """
+        return determined
+
     def residual(self, matrix: Any, coefficients: Array) -> Array:
         """Return the rows of what the terms leave unexplained in the used runs."""
         return self._zero_failed_runs(self._rows - matrix.T @ coefficients)

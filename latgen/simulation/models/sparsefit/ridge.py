@@ -150,6 +150,7 @@ class RidgeSolver(Solver):
     # Set by `solve`.
     _ridge: _Ridge
     _prior: CovarianceFactor
+    _determined_by_runs: Array  # for the entries of w
     _residuals: Array  # of the ridge problem
 
     def __init__(self, design: TabulatedDesign, values: Array, used: Array) -> None:
@@ -168,6 +169,9 @@ class RidgeSolver(Solver):
     def prior_draws(self, variances: Array, signs: Array) -> Array:
         return self._prior.times(signs)
 
+    def freedoms_used(self, determined: Array) -> Array:
+        return self._determined_by_runs
+
     def solve(self, matrix: Any, variances: Array, start: Array) -> Posterior:
         self._set_matrix(matrix)
         noise = max(self.noise, _LEAST_NOISE)
@@ -185,11 +189,12 @@ class RidgeSolver(Solver):
         self.residual_ratio = self.noise / ridge.noise
         if self._used[0]:
             self._update_corner_noise()
+        self._determined_by_runs = np.clip(ridge.determined(), 0, 1)
         return Posterior(self._prior.times(solution), self._determined())
 
     def _determined(self) -> Array:
         """Return the share of each term's prior variance that the runs and the penalty remove."""
-        determined = self._ridge.determined()
+        determined = self._determined_by_runs.copy()
         penalised = self._prior.penalised
         determined[penalised] = 1 - self._ridge.posterior_variances(penalised, self._prior.inverse_block)
         return np.asarray(np.clip(determined, 0, 1))

@@ -119,7 +119,8 @@ class Search:
 
     def _raise_noise(self, previous_noise: float, prior_freedom: float) -> None:
         """Add to the solver's new noise what the learning of the prior has taken from the residuals."""
-        doubtful_terms = float(self._determined @ (1 - self._determined))
+        freedoms_used = self._solver.freedoms_used(self._determined)
+        doubtful_terms = float(freedoms_used @ (1 - freedoms_used))
         freedom = max(self.free_share * self._solver.runs, 1)
         raised = self._solver.noise + previous_noise * prior_freedom * doubtful_terms / freedom
         self._solver.noise = min(raised, _FASTEST_NOISE_RISE * previous_noise)
@@ -136,7 +137,7 @@ class Search:
     @property
     def free_share(self) -> float:
         """The share of the runs' degrees of freedom that the latest solve left to the residuals."""
-        return float(1 - self._determined.sum() / self._solver.runs)
+        return float(1 - self._solver.freedoms_used(self._determined).sum() / self._solver.runs)
 
     def cross_validated_error(self) -> float:
         """Return the mean squared leave-one-out residual without the first run, which is often an outlier."""
