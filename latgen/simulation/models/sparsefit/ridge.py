@@ -31,6 +31,9 @@ from latgen.simulation.models.sparsefit.posterior import Posterior, Solver
 
 # The rows have a total variance of 1, and the noise is at least that of rounding.
 _LEAST_NOISE = 1e-22
+# A Gram matrix has rounding errors of about this share of its largest entry. With less noise than that its
+# factorisation may still succeed, but those errors then decide the part of w that the runs cannot see.
+_GRAM_ROUNDING = 2.0**-51
 # The corner's extra noise is what its squared residual has beyond this many times its ordinary variance.
 _OUTLIER_VARIANCES = 4
 # A freedom that is computed as 1 less a leverage has no digits below this.
@@ -41,12 +44,13 @@ class _Ridge(ABC):
     """A factored ridge problem. `gram` holds the lower triangle of B^T B or of B B^T.
 
     Attributes:
-        noise: The noise that was asked for, or a higher one if rounding defeated the factorisation.
+        noise: The noise that was asked for, or a higher one if rounding needs it.
         half_log_determinant: Half the log of the determinant of B^T B + noise I.
     """
 
     def __init__(self, gram: Array, noise: float, runs: int) -> None:
         diagonal = np.diag(gram).copy()
+        noise = max(noise, _GRAM_ROUNDING * float(diagonal.max()))
         while True:
             np.fill_diagonal(gram, diagonal + noise)
             factor, failed = lapack.dpotrf(gram, lower=True)
