@@ -38,6 +38,7 @@ def mean_and_variance(function, law):
         pytest.param(lambda x: np.tanh(2 * x), NORMAL, stats.norm(), 500, id="saturating"),
         pytest.param(np.abs, NORMAL, stats.norm(), 500, id="kinked"),
         pytest.param(lambda x: np.sin(3.5 * x), NORMAL, stats.norm(), 300, id="oscillating"),
+        pytest.param(lambda x: np.sin(5 * x), NORMAL, stats.norm(), 300, id="without low degrees"),
         pytest.param(np.sin, GAMMA, stats.gamma(3), 250, id="gamma"),
         pytest.param(lambda x: np.exp(1.5 * x), NORMAL, stats.norm(), 250, id="exponential"),
         pytest.param(lambda x: x**4, NORMAL, stats.norm(), 60, id="quartic"),

@@ -36,7 +36,7 @@ _BISECTION_STEPS = 16
 
 def first_terms(dimension: int, has_sines: bool) -> Terms:
     """Return the terms from which a fit starts: the constant, and each input alone to degree 2."""
-    return _univariate_terms(np.full(dimension, 2), has_sines)
+    return univariate_terms(np.full(dimension, 2), has_sines)
 
 
 def next_terms(
@@ -51,7 +51,7 @@ def next_terms(
     is_determined = determined > _DETERMINED
 
     degrees = np.minimum(2 * terms[is_determined].highest_degrees(dimension) + 2, MAX_DEGREE)
-    univariate = _univariate_terms(degrees, has_sines)
+    univariate = univariate_terms(degrees, has_sines)
     factors = univariate[1:]  # all but the constant
     factor_scores = _factor_scores(factors, prior, terms, log_variances)
     products = _likeliest_products(terms, log_variances, factors, factor_scores, _PRODUCTS_PER_TERM * count)
@@ -85,7 +85,7 @@ def degree_neighbours(terms: Terms, has_sines: bool) -> list[Terms]:
     ]
 
 
-def _univariate_terms(degrees: Array, has_sines: bool) -> Terms:
+def univariate_terms(degrees: Array, has_sines: bool) -> Terms:
     """Return the constant, followed by the functions of each input j alone up to degrees[j]."""
     inputs, offsets = ragged_indices(degrees)
     entries = offsets + 1

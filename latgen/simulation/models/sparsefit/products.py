@@ -19,7 +19,7 @@ from latgen.arithmetic.balls import Array
 from latgen.simulation.models.multiindices import Terms
 from latgen.simulation.models.series.aliasing import Aliasing
 from latgen.simulation.models.series.tabulated import TabulatedDesign
-from latgen.simulation.models.sparsefit.candidates import MAX_ORDER, degree_neighbours
+from latgen.simulation.models.sparsefit.candidates import MAX_ORDER, degree_neighbours, univariate_terms
 from latgen.simulation.models.sparsefit.prior import Proposal
 
 # The log b of an input without a main effect.
@@ -35,6 +35,9 @@ _MOST_SCANNED = 200_000
 _MOST_EXTENDED = 50
 # Only products up to this order are.
 _MAX_EXTENDED_ORDER = MAX_ORDER - 3
+# The Hermite coefficients of sin(w x) peak near the degree w^2, and the low degrees give no hint of them. So
+# in that space each input alone is also tried, up to this degree.
+_MAX_SCANNED_DEGREE = 24
 # Each row of a product must exceed this multiple of the residual's root mean square, and imply a coefficient
 # that is within this share of the mean over its rows.
 _STANDS_OUT = 2.5
@@ -68,12 +71,16 @@ def products_from_residual(
 ) -> Proposal:
     """Propose the products that show in the rows of `residual`, in its largest column.
 
-    The search covers products of two inputs, and extensions of the largest products among `terms`.
+    The search covers products of two inputs, and extensions of the largest products among `terms`. In the
+    Hermite space it also covers each input alone.
     """
     has_sines = not aliasing.folded
     bivariate = _bivariate_products(aliasing.size, dimension, has_sines)
     extended = _extended_products(terms, coefficients, dimension, has_sines)
-    pool = Terms.concatenate([bivariate, extended]).unique().packed()
+    scanned = [bivariate, extended]
+    if isinstance(aliasing, TabulatedDesign):
+        scanned.append(univariate_terms(np.full(dimension, _MAX_SCANNED_DEGREE), has_sines)[1:])
+    pool = Terms.concatenate(scanned).unique().packed()
     if not len(pool):
         return Proposal(pool, np.zeros(0))
     largest_column = residual[:, (residual**2).sum(axis=0).argmax()]
