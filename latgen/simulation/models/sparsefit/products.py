@@ -8,6 +8,7 @@ other sources of evidence:
 - The residual. A missing product of p inputs leaves its coefficient in each of its 2^(p-1) rows. If all those
   rows are large and imply the same coefficient, that is unlikely to be chance. This finds even inputs that do
   nothing alone. It costs one sparse design matrix, for at most a few hundred thousand products.
+  In the Hermite space the residual also shows high degrees of one input, where the low ones are absent.
 """
 
 import math
