@@ -24,9 +24,11 @@ from latgen.simulation.sampling.design import design, has_offset_nodes
 _TINY = 1e-300
 # Besides a few for each input, a fit takes at most this many terms. A solve with them takes about a second.
 _MOST_TERMS = 2800
-# A fit holds at most so many arrays of the size of the design matrix, and so many bytes besides.
-_MATRIX_COPIES = 4
-_OTHER_BYTES = 2**27
+# A fit holds about so many arrays of the size of the design matrix, so many tabulated functions of each
+# input, and so many bytes besides.
+_MATRIX_COPIES = 5
+_FACTORS_PER_INPUT = 32
+_OTHER_BYTES = 150 * 2**20
 
 
 def is_tabulated(problem: Problem) -> bool:
@@ -40,7 +42,8 @@ def _most_terms(dimension: int) -> int:
 
 def matrix_memory(runs: int, dimension: int) -> int:
     """Return the bytes that a fit with a dense design matrix takes."""
-    return _OTHER_BYTES + _MATRIX_COPIES * 8 * runs * _most_terms(dimension)
+    doubles_per_run = _MATRIX_COPIES * _most_terms(dimension) + _FACTORS_PER_INPUT * dimension
+    return _OTHER_BYTES + 8 * runs * doubles_per_run
 
 
 def design_of(problem: Problem, z: Sequence[int]) -> Aliasing:
