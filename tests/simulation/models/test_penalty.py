@@ -53,6 +53,14 @@ def test_the_moments_of_a_function_of_one_input(function, table, law, runs):
     assert not model.warnings
 
 
+def test_the_penalty_holds_where_few_gauss_nodes_lie_among_the_runs():
+    long_tailed = {"scipy": {"name": "t", "df": 4}, "truncate": [-300, 300]}
+    problem, z = problem_and_vector(200, [long_tailed])
+    model = latgen.fit(problem, z, function=lambda x: np.tanh(x[:, 0]), threads=1)
+    _, variance = mean_and_variance(np.tanh, stats.t(4))
+    assert model.variance == pytest.approx(variance, rel=0.1)
+
+
 def test_the_variance_of_the_larger_of_two_inputs():
     model = latgen.fit(
         *problem_and_vector(300, [NORMAL, NORMAL]), function=lambda x: x.max(axis=1), threads=1

@@ -3,8 +3,9 @@
 A penalty c^T P c turns the diagonal covariance V into (V^-1 + P)^-1. With D = V^(1/2) and the Cholesky
 factorisation I + D P D = L L^T, that is T T^T for T = D L^-T.
 
-Most terms have so small a variance that they do not feel the penalty. So L is the identity, except in one
-dense block for the m terms that do. Making it costs O(m^3), and a product with T costs O(terms + m^2).
+Most terms have so small a variance that they do not feel the penalty. So P is replaced by its principal
+submatrix on the m terms that feel it most, and is 0 elsewhere. Then L is the identity, except in one dense
+block. Making it costs O(m^3), and a product with T costs O(terms + m^2).
 """
 
 from typing import Any

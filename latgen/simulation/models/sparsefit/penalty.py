@@ -5,8 +5,8 @@ sums of high degrees are tiny at every run and huge just beyond. A prior of inde
 fit use them to chase the last digits of its residual, and the exact moments of the series then count them.
 
 A cap on the degree would also forbid the high degrees that a kink needs between the runs. The penalty acts
-only beyond them. Let f be the sum of the terms that involve an input x. For g = f, and for its second
-derivative g = f'' in x, the fit adds
+only beyond them. Each input x has two *families* of terms: those in x alone, and the products of x with other
+inputs. Let f be the sum of one family. For g = f, and for its second derivative g = f'' in x, the fit adds
 
     E[g^2; x beyond the runs] / allowance
 
@@ -15,12 +15,11 @@ in the latest fit. With that fit's mean of g^2 over the *inner* and the *outer* 
 
     allowance = P(x beyond the runs) * outer * max(1, outer / inner) + a floor.
 
-So an output that is straight at the last runs goes on straight, like a natural spline, and a wave keeps its
-height. The last factor leaves room for an output such as exp(x), whose variance does lie in the tails.
+So an output that is straight at the last runs goes on straight, like a natural spline, and a wave in x keeps
+its height. The last factor leaves room for an output such as exp(x), whose variance does lie in the tails.
 
-The terms in x alone and the products of x with other inputs form two *families*, each with its own f. A
-product is large where the other inputs are, too. The last few runs in x seldom lie there, so for the products
-the runs count as ending before those.
+A product is largest where several inputs are extreme at once. The few runs that are extreme in x are seldom
+extreme in the others, so they say little about it. For products, the range of x therefore omits them.
 
 The expected values in x are sums over its Gauss rule. The other inputs' bases are orthonormal, so two terms
 are coupled only if all their other factors agree, and each expected value is a sparse quadratic form.
@@ -39,16 +38,17 @@ from latgen.simulation.models.series.tabulated import TabulatedDesign
 
 # The orders of the derivatives g.
 _ORDERS = (0, 2)
-# The outer part holds this share of the probability at each end of the runs' range. For a normal input it
-# starts near 1.6, which is about halfway to the last run.
+# At each end of the runs' range, the outer part holds this share of the range's probability, rounded up to
+# whole nodes of the Gauss rule. For a normal input it starts near 1.6, about halfway to the last run.
 _OUTER_SHARE = 0.05
 # For the products, so many runs at each end of an input's range do not count. From 4 to 20 all do about as
 # well on functions of a sum of two inputs. At least half of the runs always count.
 _DISCOUNTED_RUNS = 4
 # The least allowance, for outputs of variance 1. It serves an output that is straight at the last runs.
 _LEAST_ALLOWANCE = 1e-5
-# For the derivative of order m, the penalty on a degree k is about k^m / allowance. The floor also holds the
-# noise of a row times the m-th power of this degree, so that up to it the penalty cannot outweigh the runs.
+# The runs give a coefficient a precision of about 1 / noise. For the derivative of order m, the penalty gives
+# one of degree k about k^m / allowance. So an allowance of at least K^m * noise keeps the penalty weaker than
+# the runs up to the degree K, which is this.
 _PROTECTED_DEGREE = 32
 # This is added to a divisor that may be 0.
 _TINY = 1e-30
@@ -69,9 +69,14 @@ class _Zones:
         above = within.sum() - np.cumsum(within)
         is_outer = np.minimum(below, above) < _OUTER_SHARE * within.sum()
 
+        outer = within * is_outer
+        inner = within * ~is_outer
+        if not inner.any():  # very long tails leave so few nodes among the runs that no growth can be seen
+            inner = outer
         beyond = weights * ~is_within
-        zones = np.array([within * ~is_outer, within * is_outer, beyond])
-        # All three get the probability of the last, so that their sums can be compared.
+        zones = np.array([inner, outer, beyond])
+        # Each zone's weights are scaled to add up to P(x beyond the runs). A sum over a zone is then that
+        # probability times the zone's mean, as the allowance needs it.
         self._weights = zones * beyond.sum() / (zones.sum(axis=1, keepdims=True) + _TINY)
 
     def gram_matrices(self, degree: int) -> Array:
@@ -121,6 +126,7 @@ class TailPenalty:
         families = _family(factors.coordinate, is_product=terms.orders[factors.term] > 1)
         is_penalised = np.isin(families, list(self._zones)) & (factors.entry <= ORTHONORMAL_DEGREE)
         rows, slots, inputs, degrees = (field[is_penalised] for field in factors)
+        # A factor's cofactor is the rest of its term. Factors in one input are coupled if those are equal.
         _, cofactors = terms.with_entries_replaced(rows, slots, 0).unique_with_inverse()
         first, second = _equal_pairs(pair_codes(inputs, cofactors))
 
@@ -146,7 +152,7 @@ class TailPenalty:
         products = np.mean(coefficients[couplings.first_term] * coefficients[couplings.second_term], axis=1)
         entries = np.zeros(len(products))
         for i, order in enumerate(_ORDERS):
-            # Rounding can make the value of a form negative.
+            # For each family, P(x beyond the runs) times a mean of g^2. Rounding can make that negative.
             inner = np.abs(np.bincount(couplings.family, couplings.inner[i] * products))
             outer = np.abs(np.bincount(couplings.family, couplings.outer[i] * products))
             growth = np.maximum(outer / (inner + _TINY), 1)

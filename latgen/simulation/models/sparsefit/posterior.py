@@ -57,10 +57,13 @@ _FEW_FAILURES = 16
 
 @dataclass(frozen=True)
 class Posterior:
-    """The coefficients that minimise |residual|^2 / noise + the sum of coefficient^2 / variance."""
+    """The coefficients that minimise |residual|^2 / noise + the sum of coefficient^2 / variance.
+
+    A solver may add a penalty to that sum, as `ridge` does.
+    """
 
     coefficients: Array  # (terms, columns)
-    determined: Array  # (terms,): the share of each term's prior variance that the runs remove
+    determined: Array  # (terms,): the share of a term's prior variance that the runs and a penalty remove
 
 
 class Solver(ABC):
@@ -114,7 +117,7 @@ class Solver(ABC):
     def solve(self, matrix: Any, variances: Array, start: Array) -> Posterior:
         """Return the posterior of terms with these prior variances, and update the noise levels.
 
-        `matrix` comes from `Aliasing.matrix`, and `start` is a guess at the coefficients.
+        `matrix` comes from `Aliasing.matrix`, and `start` holds the coefficients of the latest fit.
         """
 
     @abstractmethod

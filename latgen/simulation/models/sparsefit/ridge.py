@@ -13,6 +13,8 @@ once for each set of terms, so its cost is linear in the runs.
 
 The penalty counts as an observation that the series is tame beyond the runs. So it enters the likelihood
 and `determined` as the runs do, and the prior learns to give little variance to terms that would violate it.
+The density of that observation has a normalising factor, which depends on the allowances. The likelihood
+leaves it out on purpose: with it, a fit would be rewarded for choosing small allowances.
 """
 
 from abc import ABC, abstractmethod
@@ -174,9 +176,11 @@ class RidgeSolver(Solver):
         return self._prior.times(signs)
 
     def freedoms_used(self, determined: Array) -> Array:
+        """Return the part of `determined` that is due to the runs, and not to the penalty."""
         return self._determined_by_runs
 
     def solve(self, matrix: Any, variances: Array, start: Array) -> Posterior:
+        """Solve exactly. The coefficients `start` of the latest fit set the penalty's allowances."""
         self._set_matrix(matrix)
         noise = max(self.noise, _LEAST_NOISE)
         self._prior = CovarianceFactor(variances, self._penalty.matrix(len(variances), start, noise))
@@ -240,7 +244,10 @@ class RidgeSolver(Solver):
         return self._prior.times(solution)
 
     def leave_one_out_residuals(self) -> Array:
-        """Return each residual over its freedom, in the units of the runs. This is exact."""
+        """Return each residual over its freedom, in the units of the runs.
+
+        This is exact for the latest variances and allowances, which were learned from all runs.
+        """
         terms, runs = self._used_matrix.shape
         freedom = np.concatenate([self._ridge.freedom(block) for block in blocks(runs, terms)])
         divisors = freedom * self._run_scales * self._aliasing.scales[self._used]
