@@ -11,7 +11,8 @@ Start at `read`, which has the public functions. The files act in this order:
 3. `interpret` takes that table through the next two packages, and records the outcome as a `Reading`.
    `columns` decides what each column holds, and `match` which run each row is.
 4. `gather` puts the results in the order of the runs, and deals with runs that repeat or are lacking.
-5. `notes` words the notes and the warnings. `edits` adds one if the spec is not that of the vector's file.
+5. `notes` words the notes and the warnings. `suspects` adds those about runs that may have failed, and
+   `edits` one if the spec is not that of the vector's file.
 
 All of them ask `vocabulary` what a heading or a word means, and that asks `negation`. `points` stands apart:
 it uses `table` to read the points at which a model is evaluated.

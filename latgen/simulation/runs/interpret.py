@@ -137,9 +137,8 @@ def output_columns(table: Table, columns: Columns, match: Match) -> list[int]:
     contents = [f"{kind} in {table.column_names(found)}" for kind, found in columns_by_kind.items() if found]
     for column in columns.text[:_SHOWN_TEXT_COLUMNS]:
         contents.append(f"text such as {quoted(table.cell(0, column))} in {table.column_name(column)}")
-    raise InputError(
-        f"{table.name} has no column of results: it has {'; '.join(contents)}. Add one, or give --outputs"
-    )
+    remedy = "Add one, or give --outputs or --sheet" if table.is_sheet else "Add one, or give --outputs"
+    raise InputError(f"{table.name} has no column of results: it has {'; '.join(contents)}. {remedy}")
 
 
 def _refuse_marks(table: Table, outputs: list[int]) -> None:

@@ -15,21 +15,15 @@ from latgen.phrases import listed
 from latgen.simulation.runs import vocabulary
 from latgen.simulation.runs.columns.formulas import doubtful_zero_warnings, uncomputed_rows
 from latgen.simulation.runs.columns.numbering import holds_run_numbers
-from latgen.simulation.runs.columns.status import is_answer
 from latgen.simulation.runs.expected import Coordinate
 from latgen.simulation.runs.interpret import Reading
-from latgen.simulation.runs.table.record import Table
+from latgen.simulation.runs.suspects import MOST_SEARCHED_OUTPUTS, status_warnings
 from latgen.simulation.sampling.rows import scattered_indices
 
 # What solvers write in place of a result. All of these lie outside the open interval of ordinary values.
 _FILL_VALUES = (-999.0, -9999.0, -99999.0, -999.9, -999.99, 1e20, 1e30, -1e30, 1e99, 1e100, 1e300, 1e308)
 _LOWEST_ORDINARY = -999
 _HIGHEST_ORDINARY = 1e20
-# With more outputs than this, none is searched for fill values or for the marks of a status.
-_MOST_SEARCHED_OUTPUTS = 100
-
-# Most runs end well, so the marks of a status are expected in no more than this share of the rows.
-_RARE_SHARE = 0.25
 
 # The headings of columns that are empty when all is well.
 _HEADING_FOR_REMARKS = re.compile(r"(?:error|err|warning|note|comment|remark|exception|message|msg)+s?")
@@ -61,9 +55,7 @@ def notes_on(reading: Reading, *, replicates: bool) -> tuple[str, ...]:
 def warnings_on(reading: Reading) -> tuple[str, ...]:
     """Return the warnings about what may have been misread, each beginning with the name of the table."""
     warnings = [*reading.table.warnings]
-    warnings += [status.warning for status in reading.columns.statuses.values() if status.warning]
-    warnings += _reversed_status_warnings(reading)
-    warnings += _unread_status_warnings(reading)
+    warnings += status_warnings(reading)
     warnings += _uncomputed_formula_warnings(reading)
     used_columns = [*reading.outputs, *reading.columns.statuses, *reading.match.inputs]
     warnings += doubtful_zero_warnings(reading.table, used_columns)
@@ -144,77 +136,6 @@ def _use_of_repeats(failed: Array, replicates: bool) -> str:
     return f"as replicates, less {failed.sum()} that failed" if failed.any() else "as replicates"
 
 
-def _reversed_status_warnings(reading: Reading) -> Iterator[str]:
-    """Warn of a status by which most runs have failed, as it may hold a negation that is not known."""
-    for column, status in reading.columns.statuses.items():
-        if status.failed.mean() > 0.5:
-            yield (
-                f"{reading.table.column_name(column)} marks most rows as failed. If it means the opposite, "
-                "write ok and failed in it"
-            )
-
-
-def _unread_status_warnings(reading: Reading) -> Iterator[str]:
-    """Warn of columns that were not read as a status, but may mark some of the rows that were used as failed.
-
-    Such a column has both yes and no under a heading such as `is_bad`, or is an output with rare marks.
-    """
-    table = reading.table
-    columns = reading.columns
-    used_rows = np.flatnonzero(~reading.failed)
-    suspects = {
-        column
-        for column in (*columns.undecided, *columns.text, *columns.empty)
-        if vocabulary.hints_at_status(table.heading(column)) and _has_both_answers(table, column, used_rows)
-    }
-    if not columns.chosen and 1 < len(reading.outputs) <= _MOST_SEARCHED_OUTPUTS:
-        suspects.update(_outputs_with_rare_marks(reading))
-    if len(reading.outputs) == 1:
-        suspects.difference_update(reading.outputs)  # the only result is no status
-    if suspects:
-        yield (
-            f"{table.column_names(sorted(suspects))} may say which runs failed, but no run was left out for "
-            "that. If so, head the column converged if 1, true or yes is success, and failed if it is "
-            "failure. If it is a result, name it in --outputs"
-        )
-
-
-def _has_both_answers(table: Table, column: int, rows: Array) -> bool:
-    """Return whether the cells of a column in these rows differ, and each is a yes, a no, -1 or blank."""
-    cells = set()
-    for row in rows:
-        cell = table.cell(row, column)
-        if not (is_answer(cell) or cell == "-1" or vocabulary.is_missing(cell)):
-            return False
-        cells.add(cell)
-    return len(cells) > 1
-
-
-def _outputs_with_rare_marks(reading: Reading) -> Iterator[int]:
-    """Yield the outputs of 0 and 1 in which one value is rare, unless another output explains that value.
-
-    True and False are passed over, as they have a warning of their own.
-    """
-    values = reading.values.real[~reading.failed]
-    is_binary = ((values == 0) | (values == 1)).all(axis=0)
-    for i in np.flatnonzero(is_binary).tolist():
-        column = reading.outputs[i]
-        is_marked = values[:, i] != np.median(values[:, i])
-        if column in reading.table.boolean_columns or not 0 < is_marked.mean() <= _RARE_SHARE:
-            continue
-        if not any(_marks_a_tail(is_marked, other) for other in values.T[~is_binary]):
-            yield column
-
-
-def _marks_a_tail(is_marked: Array, results: Array) -> bool:
-    """Return whether just the results beyond some limit are marked, and are not one stand-in such as 0."""
-    marked = results[is_marked]
-    others = results[~is_marked]
-    is_tail = marked.min() > others.max() or marked.max() < others.min()
-    is_stand_in = not marked.any() or (len(marked) > 1 and np.ptp(marked) == 0)
-    return bool(is_tail and not is_stand_in)
-
-
 def _uncomputed_formula_warnings(reading: Reading) -> Iterator[str]:
     columns = uncomputed_rows(reading.table)
     if columns:
@@ -227,7 +148,7 @@ def _fill_value_warnings(reading: Reading) -> Iterator[str]:
     So there is a warning for -999 beside 0.5 and 3, but not beside -1200 and 800, where it may be a result.
     """
     table = reading.table
-    if len(reading.outputs) > _MOST_SEARCHED_OUTPUTS:
+    if len(reading.outputs) > MOST_SEARCHED_OUTPUTS:
         return
     for column in reading.outputs:
         values = table.numbers[:, column].real

@@ -154,8 +154,9 @@ class _ResultsFile:
         if self._parts:
             # The last part decides which columns are the outputs, so that all parts have the same.
             numbers = [column + 1 for column in reading.outputs]
-            earlier = [self._gather(interpret(part.table, runs, numbers)) for part in self._parts[:-1]]
-            results = self._side_by_side([*earlier, results], numbers)
+            earlier = [interpret(part.table, runs, numbers) for part in self._parts[:-1]]
+            _refuse_partly_labelled([*earlier, reading])
+            results = self._side_by_side([*map(self._gather, earlier), results], numbers)
         remarks = remarks_on_edits(self._problem, reading)
         return replace(
             results, notes=results.notes + remarks.notes, warnings=remarks.warnings + results.warnings
@@ -208,6 +209,20 @@ class _ResultsFile:
             notes=(overview, *last.notes),
             warnings=tuple(warning_by_text.values())[:_MOST_WARNINGS],
             nodes=last.nodes,
+        )
+
+
+def _refuse_partly_labelled(parts: Sequence[Reading]) -> None:
+    """Refuse a long table in which one part shows that the runs are out of order, and another has no labels.
+
+    That happens if a run's number stands only in its first row, as in a pivot table.
+    """
+    unlabelled = [part for part in parts if not part.placed_by]
+    disordered = [part for part in parts if part.placed_by and (np.diff(part.k[part.k >= 0]) < 0).any()]
+    if unlabelled and disordered:
+        raise InputError(
+            f"{unlabelled[0].table.name} has no run numbers or inputs, and {disordered[0].table.name} shows "
+            "that the runs are not in order. Give every row its run number"
         )
 
 

@@ -122,6 +122,9 @@ _HINT_OF_STATUS = re.compile(
     r"(?:conv|cvg|na ?ns?|infs?|bad|good|ok|ko|err|errors?|flag(?:ged)?|killed|oom|done"
     r"|finished|completed?|solved|stopped)\b"
 )
+_WORD_FOR_ERRORS = re.compile(r"\b(?:err|errors?|errmsg|exceptions?|traceback|stderr|fail\w*|crash\w*)\b")
+_WORD_FOR_MESSAGES = re.compile(r"\b(?:messages?|msg|reason|cause|warnings?|termination|diagnostics?)\b")
+_NUMBER_IN_TEXT = re.compile(r"[0-9][0-9.eE+-]*")
 
 
 def is_missing(cell: str) -> bool:
@@ -253,6 +256,29 @@ def hints_at_status(heading: str) -> bool:
     [True, True, True, False, False]
     """
     return bool(_HINT_OF_STATUS.search(" ".join(_words_of(heading))))
+
+
+def names_errors(heading: str) -> bool:
+    """Return whether a column of text with this heading says what went wrong in a run.
+
+    >>> [names_errors(each) for each in ("exception", "failureReason", "message")]
+    [True, True, False]
+    """
+    return bool(_WORD_FOR_ERRORS.search(" ".join(_words_of(heading))))
+
+
+def names_messages(heading: str) -> bool:
+    """Return whether a column of text with this heading says how a run ended, be that well or badly."""
+    return names_errors(heading) or bool(_WORD_FOR_MESSAGES.search(" ".join(_words_of(heading))))
+
+
+def without_numbers(cell: str) -> str:
+    """Return a cell with 0 for each number, so that messages which differ only in those are equal.
+
+    >>> without_numbers("stopped at step 12, residual 3.5e-4")
+    'stopped at step 0, residual 0'
+    """
+    return _NUMBER_IN_TEXT.sub("0", cell)
 
 
 def _words_of(heading: str) -> list[str]:

@@ -169,6 +169,42 @@ def test_a_rare_mark_under_any_heading_is_named(read_status):
     assert "'kaputt' may say which runs failed" in read_status("kaputt", 0, 1).warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("heading", "usual", "odd"),
+    [
+        ("error", "", "Segmentation fault"),
+        ("exception", "None", "LinAlgError('Singular matrix')"),
+        ("failureReason", "", "negative Jacobian"),
+        ("message", "The solution converged.", "The iteration is not making good progress"),
+        ("solver_msg", "root found after 12 steps", "step size too small"),
+    ],
+)
+def test_a_rare_message_is_named(read_status, heading, usual, odd):
+    found = read_status(heading, usual, odd)
+    (warning,) = found.warnings
+    assert not found.failed and odd[:20] in warning and "line 5, line 13 and line 22" in warning
+
+
+def test_a_message_that_is_not_understood_beside_one_that_is(write):
+    errors = {3: "Out of memory", 11: "Singular matrix"}
+    path = write("k,force,error", [(k, y, errors.get(k, "")) for k, y in enumerate(FORCE)])
+    found = latgen.read_results(path, PROBLEM, Z, skip_failed=True)
+    assert found.failed == (3,) and "'Singular matrix' in line 13," in found.warnings[0]
+
+
+def test_a_rare_remark_is_named_only_beside_a_stand_in(write, read_status):
+    assert not read_status("fehler", "", "Matrix singulaer").warnings
+    rows = [(k, 0, "Matrix singulaer") if k in FAILED else (k, y, "") for k, y in enumerate(FORCE)]
+    assert (
+        "'fehler' has a message" in latgen.read_results(write("k,force,fehler", rows), PROBLEM, Z).warnings[0]
+    )
+
+
+def test_the_names_of_error_files_are_quiet(write):
+    rows = [(k, y, f"job{k}.log") for k, y in enumerate(FORCE)]
+    assert not latgen.read_results(write("k,force,stderr", rows), PROBLEM, Z).warnings
+
+
 def test_zeros_and_ones_that_hide_no_failure_are_quiet(write):
     rows = [(k, y, int(y > 1800), int(X[k, 0] > 10)) for k, y in enumerate(FORCE)]
     assert not latgen.read_results(write("k,force,exceeds,heavy", rows), PROBLEM, Z).warnings
@@ -304,6 +340,32 @@ def test_formulas_of_which_only_some_have_a_value(tmp_path):
     assert doubt in "".join(latgen.read_results(path, PROBLEM, Z, outputs=["given"]).warnings)
     assert "'given'" not in "".join(latgen.read_results(path, PROBLEM, Z, outputs=["force"]).warnings)
     assert not latgen.read_results(BEAM / "libreoffice.xlsx", PROBLEM, Z, outputs=["given"]).warnings
+
+
+def rows_with_one_label_for_each_run(order):
+    return [[None if time else k, time, FORCE[k] * (1 + time)] for k in order for time in range(3)]
+
+
+def test_a_merged_run_number_counts_for_each_of_its_rows(tmp_path):
+    rows = rows_with_one_label_for_each_run(reversed(range(len(FORCE))))
+    book = openpyxl.Workbook()
+    for row in [["k", "time", "force"], [None, "s", "N"], *rows]:
+        book.active.append(row)
+    for cells in ["A1:A2", *(f"A{line}:A{line + 2}" for line in range(3, 3 + len(rows), 3))]:
+        book.active.merge_cells(cells)
+    book.save(tmp_path / "r.xlsx")
+    found = latgen.read_results(tmp_path / "r.xlsx", PROBLEM, Z, by="time")
+    assert found.samples == pytest.approx(np.outer(FORCE, [1, 2, 3])) and not found.warnings
+
+
+def test_a_run_number_in_only_the_first_row_needs_the_runs_in_order(tmp_path):
+    def read(order):
+        rows = [["k", "time", "force"], *rows_with_one_label_for_each_run(order)]
+        return latgen.read_results(save_workbook(tmp_path / "r.xlsx", runs=rows), PROBLEM, Z, by="time")
+
+    assert read(range(len(FORCE))).samples == pytest.approx(np.outer(FORCE, [1, 2, 3]))
+    with pytest.raises(latgen.InputError, match=r"time = 1 has no run numbers .* not in order"):
+        read([1, 0, *range(2, len(FORCE))])
 
 
 @pytest.mark.parametrize("text", ["#2", "50 % relaxed", "3 ! coarse", "// old", "%"])

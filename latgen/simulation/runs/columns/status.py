@@ -22,7 +22,6 @@ _NO = {"false", "no", "n", "f", ".false.", "0"}
 # Under a heading for failure this says that a run failed, whether it is meant as a tick or as a cross.
 _MARK = "x"
 _CODE_OF_SUCCESS = {Role.EXIT_CODE: 0, Role.FAILED: 0, Role.WORKED: 1}
-_NUMBER_IN_TEXT = re.compile(r"[0-9][0-9.eE+-]*")
 _TRAILING_COMMENT = re.compile(r"\s+#.*")
 _TICK = re.compile("[\u2713\u2714\u2705\u2611\u221a]")
 _HARMLESS_NEGATION = re.compile(r"\b(?:no|without)[ _](?:warning|issue|problem)s?\b", re.IGNORECASE)
@@ -201,7 +200,7 @@ def _check_presumed_success(table: Table, column: int, unknown: Sequence[str]) -
     Numbers in them do not count, so `stopped at step 12` and `stopped at step 31` say the same. Cells that
     are merely empty get no warning.
     """
-    example_by_pattern = {_NUMBER_IN_TEXT.sub("0", cell): cell for cell in unknown}
+    example_by_pattern = {vocabulary.without_numbers(cell): cell for cell in unknown}
     examples = list(example_by_pattern.values())
     if len(examples) > 1:
         raise _unclear_status_error(table, column, examples)

@@ -7,6 +7,8 @@ Where it was given values for a column, a 0 in that column may be one of them or
 
 LibreOffice keeps those zeros unless it is told to recalculate, and drops the mark when it saves. They can
 then not be told from true zeros, so they are read, with a warning if no formula has another value.
+
+A cell that is merged over several rows of results, as pandas writes an index, stands for each of them.
 """
 
 import io
@@ -29,6 +31,7 @@ HOW_TO_COMPUTE = (
 )
 
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[\s>/]")
+_MERGE_TAG = re.compile(rb"<(?:\w+:)?mergeCell\s")
 _AWAITS_CALCULATION = re.compile(rb"""\b(?:fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false))""")
 # Outside quotes these would separate cells or begin a comment.
 _NEEDS_QUOTES = re.compile(r'[;"#%!]|//')
@@ -114,7 +117,7 @@ def _find_title(titles: Sequence[str], wanted: str, name: str) -> str:
 
 
 class _Workbook:
-    """The stored values of a workbook. openpyxl gives either those or the formulas, so it may load twice."""
+    """The stored values of a workbook. openpyxl gives either those or the formulas, so it may load again."""
 
     def __init__(self, data: bytes) -> None:
         import openpyxl
@@ -125,6 +128,9 @@ class _Workbook:
 
         archive = zipfile.ZipFile(io.BytesIO(data))
         parts = [part for part in archive.namelist() if part.endswith(".xml")]
+        # Only a full load, which is slower, tells which cells are merged.
+        has_merged_cells = any(_MERGE_TAG.search(archive.read(part)) for part in parts)
+        self._layout = openpyxl.load_workbook(io.BytesIO(data)) if has_merged_cells else None
         # The mark is looked for in the XML, because openpyxl reports it also where it is absent.
         self._awaits_calculation = any(
             _AWAITS_CALCULATION.search(archive.read(part)) for part in parts if part.endswith("workbook.xml")
@@ -139,6 +145,14 @@ class _Workbook:
         self._formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
 
     def rows(self, title: str) -> list[list[Any]]:
+        """Return the values in a sheet, with that of a merged cell in each row of results that it spans."""
+        rows = self._stored_rows(title)
+        if self._layout is not None:
+            for merged in self._layout[title].merged_cells.ranges:
+                _fill_down(rows[merged.min_row - 1 : merged.max_row], merged.min_col - 1)
+        return rows
+
+    def _stored_rows(self, title: str) -> list[list[Any]]:
         """Return the values in a sheet, with UNCOMPUTED for each formula that has none of its own.
 
         In a workbook that awaits calculation, a 0 is kept only if another formula in its column has another
@@ -160,6 +174,19 @@ class _Workbook:
             elif self._awaits_calculation and _is_zero(rows[row][column]):
                 self.doubtful_zeros[title].setdefault(column, []).append(row + 1)
         return rows
+
+
+def _fill_down(rows: Sequence[list[Any]], column: int) -> None:
+    """Copy the first row's value in a column to those of the other rows that have numbers.
+
+    Rows without numbers are left alone, as a heading may be merged with the row of units below it.
+    """
+    if not rows or column >= len(rows[0]):
+        return
+    for row in rows[1:]:
+        if _has_numbers([row]):
+            row.extend([None] * (column + 1 - len(row)))
+            row[column] = rows[0][column]
 
 
 def _cells(sheet: Any) -> list[Sequence[Any]]:
