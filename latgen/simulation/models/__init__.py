@@ -2,8 +2,9 @@
 
 There are four kinds of model: `LatticeModel` and `KernelModel` in `periodic`, `SeriesModel` in `series`, and
 `FourierInterpolant` in `analytic`. The package `sparsefit` fits a `SeriesModel` by least squares, and
-`analytic` fits one by interpolation. `checks` warns of what the runs themselves show, `extrapolation` of
-statistics that rest on the tails beyond them, and `checking` measures the error on further runs.
+`analytic` fits one by interpolation. `checks` and `outliers` warn of what the runs themselves show, and
+`extrapolation` of statistics that rest on the tails beyond them. `checking` measures the error on further
+runs.
 
 Words that all these modules use:
 

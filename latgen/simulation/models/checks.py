@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from latgen.arithmetic.balls import Array
 from latgen.phrases import listed
 from latgen.problem import CHEBYSHEV, FOLDED, HERMITE, decay_of, inputs_of
-from latgen.simulation.models.model import KERNEL, Model
+from latgen.simulation.models.model import KERNEL, CrossValidation, Model
+from latgen.simulation.models.outliers import outlier_warnings
 from latgen.simulation.models.periodic.jumps import periodicity_warnings
 from latgen.simulation.sampling.bulk import BULK_WARNING, misses_bulk
 from latgen.simulation.sampling.design import design_warnings
@@ -70,9 +71,14 @@ def warnings_for(model: Model, runs: Samples, from_function: bool, threads: int 
         yield from _shrunken_mean_warnings(model, runs, sample_variances)
     if problem.space not in FOLDED:
         yield from periodicity_warnings(problem, model.z, runs)
+    validation = _telling_validation(model)
+    validated = np.zeros(model.outputs)
+    if validation is not None:
+        yield from outlier_warnings(validation)
+        validated = _validated_errors(validation, runs, sample_variances)
     causes = _causes_of_poor_fit(from_function, replicated=runs.scatter is not None)
     estimated = _estimated_relative_errors(model, sample_variances)
-    yield from _poor_fit_warnings(model, estimated, _validated_errors(model, runs, sample_variances), causes)
+    yield from _poor_fit_warnings(model, estimated, validated, causes)
 
 
 def extrapolates_to_bulk(model: Model) -> bool:
@@ -123,16 +129,17 @@ def _estimated_relative_errors(model: Model, sample_variances: Array) -> Array:
     return _in_standard_deviations(np.ravel(estimates), np.where(sample_variances > 0, variances, 0))
 
 
-def _validated_errors(model: Model, runs: Samples, sample_variances: Array) -> Array:
-    """Return each output's error in cross-validation, in standard deviations of its samples.
+def _telling_validation(model: Model) -> CrossValidation | None:
+    """Return the model's cross-validation, if it has one that tells of the model's error.
 
-    This rests on no prior. But with `decay`, an interpolant that lacks a run is far worse than the model, so
-    it gets 0, as does a model without cross-validation.
+    With `decay` it does not, as an interpolant that lacks a run is far worse than the model.
     """
     is_analytic_interpolant = model.method == KERNEL and decay_of(model.problem) is not None
-    validation = None if is_analytic_interpolant else model.cross_validation()
-    if validation is None:
-        return np.zeros(model.outputs)
+    return None if is_analytic_interpolant else model.cross_validation()
+
+
+def _validated_errors(validation: CrossValidation, runs: Samples, sample_variances: Array) -> Array:
+    """Return each output's error in cross-validation, in standard deviations. This rests on no prior."""
     squared_errors = np.mean(np.abs(validation.observed - validation.predicted) ** 2, axis=0)
     # Noise that replicates have measured is no error of the model.
     known_noise = runs.outputs.summed(runs.scatter.variance * runs.scatter.share) if runs.scatter else 0
