@@ -74,7 +74,7 @@ def warnings_for(model: Model, runs: Samples, from_function: bool, threads: int 
     validation = _telling_validation(model)
     validated = np.zeros(model.outputs)
     if validation is not None:
-        yield from outlier_warnings(validation)
+        yield from outlier_warnings(validation, has_corner=problem.space != HERMITE)
         validated = _validated_errors(validation, runs, sample_variances)
     causes = _causes_of_poor_fit(from_function, replicated=runs.scatter is not None)
     estimated = _estimated_relative_errors(model, sample_variances)

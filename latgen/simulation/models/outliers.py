@@ -2,8 +2,8 @@
 
 A fit bends to such a run, which can move the variance by a quarter while the estimated error stays moderate.
 The run shows in cross-validation, where it is missed by far more than any other. But so is a sound run at the
-edge of the design, which the others must extrapolate to. So the corner, which is run 0, is never named, and
-neither is a run whose prediction is among the most extreme results.
+edge of the design, which the others must extrapolate to. So a run in a corner is never named, and neither is
+one for which the others predict an extreme result.
 
 The *size* of a row of outputs is its root mean square, with each output in its standard deviation.
 """
@@ -15,16 +15,20 @@ import numpy as np
 from latgen.arithmetic.balls import Array
 from latgen.simulation.models.model import CrossValidation
 
-# The least size of an outlier's miss, and its least ratios to the next largest miss and to the median one.
+# A smaller miss moves the statistics little.
 _LEAST_MISS = 1.0
+# An outlier's neighbours are missed by up to about half as much, while a step is missed alike on both sides.
 _LEAST_RATIO_TO_NEXT = 1.8
+# The worst miss of a rough or noisy function was mostly below this many times the median one.
 _LEAST_RATIO_TO_MEDIAN = 30
-# A prediction is extreme if it is farther from the median than this share of the results are.
+# A prediction is extreme if it is farther from the median result than this share of the results are. But the
+# prior is learned from all runs, so a gross outlier may move its own prediction by the second share of it.
 _CENTRAL_SHARE = 0.95
+_OWN_INFLUENCE = 0.1
 
 
-def outlier_warnings(validation: CrossValidation) -> Iterator[str]:
-    """Yield a warning if one run stands out from all the others."""
+def outlier_warnings(validation: CrossValidation, has_corner: bool) -> Iterator[str]:
+    """Yield a warning if one run stands out. `has_corner` says that run 0 is a corner of the design."""
     deviations = validation.observed.std(axis=0)
     varies = deviations > 0
     if not varies.any():
@@ -38,12 +42,14 @@ def outlier_warnings(validation: CrossValidation) -> Iterator[str]:
         _LEAST_MISS, _LEAST_RATIO_TO_NEXT * misses[next_worst], _LEAST_RATIO_TO_MEDIAN * np.median(misses)
     )
     centre = np.median(observed.real, axis=0)
-    is_central = _sizes(predicted[worst] - centre) <= np.quantile(_sizes(observed - centre), _CENTRAL_SHARE)
-    if misses[worst] > least_miss and is_central and validation.k[worst] != 0:
+    central_size = np.quantile(_sizes(observed - centre), _CENTRAL_SHARE)
+    is_extreme = _sizes(predicted[worst] - centre) > max(central_size, _OWN_INFLUENCE * misses[worst])
+    is_corner = has_corner and validation.k[worst] == 0
+    if misses[worst] > least_miss and not is_extreme and not is_corner:
         yield (
-            f"the result of run k = {validation.k[worst]} is {misses[worst]:.1f} standard deviations from "
-            "what the other runs predict, and may distort the statistics. Likely causes: that run failed, "
-            "or the function has a narrow peak there. If it failed, give it NaN and use --skip-failed"
+            f"the result of run k = {validation.k[worst]} is far from what the other runs predict, and may "
+            "distort the statistics. Likely causes: that run failed, or the function has a narrow peak "
+            "there. If it failed, give it NaN and use --skip-failed"
         )
 
 

@@ -213,17 +213,19 @@ class _ResultsFile:
 
 
 def _refuse_partly_labelled(parts: Sequence[Reading]) -> None:
-    """Refuse a long table in which one part shows that the runs are out of order, and another has no labels.
+    """Refuse a long table if one part is placed by its order, and the labels of another contradict that.
 
     That happens if a run's number stands only in its first row, as in a pivot table.
     """
-    unlabelled = [part for part in parts if not part.placed_by]
-    disordered = [part for part in parts if part.placed_by and (np.diff(part.k[part.k >= 0]) < 0).any()]
-    if unlabelled and disordered:
-        raise InputError(
-            f"{unlabelled[0].table.name} has no run numbers or inputs, and {disordered[0].table.name} shows "
-            "that the runs are not in order. Give every row its run number"
-        )
+    unlabelled = next((part for part in parts if not part.placed_by), None)
+    if unlabelled is None:
+        return
+    for part in parts:
+        if not np.array_equal(part.k, unlabelled.k):
+            raise InputError(
+                f"{unlabelled.table.name} has no run numbers or inputs, and {part.table.name} shows that the "
+                "runs do not stand once each and in order. Give every row its run number"
+            )
 
 
 def _likely_shift_counts(table: Table, problem: Problem) -> list[int]:

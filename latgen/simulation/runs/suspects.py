@@ -104,25 +104,13 @@ def _are_stand_ins(results: Array) -> bool:
 
 
 def _odd_message_warnings(reading: Reading) -> Iterator[str]:
-    """Warn of used rows with a message that may tell of a failure, in words that latgen does not know.
-
-    The message must differ from what most rows have. Under a heading that is not one for errors or messages,
-    the results of its rows must also look like stand-ins.
-
-        exception   _, _, Singular matrix, _
-        message     root found, root found, step too small, root found
-        fehler      _, _, Matrix singulär, _          with the results 3.1, 2.7, 0, 2.9
-    """
+    """Warn of used rows with a message that may tell of a failure, in words that latgen does not know."""
     table = reading.table
     statuses = reading.columns.statuses
-    used_rows = np.flatnonzero(~reading.failed)
     quiet_statuses = [column for column, status in statuses.items() if not status.warning]
     for column in sorted({*reading.columns.text, *quiet_statuses}.intersection(table.text_columns)):
-        heading = table.heading(column)
-        rows = _rows_with_odd_messages(table, column, used_rows)
-        if not len(rows):
-            continue
-        if vocabulary.names_messages(heading) or _are_stand_ins(reading.values[rows]):
+        rows = _rows_with_odd_messages(reading, column)
+        if len(rows):
             lines = listed([table.row_name(row) for row in rows], _SHOWN_ROWS)
             yield (
                 f"{table.column_name(column)} has a message such as {quoted(table.cell(rows[0], column))} in "
@@ -131,24 +119,40 @@ def _odd_message_warnings(reading: Reading) -> Iterator[str]:
             )
 
 
-def _rows_with_odd_messages(table: Table, column: int, rows: Array) -> Array:
-    """Return those `rows` whose cell is neither blank, nor a success, nor what most of them have.
+def _rows_with_odd_messages(reading: Reading, column: int) -> Array:
+    """Return the used rows whose cell in a column of text may tell of a failure. The heading sets the rule.
 
-    Under a heading for errors, a blank is the usual cell however rare it is. Otherwise, if no text is the
-    usual one, none is odd.
+    Under a heading for errors, any text beside blanks counts. Under one for messages, a rare text does. Under
+    any other, a rare text beside blanks does if its results look like stand-ins. `_` is a blank:
+
+        exception   Singular matrix, _, Singular matrix, Singular matrix
+        message     root found, root found, step too small, root found
+        fehler      _, _, Matrix singulär, _          with the results 3.1, 2.7, 0, 2.9
     """
-    cells = [table.cell(row, column) for row in rows]
-    pattern_of = {cell: vocabulary.without_numbers(cell) for cell in set(cells)}
-    counts = Counter(pattern_of[cell] for cell in cells)
-    usual = {pattern for pattern, count in counts.items() if count >= (1 - _RARE_SHARE) * len(cells)}
-    if vocabulary.names_errors(table.heading(column)) and any(map(vocabulary.is_missing, counts)):
-        usual = {""}
-    if not usual:
-        return rows[:0]
-    odd = {cell for cell, pattern in pattern_of.items() if pattern not in usual and _may_be_bad_news(cell)}
-    return np.asarray(rows[[cell in odd for cell in cells]])
+    table = reading.table
+    heading = table.heading(column)
+    rows: Array = np.flatnonzero(~reading.failed)
+    cells = [table.cell(row, column) for row in rows.tolist()]
+    distinct = set(cells)
+    blanks = set(filter(vocabulary.is_missing, distinct))
+    # Yes and no have a warning of their own.
+    messages = {cell for cell in distinct - blanks if not (vocabulary.says_worked(cell) or is_answer(cell))}
+    has_message: Array = np.array([cell in messages for cell in cells], bool)
+
+    if vocabulary.names_errors(heading) and blanks:
+        return rows[has_message]
+    if vocabulary.names_messages(heading):
+        return rows[has_message & _are_rare(["" if cell in blanks else cell for cell in cells])]
+    is_mostly_blank = sum(cell in blanks for cell in cells) >= (1 - _RARE_SHARE) * len(cells)
+    if is_mostly_blank and _are_stand_ins(reading.values[rows[has_message]]):
+        return rows[has_message]
+    return rows[:0]
 
 
-def _may_be_bad_news(cell: str) -> bool:
-    """Return whether a cell is a message, and not a plain success. Yes and no have a warning of their own."""
-    return not (vocabulary.is_missing(cell) or vocabulary.says_worked(cell) or is_answer(cell))
+def _are_rare(cells: list[str]) -> Array:
+    """Return a mask of the cells that differ from a text that most have, if need be but for its numbers."""
+    for texts in (cells, list(map(vocabulary.without_numbers, cells))):
+        for usual, count in Counter(texts).most_common(1):
+            if count >= (1 - _RARE_SHARE) * len(texts):
+                return np.array([text != usual for text in texts])
+    return np.zeros(len(cells), bool)

@@ -122,9 +122,9 @@ _HINT_OF_STATUS = re.compile(
     r"(?:conv|cvg|na ?ns?|infs?|bad|good|ok|ko|err|errors?|flag(?:ged)?|killed|oom|done"
     r"|finished|completed?|solved|stopped)\b"
 )
-_WORD_FOR_ERRORS = re.compile(r"\b(?:err|errors?|errmsg|exceptions?|traceback|stderr|fail\w*|crash\w*)\b")
+_WORD_FOR_ERRORS = re.compile(r"\b(?:err|errors?|errmsg|exceptions?|traceback|stderr)\b")
 _WORD_FOR_MESSAGES = re.compile(r"\b(?:messages?|msg|reason|cause|warnings?|termination|diagnostics?)\b")
-_NUMBER_IN_TEXT = re.compile(r"[0-9][0-9.eE+-]*")
+_NUMBER_IN_TEXT = re.compile(r"[+-]?[0-9][0-9.eE+-]*")
 
 
 def is_missing(cell: str) -> bool:
@@ -261,7 +261,7 @@ def hints_at_status(heading: str) -> bool:
 def names_errors(heading: str) -> bool:
     """Return whether a column of text with this heading says what went wrong in a run.
 
-    >>> [names_errors(each) for each in ("exception", "failureReason", "message")]
+    >>> [names_errors(each) for each in ("exception", "errorMsg", "message")]
     [True, True, False]
     """
     return bool(_WORD_FOR_ERRORS.search(" ".join(_words_of(heading))))

@@ -24,8 +24,9 @@ def warnings_with_an_error(space, function, error):
         ("chebyshev", lambda x, y: np.column_stack([x * y + x, 1e6 * (x - y), 0 * x])),
     ],
 )
-def test_a_wrong_result_is_named(space, function):
-    k, warnings = warnings_with_an_error(space, function, 3)
+@pytest.mark.parametrize("error", [3, 1e6])
+def test_a_wrong_result_is_named(space, function, error):
+    k, warnings = warnings_with_an_error(space, function, error)
     assert f"the result of run k = {k} is" in warnings
 
 

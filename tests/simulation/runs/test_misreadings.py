@@ -176,6 +176,7 @@ def test_a_rare_mark_under_any_heading_is_named(read_status):
         ("exception", "None", "LinAlgError('Singular matrix')"),
         ("failureReason", "", "negative Jacobian"),
         ("message", "The solution converged.", "The iteration is not making good progress"),
+        ("message", "exit code 0", "exit code 139"),
         ("solver_msg", "root found after 12 steps", "step size too small"),
     ],
 )
@@ -200,9 +201,18 @@ def test_a_rare_remark_is_named_only_beside_a_stand_in(write, read_status):
     )
 
 
-def test_the_names_of_error_files_are_quiet(write):
-    rows = [(k, y, f"job{k}.log") for k, y in enumerate(FORCE)]
-    assert not latgen.read_results(write("k,force,stderr", rows), PROBLEM, Z).warnings
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("stderr", lambda k: f"job{k}.log"),
+        ("regime", lambda k: "elastic" if k in FAILED else "plastic"),
+        ("failure_mode", lambda k: "none" if k == 0 else ("yield", "buckling")[k % 2]),
+        ("message", lambda k: f"objective {k - 2.5}"),
+    ],
+)
+def test_text_that_tells_of_no_failed_run_is_quiet(write, heading, cell):
+    rows = [(k, 0 if k in FAILED else y, cell(k)) for k, y in enumerate(FORCE)]
+    assert not latgen.read_results(write(f"k,force,{heading}", rows), PROBLEM, Z).warnings
 
 
 def test_zeros_and_ones_that_hide_no_failure_are_quiet(write):
@@ -361,11 +371,13 @@ def test_a_merged_run_number_counts_for_each_of_its_rows(tmp_path):
 def test_a_run_number_in_only_the_first_row_needs_the_runs_in_order(tmp_path):
     def read(order):
         rows = [["k", "time", "force"], *rows_with_one_label_for_each_run(order)]
-        return latgen.read_results(save_workbook(tmp_path / "r.xlsx", runs=rows), PROBLEM, Z, by="time")
+        path = save_workbook(tmp_path / "r.xlsx", runs=rows)
+        return latgen.read_results(path, PROBLEM, Z, by="time", skip_failed=True)
 
     assert read(range(len(FORCE))).samples == pytest.approx(np.outer(FORCE, [1, 2, 3]))
-    with pytest.raises(latgen.InputError, match=r"time = 1 has no run numbers .* not in order"):
-        read([1, 0, *range(2, len(FORCE))])
+    for order in ([1, 0, *range(2, len(FORCE))], [0, 1, *range(3, len(FORCE)), len(FORCE) - 1]):
+        with pytest.raises(latgen.InputError, match=r"time = 1 has no run numbers .* once each and in order"):
+            read(order)
 
 
 @pytest.mark.parametrize("text", ["#2", "50 % relaxed", "3 ! coarse", "// old", "%"])

@@ -18,8 +18,8 @@ in the latest fit. With that fit's mean of g^2 over the *inner* and the *outer* 
 So an output that is straight at the last runs goes on straight, like a natural spline, and a wave in x keeps
 its height. The last factor leaves room for an output such as exp(x), whose variance does lie in the tails.
 
-A product is largest where several inputs are extreme at once. The few runs that are extreme in x are seldom
-extreme in the others, so they say little about it. For products, the range of x therefore omits them.
+A product is largest where several inputs are extreme at once, but the few runs that are extreme in x are
+seldom extreme in the others. So for the products, the range of the runs leaves out those few at each end.
 
 The expected values in x are sums over its Gauss rule. The other inputs' bases are orthonormal, so two terms
 are coupled only if all their other factors agree, and each expected value is a sparse quadratic form.
@@ -48,7 +48,7 @@ _DISCOUNTED_RUNS = 4
 _LEAST_ALLOWANCE = 1e-5
 # The runs give a coefficient a precision of about 1 / noise. For the derivative of order m, the penalty gives
 # one of degree k about k^m / allowance. So an allowance of at least K^m * noise keeps the penalty weaker than
-# the runs up to the degree K, which is this.
+# the runs up to the degree K. This constant is K.
 _PROTECTED_DEGREE = 32
 # This is added to a divisor that may be 0.
 _TINY = 1e-30

@@ -177,16 +177,15 @@ class _Workbook:
 
 
 def _fill_down(rows: Sequence[list[Any]], column: int) -> None:
-    """Copy the first row's value in a column to those of the other rows that have numbers.
+    """Copy the first row's value in a column to the other rows.
 
-    Rows without numbers are left alone, as a heading may be merged with the row of units below it.
+    That row must have numbers, as a heading may be merged with the row of units below it.
     """
-    if not rows or column >= len(rows[0]):
+    if not _has_numbers(rows[:1]) or column >= len(rows[0]):
         return
     for row in rows[1:]:
-        if _has_numbers([row]):
-            row.extend([None] * (column + 1 - len(row)))
-            row[column] = rows[0][column]
+        row.extend([None] * (column + 1 - len(row)))
+        row[column] = rows[0][column]
 
 
 def _cells(sheet: Any) -> list[Sequence[Any]]:
