@@ -253,9 +253,10 @@ class _Comparison:
         worst = int(shares.argmax())
         is_beyond = self._model.reach.is_beyond(points)
         if shares[worst] > _EXPLAINED_SHARE:
-            cause = "That run may have failed, or the model is wrong at such a rare combination of inputs"
             if is_beyond[worst]:
                 cause = "It lies beyond the design's runs"
+            else:
+                cause = "That run may have failed, or the model is wrong at such a rare combination of inputs"
             return (
                 f"Nearly all of it is from one run, whose result is {observed[worst]:.6g} where the model "
                 f"has {predicted[worst]:.6g}. {cause}"

@@ -71,7 +71,7 @@ def warnings_for(model: Model, runs: Samples, from_function: bool, threads: int 
         yield from _shrunken_mean_warnings(model, runs, sample_variances)
     if problem.space not in FOLDED:
         yield from periodicity_warnings(problem, model.z, runs)
-    validation = _telling_validation(model)
+    validation = _usable_validation(model)
     validated = np.zeros(model.outputs)
     if validation is not None:
         yield from outlier_warnings(validation, has_corner=problem.space != HERMITE)
@@ -129,10 +129,10 @@ def _estimated_relative_errors(model: Model, sample_variances: Array) -> Array:
     return _in_standard_deviations(np.ravel(estimates), np.where(sample_variances > 0, variances, 0))
 
 
-def _telling_validation(model: Model) -> CrossValidation | None:
-    """Return the model's cross-validation, if it has one that tells of the model's error.
+def _usable_validation(model: Model) -> CrossValidation | None:
+    """Return the model's cross-validation, or None if it has none or it would overstate the error.
 
-    With `decay` it does not, as an interpolant that lacks a run is far worse than the model.
+    It would for an interpolant with `decay`, which is far worse if it lacks a run.
     """
     is_analytic_interpolant = model.method == KERNEL and decay_of(model.problem) is not None
     return None if is_analytic_interpolant else model.cross_validation()

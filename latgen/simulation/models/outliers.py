@@ -5,7 +5,8 @@ The run shows in cross-validation, where it is missed by far more than any other
 edge of the design, which the others must extrapolate to. So a run in a corner is never named, and neither is
 one for which the others predict an extreme result.
 
-The *size* of a row of outputs is its root mean square, with each output in its standard deviation.
+A run's *miss* is the root mean square of its result less the prediction from the other runs, with each output
+measured in its standard deviation.
 """
 
 from collections.abc import Iterator
@@ -21,9 +22,9 @@ _LEAST_MISS = 1.0
 _LEAST_RATIO_TO_NEXT = 1.8
 # The worst miss of a rough or noisy function was mostly below this many times the median one.
 _LEAST_RATIO_TO_MEDIAN = 30
-# A prediction is extreme if it is farther from the median result than this share of the results are. But the
-# prior is learned from all runs, so a gross outlier may move its own prediction by the second share of it.
+# A prediction is extreme if it is farther from the median result than this share of the results are.
 _CENTRAL_SHARE = 0.95
+# The prior is learned from all runs, so an outlier may move its own prediction by this share of its miss.
 _OWN_INFLUENCE = 0.1
 
 
@@ -37,21 +38,35 @@ def outlier_warnings(validation: CrossValidation, has_corner: bool) -> Iterator[
     predicted = validation.predicted[:, varies] / deviations[varies]
 
     misses = _sizes(observed - predicted)
-    next_worst, worst = np.argsort(misses)[-2:]
-    least_miss = max(
-        _LEAST_MISS, _LEAST_RATIO_TO_NEXT * misses[next_worst], _LEAST_RATIO_TO_MEDIAN * np.median(misses)
-    )
-    centre = np.median(observed.real, axis=0)
-    central_size = np.quantile(_sizes(observed - centre), _CENTRAL_SHARE)
-    is_extreme = _sizes(predicted[worst] - centre) > max(central_size, _OWN_INFLUENCE * misses[worst])
-    is_corner = has_corner and validation.k[worst] == 0
-    if misses[worst] > least_miss and not is_extreme and not is_corner:
+    worst = int(misses.argmax())
+    k = validation.k[worst]
+    if not _has_one_large_miss(misses) or (has_corner and k == 0):
+        return
+    if not _is_extreme(predicted[worst], misses[worst], observed):
         yield (
-            f"the result of run k = {validation.k[worst]} is far from what the other runs predict, and may "
-            "distort the statistics. Likely causes: that run failed, or the function has a narrow peak "
-            "there. If it failed, give it NaN and use --skip-failed"
+            f"the result of run k = {k} is far from what the other runs predict, and may distort the "
+            "statistics. Likely causes: that run failed, or the function has a narrow peak there. If it "
+            "failed, give it NaN and use --skip-failed"
         )
 
 
+def _has_one_large_miss(misses: Array) -> bool:
+    """Return whether the largest miss is large in itself, beside the next largest, and beside the median."""
+    next_largest, largest = np.sort(misses)[-2:]
+    return bool(
+        largest > _LEAST_MISS
+        and largest > _LEAST_RATIO_TO_NEXT * next_largest
+        and largest > _LEAST_RATIO_TO_MEDIAN * np.median(misses)
+    )
+
+
+def _is_extreme(prediction: Array, miss: float, observed: Array) -> bool:
+    """Return whether a run's `prediction`, which is off by `miss`, lies far out among the `observed` rows."""
+    centre = np.median(observed.real, axis=0)
+    central_size = np.quantile(_sizes(observed - centre), _CENTRAL_SHARE)
+    return bool(_sizes(prediction - centre) > max(central_size, _OWN_INFLUENCE * miss))
+
+
 def _sizes(rows: Array) -> Array:
+    """Return the root mean square of each row."""
     return np.asarray(np.sqrt(np.mean(np.abs(rows) ** 2, axis=-1)))

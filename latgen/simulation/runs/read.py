@@ -213,9 +213,10 @@ class _ResultsFile:
 
 
 def _refuse_partly_labelled(parts: Sequence[Reading]) -> None:
-    """Refuse a long table if one part is placed by its order, and the labels of another contradict that.
+    """Refuse a table with a row for each run and time if the rows of some time would go to the wrong runs.
 
-    That happens if a run's number stands only in its first row, as in a pivot table.
+    Each of the `parts` has the rows of one time. If a run's number stands only in its first row, as in a
+    pivot table, the other parts are taken in the order of the file. The numbers must then have that order.
     """
     unlabelled = next((part for part in parts if not part.placed_by), None)
     if unlabelled is None:

@@ -1,7 +1,7 @@
 """Warnings that rows which were used may be those of failed runs, or that a status may be misread."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
@@ -99,7 +99,10 @@ def _marks_a_tail(is_marked: Array, results: Array) -> bool:
 
 
 def _are_stand_ins(results: Array) -> bool:
-    """Return whether the results of some rows are all 0, or are those of several rows that are all equal."""
+    """Return whether these rows of results look like what a solver writes when it has no result.
+
+    They do if they are all 0, or if there are several rows and all are equal.
+    """
     return bool(not results.any() or (len(results) > 1 and (results == results[0]).all()))
 
 
@@ -110,7 +113,7 @@ def _odd_message_warnings(reading: Reading) -> Iterator[str]:
     quiet_statuses = [column for column, status in statuses.items() if not status.warning]
     for column in sorted({*reading.columns.text, *quiet_statuses}.intersection(table.text_columns)):
         rows = _rows_with_odd_messages(reading, column)
-        if len(rows):
+        if rows:
             lines = listed([table.row_name(row) for row in rows], _SHOWN_ROWS)
             yield (
                 f"{table.column_name(column)} has a message such as {quoted(table.cell(rows[0], column))} in "
@@ -119,11 +122,14 @@ def _odd_message_warnings(reading: Reading) -> Iterator[str]:
             )
 
 
-def _rows_with_odd_messages(reading: Reading, column: int) -> Array:
+def _rows_with_odd_messages(reading: Reading, column: int) -> list[int]:
     """Return the used rows whose cell in a column of text may tell of a failure. The heading sets the rule.
 
-    Under a heading for errors, any text beside blanks counts. Under one for messages, a rare text does. Under
-    any other, a rare text beside blanks does if its results look like stand-ins. `_` is a blank:
+    - Under a heading for errors, any message counts if some row is blank.
+    - Under a heading for errors or messages, a message counts if most rows share another text.
+    - Under any other, the messages count if most rows are blank, and their results are all 0 or all equal.
+
+    In an example of each, `_` is a blank:
 
         exception   Singular matrix, _, Singular matrix, Singular matrix
         message     root found, root found, step too small, root found
@@ -131,28 +137,47 @@ def _rows_with_odd_messages(reading: Reading, column: int) -> Array:
     """
     table = reading.table
     heading = table.heading(column)
-    rows: Array = np.flatnonzero(~reading.failed)
-    cells = [table.cell(row, column) for row in rows.tolist()]
-    distinct = set(cells)
-    blanks = set(filter(vocabulary.is_missing, distinct))
-    # Yes and no have a warning of their own.
-    messages = {cell for cell in distinct - blanks if not (vocabulary.says_worked(cell) or is_answer(cell))}
-    has_message: Array = np.array([cell in messages for cell in cells], bool)
+    cells = {row: table.cell(row, column) for row in np.flatnonzero(~reading.failed).tolist()}
+    blanks = set(filter(vocabulary.is_missing, set(cells.values())))
+    texts = {row: "" if cell in blanks else cell for row, cell in cells.items()}
 
     if vocabulary.names_errors(heading) and blanks:
-        return rows[has_message]
+        return _rows_with_messages(texts)
     if vocabulary.names_messages(heading):
-        return rows[has_message & _are_rare(["" if cell in blanks else cell for cell in cells])]
-    is_mostly_blank = sum(cell in blanks for cell in cells) >= (1 - _RARE_SHARE) * len(cells)
-    if is_mostly_blank and _are_stand_ins(reading.values[rows[has_message]]):
-        return rows[has_message]
-    return rows[:0]
+        return _rows_with_messages({row: texts[row] for row in _rows_with_rare_texts(texts)})
+    filled_count = sum(map(bool, texts.values()))
+    if filled_count > _RARE_SHARE * len(texts):
+        return []
+    rows = _rows_with_messages(texts)
+    return rows if _are_stand_ins(reading.values[rows]) else []
 
 
-def _are_rare(cells: list[str]) -> Array:
-    """Return a mask of the cells that differ from a text that most have, if need be but for its numbers."""
-    for texts in (cells, list(map(vocabulary.without_numbers, cells))):
-        for usual, count in Counter(texts).most_common(1):
-            if count >= (1 - _RARE_SHARE) * len(texts):
-                return np.array([text != usual for text in texts])
-    return np.zeros(len(cells), bool)
+def _rows_with_messages(texts: Mapping[int, str]) -> list[int]:
+    """Return the rows whose text is not empty, and is neither a plain success nor a yes or a no.
+
+    Yes and no have a warning of their own.
+    """
+    distinct = set(texts.values()) - {""}
+    messages = {text for text in distinct if not (vocabulary.says_worked(text) or is_answer(text))}
+    return [row for row, text in texts.items() if text in messages]
+
+
+def _rows_with_rare_texts(texts: Mapping[int, str]) -> list[int]:
+    """Return the rows that lack the text that most rows share, or no row if there is no such text.
+
+    Texts are first compared exactly, so that `exit code 139` is rare among `exit code 0`. If no text is then
+    the usual one, their numbers are ignored, so that `took 12 steps` and `took 31 steps` count as one.
+    """
+    usual = _usual_text(texts.values())
+    if usual is None:
+        texts = {row: vocabulary.without_numbers(text) for row, text in texts.items()}
+        usual = _usual_text(texts.values())
+    if usual is None:
+        return []
+    return [row for row, text in texts.items() if text != usual]
+
+
+def _usual_text(texts: Collection[str]) -> str | None:
+    """Return the text that makes up at least three quarters of `texts`, if there is one."""
+    least_count = (1 - _RARE_SHARE) * len(texts)
+    return next((text for text, count in Counter(texts).items() if count >= least_count), None)

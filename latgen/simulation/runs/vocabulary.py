@@ -245,7 +245,7 @@ def role(heading: str) -> Role | None:
     if plain_role is not None:
         return plain_role
     last_role = _role_by_last_words(heading)
-    is_qualified = last_role in (Role.WORKED, Role.FAILED) and _QUALIFIER.search(" ".join(_words_of(heading)))
+    is_qualified = last_role in (Role.WORKED, Role.FAILED) and _QUALIFIER.search(_as_phrase(heading))
     return Role.UNCLEAR if is_qualified or (last_role and negation.has_negation(heading)) else last_role
 
 
@@ -255,7 +255,7 @@ def hints_at_status(heading: str) -> bool:
     >>> [hints_at_status(each) for each in ("noconv", "hasNaN", "is_bad", "convection", "exceeds")]
     [True, True, True, False, False]
     """
-    return bool(_HINT_OF_STATUS.search(" ".join(_words_of(heading))))
+    return bool(_HINT_OF_STATUS.search(_as_phrase(heading)))
 
 
 def names_errors(heading: str) -> bool:
@@ -264,12 +264,12 @@ def names_errors(heading: str) -> bool:
     >>> [names_errors(each) for each in ("exception", "errorMsg", "message")]
     [True, True, False]
     """
-    return bool(_WORD_FOR_ERRORS.search(" ".join(_words_of(heading))))
+    return bool(_WORD_FOR_ERRORS.search(_as_phrase(heading)))
 
 
 def names_messages(heading: str) -> bool:
     """Return whether a column of text with this heading says how a run ended, be that well or badly."""
-    return names_errors(heading) or bool(_WORD_FOR_MESSAGES.search(" ".join(_words_of(heading))))
+    return names_errors(heading) or bool(_WORD_FOR_MESSAGES.search(_as_phrase(heading)))
 
 
 def without_numbers(cell: str) -> str:
@@ -283,6 +283,11 @@ def without_numbers(cell: str) -> str:
 
 def _words_of(heading: str) -> list[str]:
     return [word.lower() for word in _WORD_OF_HEADING.findall(heading)]
+
+
+def _as_phrase(heading: str) -> str:
+    """Return the words of a heading in lower case, with spaces between them."""
+    return " ".join(_words_of(heading))
 
 
 def names_a_code(heading: str) -> bool:

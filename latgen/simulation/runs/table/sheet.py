@@ -117,7 +117,11 @@ def _find_title(titles: Sequence[str], wanted: str, name: str) -> str:
 
 
 class _Workbook:
-    """The stored values of a workbook. openpyxl gives either those or the formulas, so it may load again."""
+    """The stored values of a workbook.
+
+    openpyxl gives either the values or the formulas, and tells of merged cells only in its slower mode. So a
+    workbook is loaded once more if it has formulas, and once more if it has merged cells.
+    """
 
     def __init__(self, data: bytes) -> None:
         import openpyxl
@@ -127,22 +131,21 @@ class _Workbook:
         self.visible_titles = [title for title in self.titles if self._values[title].sheet_state == "visible"]
 
         archive = zipfile.ZipFile(io.BytesIO(data))
-        parts = [part for part in archive.namelist() if part.endswith(".xml")]
-        # Only a full load, which is slower, tells which cells are merged.
-        has_merged_cells = any(_MERGE_TAG.search(archive.read(part)) for part in parts)
-        self._layout = openpyxl.load_workbook(io.BytesIO(data)) if has_merged_cells else None
+        parts = {name: archive.read(name) for name in archive.namelist() if name.endswith(".xml")}
         # The mark is looked for in the XML, because openpyxl reports it also where it is absent.
         self._awaits_calculation = any(
-            _AWAITS_CALCULATION.search(archive.read(part)) for part in parts if part.endswith("workbook.xml")
+            _AWAITS_CALCULATION.search(xml) for name, xml in parts.items() if name.endswith("workbook.xml")
         )
         self._is_from_libreoffice = any(
-            b"LibreOffice" in archive.read(part) for part in parts if part.endswith("app.xml")
+            b"LibreOffice" in xml for name, xml in parts.items() if name.endswith("app.xml")
         )
         # `rows` fills these two. The second has lines from 1, by the title of the sheet and by the column.
         self.titles_with_only_zeros: set[str] = set()
         self.doubtful_zeros: dict[str, dict[int, list[int]]] = {title: {} for title in self.titles}
-        has_formulas = any(_FORMULA_TAG.search(archive.read(part)) for part in parts)
+        has_formulas = any(map(_FORMULA_TAG.search, parts.values()))
         self._formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
+        has_merged_cells = any(map(_MERGE_TAG.search, parts.values()))
+        self._layout = openpyxl.load_workbook(io.BytesIO(data)) if has_merged_cells else None
 
     def rows(self, title: str) -> list[list[Any]]:
         """Return the values in a sheet, with that of a merged cell in each row of results that it spans."""
